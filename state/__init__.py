@@ -1,0 +1,1 @@
+"""Redis tables and the archive."""
