@@ -1,0 +1,1 @@
+"""The tariff's formulas, as pure functions that cite their sections."""

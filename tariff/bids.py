@@ -1,0 +1,74 @@
+"""Bid curves: the area under them, and the economic operating point."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Protocol
+
+from tariff.exact import MW, ZERO, Dollars, Price
+
+Steps = Sequence[tuple[MW, Price]]
+
+
+class Curve(Protocol):
+    @property
+    def min_gen_mw(self) -> MW: ...
+    @property
+    def min_gen_price(self) -> Price: ...
+    @property
+    def steps(self) -> Steps: ...
+
+
+def bid_cost(curve: Curve, start: MW, end: MW) -> Dollars:
+    """Signed area under a bid, in $/h. The last price extends upward."""
+    if end <= start:
+        return -bid_cost(curve, end, start) if end < start else ZERO
+    cost, at, price = ZERO, start, curve.min_gen_price
+    if at < curve.min_gen_mw:
+        at = min(end, curve.min_gen_mw)
+        cost = (at - start) * price
+    for top, price in curve.steps:
+        if top >= end:
+            break
+        if top > at:
+            cost += (top - at) * price
+            at = top
+    return cost + (end - at) * price
+
+
+def incremental_cost(curve: Curve, start: MW, end: MW) -> Dollars:
+    """The same area without the minimum generation segment, which has its own term in Att. C 4.2."""
+    return bid_cost(curve, max(start, curve.min_gen_mw), max(end, curve.min_gen_mw))
+
+
+def top_mw(curve: Curve) -> MW:
+    return max(curve.steps[-1][0], curve.min_gen_mw) if curve.steps else curve.min_gen_mw
+
+
+def price_above(curve: Curve, mw: MW) -> Price:
+    """The price of the next megawatt."""
+    if mw < curve.min_gen_mw or not curve.steps:
+        return curve.min_gen_price
+    return next((price for top, price in curve.steps if top > mw), curve.steps[-1][1])
+
+
+def paired_prices(one: Curve, other: Curve, start: MW, end: MW) -> Iterator[tuple[MW, Price, Price]]:
+    """Width and both prices of each stretch from start up to end over which neither curve steps."""
+    if start < end:
+        corners = {one.min_gen_mw, other.min_gen_mw, *(top for top, _ in (*one.steps, *other.steps))}
+        for low, high in pairwise(sorted({start, end, *(mw for mw in corners if start < mw < end)})):
+            yield high - low, price_above(one, low), price_above(other, low)
+
+
+def economic_operating_point(curve: Curve, lbmp: Price, basepoint: MW) -> MW:
+    """Where the LBMP meets the bid (Manual, App. F); on a flat step the base point decides."""
+    low, high = curve.min_gen_mw, None
+    for top, price in curve.steps:
+        if price > lbmp:
+            break
+        if price == lbmp:
+            high = max(top, low)
+        elif top > low:
+            low = top
+    if high is None:
+        return low
+    return basepoint if basepoint > top_mw(curve) else min(max(basepoint, low), high)
