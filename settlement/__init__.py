@@ -1,0 +1,1 @@
+"""Facts in, statements out. No I/O."""

@@ -1,0 +1,1 @@
+"""What is settled for the market as a whole, once every party's hours are known."""

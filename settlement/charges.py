@@ -1,0 +1,56 @@
+"""Every charge that a statement can hold."""
+
+from typing import Literal, NamedTuple
+
+
+class Charge(NamedTuple):
+    title: str
+    period: Literal["hourly", "daily", "monthly"]
+    section: str
+    pool: str | None = None  # for uplift, the pool through which it is recovered
+
+
+CHARGES: dict[str, Charge] = {
+    "da_energy": Charge("Day-ahead energy", "hourly", "Manual App. B"),
+    "balancing_energy": Charge("Balancing energy", "hourly", "Manual App. B"),
+    "da_regulation": Charge("Day-ahead regulation", "hourly", "Manual App. I"),
+    "balancing_regulation": Charge("Balancing regulation", "hourly", "Manual App. I"),
+    "regulation_adjustment": Charge("Regulation revenue adjustment", "hourly", "Manual App. I"),
+    "undergeneration": Charge("Persistent under-generation", "hourly", "Manual 5.2.4, App. I"),
+    "da_reserves": Charge("Day-ahead operating reserves", "hourly", "Manual App. I"),
+    "balancing_reserves": Charge("Balancing operating reserves", "hourly", "Manual App. I"),
+    "quick_start_reserves": Charge("Quick start reserves", "hourly", "Manual App. I"),
+    "lost_opportunity_cost": Charge("Voltage support lost opportunity cost", "hourly", "Manual App. I"),
+    "financial_impact": Charge("Financial impact charge", "hourly", "Manual 4.3.2"),
+    "damap": Charge("Day-ahead margin assurance", "hourly", "MST 25", "damap"),
+    "import_curtailment": Charge("Import curtailment guarantee", "hourly", "MST 25.6", "import_curtailment"),
+    "bpcg_da": Charge("Day-ahead BPCG", "daily", "Att. C 2", "bpcg"),
+    "bpcg_da_import": Charge("Day-ahead BPCG for imports", "daily", "Att. C 3", "bpcg"),
+    "bpcg_rt": Charge("Real-time BPCG", "daily", "Att. C 4", "bpcg"),
+    "bpcg_supplemental": Charge("Supplemental event BPCG", "daily", "Att. C 5", "bpcg"),
+    "bpcg_rt_import": Charge("Real-time BPCG for imports", "daily", "Att. C 6", "bpcg"),
+    "bpcg_aborted_start": Charge("BPCG for an aborted long start", "daily", "Att. C 7", "bpcg"),
+    "bpcg_da_reserves": Charge("Day-ahead BPCG for demand side reserves", "daily", "Att. C 10", "bpcg"),
+    "bpcg_rt_reserves": Charge("Real-time BPCG for demand side reserves", "daily", "Att. C 11", "bpcg"),
+    "damap_charge": Charge("Share of DAMAP", "hourly", "OATT 6.1.10"),
+    "damap_station_power": Charge("DAMAP on station power", "daily", "OATT 6.1.10"),
+    "damap_credit": Charge("DAMAP station power credit", "daily", "OATT 6.1.10"),
+    "import_curtailment_charge": Charge("Share of import curtailment", "hourly", "OATT 6.1.11"),
+    "import_curtailment_station_power": Charge("Import curtailment on station power", "daily", "OATT 6.1.11"),
+    "import_curtailment_credit": Charge("Import curtailment station power credit", "daily", "OATT 6.1.11"),
+    "bpcg_charge": Charge("Share of BPCG", "daily", "OATT 6.1.12"),
+    "bpcg_station_power": Charge("BPCG on station power", "daily", "OATT 6.1.12"),
+    "bpcg_credit": Charge("BPCG station power credit", "daily", "OATT 6.1.12"),
+}
+
+UPLIFT = frozenset(name for name, charge in CHARGES.items() if charge.pool)
+
+# Why uplift arose. The first two also decide who pays for it.
+CAUSES = {
+    "local": "Local reliability",
+    "forecast_load": "Forecast load",
+    "reliability": "Statewide reliability",
+    "pickup": "Reserve or maximum generation pickup",
+    "curtailment": "Import curtailment",
+    "dispatch": "Economic commitment and dispatch",
+}

@@ -1,0 +1,123 @@
+"""From settled hours to a statement; and, for files and archives, from facts to settled hours."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
+from typing import NamedTuple
+
+from settlement.billing.allocation import allocate
+from settlement.billing.draft import Draft
+from settlement.clock import HOUR, hours_of
+from settlement.day import settle_party_day
+from settlement.events.base import Scope
+from settlement.facts import Source
+from settlement.hour import SettledHour, describe_conflict, settle_hour
+from settlement.results import Carry, HourResult, IntervalRow, Problem, Quality, coalesced
+from settlement.statement import Statement, line_order
+from settlement.trace import Trace
+from tariff.parameters import Parameters, Rulebook
+
+# In order: a payment must be on the draft before the step that recovers it.
+BILLING_STEPS = (allocate,)
+
+
+class SettledDay(NamedTuple):
+    statement: Statement
+    intervals: dict[str, list[IntervalRow]]
+    carries_in: Mapping[str, Carry]
+    carries_out: Mapping[str, Carry]
+
+
+def settle_days(source: Source, days: Iterable[date], rulebook: Rulebook) -> Iterator[SettledDay]:
+    """Days in order, each handing its carries to the next."""
+    carries: Mapping[str, Carry] = {}
+    reached = None
+    for day in days:
+        settled = settle_day(source, day, rulebook.on(day), carries if reached == hours_of(day).start else {})
+        carries, reached = settled.carries_out, hours_of(day).stop
+        yield settled
+
+
+def settle_day(source: Source, day: date, rules: Parameters, carries_in: Mapping[str, Carry]) -> SettledDay:
+    hours = settle_hours(source, day, rules, carries_in)
+    statement = assemble(source, day, rules, {hour: settled.results for hour, settled in hours.items()})
+    intervals = gathered(settled.intervals for settled in hours.values())
+    return SettledDay(statement, intervals, carries_in, hours[hours_of(day)[-1]].carries())
+
+
+def settle_hours(
+    source: Source, day: date, rules: Parameters, carries: Mapping[str, Carry], trace: Trace | None = None
+) -> dict[int, SettledHour]:
+    hours = {}
+    for hour in hours_of(day):
+        hours[hour] = settle_hour(source, hour, rules, carries, trace=trace)
+        carries = hours[hour].carries()
+    return hours
+
+
+def gathered(hours: Iterable[Mapping[str, list[IntervalRow]]]) -> dict[str, list[IntervalRow]]:
+    """Each resource's intervals, from hours in order."""
+    found: dict[str, list[IntervalRow]] = {}
+    for rows_by_resource in hours:
+        for resource, rows in rows_by_resource.items():
+            found.setdefault(resource, []).extend(rows)
+    return found
+
+
+def by_party(hours: Mapping[int, Mapping[str, HourResult]]) -> dict[str, dict[int, HourResult]]:
+    found: dict[str, dict[int, HourResult]] = {}
+    for hour in sorted(hours):
+        for party, result in hours[hour].items():
+            found.setdefault(party, {})[hour] = result
+    return found
+
+
+def assemble(
+    source: Source,
+    day: date,
+    rules: Parameters,
+    hours: Mapping[int, Mapping[str, HourResult]],
+    trace: Trace | None = None,
+) -> Statement:
+    """Roll up every party, then run the billing steps. A trace sees only the billing steps."""
+    draft, quality = Draft(day, source, rules, hours, trace), Quality.COMPLETE
+    for party, own in sorted(by_party(hours).items()):
+        done = settle_party_day(party, day, own)
+        draft.lines += [line for result in own.values() for line in result.lines] + done.lines
+        draft.problems += done.problems
+        draft.parties[party] = done.who
+        quality = max(quality, done.quality)
+    draft.problems += _market_problems(draft)
+    for step in BILLING_STEPS:
+        step(draft)
+    if any(problem.blocks_close for problem in draft.problems):
+        quality = Quality.INCOMPLETE
+    return Statement(
+        day=day,
+        edition=rules.edition,
+        quality=max(quality, max((line.quality for line in draft.lines), default=quality)),
+        lines=sorted(draft.lines, key=line_order),
+        problems=coalesced(draft.problems),
+        pools=draft.pools,
+        parties=dict(sorted(draft.parties.items())),
+        parameters=rules.record(),
+        determinants=draft.determinants,
+    )
+
+
+def _market_problems(draft: Draft) -> Iterator[Problem]:
+    """Conflicts that belong to no party's hour, and registered resources of which nothing was heard."""
+    whole, registry = hours_of(draft.day), draft.source.facts("standing", 0)
+    scopes: tuple[Scope, ...] = ("price", "billing")
+    for hour, scope in ((hour, scope) for hour in whole for scope in scopes):
+        for key, losers in draft.source.facts(scope, hour).rivals.items():
+            yield Problem("", "conflict", describe_conflict(key, losers[0].rev), hour, hour + HOUR)
+    for key, losers in registry.rivals.items():
+        in_force = registry.registered(key[1], draft.day) if key[0] == "resource" else None
+        if key[0] != "resource" or (in_force or registry.winners[key]).key == key:
+            party = key[1] if key[0] == "resource" else ""
+            yield Problem(party, "conflict", describe_conflict(key, losers[0].rev), whole.start, whole.stop)
+    for resource in registry.resources(draft.day):
+        if resource.resource not in draft.parties:
+            yield Problem(
+                resource.resource, "silent", "it is registered, but has no facts this day", whole.start, whole.stop
+            )

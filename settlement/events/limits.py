@@ -1,0 +1,15 @@
+"""What an event may hold. Each limit is far above real use; docs/limits.md lists them."""
+
+RECORD_BYTES = 16 << 20
+ARRAY_ITEMS = 200_000
+NESTING = 16
+NAME_CHARS = 128
+BID_STEPS = 100
+MAGNITUDE = 10**10
+DECIMAL_PLACES = 40
+SCAN_MW = 10**6  # kilowatts must fit 32 bits
+REVISION = 2**31 - 1
+INTERVAL_S = 3600
+SPAN_S = 25 * 3600  # of a price or a pickup
+FIRST_YEAR, LAST_YEAR = 1999, 2099
+AHEAD_S = 366 * 86_400  # of the clock, on the way into the service

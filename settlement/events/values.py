@@ -1,0 +1,82 @@
+"""The values that events are made of, and how each is read and written exactly."""
+
+import re
+from datetime import datetime
+from decimal import Decimal
+from functools import lru_cache
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from settlement.clock import HOUR, stamp
+from settlement.events import limits
+from tariff.exact import Number, decimal
+
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+_TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.0+)?([Zz]|[-+]\d\d:\d\d)", re.ASCII)
+NAME_PATTERN = r"^(?!\s)[^\x00-\x1f\x7f]+(?<!\s)(?![\s\S])"
+
+Name = Annotated[str, Meta(max_length=limits.NAME_CHARS, pattern=NAME_PATTERN)]
+Ptid = Annotated[int, Meta(ge=0, le=10**12)]
+Count = Annotated[int, Meta(ge=0, le=100)]
+Revision = Annotated[int, Meta(ge=0, le=limits.REVISION)]
+
+
+class Instant(int):
+    """Seconds since 1970, written as RFC 3339."""
+
+    __slots__ = ()
+
+
+class Hour(Instant):
+    """An instant on the hour."""
+
+    __slots__ = ()
+
+
+def shown(value: object) -> str:
+    """A sender's value for a message: quoted, and cut short."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _number(value: object) -> Number:
+    text = str(value)
+    if type(value) not in (int, str) or len(text) > 80 or not _DECIMAL.fullmatch(text):
+        raise ValueError(f"{shown(value)} is not a decimal number")
+    number = Number(*Decimal(text).as_integer_ratio())
+    if abs(number) >= limits.MAGNITUDE:
+        raise ValueError(f"{text} is too large: numbers are below {limits.MAGNITUDE:,}")
+    if 10**limits.DECIMAL_PLACES % number.denominator:
+        raise ValueError(f"{text} has more than {limits.DECIMAL_PLACES} decimal places")
+    return number
+
+
+def _seconds(value: object) -> int:
+    if not isinstance(value, str) or not _TIME.fullmatch(value):
+        raise ValueError(f"{shown(value)} is not a time to the second with an offset, like 2024-07-15T14:00:00-04:00")
+    try:
+        moment = datetime.fromisoformat(value.upper())
+    except ValueError as error:
+        raise ValueError(f"{shown(value)} is not a time: {error}") from None
+    if not limits.FIRST_YEAR <= moment.year <= limits.LAST_YEAR:
+        raise ValueError(f"{value} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
+    return int(moment.timestamp())
+
+
+@lru_cache(maxsize=1 << 16, typed=True)
+def read_value(kind: type, value: Any) -> Any:
+    """msgspec's hook for the types above. A JSON number arrives as its text, so no float ever holds it."""
+    if kind is Number:
+        return _number(value)
+    seconds = _seconds(value)
+    if kind is Hour and seconds % HOUR:
+        raise ValueError(f"{value} is not on the hour")
+    return kind(seconds)
+
+
+@lru_cache(maxsize=1 << 16, typed=True)
+def write_value(value: Any) -> str | int:
+    if isinstance(value, Instant):
+        return stamp(value)
+    return int(value.numerator) if value.denominator == 1 else decimal(value, limits.DECIMAL_PLACES)

@@ -1,0 +1,182 @@
+"""Settles one hour for every party in a source. The stream and `settle` both come through here."""
+
+from collections.abc import Iterator, Mapping
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from settlement.clock import HOUR, day_of
+from settlement.events.base import Key
+from settlement.events.resources import Basepoint, Bid, ReferenceBid, Resource, Schedule
+from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
+from settlement.facts import FactSet, Source
+from settlement.market import MarketHour
+from settlement.resource_hour import Memo, settle_resource
+from settlement.results import Carry, HourResult, IntervalRow, Party, Quality
+from settlement.rules.transactions import Transaction
+from settlement.scans import WHO, ScanTable
+from settlement.tally import Tally
+from settlement.telemetry import Sums, Window, measure, table_for
+from settlement.terms import NO_SCHEDULE, Terms, guaranteed_bids, real_time_bid
+from settlement.trace import Trace
+from tariff.damap import BID_RULE_REACH_H
+from tariff.parameters import Parameters
+
+_TRANSACTIONS = frozenset({ImportSchedule, ImportInterval, VirtualSupply})
+_START = attrgetter("start")
+
+
+class SettledHour(NamedTuple):
+    results: dict[str, HourResult]
+    intervals: dict[str, list[IntervalRow]]
+
+    def carries(self) -> dict[str, Carry]:
+        return {party: result.carry for party, result in self.results.items() if result.carry}
+
+
+def settle_hour(
+    source: Source,
+    hour: int,
+    rules: Parameters,
+    carries: Mapping[str, Carry],
+    market: MarketHour | None = None,
+    memos: dict[str, Memo] | None = None,
+    trace: Trace | None = None,
+) -> SettledHour:
+    """`carries` are the hour before's. With a trace, only its party is settled."""
+    market = market or MarketHour(source, hour)
+    reach = range(hour - BID_RULE_REACH_H * HOUR, hour + (BID_RULE_REACH_H + 1) * HOUR, HOUR)
+    nearby = {each: source.facts("party", each) for each in reach}
+    facts, registry, day = nearby[hour], source.facts("standing", 0), day_of(hour)
+    scans, lost = source.scans(hour).standing()
+    stated, scanned, conflicts = facts.parties(), _names_in(scans), _conflicts(facts, lost)
+    names = sorted(stated.keys() | scanned | conflicts.keys())
+    names = [name for name in names if not trace or name == trace.party]
+    resources = {name: registry.registered(name, day) for name in names}
+    basepoints = {name: sorted(stated.get(name, {}).get(Basepoint, ()), key=_START) for name in names}
+    sums = _telemetry(source, hour, scans, resources, basepoints, rules)
+    disputed = {key[1] for key in registry.rivals if key[0] == Resource.TYPE} | conflicts.keys()
+
+    settled = SettledHour({}, {})
+    for name in names:
+        resource, own = resources[name], stated.get(name, {})
+        tally = Tally(name, hour, Party("unregistered"), trace and trace.at(hour))
+        tally.disputed = name in disputed
+        for message in conflicts.get(name, ()):
+            tally.problem("conflict", message)
+        if resource and (name in scanned or own.keys() - _TRANSACTIONS):
+            tally.result.who = Party(resource.kind, resource.supplier, resource.zone, resource.subzone)
+            tally.disputed |= market.disputes(resource.ptid, resource.zone)
+            terms = _terms(resource, hour, rules, nearby, market, basepoints[name])
+            if resource.kind != "tie" and (name in scanned or basepoints[name] or terms.has_award):
+                tally.result.marks.append("must_cover_day")
+            memo = None if memos is None else memos.setdefault(name, Memo())
+            rows = settle_resource(tally, terms, basepoints[name], sums[name], carries.get(name), market, nearby, memo)
+            if rows:
+                settled.intervals[name] = rows
+        elif name in scanned or own.keys() - _TRANSACTIONS:
+            tally.result.quality = Quality.INCOMPLETE
+            tally.problem("unregistered", "its facts wait for a resource event that registers it")
+        if not _TRANSACTIONS.isdisjoint(own):
+            _settle_transaction(tally, facts, market, rules)
+        settled.results[name] = tally.finish()
+    return settled
+
+
+def _names_in(scans: ScanTable) -> set[str]:
+    edges = np.searchsorted(scans.rows[WHO], np.arange(len(scans.names) + 1, dtype=np.int32))
+    return {scans.names[n] for n in np.flatnonzero(np.diff(edges)).tolist()}
+
+
+def describe_conflict(key: Key, rev: int) -> str:
+    subject = " ".join(str(part) for part in key[1:-1] if part is not None)
+    return f"two different {key[0]} events for {subject} have rev {rev}; send the right one with a higher rev"
+
+
+def _conflicts(facts: FactSet, lost: ScanTable) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for key, losers in facts.rivals.items():
+        found.setdefault(key[1], []).append(describe_conflict(key, losers[0].rev))
+    for name in _names_in(lost):
+        found.setdefault(name, []).append(
+            "two different scans have one time and rev; send the right one with a higher rev"
+        )
+    return found
+
+
+def _telemetry(
+    source: Source,
+    hour: int,
+    scans: ScanTable,
+    resources: Mapping[str, Resource | None],
+    basepoints: Mapping[str, list[Basepoint]],
+    rules: Parameters,
+) -> dict[str, dict[int, Sums]]:
+    def windows_of(name: str, resource: Resource) -> Iterator[Window]:
+        share = rules.control_error_tolerance * 1000
+        normal = int(resource.uol_mw * share // 1)
+        for b in basepoints[name]:
+            yield (
+                name,
+                b.start,
+                b.end,
+                bool(b.regulation_mw),
+                normal if b.uol_mw is None else int(b.uol_mw * share // 1),
+            )
+
+    windows = [window for name, resource in resources.items() if resource for window in windows_of(name, resource)]
+    sums: dict[str, dict[int, Sums]] = {name: {} for name in resources}
+    for window, row in zip(windows, measure(table_for(source, hour, scans, windows), hour, windows), strict=True):
+        sums[window[0]][window[1]] = row
+    return sums
+
+
+def _terms(
+    resource: Resource,
+    hour: int,
+    rules: Parameters,
+    nearby: Mapping[int, FactSet],
+    market: MarketHour,
+    basepoints: list[Basepoint],
+) -> Terms:
+    facts, name = nearby[hour], resource.resource
+    award = facts.get(Schedule, name, hour) or NO_SCHEDULE
+    da_bid, rt_bid = facts.get(Bid, name, "da", hour), real_time_bid(facts, name, hour)
+    has_services = bool(award.regulation_mw or any(award.reserves_mw.values()))
+    return Terms(
+        resource,
+        hour,
+        rules,
+        award,
+        da_bid,
+        rt_bid,
+        guaranteed_bids(facts, nearby[hour + HOUR], hour, da_bid, rt_bid),
+        facts.get(ReferenceBid, name, hour),
+        market.lbmp("da", resource.ptid, hour, hour + HOUR),
+        market.services("da", resource.zone, hour, hour + HOUR),
+        has_award=has_services or bool(award.energy_mw or award.pumping_mw),
+        has_services=has_services or resource.voltage_support is not None,
+        minimum_raised=any(basepoint.raised_min for basepoint in basepoints),
+    )
+
+
+def _settle_transaction(tally: Tally, facts: FactSet, market: MarketHour, rules: Parameters) -> None:
+    name, hour = tally.party, tally.hour
+    award, supply = facts.get(ImportSchedule, name, hour), facts.get(VirtualSupply, name, hour)
+    intervals = sorted(facts.parties()[name].get(ImportInterval, ()), key=_START)
+    if tally.result.marks or tally.result.quality:
+        tally.result.quality = Quality.INCOMPLETE
+        tally.problem("conflict", "one name is both a resource and a transaction, so the transaction is not settled")
+        return
+    if supply:
+        tally.result.who = Party("virtual", supply.supplier)
+        tally.disputed |= market.disputes(supply.ptid, "")
+        Transaction(tally, market, supply.ptid, rules).settle_virtual(supply)
+    if award:
+        tally.result.who = Party("import", award.supplier)
+        tally.disputed |= market.disputes(award.ptid, "")
+        Transaction(tally, market, award.ptid, rules).settle_import(award, intervals)
+    elif intervals:
+        tally.result.quality = Quality.INCOMPLETE
+        tally.problem("missing_schedule", "its intervals wait for an import_schedule, which names the proxy bus")

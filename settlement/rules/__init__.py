@@ -1,0 +1,1 @@
+"""The tariff's rules applied to facts: who is eligible, which inputs go into which formula, and the working."""

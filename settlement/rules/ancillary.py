@@ -1,0 +1,148 @@
+"""Regulation, reserves, under-generation and voltage support's lost opportunity cost (Manual 5, App. I)."""
+
+from settlement.events.resources import QuickStart
+from settlement.interval import Interval
+from settlement.terms import FLEXIBLE, Terms
+from settlement.trace import Trace
+from tariff import ancillary, merit
+from tariff.ancillary import CLEARS_AT
+from tariff.bids import bid_cost
+from tariff.exact import ONE, ZERO, Dollars
+from tariff.performance import performance_factor
+
+SECTION = "Manual App. I"
+_EXEMPT_UNLESS_FLEXIBLE = frozenset({"wind", "intermittent", "run_of_river", "purpa", "district_steam"})
+_LIMITED = frozenset({"energy_limited", "capacity_limited"})
+
+
+def day_ahead_regulation(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dollars:
+    mw = terms.schedule.regulation_mw
+    amount = terms.da_services.worth(mw, "regulation")
+    if trace and mw:
+        trace.term("da_regulation", SECTION, "the day-ahead schedule", "MW * price", amount, MW=mw, price=amount / mw)
+    return amount
+
+
+def day_ahead_reserves(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dollars:
+    worth = {p: (mw, terms.da_services.worth(mw, CLEARS_AT[p])) for p, mw in terms.schedule.reserves_mw.items() if mw}
+    if trace:
+        for product, (mw, amount) in sorted(worth.items()):
+            trace.term("da_reserves", SECTION, product, "MW * price", amount, MW=mw, price=amount / mw)
+    return sum((amount for _, amount in worth.values()), ZERO)
+
+
+def balancing_regulation(i: Interval) -> Dollars:
+    da_mw, rt_mw = i.terms.schedule.regulation_mw, i.basepoint.regulation_mw
+    if not (da_mw or rt_mw):
+        return ZERO
+    k = ONE if i.index is None or i.terms.resource.kind == "storage" else performance_factor(i.index, i.terms.rules)
+    deviation = rt_mw * k - da_mw
+    rate = i.services.worth(deviation, "regulation")
+    if i.trace and deviation:
+        text = "the real-time schedule, scaled by performance, less the day-ahead one"
+        values = {"RT": rt_mw, "K": k, "DA": da_mw, "price": rate / deviation}
+        i.trace.rate("balancing_regulation", SECTION, text, "(RT * K - DA) * price", rate, **values)
+    return rate
+
+
+def balancing_reserves(i: Interval) -> Dollars:
+    day_ahead, real_time = i.terms.schedule.reserves_mw, i.basepoint.reserves_mw
+    if day_ahead == real_time:
+        return ZERO
+    total = ZERO
+    for product in sorted(day_ahead.keys() | real_time.keys()):
+        da_mw, rt_mw = day_ahead.get(product, ZERO), real_time.get(product, ZERO)
+        rate = i.services.worth(rt_mw - da_mw, CLEARS_AT[product])
+        total += rate
+        if i.trace and rt_mw != da_mw:
+            values = {"RT": rt_mw, "DA": da_mw, "price": rate / (rt_mw - da_mw)}
+            i.trace.rate("balancing_reserves", SECTION, product, "(RT - DA) * price", rate, **values)
+    return total
+
+
+def regulation_adjustment(i: Interval) -> Dollars:
+    if not i.regulating or i.agc == i.rtd:
+        return ZERO
+    bid, upward = i.terms.bid("rt"), i.agc > i.rtd
+    low, high = ancillary.adjustment_range(i.actual, i.agc, i.rtd, bid)
+    if high <= low:
+        return ZERO
+    cost = ancillary.adjustment_cost(bid, i.terms.reference, low, high, i.lbmp, upward, i.terms.rules)
+    rate = ancillary.regulation_adjustment(cost, low, high, i.lbmp, upward)
+    if i.trace:
+        text = f"AGC moved it {'above' if upward else 'below'} its RTD base point"
+        text += "; the bid is held near its reference level" if cost != bid_cost(bid, low, high) else ""
+        formula = "bid_cost - LBMP * (high - low)" if upward else "LBMP * (high - low) - bid_cost"
+        i.trace.rate(
+            "regulation_adjustment", SECTION, text, formula, rate, bid_cost=cost, LBMP=i.lbmp, high=high, low=low
+        )
+    return rate
+
+
+def _undergeneration_exemption(i: Interval) -> str | None:
+    """Manual 5.2.4.2 and the conditions of App. I, on telemetry."""
+    resource, flags, traits = i.terms.resource, i.basepoint.flags, i.terms.resource.traits
+    if i.rtd <= 0 or i.output <= 0:
+        return "it was not both dispatched and producing"
+    if "out_of_service" in flags and i.output <= 5:
+        return "it was out of service"
+    if i.basepoint.oom_type in merit.PAID_AS_METERED:
+        return "it was out of merit for reliability"
+    if i.authorized or ("grouped" in traits and "group_startup" in flags):
+        return "it was in an authorized start-up, shutdown or testing period"
+    if "fixed_block" in traits and i.output >= i.terms.rules.fixed_block_share * resource.uol_mw:
+        return "a fixed block unit was near enough to its upper operating limit"
+    if traits & (_EXEMPT_UNLESS_FLEXIBLE | _LIMITED) and (bid := i.terms.bid("rt")).mode not in FLEXIBLE:
+        if traits & _EXEMPT_UNLESS_FLEXIBLE:
+            return "a unit of its kind is exempt unless it bids flexible"
+        if i.output >= (resource.uol_mw if bid.uol_mw is None else bid.uol_mw):
+            return "a limited resource reached the upper operating limit that it bid"
+    return None
+
+
+def undergeneration(i: Interval) -> Dollars:
+    if i.regulating or not i.nce:
+        return ZERO
+    if exemption := _undergeneration_exemption(i):
+        if i.trace:
+            i.trace.remark("undergeneration", "Manual 5.2.4.2", f"output was below PLU, but {exemption}")
+        return ZERO
+    price = i.services.need("regulation")
+    rate = -i.nce * price
+    if i.trace:
+        values = {"PLU": i.plu, "output": i.output, "price": price}
+        i.trace.rate(
+            "undergeneration", SECTION, "output below the penalty limit", "-(PLU - output) * price", rate, **values
+        )
+    return rate
+
+
+def lost_opportunity_cost(i: Interval) -> Dollars:
+    if i.basepoint.oom_type not in merit.VOLTAGE_SUPPORT or i.terms.resource.voltage_support is None:
+        return ZERO
+    bid, point = i.terms.bid("rt"), max(i.actual, i.agc, i.terms.schedule.energy_mw)
+    rate = ancillary.lost_opportunity_cost(bid, i.eop, point, i.lbmp)
+    if i.trace and rate:
+        values = {"EOP": i.eop, "point": point, "LBMP": i.lbmp, "bid_cost": bid_cost(bid, point, i.eop)}
+        text = "held below its economic operating point for voltage support"
+        i.trace.rate("lost_opportunity_cost", SECTION, text, "(EOP - point) * LBMP - bid_cost", rate, **values)
+    return rate
+
+
+def quick_start(terms: Terms, offer: QuickStart, produced: bool, trace: Trace | None) -> Dollars:
+    if produced:
+        if trace:
+            trace.remark(
+                "quick_start_reserves", SECTION, "nothing is due for an hour in which the block produced energy"
+            )
+        return ZERO
+    reserves, prices = terms.schedule.reserves_mw, terms.da_services
+    accepted = reserves.get("sync30", ZERO) + reserves.get("nonsync30", ZERO)
+    nonsync10, reserve30 = prices.need("nonsync10"), prices.need("reserve30")
+    amount = ancillary.quick_start(offer.capacity_mw, accepted, nonsync10, reserve30, terms.rules)
+    if trace:
+        share = terms.rules.quick_start_nonsync_share
+        values = {"C": offer.capacity_mw, "share": share, "P10": nonsync10, "P30": reserve30, "Q": accepted}
+        formula = "C * (share * P10 + (1 - share) * P30) - Q * P30"
+        trace.term("quick_start_reserves", SECTION, "capacity offered for quick start", formula, amount, **values)
+    return amount

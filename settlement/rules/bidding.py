@@ -1,0 +1,35 @@
+"""The real-time bid rules of MST 4.4.1.2.1 that the facts can show. They warn, and move no money."""
+
+from collections.abc import Iterator
+
+from settlement.events.resources import Bid
+from settlement.terms import Terms
+from tariff.exact import decimal
+
+
+def breaches(terms: Terms, rt: Bid) -> Iterator[str]:
+    """What is wrong with a bid submitted in real time."""
+    resource, award, da = terms.resource, terms.schedule, terms.da_bid
+    scheduled = award.energy_mw or award.regulation_mw or any(award.reserves_mw.values())
+    if "wind" in resource.traits and (
+        rt.mode != "iso_flexible" or rt.min_gen_mw or rt.min_gen_price or rt.startup_cost
+    ):
+        yield "wind must bid ISO-committed flexible, with no minimum generation or start-up bid"
+    if da and award.energy_mw and rt.min_gen_price > da.min_gen_price:
+        yield "the real-time minimum generation bid exceeds the day-ahead one in a scheduled hour"
+    if (
+        da
+        and award.regulation_mw
+        and (rt.regulation_price > da.regulation_price or rt.movement_price > da.movement_price)
+    ):
+        yield "the real-time regulation bid exceeds the day-ahead one in a scheduled hour"
+    if resource.kind == "demand":
+        floor = terms.rules.demand_bid_floor
+        if not scheduled and rt.mode != "iso_flexible":
+            yield "a demand side resource with no day-ahead schedule must bid ISO-committed flexible"
+        if not scheduled and rt.steps and rt.steps[0][1] < floor:
+            yield f"a demand side resource's energy bid is below ${decimal(floor)}/MWh"
+    elif da and scheduled and rt.mode != da.mode and {rt.mode, da.mode} != {"iso_fixed", "self_fixed"}:
+        yield f"the bid mode changed from {da.mode} to {rt.mode} in a scheduled hour"
+    if rt.reserve_prices != (da.reserve_prices if da else {}) and any(rt.reserve_prices.values()):
+        yield "reserve availability bids cannot be made in real time, and count as zero"

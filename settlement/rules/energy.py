@@ -1,0 +1,85 @@
+"""Day-ahead and balancing energy (Manual 4.1, App. B)."""
+
+from settlement.interval import PICKUP_IN_ZONE, Interval
+from settlement.market import EnergyPrice, missing_lbmp
+from settlement.terms import Terms
+from settlement.trace import Trace
+from tariff import energy, merit
+from tariff.exact import MW, ZERO, Dollars
+
+SECTION = "Manual App. B"
+
+
+def components(rates: dict[str, Dollars], charge: str, mw: MW, price: EnergyPrice) -> Dollars:
+    """What the megawatts are worth; the parts due to losses and congestion go beside it in `rates`."""
+    if price.losses:
+        rates[charge + ".losses"] = mw * price.losses
+    if price.congestion:
+        rates[charge + ".congestion"] = -mw * price.congestion
+    return mw * price.price
+
+
+def day_ahead(terms: Terms, rates: dict[str, Dollars], trace: Trace | None) -> Dollars:
+    award = terms.schedule
+    sale = energy.market_sale(award.energy_mw, award.bilateral_mw, award.pumping_mw, award.pumping_bilateral_mw)
+    if not sale:
+        return ZERO
+    if terms.da_lbmp is None:
+        raise missing_lbmp("da", terms.resource.ptid)
+    amount = components(rates, "da_energy", sale, terms.da_lbmp)
+    if trace:
+        values = {"EH": award.energy_mw, "LBMP": terms.da_lbmp.price}
+        if plain := sale == award.energy_mw:
+            text = "the day-ahead schedule"
+        else:
+            text = "the day-ahead schedule, net of bilaterals and pumping"
+            values |= {"TH": award.bilateral_mw, "PH": award.pumping_mw, "PBH": award.pumping_bilateral_mw}
+        trace.term(
+            "da_energy", SECTION, text, "EH * LBMP" if plain else "(EH - TH - PH + PBH) * LBMP", amount, **values
+        )
+    return amount
+
+
+def _paid_as_metered(i: Interval) -> str | None:
+    resource = i.terms.resource
+    if i.tails[PICKUP_IN_ZONE]:
+        return "actual output, in a pickup or the intervals after it"
+    if i.basepoint.oom_type in merit.PAID_AS_METERED:
+        return "actual output, out of merit for reliability"
+    if i.uncapped:
+        return "actual output, all of whose overgeneration is compensable"
+    if resource.kind == "storage" or ("pumped_storage" in resource.traits and not i.regulating):
+        return "actual output, for storage"
+    if ("purpa" in resource.traits or "district_steam" in resource.traits) and not i.provides_services:
+        return "actual output, for a PURPA or district steam unit"
+    return None
+
+
+def balancing(i: Interval) -> Dollars:
+    award, basepoint = i.terms.schedule, i.basepoint
+    scheduled = award.energy_mw - award.pumping_mw if award.pumping_mw else award.energy_mw
+    basis, why = i.actual, _paid_as_metered(i)
+    if why is None:
+        basis, why = energy.energy_basis(i.actual, i.agc, i.rtd, i.band, basepoint.oom_type, i.regulating)
+        if basis < i.actual and i.actual > scheduled and i.lbmp < 0:
+            basis, why = i.actual, "actual output, since the LBMP is negative"
+    # Contracts settle outside the market, so only a change in them moves money here.
+    contracts = ZERO
+    if basepoint.bilateral_mw is not None:
+        contracts += basepoint.bilateral_mw - award.bilateral_mw
+    if basepoint.pumping_bilateral_mw is not None:
+        contracts -= basepoint.pumping_bilateral_mw - award.pumping_bilateral_mw
+    deviation = basis - scheduled - contracts
+    if not deviation:
+        return ZERO
+    if i.energy_price is None:
+        raise missing_lbmp("rt", i.terms.resource.ptid)
+    rate = components(i.rates, "balancing_energy", deviation, i.energy_price)
+    if i.trace:
+        text = f"EB is {why}" if why.startswith("actual") else f"EB is actual output, {why}"
+        formula = "(EB - EH - TH) * LBMP" if contracts else "(EB - EH) * LBMP"
+        values = {"EB": basis, "EH": scheduled, "LBMP": i.lbmp, "actual": i.actual, "RTD": i.rtd}
+        i.trace.rate(
+            "balancing_energy", SECTION, text, formula, rate, **values, **({"TH": contracts} if contracts else {})
+        )
+    return rate
