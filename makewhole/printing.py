@@ -1,0 +1,129 @@
+"""Statements on standard output."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import orjson
+
+from makewhole.options import Format
+from makewhole.terminal import say
+from settlement.charges import CHARGES, UPLIFT
+from settlement.clock import clock_time
+from settlement.results import IntervalRow, Problem, Quality
+from settlement.statement import Intervals, Statement, document, interval_documents, line_documents, totals
+from streams.spreadsheet import write_csv
+
+LINE_COLUMNS = ("day", "party", "charge", "hour", "amount", "quality", "supplier", "edition", "status", "version")
+INTERVAL_COLUMNS = (
+    "resource",
+    "start",
+    "end",
+    *IntervalRow.__struct_fields__[2:-2],
+    "damap_contribution",
+    "bpcg_contribution",
+)
+_SHOWN_PROBLEMS = 12
+_EVERY_LINE_UP_TO = 60
+
+
+def dollars(cents: int) -> str:
+    return f"{'-' * (cents < 0)}{abs(cents) // 100:,}.{abs(cents) % 100:02d}"
+
+
+def print_json(value: Any) -> None:
+    sys.stdout.flush()
+    sys.stdout.buffer.write(orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE))
+    sys.stdout.buffer.flush()
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Iterable[int] = ()) -> None:
+    """Plain aligned columns; those numbered in `right` are flush right."""
+    table, flush_right = [header, *rows], set(right)
+    widths = [max(len(row[n]) for row in table) for n in range(len(header))]
+    for row in table:
+        cells = (cell.rjust(widths[n]) if n in flush_right else cell.ljust(widths[n]) for n, cell in enumerate(row))
+        print("  " + "  ".join(cells).rstrip())
+    print()
+
+
+def describe(problem: Problem) -> str:
+    span = (
+        "all day"
+        if problem.end - problem.start >= 23 * 3600
+        else f"{clock_time(problem.start)} to {clock_time(problem.end)}"
+    )
+    return f"{problem.party or 'market'}, {span}: {problem.message}"
+
+
+def problem_lines(problems: Sequence[Problem]) -> list[str]:
+    rest = Counter(problem.kind for problem in problems[_SHOWN_PROBLEMS:])
+    more = [f"and {', '.join(f'{n:,} {kind}' for kind, n in rest.most_common())} more"] if rest else []
+    return [*map(describe, problems[:_SHOWN_PROBLEMS]), *more]
+
+
+def print_statements(days: Sequence[tuple[Statement, Intervals | None]], style: Format) -> None:
+    if style is Format.json:
+        print_json({"days": [document(statement, intervals) for statement, intervals in days]})
+    elif style is Format.table:
+        for statement, intervals in days:
+            _print_day(statement, intervals)
+    elif any(intervals is not None for _, intervals in days):  # one file holds one table
+        write_csv(sys.stdout, INTERVAL_COLUMNS, (row for _, found in days for row in interval_documents(found or {})))
+    else:
+        write_csv(sys.stdout, LINE_COLUMNS, (row for statement, _ in days for row in line_rows(statement)))
+    for statement, _ in days:
+        if statement.blockers and style is not Format.table:
+            say(f"warning: {statement.day} is incomplete; the first of its problems: {describe(statement.blockers[0])}")
+
+
+def line_rows(statement: Statement) -> Iterable[dict[str, Any]]:
+    shared = {
+        "day": str(statement.day),
+        "edition": statement.edition,
+        "status": statement.status,
+        "version": statement.version,
+    }
+    return (shared | line for line in line_documents(statement))
+
+
+def _print_day(statement: Statement, intervals: Intervals | None) -> None:
+    status = "provisional" if statement.version is None else f"final, version {statement.version}"
+    status += ", forced" * statement.forced
+    print(f"{statement.day}: {status}; {statement.quality.label}; {statement.edition} edition\n")
+    brief = len(statement.lines) > _EVERY_LINE_UP_TO
+    shown = [line for line in statement.lines if not brief or line.charge in UPLIFT]
+    if brief:
+        shown = sorted(shown, key=lambda line: -line.cents)[: _EVERY_LINE_UP_TO // 3]
+        print(f"The largest uplift, of {len(statement.lines):,} lines (--format csv or json gives them all):")
+    rows = [
+        (
+            x.party,
+            x.charge,
+            clock_time(x.hour) if x.hour else "day",
+            dollars(x.cents),
+            x.quality.label * (x.quality != Quality.COMPLETE),
+        )
+        for x in shown
+    ]
+    print_table(("Party", "Charge", "Hour", "Amount $", ""), rows, right=[3])
+    by_charge = totals(statement.lines)
+    rows_by_charge = [(CHARGES[name].title, name, dollars(by_charge[name])) for name in CHARGES if name in by_charge]
+    uplift = sum(amount for name, amount in by_charge.items() if name in UPLIFT)
+    print_table(("Total", "Charge", "Amount $"), [*rows_by_charge, ("All uplift", "", dollars(uplift))], right=[2])
+    if intervals:
+        columns = INTERVAL_COLUMNS[:2] + INTERVAL_COLUMNS[5:13]
+        cells = ([_cell(row[name]) for name in columns] for row in interval_documents(intervals))
+        print_table(columns, cells, right=range(2, len(columns)))
+    if statement.problems:
+        print(
+            "Problems:",
+            *problem_lines(sorted(statement.problems, key=lambda p: not p.blocks_close)),
+            sep="\n  ",
+            end="\n\n",
+        )
+
+
+def _cell(value: Any) -> str:
+    return "" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)

@@ -1,0 +1,1 @@
+"""Getting events in and out: topics, publishing, file readers and exports."""
