@@ -20,6 +20,7 @@ class Recovery:
 
 
 HOURLY_POOLS = frozenset({"scr", "damap", "import_curtailment", "residual"})
+LOCAL_POOLS = frozenset({"scr", "damap", "bpcg", "bpcg_scr"})
 
 _RESIDUAL = Recovery("Schedule 1 (2010) 2.B.4.a", _NO_STATION_POWER, True)
 # By edition, then by pool and whether it is local.

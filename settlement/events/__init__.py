@@ -1,12 +1,12 @@
 """The event types. A new fact is a class in one of these modules; decoding, filing and schemas follow from it."""
 
-from settlement.events import billing, prices, resources, transactions
+from settlement.events import billing, demand, prices, resources, services, transactions
 from settlement.events.base import Event, Fact
 from settlement.events.telemetry import Scan, Scans, ScanSeries
 
 FACT_TYPES: dict[str, type[Fact]] = {
     kind.TYPE: kind
-    for module in (resources, transactions, prices, billing)
+    for module in (resources, transactions, prices, billing, demand, services)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, Fact) and hasattr(kind, "KEY")
 }

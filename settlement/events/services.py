@@ -1,0 +1,79 @@
+"""Facts about the services that are paid by the year: voltage support and black start."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from settlement.events import limits
+from settlement.events.base import Fact
+from settlement.events.values import Instant, Name
+from tariff.exact import ZERO, Dollars
+
+
+class VoltageFailure(Fact):
+    """An unexcused failure to provide voltage support (Manual 5.1.5).
+
+    A supplier without installed capacity forfeits what it was last paid: `recent_payments` are its monthly
+    payments, latest first. `replacement_cost` is what the ISO spent on replacing steady-state support.
+    """
+
+    SCOPE = "standing"
+    KEY = ("resource", "at")
+    resource: Name
+    at: Instant
+    kind: Literal["steady_state", "contingency", "regulator"]
+    recent_payments: Annotated[tuple[Dollars, ...], Meta(max_length=3)] = ()
+    replacement_cost: Dollars = ZERO
+
+    def __post_init__(self) -> None:
+        self.require_not_negative("replacement_cost")
+        if any(amount < 0 for amount in self.recent_payments):
+            raise ValueError("recent_payments: must not be negative")
+        if self.replacement_cost and self.kind != "steady_state":
+            raise ValueError("replacement_cost: is owed only for a steady_state failure")
+
+
+class VoltageReinstatement(Fact):
+    """The first day on which a disqualified resource is paid for voltage support again (Manual 5.1.5)."""
+
+    SCOPE = "standing"
+    KEY = ("resource", "first_day")
+    resource: Name
+    first_day: date = field(name="from")
+
+
+class BlackStart(Fact):
+    """A registered resource's yearly black start costs in dollars, from a day until the next filing or `through`.
+
+    Under the Consolidated Edison plan, give `con_edison_kv` in place of `equipment_cost` (Manual 5.4).
+    """
+
+    SCOPE = "standing"
+    KEY = ("resource", "first_day")
+    resource: Name
+    first_day: date = field(name="from")
+    through: date | None = None
+    equipment_cost: Dollars = ZERO
+    training_cost: Dollars = ZERO
+    testing_cost: Dollars = ZERO
+    con_edison_kv: Annotated[int, Meta(ge=1, le=1000)] | None = None
+
+    def __post_init__(self) -> None:
+        self.require_not_negative("equipment_cost", "training_cost", "testing_cost")
+        if not limits.FIRST_YEAR <= self.first_day.year <= limits.LAST_YEAR:
+            raise ValueError(f"from: is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
+        if self.through and self.through < self.first_day:
+            raise ValueError("through: must not be before `from`")
+        if self.con_edison_kv and self.equipment_cost:
+            raise ValueError("equipment_cost: the Consolidated Edison plan pays a fixed sum in its place")
+
+
+class BlackStartTest(Fact):
+    """The result of a black start capability test. A failure stops payment until a test is passed (Manual 5.4)."""
+
+    SCOPE = "standing"
+    KEY = ("resource", "on")
+    resource: Name
+    on: date
+    passed: bool
