@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from makewhole.commands import settle
+from makewhole.commands import settle, simulate
 from settlement.errors import Refused
 
 app = typer.Typer(
@@ -20,10 +20,11 @@ app = typer.Typer(
 
 _PANELS = {
     "Settle": (settle.settle,),
+    "Try": (simulate.simulate,),
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+        app.command(rich_help_panel=_panel, cls=simulate.ManyFilesCommand)(_command)
 
 
 def _print_version(asked: bool) -> None:
