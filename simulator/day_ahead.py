@@ -24,7 +24,8 @@ class Awards:
     was_on: Mask  # in the hour before the day
 
     def starts(self, hour: int) -> Mask:
-        return self.on[hour] & ~(self.on[hour - 1] if hour else self.was_on)
+        started: Mask = self.on[hour] & ~(self.on[hour - 1] if hour else self.was_on)
+        return started
 
 
 def operating_point(offers: Offers, price: Floats, regulation: Floats, spin: Floats) -> Floats:
@@ -80,4 +81,4 @@ def _plan_flows(fleet: Fleet, price: Floats, energy: Floats) -> None:
     pumps, ties = fleet.of(Kind.PUMPED_STORAGE), fleet.of(Kind.TIE)
     rank = price[:, pumps].argsort(axis=0, kind="stable").argsort(axis=0)
     energy[:, pumps] = fleet.uol[pumps] * (0.75 * (rank >= len(price) - _PUMPING_H) - (rank < _PUMPING_H))
-    energy[:, ties] = np.outer(daily_shape(np.arange(len(price)) + 0.5) - 0.75, fleet.uol[ties])
+    energy[:, ties] = np.outer(daily_shape(np.arange(0.5, len(price), dtype=float)) - 0.75, fleet.uol[ties])

@@ -112,6 +112,12 @@ def by_kind(kind: Ints, field: str) -> Floats:
     return np.array([getattr(PROFILES[each], field) for each in Kind], np.float64)[kind]
 
 
+def drawn(kind: Ints, field: str, random: np.random.Generator) -> Floats:
+    """A figure from within a range of each resource's profile."""
+    low, high = by_kind(kind, field).T
+    return random.uniform(low, high, len(kind))
+
+
 def invented_fleet(scenario: Scenario, prices: Prices) -> Fleet:
     count, random = scenario.resources, scenario.random("fleet")
     rare = _RARE * (max(count // _ONE_RARE_SET_IN, 1) if count >= FULL_MARKET else 0)
@@ -119,8 +125,8 @@ def invented_fleet(scenario: Scenario, prices: Prices) -> Fleet:
     number = np.zeros(count, np.int64)  # among its own kind
     for each in Kind:
         number[kind == each] = np.arange((kind == each).sum())
-    names = [f"{PROFILES[k].prefix}_{n + 1:02d}" for k, n in zip(kind.tolist(), number.tolist(), strict=True)]
-    uol = rounded(random.uniform(*by_kind(kind, "size_mw").T), 0)
+    names = [f"{PROFILES[Kind(k)].prefix}_{n + 1:02d}" for k, n in zip(kind.tolist(), number.tolist(), strict=True)]
+    uol = rounded(drawn(kind, "size_mw", random), 0)
     regulates = (kind == Kind.COMBINED_CYCLE) & (number % 3 == 0)
     spins = (kind == Kind.STEAM) & (number % 3 == 1)
     regulation = rounded(uol * (0.05 * regulates + (kind == Kind.STORAGE)), 0)

@@ -66,7 +66,7 @@ class _Planner:
         """Episodes that start in a window of the day, and last between so many hours."""
         step = HOUR if _WHOLE_HOURS.intersection(troubles) else RTD_S
         for group in np.array_split(units, min(len(units), _MOST_EPISODES)) if len(units) else ():
-            start = self.midnight + step * int(self.random.integers(*(hour * HOUR // step for hour in window)))
+            start = self.midnight + step * int(self.random.integers(window[0] * HOUR // step, window[1] * HOUR // step))
             end = start + step * int(self.random.integers(hours[0] * HOUR // step, hours[1] * HOUR // step + 1))
             self.incidents += [Incident(trouble, group, start, end) for trouble in troubles]
 
@@ -87,7 +87,7 @@ def plan(
     befall(constrained, (0, 4), (1, 2), "held_down")
     befall(constrained, (8, 12), (1, 2), "held_down_locally")
     befall(constrained, (15, 20), (1, 2), "held_down")
-    pocket = pick(idle, 5)  # peakers in a load pocket are called on again and again
+    pocket = pick(idle, 8)  # peakers in a load pocket are called on again and again
     befall(pocket, (7, 10), (1, 2), "local_start")
     called = pocket if len(fleet) < FULL_MARKET else np.append(pocket, pick(fleet.of(Kind.GROUPED)))
     called = np.append(called, np.flatnonzero(fleet.of(Kind.DEMAND)))
@@ -96,22 +96,22 @@ def plan(
         for pickup in prices.pickups
         if pickup.kind == "large_reserve"
     ]
-    befall(pick(idle, 8), (5, 16), (2, 4), "local_commitment")
+    committed = pick(idle, 16)
+    befall(committed, (5, 11), (2, 3), "local_commitment")
 
     supporting = pick(running & fleet.supports_voltage)
     befall(supporting, (9, 12), (1, 2), "voltage_support")
     befall(supporting, (15, 19), (1, 2), "local_voltage_support")
-    careless = pick(loaded, 6)
-    befall(careless, (2, 8), (1, 2), "lagging", "held_down")
-    befall(careless, (13, 17), (1, 2), "raised_bid", "held_down")
-    befall(careless, (20, 21), (1, 1), "raised_minimum")
-    failing = pick(running, 10)
-    befall(failing, (3, 11), (2, 3), "derate")
-    befall(failing, (15, 19), (2, 3), "trip")
+    ailing = pick(loaded, 12)
+    befall(ailing, (1, 5), (1, 2), "lagging", "held_down")
+    befall(ailing, (8, 10), (1, 2), "derate")
+    befall(ailing, (13, 17), (1, 2), "raised_bid", "held_down")
+    befall(ailing, (20, 21), (1, 1), "raised_minimum")
+    befall(pick(running, 6), (2, 19), (2, 3), "trip")
 
     if len(fleet) >= FULL_MARKET:
         befall(pocket, (20, 22), (1, 1), "sre")
-        befall(pick(idle), (13, 19), (2, 3), "forecast_load_commitment")
+        befall(committed, (15, 20), (2, 3), "forecast_load_commitment")
         befall(pick(fleet.of(Kind.ENERGY_LIMITED)), (18, 21), (1, 2), "energy_limit")
         befall(pick(fleet.of(Kind.STORAGE)), (1, 20), (1, 2), "offer_reduced")
         befall(pick(fleet.of(Kind.LONG_START) & ~awards.on.any(axis=0)), (2, 10), (1, 1), "aborted_start")
@@ -121,7 +121,9 @@ def plan(
 
 def has_contract(fleet: Fleet) -> Mask:
     """Who sells, or pumps, a share of its schedule under a bilateral contract."""
-    sellers = fleet.of(Kind.PURPA, Kind.PUMPED_STORAGE) | (fleet.of(Kind.STEAM) & (np.arange(len(fleet)) % 4 == 1))
+    sellers: Mask = fleet.of(Kind.PURPA, Kind.PUMPED_STORAGE) | (
+        fleet.of(Kind.STEAM) & (np.arange(len(fleet)) % 4 == 1)
+    )
     return sellers & (len(fleet) >= FULL_MARKET)
 
 

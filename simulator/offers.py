@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simulator.feed import Event
-from simulator.fleet import PROFILES, Fleet, Kind, by_kind
+from simulator.fleet import PROFILES, Fleet, Kind, by_kind, drawn
 from simulator.prices import REGULATION, SPIN10, DayPrices
 from simulator.scenario import Floats, Ints, Mask, Scenario, rounded
 
@@ -42,7 +41,8 @@ class Offers:
 
     def point(self, price: Floats) -> Floats:
         """Where each running resource would choose to be."""
-        return np.maximum(np.where(self.prices < price, self.tops, 0).max(axis=0), self.min_gen)
+        highest: Floats = np.where(self.prices < price, self.tops, 0).max(axis=0)
+        return np.maximum(highest, self.min_gen)
 
     def cost(self, mw: Floats) -> Floats:
         """Dollars an hour."""
@@ -72,9 +72,9 @@ class Offers:
 def invented_offers(scenario: Scenario, fleet: Fleet, prices: DayPrices) -> list[Offers]:
     """One bid for all of a day's hours. Costs follow the day's price level, as they would the price of fuel."""
     random, kind = scenario.random("costs"), fleet.kind
-    cost = random.uniform(*by_kind(kind, "cost").T) * prices.level
+    cost = drawn(kind, "cost", random) * prices.level
     min_gen = rounded(fleet.uol * by_kind(kind, "minimum"), 0)
-    shares: Any = np.linspace(0, 1, len(_STEP_COSTS) + 1)[1:, None]
+    shares = np.linspace(0, 1, len(_STEP_COSTS) + 1)[1:, None]
     tops = rounded(min_gen + (fleet.uol - min_gen) * shares, 1)
     steps = np.where(min_gen < fleet.uol, cost + abs(cost) * (_STEP_COSTS[:, None] - 1), inf)
     usual = prices.da.services.mean(axis=0)[fleet.zone]

@@ -37,7 +37,7 @@ def _bids(day: MarketDay) -> Iterator[Moment]:
 
 def standby(day: MarketDay, hour: int) -> Floats:
     """The non-synchronized reserve of each peaker that is not scheduled to run."""
-    return day.fleet.uol * (day.fleet.of(Kind.PEAKER, Kind.GROUPED) & ~day.awards.on[hour])
+    return np.where(day.fleet.of(Kind.PEAKER, Kind.GROUPED) & ~day.awards.on[hour], day.fleet.uol, 0)
 
 
 def add_services(events: list[Event], day: MarketDay, regulation: Floats, spin: Floats, nonsync: Floats) -> None:

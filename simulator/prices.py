@@ -97,7 +97,10 @@ def _invented(scenario: Scenario, day: date, ptids: list[int]) -> DayPrices:
     random, hours = scenario.random("prices", day), hours_of(day)
     level = scenario.random("fuel").uniform(28, 48) * random.uniform(0.95, 1.05)
     edges, pickups = intervals.invented(hours, random)
-    middles, clock = np.arange(len(hours)) + 0.5, (np.array(edges[:-1]) + np.diff(edges) / 2 - hours.start) / HOUR
+    middles, clock = (
+        np.arange(0.5, len(hours), dtype=float),
+        (np.array(edges[:-1]) + np.diff(edges) / 2 - hours.start) / HOUR,
+    )
     da_energy = level * daily_shape(middles) * (1 + 0.03 * wander(random, len(hours), 0.7))
     scarcity = _scarcity(edges, pickups)
     rt_energy = np.interp(clock, middles, da_energy) * (1 + 0.07 * wander(random, len(clock), 0.95)) * scarcity
