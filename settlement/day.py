@@ -20,7 +20,7 @@ def settle_party_day(party: str, day: date, hours: Hours, trace: Trace | None = 
     covered = [span for result in results for span in result.covered]
     problems = [problem for result in results for problem in result.problems]
     problems += _gaps(party, _required(hours, whole), covered)
-    broken = any(problem.blocks_close for problem in problems)
+    broken = any(problem.blocks_close for problem in problems) or _disputed(hours)
     quality = Quality.INCOMPLETE if broken else max((r.quality for r in results if r.covered), default=Quality.COMPLETE)
     who = next((result.who for result in results if result.who.supplier), next(iter(results)).who)
     done = PartyDay(who, quality, covered[-1][1] if covered else None, problems=coalesced(problems))
@@ -74,11 +74,18 @@ def _causes(found: Guarantee, hours: Hours) -> dict[str, Number]:
     return causes
 
 
+def _disputed(hours: Hours) -> bool:
+    """Whether a conflict touches the party's own facts, its registration or its prices."""
+    return any("disputed" in result.marks for result in hours.values())
+
+
 def _quality(found: Guarantee, hours: Hours, done: PartyDay) -> Quality:
+    if found.charge == "bpcg_rt_reserves" and done.quality == Quality.ESTIMATED:
+        return Quality.COMPLETE  # it reads schedules, not output
     if found.charge not in _DAY_AHEAD or found.startups:  # a day-ahead start is prorated by what ran
         return done.quality
     unsettled = any(found.charge in result.unsettled for result in hours.values())
-    doubted = any(problem.kind in ("conflict", "unregistered") for problem in done.problems)
+    doubted = _disputed(hours) or any(problem.kind in ("conflict", "unregistered") for problem in done.problems)
     return Quality.INCOMPLETE if unsettled or doubted else Quality.COMPLETE
 
 

@@ -79,7 +79,7 @@ def settle_hour(
             tally.result.quality = Quality.INCOMPLETE
             tally.problem("unregistered", "its facts wait for a resource event that registers it")
         if not _TRANSACTIONS.isdisjoint(own):
-            _settle_transaction(tally, facts, market, rules)
+            _settle_transaction(tally, facts, carries.get(name), market, rules)
         settled.results[name] = tally.finish()
     return settled
 
@@ -149,9 +149,10 @@ def _terms(
         hour,
         rules,
         award,
+        award.energy_mw - award.pumping_mw,
         da_bid,
         rt_bid,
-        guaranteed_bids(facts, nearby[hour + HOUR], hour, da_bid, rt_bid),
+        guaranteed_bids(facts, nearby[hour + HOUR], name, hour, da_bid, rt_bid),
         facts.get(ReferenceBid, name, hour),
         market.lbmp("da", resource.ptid, hour, hour + HOUR),
         market.services("da", resource.zone, hour, hour + HOUR),
@@ -161,7 +162,9 @@ def _terms(
     )
 
 
-def _settle_transaction(tally: Tally, facts: FactSet, market: MarketHour, rules: Parameters) -> None:
+def _settle_transaction(
+    tally: Tally, facts: FactSet, before: Carry | None, market: MarketHour, rules: Parameters
+) -> None:
     name, hour = tally.party, tally.hour
     award, supply = facts.get(ImportSchedule, name, hour), facts.get(VirtualSupply, name, hour)
     intervals = sorted(facts.parties()[name].get(ImportInterval, ()), key=_START)
@@ -176,7 +179,7 @@ def _settle_transaction(tally: Tally, facts: FactSet, market: MarketHour, rules:
     if award:
         tally.result.who = Party("import", award.supplier)
         tally.disputed |= market.disputes(award.ptid, "")
-        Transaction(tally, market, award.ptid, rules).settle_import(award, intervals)
+        Transaction(tally, market, award.ptid, rules).settle_import(award, intervals, before.end if before else 0)
     elif intervals:
         tally.result.quality = Quality.INCOMPLETE
         tally.problem("missing_schedule", "its intervals wait for an import_schedule, which names the proxy bus")

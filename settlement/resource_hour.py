@@ -14,7 +14,7 @@ from settlement.results import NO_TAILS, Carry, IntervalRow, Quality, Starts
 from settlement.rules import ancillary, bidding, bpcg, damap, energy
 from settlement.tally import Tally
 from settlement.telemetry import Sums
-from settlement.terms import SELF_COMMITTED, Terms
+from settlement.terms import SELF_COMMITTED, Terms, mitigated_startup
 from settlement.trace import Trace
 from tariff import merit
 from tariff.exact import ZERO, Dollars, Number
@@ -53,6 +53,7 @@ REAL_TIME_RULES: dict[str, dict[str, Callable[[Interval], Dollars]]] = {
 _GUARANTEES = ("bpcg_rt", "bpcg_supplemental", "bpcg_rt_reserves")
 _UPLIFT = frozenset({"damap", *_GUARANTEES})
 POOR_REGULATION = Number(85, 100)  # an alert's threshold; the tariff has none
+_EXPECTED_TO_RUN = frozenset({"sre", "forced_outage", "out_of_service"})  # in an SRE, whatever the base point
 _NO_SCAN = Missing("no_scans", "no scan was received")
 
 
@@ -66,6 +67,9 @@ class Settled(NamedTuple):
     cause: str = "dispatch"
     alert: tuple[str, str] | None = None
     produced: bool = False
+
+
+Run = Sequence[tuple[Basepoint, Settled]]  # an hour's intervals, in order
 
 
 @dataclass(slots=True)
@@ -97,7 +101,7 @@ def settle_resource(
     filled = filled and all(sums[basepoint.start][0] for basepoint in sound)
     meter = facts.get(Meter, name, hour)
     integrated = _integrated(sound, sums) if resource.kind != "demand" or meter else ZERO
-    metered = (meter.mwh, integrated) if meter and filled else None
+    metered = (meter.mwh, _over_one_hour(integrated, sound)) if meter and filled else None
     result.quality = Quality.COMPLETE if metered else Quality.ESTIMATED if filled else Quality.INCOMPLETE
     if resource.kind != "demand":
         tally.add("mwh", meter.mwh if meter else integrated)
@@ -111,9 +115,12 @@ def settle_resource(
         result.marks += bpcg.eligibility_marks(terms, basepoints)
         if offered := facts.get(Bid, name, "rt", hour):
             for breach in bidding.breaches(terms, offered):
-                tally.problem("bid_rule", f"{breach} (MST 4.4.1.2.1)")
+                tally.problem("bid_rule", breach)
     if resource.kind == "generator":
-        _generator_extras(tally, terms, sound, settled, facts)
+        run = list(zip(sound, settled, strict=True))
+        _record_running(tally, terms, run)
+        _record_starts(tally, terms, run, facts)
+        _rare_payments(tally, terms, run, facts)
     return [each.row for each in settled]
 
 
@@ -124,6 +131,11 @@ def _integrated(basepoints: Sequence[Basepoint], sums: Mapping[int, Sums]) -> Nu
         scans, output_kw = sums[basepoint.start][:2]
         by_scans[scans] = by_scans.get(scans, 0) + output_kw * (basepoint.end - basepoint.start)
     return sum((Number(total, scans * 1000 * HOUR) for scans, total in by_scans.items() if scans), ZERO)
+
+
+def _over_one_hour(integrated: Number, basepoints: Sequence[Basepoint]) -> Number:
+    """A meter reads one hour, but intervals that straddle its ends add up to more or less."""
+    return integrated * HOUR / sum(basepoint.end - basepoint.start for basepoint in basepoints)
 
 
 def _settle_intervals(
@@ -167,6 +179,8 @@ def _settle_interval(i: Interval) -> Settled:
                 rates[charge] = rate
         except Missing as lacking:
             missing[charge] = lacking.with_traceback(None)
+            if i.trace:
+                _retract(i.trace, charge)
     amounts = {name: rate * seconds for name, rate in rates.items()}
     margin = guarantee = 0
     cause, alert = i.cause, None
@@ -201,6 +215,12 @@ def _settle_interval(i: Interval) -> Settled:
     return Settled(row, Carry(row.end, i.plu, i.tails), amounts, missing, cause, alert, i.actual > 0)
 
 
+def _retract(trace: Trace, charge: str) -> None:
+    """An unsettled interval adds nothing, so the terms worked before the missing input leave the working too."""
+    while trace.steps and (trace.steps[-1].charge, trace.steps[-1].span) == (charge, trace.span):
+        trace.steps.pop()
+
+
 def _millionths(amount: Dollars | None) -> int:
     return int((amount * 2500 + 4) // 9) if amount else 0
 
@@ -225,49 +245,61 @@ def _add_intervals(tally: Tally, basepoints: Sequence[Basepoint], settled: Seque
 def _assure_margin(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> None:
     total, lagging = tally.amounts.get("damap", ZERO), tally.amounts.pop(damap.LAGGING, ZERO)
     barred = damap.bar(terms, basepoints, nearby) if total > 0 or lagging > 0 or tally.trace else None
-    tally.amounts["damap"], forgone = damap.payment(total, lagging, barred, terms.rules.edition, tally.trace)
+    tally.amounts["damap"], forgone = damap.payment(terms, total, lagging, barred, tally.trace)
+    if tally.amounts["damap"] and (doubt := damap.doubt(terms, nearby)):
+        tally.lacks("damap", doubt, None)
     if forgone and "wind" not in terms.resource.traits:
         reason = f"{barred[1]} ({barred[0]})" if barred else "it lagged its base point"
         tally.alert("forfeited", f"DAMAP is forfeited, since {reason}", None, forgone)
 
 
-def _generator_extras(
-    tally: Tally, terms: Terms, basepoints: Sequence[Basepoint], settled: Sequence[Settled], facts: FactSet
-) -> None:
-    """Start-ups, and the payments that few hours have."""
-    name, hour, award, marks = terms.resource.resource, terms.hour, terms.schedule, tally.result.marks
-    produced = any(outcome.produced for outcome in settled)
-    seen = [(b, outcome) for b, outcome in zip(basepoints, settled, strict=True) if outcome.row.scans]
-    if not produced and any(b.mw > 0 or "forced_outage" in b.flags for b, _ in seen):
-        marks.append("failed_to_run")
-    idle = [b for b, outcome in seen if not outcome.produced and (b.mw > 0 or b.flags)]
-    tally.add("idle_s", Number(sum(b.end - b.start for b in idle)))
+def _record_running(tally: Tally, terms: Terms, run: Run) -> None:
+    """What the generator did with its hour: start-ups and voltage support are prorated by it."""
+    idle = [b for b, outcome in run if not outcome.produced and outcome.row.scans]
+    if idle and not any(outcome.produced for _, outcome in run):
+        tally.result.marks += ["failed_to_run"] * any(b.mw > 0 or "forced_outage" in b.flags for b in idle)
+    if any(b.mw > 0 or b.flags & _EXPECTED_TO_RUN for b in idle):
+        tally.add("idle_s", Number(sum(b.end - b.start for b in idle)))
     if terms.resource.voltage_support:
-        in_service_s = sum(b.end - b.start for b in basepoints if bpcg.in_service(b))
-        tally.add("in_service_s", Number(HOUR if any(b.oom_type for b in basepoints) else in_service_s))
+        in_service_s = sum(b.end - b.start for b, _ in run if bpcg.in_service(b))
+        tally.add("in_service_s", Number(HOUR if any(b.oom_type for b, _ in run) else in_service_s))
 
-    real_time, sre = sum(basepoint.starts for basepoint in basepoints), facts.get(SreCommitment, name, hour)
-    if award.starts or real_time or sre:
-        starts = tally.result.starts = Starts(award.starts, None, real_time)
-        starts.sre = (int(sre.end), sre.startup_cost, sre.min_run_h) if sre else None
-        marks.append("starts")
-        if award.starts and (bid := terms.guaranteed["da"]):
-            starts.day_ahead_bid = bid.startup_cost if award.startup_cost is None else award.startup_cost
-            marks.append(f"da_cause:{award.commitment or 'dispatch'}")
-        if basepoints and (bid := terms.guaranteed["rt"]):
-            starts.real_time_bid = bid.startup_cost
-            marks += [f"rt_cause:{outcome.cause}" for b, outcome in zip(basepoints, settled, strict=True) if b.starts][
-                :1
-            ]
-            if bid.mode in SELF_COMMITTED or any("late_start" in basepoint.flags for basepoint in basepoints):
-                marks.append("no_startup_bid")
-        if award.starts and starts.day_ahead_bid is None:
+
+def _record_starts(tally: Tally, terms: Terms, run: Run, facts: FactSet) -> None:
+    """The hour's start-ups and their bids; settlement.rules.guarantees prices them over the day."""
+    name, hour, award, marks = terms.resource.resource, terms.hour, terms.schedule, tally.result.marks
+    real_time, sre = sum(b.starts for b, _ in run), facts.get(SreCommitment, name, hour)
+    if not (award.starts or real_time or sre):
+        return
+    starts = tally.result.starts = Starts(award.starts, None, real_time)
+    marks.append("starts")
+    if sre:
+        starts.sre = int(sre.end), mitigated_startup(facts, name, "rt", hour, sre.startup_cost), sre.min_run_h
+    if award.starts:
+        marks.append(f"da_cause:{award.commitment or 'dispatch'}")
+        if award.startup_cost is not None:
+            starts.day_ahead_bid = mitigated_startup(facts, name, "da", hour, award.startup_cost)
+        elif bid := terms.guaranteed["da"]:
+            starts.day_ahead_bid = bid.startup_cost
+        else:
             tally.lacks("bpcg_da", Missing("missing_bid", "no day-ahead bid"), None)
-        if basepoints and real_time != award.starts and starts.real_time_bid is None:
-            tally.lacks("bpcg_rt", Missing("missing_bid", "no real-time bid"), None)
+    if run and (bid := terms.guaranteed["rt"]):
+        starts.real_time_bid = bid.startup_cost
+        if real_time:
+            marks.append("rt_cause:" + next(outcome.cause for b, outcome in run if b.starts))
+        if bid.mode in SELF_COMMITTED or any("late_start" in b.flags for b, _ in run):
+            marks.append("no_startup_bid")
+    elif run and real_time != award.starts:
+        tally.lacks("bpcg_rt", Missing("missing_bid", "no real-time bid"), None)
 
+
+def _rare_payments(tally: Tally, terms: Terms, run: Run, facts: FactSet) -> None:
+    name, hour = terms.resource.resource, terms.hour
     if aborted := facts.get(AbortedStart, name, hour):
         cause = "local" if aborted.local else "reliability"
         tally.add("bpcg_aborted_start", bpcg.aborted_start(aborted, tally.trace), cause)
     if offer := facts.get(QuickStart, name, hour):
+        meter = facts.get(Meter, name, hour)
+        produced = meter.mwh > 0 if meter else any(outcome.produced for _, outcome in run)
+        tally.result.marks.append("must_cover_hour")  # silence does not show that it produced nothing
         tally.attempt("quick_start_reserves", partial(ancillary.quick_start, terms, offer, produced, tally.trace))

@@ -21,7 +21,7 @@ class Spanned(Protocol):
 S = TypeVar("S", bound=Spanned)
 _HOURLY = {name: charge for name, charge in CHARGES.items() if charge.period == "hourly"}
 _DAY_AHEAD = frozenset({"da_energy", "da_regulation", "da_reserves"})
-_METERED = frozenset({"balancing_energy", "regulation_adjustment", "lost_opportunity_cost", "damap"})
+_METERED = frozenset({"balancing_energy", "regulation_adjustment", "lost_opportunity_cost", "quick_start_reserves"})
 
 
 def by_cause(amount_cents: int, positive_terms: Mapping[str, Number] | None) -> dict[str, int]:
@@ -92,6 +92,7 @@ class Tally:
         result, amounts = self.result, self.amounts
         if self.disputed:
             result.quality = Quality.INCOMPLETE
+            result.marks.append("disputed")
         for name in sorted(_HOURLY.keys() & amounts.keys()):
             amount, causes = cents(amounts.pop(name)), result.causes.pop(name, None)
             parts = by_cause(amount, causes) if _HOURLY[name].pool else None
@@ -109,6 +110,7 @@ class Tally:
         quality = self.result.quality
         if self.disputed or charge in self.result.unsettled:
             return Quality.INCOMPLETE
-        if charge in _DAY_AHEAD or (quality == Quality.ESTIMATED and charge not in _METERED):
+        metered = charge in _METERED or (charge == "damap" and self.result.who.kind != "storage")
+        if charge in _DAY_AHEAD or (quality == Quality.ESTIMATED and not metered):
             return Quality.COMPLETE
         return quality

@@ -11,7 +11,7 @@ from settlement.facts import FactSet
 from settlement.market import MARKET_NAMES, EnergyPrice, Missing, ServicePrices
 from tariff.ancillary import voltage_support_hourly
 from tariff.calendar import days_of
-from tariff.exact import ZERO, Dollars
+from tariff.exact import MW, ZERO, Dollars
 from tariff.parameters import Parameters
 
 FLEXIBLE = ("iso_flexible", "self_flexible")
@@ -25,6 +25,7 @@ class Terms:
     hour: int
     rules: Parameters
     schedule: Schedule
+    energy_mw: MW  # the day-ahead schedule that real time is measured against: negative while pumping
     da_bid: Bid | None
     rt_bid: Bid | None
     guaranteed: dict[str, Bid | None]  # the bids that BPCG uses, after mitigation: da, rt, and the next hour's rt
@@ -41,7 +42,7 @@ class Terms:
     def voltage_support(self) -> Dollars:
         """An hour's voltage support payment, where it counts as NASR: not for installed capacity (Att. C 2.2)."""
         support = self.resource.voltage_support
-        if support is None or support.installed_capacity:
+        if support is None or support.installed_capacity or self.resource.kind != "generator":
             return ZERO
         rate = self.rules.voltage_support_rate if support.rate is None else support.rate
         if rate is None:
@@ -77,9 +78,15 @@ def mitigated(facts: FactSet, bid: Bid | None, market: str) -> Bid | None:
     return replace(bid, **{name: part for name, part in parts.items() if part is not None})
 
 
+def mitigated_startup(facts: FactSet, resource: str, market: str, hour: int, cost: Dollars) -> Dollars:
+    """A start-up bid made outside the hour's own bid, held to the hour's mitigated one (Att. C 2.2 and 4.2)."""
+    change = facts.get(MitigatedBid, resource, market, hour)
+    return cost if change is None or change.startup_cost is None else min(cost, change.startup_cost)
+
+
 def guaranteed_bids(
-    facts: FactSet, following: FactSet, hour: int, da: Bid | None, rt: Bid | None
+    facts: FactSet, following: FactSet, resource: str, hour: int, da: Bid | None, rt: Bid | None
 ) -> dict[str, Bid | None]:
     own = mitigated(facts, rt, "rt")
-    upcoming = rt and mitigated(following, real_time_bid(following, rt.resource, hour + HOUR), "rt")
+    upcoming = mitigated(following, real_time_bid(following, resource, hour + HOUR), "rt")
     return {"da": mitigated(facts, da, "da"), "rt": own, "next": upcoming or own}

@@ -11,7 +11,7 @@ def day_ahead_cost(bid: Curve, energy: MW) -> Dollars:
 
 
 def minimum_generation(output: MW, bid: Curve) -> MW:
-    """MGI: the part of an output that the minimum generation segment produces."""
+    """MGI: the part of an output or a schedule that the minimum generation segment produces. Pumping has none."""
     return max(min(output, bid.min_gen_mw), ZERO)
 
 

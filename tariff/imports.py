@@ -14,5 +14,5 @@ def curtailment_2010(lbmp: Price, rt_bid: Price, rtc_mw: MW, rtd_mw: MW) -> Doll
 
 
 def financial_impact(rtc_mw: MW, injected_mw: MW, rtd_price: Price, rtc_price: Price) -> Dollars:
-    """The charge for a checkout that failed within the supplier's control (MST 4.5; Manual 4.3.2)."""
+    """The charge for a checkout that failed within the supplier's control (Manual 4.3.2; MST 4.5.C of 2010)."""
     return max(rtc_mw - injected_mw, ZERO) * max(rtd_price - rtc_price, ZERO)

@@ -80,7 +80,7 @@ def regulation_adjustment(i: Interval) -> Dollars:
 
 
 def _undergeneration_exemption(i: Interval) -> str | None:
-    """Manual 5.2.4.2 and the conditions of App. I, on telemetry."""
+    """Manual 5.2.4 and the conditions of App. I, on telemetry."""
     resource, flags, traits = i.terms.resource, i.basepoint.flags, i.terms.resource.traits
     if i.rtd <= 0 or i.output <= 0:
         return "it was not both dispatched and producing"
@@ -105,7 +105,7 @@ def undergeneration(i: Interval) -> Dollars:
         return ZERO
     if exemption := _undergeneration_exemption(i):
         if i.trace:
-            i.trace.remark("undergeneration", "Manual 5.2.4.2", f"output was below PLU, but {exemption}")
+            i.trace.remark("undergeneration", "Manual 5.2.4, App. I", f"output was below PLU, but {exemption}")
         return ZERO
     price = i.services.need("regulation")
     rate = -i.nce * price

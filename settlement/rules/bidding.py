@@ -1,4 +1,4 @@
-"""The real-time bid rules of MST 4.4.1.2.1 that the facts can show. They warn, and move no money."""
+"""The real-time bid rules of MST 4.4.1.2 that the facts can show. They warn, and move no money."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,19 @@ from settlement.events.resources import Bid
 from settlement.terms import Terms
 from tariff.exact import decimal
 
+_MOST_STEPS = 11
+
 
 def breaches(terms: Terms, rt: Bid) -> Iterator[str]:
-    """What is wrong with a bid submitted in real time."""
+    """What is wrong with a bid submitted in real time, each with its section."""
+    yield from (f"{breach} (MST 4.4.1.2.1)" for breach in _supply_breaches(terms, rt))
+    if rt.mode == "iso_fixed" and len(rt.steps) > _MOST_STEPS:
+        yield f"an ISO-committed fixed bid has at most {_MOST_STEPS} steps (MST 4.4.1.2.4)"
+
+
+def _supply_breaches(terms: Terms, rt: Bid) -> Iterator[str]:
     resource, award, da = terms.resource, terms.schedule, terms.da_bid
-    scheduled = award.energy_mw or award.regulation_mw or any(award.reserves_mw.values())
+    scheduled = terms.has_award
     if "wind" in resource.traits and (
         rt.mode != "iso_flexible" or rt.min_gen_mw or rt.min_gen_price or rt.startup_cost
     ):

@@ -88,11 +88,14 @@ def supplemental(i: Interval) -> Dollars:
 
 def _shortfall(i: Interval, charge: str) -> Dollars:
     terms, basepoint, event = i.terms, i.basepoint, charge == "bpcg_supplemental"
-    ei_da, as_metered = terms.schedule.energy_mw, event and i.tails[MAX_GEN_IN_ZONE]
+    ei_da, as_metered = terms.energy_mw, event and i.tails[MAX_GEN_IN_ZONE]
     in_pickup = event and i.tails[SUPPLEMENTAL] > terms.rules.pickup_tail_intervals
     only_above = in_pickup or terms.rules.rt_bpcg_intervals == "above_day_ahead"
-    if only_above and i.actual <= ei_da and i.agc <= ei_da:
-        return ZERO  # EI(RT) is never above both, so no bid or price is needed to know
+    injected = i.actual if as_metered else i.aei
+    if only_above and injected <= ei_da and (as_metered or i.agc <= ei_da):
+        return ZERO  # EI(RT) is never above both AEI and RTSen, so no bid or price is needed to know
+    if terms.rt_bid is None and not (terms.has_award or i.agc or injected > 0 or i.provides_services):
+        return ZERO  # it is off and out of the market
     late = not event and bpcg.uses_next_hours_bid(basepoint.start - terms.hour, "cam" in basepoint.flags)
     bid = needed(terms.guaranteed["next" if late else "rt"], "rt")
     eop = i.eop if bid is terms.rt_bid else economic_operating_point(bid, i.lbmp, basepoint.mw)

@@ -18,13 +18,14 @@ from tariff.performance import reserve_index
 
 LAGGING = "damap.lagging"  # among an interval's rates: what it would have contributed, had it kept up
 Bar = tuple[str, str]  # the section, and the reason
+_FORMULAS = {"generator": "25.3.1", "demand": "25.3.2", "storage": "25.3.3"}
 
 
 def contribution(i: Interval) -> Dollars:
     """CDMAP."""
     trace = i.trace
-    if i.terms.rt_bid is None and not i.terms.has_award:
-        return ZERO  # it neither offered nor was awarded anything
+    if i.terms.da_bid is None and not i.terms.has_award:
+        return ZERO  # it took no part in the day-ahead market, so it has no margin to assure
     if reason := _ineligible(i):
         if trace:
             trace.remark("damap", cite("25.2.1", i.terms.rules.edition), f"does not count: {reason}")
@@ -64,10 +65,10 @@ def _ineligible(i: Interval) -> str | None:
 
 def _terms(i: Interval, trace: Trace | None) -> Dollars:
     award, kind, edition = i.terms.schedule, i.terms.resource.kind, i.terms.rules.edition
-    energy, regulation, reserves = award.energy_mw, award.regulation_mw, award.reserves_mw
+    energy, regulation, reserves = i.terms.energy_mw, award.regulation_mw, award.reserves_mw
     if "derated" in i.basepoint.flags and kind != "storage":
         energy, regulation, reserves = _derated(i, trace)
-    section = cite({"generator": "25.3.1", "demand": "25.3.2", "storage": "25.3.3"}[kind], edition) if trace else ""
+    section = cite(_FORMULAS[kind], edition) if trace else ""
     total = _energy(i, energy, section, trace) if kind == "generator" else ZERO
     if kind != "storage" and reserves != i.basepoint.reserves_mw:
         total += _reserves(i, reserves, section, trace)
@@ -89,7 +90,7 @@ def _derated(i: Interval, trace: Trace | None) -> tuple[MW, MW, dict[Product, MW
     award, basepoint = i.terms.schedule, i.basepoint
     products = sorted(award.reserves_mw)
     energy, regulation, *reserves = damap.derated_schedules(
-        [award.energy_mw, award.regulation_mw, *(award.reserves_mw[p] for p in products)],
+        [i.terms.energy_mw, award.regulation_mw, *(award.reserves_mw[p] for p in products)],
         [i.agc, basepoint.regulation_mw, *(basepoint.reserves_mw.get(p, ZERO) for p in products)],
         i.uol,
     )
@@ -169,7 +170,7 @@ def bar(terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, Fact
             return "MST 25.2.2.2", f"{text}, which leaves no room for its regulation schedule"
     if edition == "2010":
         return None
-    offered = nearby[terms.hour].get(Bid, resource.resource, "rt", terms.hour)
+    offered = terms.rt_bid
     if offered and offered.regulation_mw is not None and offered.regulation_mw < award.regulation_mw:
         return "MST 25.2.2.3", "its real-time regulation offer is below its day-ahead regulation schedule"
     if resource.kind != "generator":
@@ -192,17 +193,35 @@ def _raised_bid(terms: Terms, facts: FactSet, hour: int) -> Bar | None:
     return None
 
 
+def doubt(terms: Terms, nearby: Mapping[int, FactSet]) -> Missing | None:
+    """What keeps the tests of 25.2.2.4 and 25.2.2.5 from being made on an hour within reach."""
+    if terms.rules.edition == "2010" or terms.resource.kind != "generator":
+        return None
+    name = terms.resource.resource
+    for hour, facts in nearby.items():
+        rt, award = facts.get(Bid, name, "rt", hour), facts.get(Schedule, name, hour)
+        if hour == terms.hour or not (rt and award):
+            continue
+        da = facts.get(Bid, name, "da", hour)
+        if da is None and award.energy_mw > 0:
+            return Missing("missing_bid", f"no day-ahead bid for {clock_time(hour)}, which may bar this hour's DAMAP")
+        if any(fact.key in facts.rivals for fact in (rt, award, da) if fact):
+            return Missing("conflict", f"a conflict at {clock_time(hour)} may bar this hour's DAMAP")
+    return None
+
+
 def payment(
-    total: Dollars, lagging: Dollars, barred: Bar | None, edition: str, trace: Trace | None
+    terms: Terms, total: Dollars, lagging: Dollars, barred: Bar | None, trace: Trace | None
 ) -> tuple[Dollars, Dollars]:
     """DMAP for an hour, and what a bar or lagging cost the resource."""
-    paid = ZERO if barred else max(total, ZERO)
+    paid, edition = ZERO if barred else max(total, ZERO), terms.rules.edition
     forgone = max(max(total, total + lagging) - paid, ZERO)
     if trace and barred:
         trace.cancel("damap", barred[0], f"no DAMAP, since {barred[1]}", total, forgone)
     elif trace:
         if total < 0:
-            trace.cancel("damap", cite("25.3.1", edition), "the hour's sum is floored at zero", total)
+            section = cite(_FORMULAS[terms.resource.kind], edition)
+            trace.cancel("damap", section, "the hour's sum is floored at zero", total)
         if forgone:
             trace.remark("damap", cite("25.4", edition), "the lagging intervals would have added to the hour", forgone)
     return paid, forgone

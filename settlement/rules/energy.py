@@ -56,8 +56,7 @@ def _paid_as_metered(i: Interval) -> str | None:
 
 
 def balancing(i: Interval) -> Dollars:
-    award, basepoint = i.terms.schedule, i.basepoint
-    scheduled = award.energy_mw - award.pumping_mw if award.pumping_mw else award.energy_mw
+    award, scheduled, basepoint = i.terms.schedule, i.terms.energy_mw, i.basepoint
     basis, why = i.actual, _paid_as_metered(i)
     if why is None:
         basis, why = energy.energy_basis(i.actual, i.agc, i.rtd, i.band, basepoint.oom_type, i.regulating)

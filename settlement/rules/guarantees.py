@@ -23,6 +23,17 @@ class Guarantee(NamedTuple):
         return max(sum(self.terms.values(), ZERO), ZERO)
 
 
+class SreStart(NamedTuple):
+    """The start-up bid of a commitment period that holds an SRE."""
+
+    bid: Dollars
+    share: Number
+    text: str
+
+
+_ADJOINS_DAY_AHEAD = SreStart(ZERO, ONE, "the start-up bid is zero: the SRE adjoins a day-ahead commitment")
+
+
 def guarantees(hours: Hours, trace: Trace | None) -> Iterator[Guarantee]:
     marks = {mark for result in hours.values() for mark in result.marks}
     if "generator" in marks:
@@ -118,8 +129,8 @@ def _real_time_startups(hours: Hours, trace: Trace | None) -> dict[int, Dollars]
         bid, share, text = starts.real_time_bid, ONE, "start-ups beyond the day-ahead schedule"
         if _has(hours, hour, "no_startup_bid"):
             bid, text = ZERO, "the start-up bid is deemed zero: self-committed, or late to start"
-        elif hour in by_sre and starts.real_time > starts.day_ahead:
-            bid, share, text = by_sre[hour]
+        elif (sre := by_sre.get(hour)) and (starts.real_time > starts.day_ahead or sre is _ADJOINS_DAY_AHEAD):
+            bid, share, text = sre
         startups[hour] = bid * share * (starts.real_time - starts.day_ahead)
         if trace:
             values = {"SUC": bid, "NSUI_RT": Number(starts.real_time), "NSUI_DA": Number(starts.day_ahead)}
@@ -129,29 +140,40 @@ def _real_time_startups(hours: Hours, trace: Trace | None) -> dict[int, Dollars]
     return startups
 
 
-def _sre_bids(hours: Hours) -> dict[int, tuple[Dollars, Number, str]]:
-    """Provisos (ii) to (iv) of 4.2: the start-up bid and its share for each hour of a run that holds an SRE."""
-    found: dict[int, tuple[Dollars, Number, str]] = {}
+def _sre_bids(hours: Hours) -> dict[int, SreStart]:
+    """Provisos (ii) to (iv) of 4.2, for each hour of a commitment period that holds an SRE."""
+    found: dict[int, SreStart] = {}
     for first, result in hours.items():
-        if not (result.starts and result.starts.sre):
-            continue
-        end, bid, min_run_h = result.starts.sre
-        own = range(first, min(end, max(hours) + HOUR), HOUR)
-        low, high = first, own[-1]
-        while _has(hours, low - HOUR, "dispatched"):
-            low -= HOUR
-        while _has(hours, high + HOUR, "dispatched"):
-            high += HOUR
-        due_s = Number(min(end, own[-1] + HOUR) - first)
-        due_s = min(due_s, min_run_h * HOUR) if min_run_h else due_s
-        idle_s = sum((hours[hour].sums.get("idle_s", ZERO) for hour in own if hour in hours), ZERO)
-        share = min((min(end, own[-1] + HOUR) - first - idle_s) / due_s, ONE)
-        entry = (
-            bid,
-            max(share, ZERO),
-            "the start-up bid that answered the SRE request, for the share of it that was run",
-        )
-        if any(_has(hours, h, "scheduled") and _has(hours, h, "dispatched") for h in (first - HOUR, own[-1] + HOUR)):
-            entry = ZERO, ONE, "the start-up bid is zero: the SRE adjoins a day-ahead commitment"
-        found |= dict.fromkeys(range(low, high + HOUR, HOUR), entry)
+        if result.starts and result.starts.sre:
+            end, bid, min_run_h = result.starts.sre
+            own = range(first, min(end, max(hours) + HOUR), HOUR)
+            start = _ADJOINS_DAY_AHEAD
+            if not any(_has(hours, h, "scheduled") and _has(hours, h, "dispatched") for h in _neighbours(own)):
+                text = "the start-up bid that answered the SRE request, for the share of it that was run"
+                start = SreStart(bid, _share_run(hours, own, min_run_h), text)
+            found |= dict.fromkeys(_commitment_period(hours, own), start)
     return found
+
+
+def _neighbours(run: range) -> tuple[int, int]:
+    return run[0] - HOUR, run[-1] + HOUR
+
+
+def _commitment_period(hours: Hours, run: range) -> range:
+    """Those hours, and the dispatched ones that adjoin them without a break."""
+    before, after = _neighbours(run)
+    while _has(hours, before, "dispatched"):
+        before -= HOUR
+    while _has(hours, after, "dispatched"):
+        after += HOUR
+    return range(before + HOUR, after, HOUR)
+
+
+def _share_run(hours: Hours, sre: range, min_run_h: Number | None) -> Number:
+    """Proviso (iv): the time run, over the lesser of the SRE schedule and the minimum run time."""
+    ran_s = ZERO
+    for hour in sre:
+        idle_s = hours[hour].sums.get("idle_s", ZERO) if hour in hours else ZERO
+        ran_s += max(min(HOUR - idle_s, Number(sre.stop - hour)), ZERO)  # it may end within the hour
+    scheduled_s = Number(sre.stop - sre.start)
+    return min(ran_s / (min(scheduled_s, min_run_h * HOUR) if min_run_h else scheduled_s), ONE)

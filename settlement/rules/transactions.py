@@ -6,7 +6,7 @@ from functools import partial
 from settlement.clock import HOUR
 from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
 from settlement.market import MARKET_NAMES, EnergyPrice, MarketHour, Missing, missing_lbmp
-from settlement.results import Quality
+from settlement.results import NO_TAILS, Carry, Quality
 from settlement.rules.energy import SECTION, components
 from settlement.tally import Tally
 from settlement.trace import Trace
@@ -28,9 +28,11 @@ class Transaction:
         self.tally.attempt("balancing_energy", partial(self._whole_hour, "rt", -supply.mw, "bought back in real time"))
         self.tally.add("virtual_mwh", supply.mw)
 
-    def settle_import(self, award: ImportSchedule, intervals: Sequence[ImportInterval]) -> None:
+    def settle_import(self, award: ImportSchedule, intervals: Sequence[ImportInterval], earlier_end: int) -> None:
         tally = self.tally
-        sound, filled = tally.cover(intervals)
+        sound, filled = tally.cover(intervals, earlier_end)
+        if sound and sound[-1].end > tally.hour + HOUR:
+            tally.result.carry = Carry(int(sound[-1].end), ZERO, NO_TAILS)
         tally.result.marks += ["import", "must_cover_hour"] if award.da_mw else ["import"]
         if (award.da_mw and not filled) or len(sound) < len(intervals):
             tally.result.quality = Quality.INCOMPLETE
