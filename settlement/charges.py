@@ -37,7 +37,7 @@ CHARGES: dict[str, Charge] = {
     "demand_imbalance": Charge("Demand reduction imbalance", "hourly", "Manual 4.2.2, App. B"),
     "demand_imbalance_lse": Charge("Demand reduction imbalance, to the LSE", "hourly", "Manual 4.2.2, App. B"),
     "edrp": Charge("Emergency demand response", "hourly", "Manual 4.5", "scr"),
-    "scr": Charge("Special case resource energy", "hourly", "MST 4.5", "scr"),
+    "scr": Charge("Special case resource energy", "hourly", "MST Sheet 140A, 4.4.2.5", "scr"),
     "bpcg_demand_reduction": Charge("Day-ahead BPCG for demand reduction", "daily", "Att. C 8", "bpcg"),
     "bpcg_scr": Charge("BPCG for a special case resource", "daily", "Att. C 9", "bpcg_scr"),
     "voltage_support": Charge("Voltage support", "daily", "Manual 5.1, App. I"),

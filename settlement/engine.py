@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
-from settlement.billing.allocation import allocate
 from settlement.billing.draft import Draft
+from settlement.billing.steps import BILLING_STEPS
 from settlement.clock import HOUR, hours_of
 from settlement.day import settle_party_day
 from settlement.events.base import Scope
@@ -15,9 +15,6 @@ from settlement.results import Carry, HourResult, IntervalRow, Problem, Quality,
 from settlement.statement import Statement, line_order
 from settlement.trace import Trace
 from tariff.parameters import Parameters, Rulebook
-
-# In order: a payment must be on the draft before the step that recovers it.
-BILLING_STEPS = (allocate,)
 
 
 class SettledDay(NamedTuple):

@@ -1,12 +1,15 @@
 """Ancillary services (Manual 5 and App. I). Results are dollars per hour unless named otherwise."""
 
+from collections.abc import Sequence
+from datetime import date
 from typing import Literal
 
 from tariff.bids import Curve, bid_cost, paired_prices, top_mw
-from tariff.exact import MW, ZERO, Dollars, Number, Price
+from tariff.exact import MW, ZERO, Dollars, Price
 from tariff.parameters import Parameters
 
 SYNCHRONIZED: tuple[Literal["spin10", "sync30"], ...] = ("spin10", "sync30")
+FAILURE_WINDOW_DAYS = 30
 CLEARS_AT = {"spin10": "spin10", "nonsync10": "nonsync10", "sync30": "reserve30", "nonsync30": "reserve30"}
 
 
@@ -61,13 +64,15 @@ def quick_start(capacity: MW, reserve30_mw: MW, nonsync10: Price, reserve30: Pri
     return capacity * (share * nonsync10 + (1 - share) * reserve30) - reserve30_mw * reserve30
 
 
-def withheld_months(kind: str, earlier_in_30_days: int) -> Number:
+def withheld_months(kind: str, earlier_in_window: int) -> int:
     """Months of voltage support payment withheld for a failure to perform (Manual 5.1.5)."""
     if kind == "regulator":
-        return ZERO
-    return Number(3 if kind == "contingency" and earlier_in_30_days else 1)
+        return 0
+    return 3 if kind == "contingency" and earlier_in_window else 1
 
 
-def disqualifies(kind: str, earlier_days_in_30_days: int) -> bool:
-    """Whether a failure stops voltage support payments until the supplier is reinstated (Manual 5.1.5)."""
-    return earlier_days_in_30_days >= {"steady_state": 2, "contingency": 1, "regulator": 0}[kind]
+def disqualifies(kind: str, day: date, earlier_in_window: Sequence[date]) -> bool:
+    """Whether a failure stops payments: on a third separate day, at a second contingency, or at once (Manual 5.1.5)."""
+    if kind == "steady_state":
+        return len({day, *earlier_in_window}) >= 3
+    return kind == "regulator" or bool(earlier_in_window)

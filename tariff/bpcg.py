@@ -45,11 +45,3 @@ def import_shortfall(decremental_bid: Price, lbmp: Price, mw: MW) -> Dollars:
 def aborted_start(startup_bid: Dollars, completed_h: Number, startup_h: Number) -> Dollars:
     """Dollars for the completed part of a long start (7.2)."""
     return startup_bid * min(completed_h / startup_h, Number(1))
-
-
-def demand_reduction_shortfall(bid: Curve, scheduled: MW, actual: MW, lbmp: Price) -> Dollars:
-    """MinCurCost + IncrCurCost - CurRev (8.2)."""
-    minimum = min(bid.min_gen_mw, scheduled)
-    delivered = min(max(actual, ZERO), scheduled)
-    cost = min(delivered, minimum) * bid.min_gen_price + bid_cost(bid, minimum, max(minimum, delivered))
-    return cost - lbmp * delivered

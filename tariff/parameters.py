@@ -109,7 +109,9 @@ class Rulebook:
         changes.sort(key=lambda change: change["from"])
         starts = [date.min] + [change.pop("from") for change in changes]
         forced = {"edition": edition} if edition else {}
-        self._periods = [(start, parameters_from(always, *changes[:n], forced)) for n, start in enumerate(starts)]
+        self._periods: list[tuple[date, Parameters]] = [
+            (start, parameters_from(always, *changes[:n], forced)) for n, start in enumerate(starts)
+        ]
 
     def on(self, day: date) -> Parameters:
         return next(parameters for start, parameters in reversed(self._periods) if start <= day)

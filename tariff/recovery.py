@@ -1,7 +1,8 @@
-"""Who carries each cost (OATT 6.1.9 to 6.1.14; Schedule 1 of 2010; Att. T)."""
+"""Who carries each cost (OATT 6.1.9 to 6.1.15; Schedule 1 of 2010; Att. T)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tariff.exact import ONE, ZERO, Number
 
@@ -9,7 +10,7 @@ _LOAD = frozenset({"load"})
 _NO_CTS = _LOAD | {"export", "wheel"}
 _NO_STATION_POWER = _NO_CTS | {"cts_export"}
 _ALL_LOAD = _LOAD | {"station_power"}
-_ALL = _NO_STATION_POWER | {"station_power"}
+EVERY_KIND = _NO_STATION_POWER | {"station_power"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ HOURLY_POOLS = frozenset({"scr", "damap", "import_curtailment", "residual"})
 LOCAL_POOLS = frozenset({"scr", "damap", "bpcg", "bpcg_scr"})
 
 _RESIDUAL = Recovery("Schedule 1 (2010) 2.B.4.a", _NO_STATION_POWER, True)
+_ATT_R = Recovery("Att. R, which is not in the sources", frozenset())
+_PERIOD = _NO_CTS | {"station_power"}
 # By edition, then by pool and whether it is local.
 RECOVERY: dict[str, dict[tuple[str, bool], Recovery]] = {
     "restated": {
@@ -36,33 +39,53 @@ RECOVERY: dict[str, dict[tuple[str, bool], Recovery]] = {
         ("bpcg_scr", False): Recovery("OATT 6.1.12.4", _LOAD),
         ("bpcg", False): Recovery("OATT 6.1.12.5", _NO_CTS, True),
         ("residual", False): _RESIDUAL,
+        ("demand_reduction", False): _ATT_R,
+        ("dispute", False): Recovery("OATT 6.1.13", _PERIOD),
+        ("penalty", False): Recovery("OATT 6.1.14", _PERIOD),
+        ("financial_impact", False): Recovery("OATT 6.1.14", _PERIOD),
     },
     "2010": {
         ("scr", True): Recovery("Schedule 1 (2010) 4.B.1", _LOAD),
         ("scr", False): Recovery("Schedule 1 (2010) 4.B.2", _NO_STATION_POWER),
         ("damap", True): Recovery("Schedule 1 (2010) 5.A", _ALL_LOAD),
-        ("damap", False): Recovery("Schedule 1 (2010) 5.B", _ALL),
-        ("import_curtailment", False): Recovery("Schedule 1 (2010) 6", _ALL),
+        ("damap", False): Recovery("Schedule 1 (2010) 5.B", EVERY_KIND),
+        ("import_curtailment", False): Recovery("Schedule 1 (2010) 6", EVERY_KIND),
         ("bpcg", True): Recovery("Schedule 1 (2010) 7.C", _ALL_LOAD),
         ("bpcg_scr", True): Recovery("Schedule 1 (2010) 7.D", _LOAD),
         ("bpcg_scr", False): Recovery("Schedule 1 (2010) 7.E", _NO_STATION_POWER),
-        ("bpcg", False): Recovery("Schedule 1 (2010) 7.F", _ALL),
+        ("bpcg", False): Recovery("Schedule 1 (2010) 7.F", EVERY_KIND),
         ("residual", False): _RESIDUAL,
+        ("demand_reduction", False): _ATT_R,
+        ("dispute", False): Recovery("OATT 6.1.13", EVERY_KIND),
+        ("penalty", False): Recovery("OATT 6.1.14", EVERY_KIND),
+        ("financial_impact", False): Recovery("OATT 6.1.14", EVERY_KIND),
     },
 }
 
 
-def forecast_load_shares(
-    purchased: Mapping[str, Number], forecast: Mapping[str, Number], by_customer: Mapping[str, Mapping[str, Number]]
-) -> dict[str, Number]:
-    """Each customer's sum of K(fe) x K(loc) x K(customer), from RTP(act), RTP(fcst) and its own RTP (Att. T)."""
-    statewide = sum(purchased.values(), ZERO)
-    shares: dict[str, Number] = {}
-    for zone, actual in purchased.items():
-        if not actual:
-            continue
-        forecast_error = min(actual / forecast[zone], ONE) if forecast.get(zone) else ONE
-        customers = sum(by_customer[zone].values(), ZERO)
-        for customer, own in by_customer[zone].items():
-            shares[customer] = shares.get(customer, ZERO) + forecast_error * actual / statewide * own / customers
-    return shares
+class ZonePurchases(NamedTuple):
+    """A composite zone's day, in MWh (Att. T)."""
+
+    actual: Number  # RTP(act)
+    forecast: Number  # RTP(fcst)
+    by_customer: Mapping[str, Number]
+
+
+def positive_sum(hourly: Iterable[Number]) -> Number:
+    return sum((mwh for mwh in hourly if mwh > 0), ZERO)
+
+
+def forecast_load_factors(zones: Mapping[str, ZonePurchases]) -> Iterator[tuple[str, str, Number, Number, Number]]:
+    """Zone, customer, K(fe), K(loc) and K(customer). With no forecast shortfall, K(fe) is at its cap of one."""
+    statewide = sum((zone.actual for zone in zones.values()), ZERO)
+    for name, zone in zones.items():
+        customers = sum(zone.by_customer.values(), ZERO)
+        k_fe = min(zone.actual / zone.forecast, ONE) if zone.forecast else ONE
+        for customer, own in zone.by_customer.items():
+            if own and zone.actual:
+                yield name, customer, k_fe, zone.actual / statewide, own / customers
+
+
+def injection_units(mwh: Number, withdrawal_eligible: bool) -> Number:
+    """An hour's Injection Billing Units for the FERC fee: pumping counts too, but not charging or station load."""
+    return abs(mwh) if withdrawal_eligible else max(mwh, ZERO)

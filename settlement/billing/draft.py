@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import TypeVar
 
-from settlement.clock import hours_of
+from settlement.billing.withdrawals import Withdrawals
+from settlement.clock import HOUR, hours_of, stamp
 from settlement.events.base import Fact
-from settlement.facts import Source
-from settlement.results import HourResult, Line, Party, Problem
+from settlement.facts import FactSet, Source
+from settlement.results import HourResult, Line, Party, Problem, Quality
 from settlement.statement import Pool
 from settlement.trace import Trace
+from tariff.exact import Number, decimal
 from tariff.parameters import Parameters
 
 F = TypeVar("F", bound=Fact)
@@ -28,10 +31,41 @@ class Draft:
     pools: list[Pool] = field(default_factory=list)
     parties: dict[str, Party] = field(default_factory=dict)
     determinants: dict[str, dict[str, str]] = field(default_factory=dict)
+    unsettled_demand: list[tuple[str, str, int]] = field(default_factory=list)  # event type, subzone and hour
+    _read: dict[int, FactSet] = field(default_factory=dict)
+
+    @cached_property
+    def standing(self) -> FactSet:
+        return self.source.facts("standing", 0)
+
+    @cached_property
+    def withdrawals(self) -> Withdrawals:
+        return Withdrawals({hour: self.billing(hour) for hour in hours_of(self.day)})
+
+    def billing(self, hour: int) -> FactSet:
+        if hour not in self._read:
+            self._read[hour] = self.source.facts("billing", hour)
+        return self._read[hour]
 
     def facts(self, kind: type[F]) -> list[F]:
         """The day's facts of one billing type."""
-        return [fact for hour in hours_of(self.day) for fact in self.source.facts("billing", hour).of(kind)]
+        return [fact for hour in hours_of(self.day) for fact in self.billing(hour).of(kind)]
+
+    def quality_of(self, *facts: Fact) -> Quality:
+        """Incomplete if any of these billing or standing facts is in conflict."""
+        for fact in facts:
+            if fact.key in (self.standing if fact.SCOPE == "standing" else self.billing(fact.filed_hour)).rivals:
+                return Quality.INCOMPLETE
+        return Quality.COMPLETE
+
+    def problem(self, party: str, kind: str, message: str, hour: int | None = None) -> None:
+        """For an hour, or else the whole day."""
+        whole = hours_of(self.day)
+        start, end = (whole.start, whole.stop) if hour is None else (hour, hour + HOUR)
+        self.problems.append(Problem(party, kind, message, int(start), int(end)))
+
+    def determine(self, name: str, subject: str, hour: int, quantity: Number) -> None:
+        self.determinants.setdefault(name, {})[f"{subject} {stamp(hour)}"] = decimal(quantity)
 
     def trace_for(self, party: str, hour: int | None) -> Trace | None:
         return self.trace.at(hour) if self.trace and self.trace.party == party else None
