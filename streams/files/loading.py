@@ -1,7 +1,6 @@
 """Reads files through the event decoder, and stops on bad lines or lists them."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import msgspec
@@ -9,39 +8,27 @@ import msgspec
 from settlement.batch import Batch
 from settlement.errors import Refused
 from settlement.facts import Book
-from streams.files.jsonl import read_jsonl
-from streams.files.records import Record
+from streams.files.formats import read_files
+from streams.files.records import Reading, Record
+
+__all__ = ["Reading", "checked", "load", "read_file"]
 
 SHOWN = 10
 _FLUSH_SCANS = 500_000
 
 
-@dataclass
-class Reading:
-    """How to read, and what came of it."""
-
-    skip_bad: bool = False
-    latest: int | None = None  # the furthest time that an event may name
-    progress: Callable[[int], None] = lambda events: None
-    bad: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # what the user should know of a file that was read
-
-
 def read_file(path: Path, reading: Reading) -> Iterator[Record]:
-    try:
-        yield from read_jsonl(path)
-    except (OSError, EOFError) as error:
-        raise Refused(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+    return read_files([path], reading)
 
 
 def checked(paths: Sequence[Path], reading: Reading) -> Iterator[tuple[Batch, list[bytes]]]:
     """Batches of good events, each with the records that it came from. A bad line raises only at the end."""
     batch, records, events = Batch(reading.latest), [], 0
-    for record in (record for path in paths for record in read_file(path, reading)):
-        place = f"{record.file}:{record.line}"
+    for record in read_files(paths, reading):
         if record.error:
-            reading.bad.append(f"{place}: {record.error}")
+            reading.bad.append(f"{record.file}:{record.line}: {record.error}")
         elif refusals := batch.add(record.data):
+            place = f"{record.file}:{record.line}"
             reading.bad += [f"{place}: {f'event {r.item}: ' if r.item else ''}{r.reason}" for r in refusals]
             records += _good_part(record.data, {refusal.item for refusal in refusals})
         else:
