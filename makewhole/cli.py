@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from makewhole.commands import settle, simulate
+from makewhole.commands import settle, simulate, template
 from settlement.errors import Refused
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 
 _PANELS = {
-    "Settle": (settle.settle,),
+    "Settle": (settle.settle, template.template),
     "Try": (simulate.simulate,),
 }
 for _panel, _commands in _PANELS.items():

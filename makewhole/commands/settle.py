@@ -2,8 +2,11 @@
 
 import gc
 from collections.abc import Sequence
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from makewhole.options import Edition, Files, Format, FormatOption, ParameterFile, SkipBad, WithIntervals, read_rulebook
 from makewhole.terminal import progress, say
@@ -13,16 +16,35 @@ if TYPE_CHECKING:
     from streams.files.loading import Reading
 
 
+class LbmpKind(StrEnum):
+    realtime = "realtime"
+    damlbmp = "damlbmp"
+    rtlbmp = "rtlbmp"
+
+
+class DateOrder(StrEnum):
+    month_first = "month-first"
+    day_first = "day-first"
+
+
+LbmpOption = Annotated[
+    LbmpKind | None, typer.Option("--lbmp", help="The kind of NYISO's LBMP files whose names do not say.")
+]
+DatesOption = Annotated[DateOrder | None, typer.Option("--dates", help="How to read a date such as 03/04/2024.")]
+
+
 def report(reading: "Reading") -> None:
     for message in (*(f"skipped {bad}" for bad in reading.bad), *(f"note: {note}" for note in reading.notes)):
         say(message)
 
 
-def load_book(files: Sequence[Path], skip_bad: bool = False) -> "Book":
+def load_book(
+    files: Sequence[Path], skip_bad: bool = False, lbmp: str | None = None, dates: str | None = None
+) -> "Book":
     from streams.files.loading import Reading, load
 
     with progress("Reading") as show:
-        reading = Reading(skip_bad, progress=lambda events: show(f"{events:,} events"))
+        reading = Reading(skip_bad, progress=lambda events: show(f"{events:,} events"), lbmp=lbmp, dates=dates)
         book = load(files, reading)
     report(reading)
     return book
@@ -35,6 +57,8 @@ def settle(
     style: FormatOption = Format.table,
     intervals: WithIntervals = False,
     skip_bad: SkipBad = False,
+    lbmp: LbmpOption = None,
+    dates: DatesOption = None,
 ) -> None:
     """Settle files with no servers, by the same code as the stream.
 
@@ -44,7 +68,7 @@ def settle(
     from settlement.engine import settle_days
 
     gc.disable()  # nothing here makes cycles, and collection would walk every fact again and again
-    rulebook, book = read_rulebook(edition, parameters), load_book(files, skip_bad)
+    rulebook, book = read_rulebook(edition, parameters), load_book(files, skip_bad, lbmp, dates)
     days = []
     with progress("Settling") as show:
         for settled in settle_days(book, book.days(), rulebook):

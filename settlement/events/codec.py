@@ -128,11 +128,11 @@ def _tidied(fields: Any) -> Event:
     _require_shallow(fields)
     name = fields.get("type")
     if not isinstance(name, str) or name not in EVENT_TYPES:
-        raise BadEvent(f"type: {'missing' if name is None else _unknown('type', name, EVENT_TYPES)}")
+        raise BadEvent(f"type: {'missing' if name is None else unknown('type', name, EVENT_TYPES)}")
     kind, known = EVENT_TYPES[name], _fields(EVENT_TYPES[name])
     fields = {key: value for key, value in fields.items() if not key.startswith("x_")}
     for key in sorted(fields.keys() - known.keys() - {"type"}):
-        raise BadEvent(f"{shown(key)[1:-1]}: {_unknown('field', key, known)} (a field of your own starts with x_)")
+        raise BadEvent(f"{shown(key)[1:-1]}: {unknown('field', key, known)} (a field of your own starts with x_)")
     fields = {key: value for key, value in fields.items() if value is not None or known[key].required}
     if name in SCAN_TYPES:
         _tidy_readings(fields)
@@ -201,7 +201,7 @@ def _key_only(name: str) -> type[Event]:
     return made  # type: ignore[no-any-return]
 
 
-def _unknown(what: str, value: object, known: Iterable[str]) -> str:
+def unknown(what: str, value: object, known: Iterable[str]) -> str:
     nearest = get_close_matches(str(value)[:80].lower(), list(known), 1, 0)
     return f"unknown {what} {shown(value)}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
 
@@ -226,7 +226,7 @@ def _reason(message: str, kind: type | None, within: str = "") -> str:
     if missing := re.fullmatch(r"Object missing required field `(.*)`", cause):
         return f"{place}.{missing[1]}: missing".removeprefix(".")
     if top and (odd := re.fullmatch(r"(?:Invalid enum value '|Object contains unknown field `)(.*)['`]", cause)):
-        cause = _unknown("name", odd[1], _choices(top.type))
+        cause = unknown("name", odd[1], _choices(top.type))
     elif "matching regex" in cause:
         cause = "a name must not be empty, hold control characters, or start or end with a space"
     elif cause.startswith("unhashable"):

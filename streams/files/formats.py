@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from settlement.errors import Refused
-from streams.files import nyiso_load, nyiso_prices
+from streams.files import nyiso_bids, nyiso_load, nyiso_prices
+from streams.files.event_tables import event_column, read_events
 from streams.files.jsonl import read_json
 from streams.files.records import Reading, Record, Together
 from streams.files.sources import Source, blocks, sources
@@ -41,7 +42,8 @@ def _reader(source: Source, reading: Reading, together: Together) -> Iterator[Re
 
 
 def _is_known(column: str) -> bool:
-    return column in nyiso_load.COLUMNS or nyiso_prices.is_price_column(column)
+    nyiso = column in nyiso_load.COLUMNS or column in nyiso_bids.COLUMNS or nyiso_prices.is_price_column(column)
+    return nyiso or bool(event_column(column))
 
 
 def _table_reader(table: Table, source: Source, together: Together) -> Iterator[Record]:
@@ -51,4 +53,4 @@ def _table_reader(table: Table, source: Source, together: Together) -> Iterator[
         return nyiso_prices.read_ancillary(table, source.followed)
     if nyiso_load.is_load(table):
         return nyiso_load.read_load(table)
-    raise Refused(f"{table.name}: is not one of NYISO's price or load files")
+    return nyiso_bids.read_masked(table, together) if nyiso_bids.is_masked(table) else read_events(table)

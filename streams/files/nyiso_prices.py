@@ -47,7 +47,7 @@ def read_lbmp(table: Table, together: Together, followed: bool) -> Iterator[Reco
     if not kind:
         raise Refused(
             f"{table.name}: NYISO's three kinds of LBMP file share this header, and the name does not say which"
-            " this is; give --lbmp realtime, damlbmp or rtlbmp"
+            " this is; put realtime, damlbmp or rtlbmp in its name, or after --lbmp"
         )
     places = {field: _starting(table, start) for field, start in _COMPONENTS.items()}
     ptid, table.numeric = table.index("ptid"), list(places.values())

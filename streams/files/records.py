@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tariff.exact import Number
+
 
 class Record(NamedTuple):
     """One event or an array of events, as JSON. A reader that cannot make one gives `error` instead."""
@@ -37,4 +39,4 @@ class Together:
 
     last: list[Iterator[Record]] = field(default_factory=list)  # readers that wait for all the others
     priced: set[tuple[int, int]] = field(default_factory=set)  # PTIDs and hours that have five-minute LBMPs
-    startup_costs: dict[str, list[str]] = field(default_factory=dict)  # by masked generator
+    startup_costs: dict[str, list[Number]] = field(default_factory=dict)  # by masked generator

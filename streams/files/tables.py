@@ -9,7 +9,7 @@ for line, cells in table.rows():
 import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
 from functools import cached_property, lru_cache, partial
@@ -38,6 +38,10 @@ _GUARDED = re.compile(r"""'([-=+@].*)|="(.*)\"""")
 def plain(heading: str) -> str:
     """A heading without its case, spaces and punctuation: "Ramp (MW per min)" is ramp_mw_per_min."""
     return re.sub(r"[\W_]+", "_", heading[:300].lower()).strip("_")
+
+
+class _Cut(list[str]):
+    """A last row that is shorter than the one before, and has no line end."""
 
 
 class Table:
@@ -75,6 +79,8 @@ class Table:
             yield line, cells
 
     def require_fit(self, cells: list[str]) -> None:
+        if isinstance(cells, _Cut):
+            raise BadCell("the file stops in the middle of this row; was it cut short?")
         if len(cells) > len(self.header) or self._unnamed:
             for place in (*self._unnamed, *range(len(self.header), len(cells))):
                 if cells[place]:
@@ -200,7 +206,11 @@ class Table:
 
 
 def read_table(path: Path, columns: Collection[str], reading: Reading | None = None) -> Table:
-    """The one table in a file. Its header is the row that has most of `columns`, which are spelt as by `plain`."""
+    """The one table in a CSV or xlsx file, packed or not. The module's docstring shows its use.
+
+    Its header is the row that has most of `columns`, at least two, which are spelt as by `plain`. Other columns are
+    allowed, and a missing one is refused when it is first read. Show the user `table.reading.notes` afterwards.
+    """
     reading = reading or Reading()
     found = [table for source in sources(path) for table in tables_in(source, columns.__contains__, reading)]
     if len(found) > 1:
@@ -223,7 +233,7 @@ def tables_in(source: Source, known: Known, reading: Reading) -> list[Table]:
     return found
 
 
-def _best(name: str, ways: list[tuple[str, Rows]], known: Known, reading: Reading) -> list[Table]:
+def _best(name: str, ways: Sequence[tuple[str, Rows]], known: Known, reading: Reading) -> list[Table]:
     most, best, fault = 1, [], None
     for separator, rows in ways:
         try:
@@ -238,14 +248,17 @@ def _best(name: str, ways: list[tuple[str, Rows]], known: Known, reading: Readin
 
 
 def _csv_rows(source: Source, reading: Reading, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(_lines(source, reading, separator), delimiter=separator, skipinitialspace=True)
-    line = 1
+    last = ""
+    lines = ((last := text) for text in _lines(source, reading, separator))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line, width = 1, 0
     try:
         for cells in reader:
             if reader.line_num > line and len(cells[-1]) > 1 and cells[-1].endswith("\n"):
                 raise csv.Error("a quote is not closed")
-            yield line, list(map(str.strip, cells))
-            line = reader.line_num + 1
+            cut = len(cells) < width and not last.endswith("\n")
+            yield line, (_Cut if cut else list)(map(str.strip, cells))
+            line, width = reader.line_num + 1, len(cells) or width
     except csv.Error as error:
         cause = str(error).replace(
             "field larger than field limit", "a quote is not closed, or a cell is past the limit"
