@@ -30,6 +30,10 @@ class MarketDay:
     def hours(self) -> range:
         return hours_of(self.date)
 
+    @property
+    def is_first(self) -> bool:
+        return self.date == self.scenario.day
+
     def having(self, *troubles: Trouble) -> list[Incident]:
         return [incident for incident in self.incidents if incident.trouble in troubles]
 

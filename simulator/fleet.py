@@ -89,6 +89,18 @@ class Fleet:
     def supports_voltage(self) -> Mask:
         return self.of(Kind.STEAM, Kind.COMBINED_CYCLE) & (self.spin > 0) & (len(self) >= FULL_MARKET)
 
+    @cached_property
+    def town_unit(self) -> int | None:
+        """The PURPA unit that alone serves a subzone of its own, whose load is therefore known."""
+        return next(iter(np.flatnonzero(self.of(Kind.PURPA)).tolist()), None)
+
+    def subzone(self, n: int) -> str:
+        zone: str = ZONES[self.zone[n]].name
+        return f"{zone} TOWN" if n == self.town_unit else zone
+
+    def mvar(self, n: int) -> int:
+        return round(float(self.uol[n]) * 0.3)
+
     def supplier(self, n: int) -> str:
         return f"GENCO_{n % max(3, round(len(self) ** 0.5)) + 1:02d}"
 
@@ -96,14 +108,14 @@ class Fleet:
         for n, name in enumerate(self.names):
             profile, zone = PROFILES[Kind(self.kind[n])], ZONES[self.zone[n]].name
             event: Event = {"type": "resource", "resource": name, "kind": profile.registered_as}
-            event |= {"ptid": self.ptids[self.point[n]], "zone": zone, "subzone": zone, "supplier": self.supplier(n)}
-            event |= {"uol_mw": self.uol[n], "ramp_mw_per_min": self.ramp[n]}
+            event |= {"ptid": self.ptids[self.point[n]], "zone": zone, "subzone": self.subzone(n)}
+            event |= {"supplier": self.supplier(n), "uol_mw": self.uol[n], "ramp_mw_per_min": self.ramp[n]}
             if profile.traits:
                 event["traits"] = profile.traits
             if profile.registered_as == "tie":
                 event["from_subzone"] = ZONES[abs(self.zone[n] - 1)].name
             if self.supports_voltage[n]:
-                event["voltage_support"] = {"mvar": round(self.uol[n] * 0.3), "rate": VOLTAGE_SUPPORT_RATE}
+                event["voltage_support"] = {"mvar": self.mvar(n), "rate": VOLTAGE_SUPPORT_RATE}
             yield event
 
 

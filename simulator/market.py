@@ -6,7 +6,7 @@ from operator import attrgetter
 import numpy as np
 
 from settlement.clock import HOUR, hours_of, local
-from simulator import incidents, postings, trades
+from simulator import accounts, incidents, postings, programs, trades
 from simulator.day import MarketDay
 from simulator.day_ahead import clear
 from simulator.dispatch import Dispatcher
@@ -27,6 +27,10 @@ SIDE_FEEDS: tuple[Callable[[MarketDay], Iterable[Moment]], ...] = (
     trades.imports,
     trades.virtual_supply,
     trades.withdrawals,
+    trades.real_time_purchases,
+    trades.town_load,
+    programs.demand_response,
+    accounts.accounts,
 )
 _JOINS_S = 60  # before the first day, so that a paced replay does not begin with hours of silence
 _POSTED_S = 13 * HOUR  # before each later day: 11:00
