@@ -14,6 +14,6 @@ def days_paid_over(day: date, equal_months: bool) -> int:
 
 
 def days_payment(annual: Dollars, day: date, equal_months: bool) -> int:
-    """In cents, rounded on the month so far, so that a month's days add up to App. I's figure."""
+    """In cents, rounded on the month so far, so that a month's days add up to the month's payment."""
     daily = annual / days_paid_over(day, equal_months)
     return cents(daily * day.day) - cents(daily * (day.day - 1))

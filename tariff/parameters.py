@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from tariff.exact import Number, decimal
+from tariff.exact import ZERO, Number, decimal
 
 Edition = Literal["restated", "2010"]
 
@@ -56,6 +56,15 @@ class Parameters(msgspec.Struct, frozen=True):
                 raise ValueError(f"{name} is a share from 0 to 1 (3% is 0.03)")
         if not 0 <= self.payment_scaling_factor < 1:
             raise ValueError("payment_scaling_factor must be at least 0 and below 1")
+        unsigned: dict[str, list[Number]] = {
+            "reference_bid_margin": [self.reference_bid_margin],
+            "voltage_support_rate": [self.voltage_support_rate or ZERO],
+            "con_edison_black_start": [*self.con_edison_black_start.values()],
+            "ferc_fee_shares": [*self.ferc_fee_shares.values()],
+        }
+        for name, values in unsigned.items():
+            if any(value < 0 for value in values):
+                raise ValueError(f"{name} must not be negative")
         if sum(self.ferc_fee_shares.values()) != 1:
             raise ValueError("ferc_fee_shares must add up to 1")
 

@@ -9,9 +9,10 @@ from settlement.billing.doubts import Doubts
 from settlement.billing.draft import Draft
 from settlement.billing.forecast_load import share_forecast_load
 from settlement.billing.ledger import Ledger
+from settlement.billing.periods import share_period_amounts
 from settlement.billing.sharing import hold, share
 from settlement.billing.withdrawals import Units
-from settlement.events.billing import MarketCost, ResidualCost
+from settlement.events.billing import MarketCost, RealTimePurchase, ResidualCost
 from settlement.results import Quality
 from tariff.exact import Number, cents, decimal, money
 from tariff.recovery import HOURLY_POOLS, RECOVERY, Recovery
@@ -32,7 +33,11 @@ class Cost:
 
 
 def allocate(draft: Draft) -> None:
-    Allocation(draft).run()
+    """On one ledger, since financial impact charges and penalties are credited on the same line."""
+    ledger = Ledger(draft)
+    Allocation(ledger).run()
+    share_period_amounts(ledger)
+    ledger.post()
 
 
 def report_unallocated(draft: Draft) -> None:
@@ -47,11 +52,9 @@ def report_unallocated(draft: Draft) -> None:
 
 
 class Allocation:
-    def __init__(self, draft: Draft) -> None:
-        self.draft, self.ledger, self.doubts = draft, Ledger(draft), Doubts(draft)
-        self.withdrawals, self.supplied = draft.withdrawals, draft.facts(MarketCost)
-        # Either kind of market figure says that the withdrawals here are not everyone's.
-        self.partial = bool(self.supplied) or self.withdrawals.has_totals
+    def __init__(self, ledger: Ledger) -> None:
+        self.draft, self.ledger, self.doubts = ledger.draft, ledger, Doubts(ledger.draft)
+        self.withdrawals = ledger.draft.withdrawals
         self._daily: dict[tuple[Collection[str], str | None], Units] = {}
 
     def run(self) -> None:
@@ -67,7 +70,6 @@ class Allocation:
                 self._recover((name, subzone, hour), cost, recovery)
             if recovery.station_power:
                 self._station_power(name, subzone, by_hour, recovery)
-        self.ledger.post()
 
     def _costs(self) -> defaultdict[PoolKey, Cost]:
         draft = self.draft
@@ -78,7 +80,7 @@ class Allocation:
             cost.quality = max(cost.quality, line.quality)
         for key, cost in found.items():
             cost.quality = max(cost.quality, self.doubts.of(*key))
-        for given in self.supplied:
+        for given in draft.facts(MarketCost):
             hour = int(given.hour) if given.pool in HOURLY_POOLS else None
             found[given.pool, given.subzone, hour] = Cost(cents(given.amount), draft.quality_of(given), True)
         for residual in draft.facts(ResidualCost):
@@ -98,22 +100,34 @@ class Allocation:
         cost = found.pop(_FORECAST_LOAD, None)
         if not cost or not cost.cents:
             return
-        remaining = found[_REMAINING_BPCG]
-        if remaining.supplied and not cost.supplied:
+        if self.draft.partial and not cost.supplied:
+            self._hold_own(_FORECAST_LOAD, "Att. T", cost, bool(self.draft.facts(RealTimePurchase)))
             return
+        remaining = found[_REMAINING_BPCG]
         left, quality = share_forecast_load(self.ledger, cost.section("Att. T"), cost.cents, cost.quality)
         if not remaining.supplied:
             remaining.cents += left
             remaining.quality = max(remaining.quality, quality, self.doubts.of(*_REMAINING_BPCG))
-            remaining.supplied = cost.supplied
 
     def _recover(self, key: PoolKey, cost: Cost, recovery: Recovery) -> None:
         section, units = cost.section(recovery.section), self._units(recovery.kinds, *key[1:])
+        if self.draft.partial and not cost.supplied:
+            self._hold_own(key, section, cost, bool(units.own))
+            return
         total = self._total(recovery.kinds, *key[1:], units) if recovery.kinds else None
         if total is None:
             hold(self.ledger, key, section, cost.cents, units)
         else:
             share(self.ledger, key, section, cost.cents, units, total, cost.quality)
+
+    def _hold_own(self, key: PoolKey, section: str, cost: Cost, owed: bool) -> None:
+        """One participant's payments are not the market's pool, so a share of them would be a wrong figure."""
+        name, subzone, hour = key
+        hold(self.ledger, key, section, cost.cents)
+        cost.cents, cost.quality = 0, Quality.INCOMPLETE
+        if owed and name != "financial_impact":  # the market's figure for that comes as a penalty
+            where = f" in {subzone}" if subzone else ""
+            self.draft.problem("", "missing_total", f"no market_cost for the {name} pool{where}", hour)
 
     def _station_power(
         self, name: str, subzone: str | None, by_hour: Mapping[int | None, Cost], recovery: Recovery
@@ -160,7 +174,7 @@ class Allocation:
 
     def _total(self, kinds: Collection[str], subzone: str | None, hour: int | None, units: Units) -> Number | None:
         """All customers' units, or None with a problem."""
-        if not self.partial:
+        if not self.draft.partial:
             return units.total
         hours, where = self.withdrawals.hours if hour is None else [hour], subzone or "the state"
         total = self.withdrawals.market(kinds, subzone, hours)

@@ -9,6 +9,7 @@ from typing import TypeVar
 from settlement.billing.withdrawals import Withdrawals
 from settlement.clock import HOUR, hours_of, stamp
 from settlement.events.base import Fact
+from settlement.events.billing import MarketCost
 from settlement.facts import FactSet, Source
 from settlement.results import HourResult, Line, Party, Problem, Quality
 from settlement.statement import Pool
@@ -41,6 +42,11 @@ class Draft:
     @cached_property
     def withdrawals(self) -> Withdrawals:
         return Withdrawals({hour: self.billing(hour) for hour in hours_of(self.day)})
+
+    @cached_property
+    def partial(self) -> bool:
+        """Either kind of market figure says that the withdrawals and payments here are not everyone's."""
+        return self.withdrawals.has_totals or bool(self.facts(MarketCost))
 
     def billing(self, hour: int) -> FactSet:
         if hour not in self._read:

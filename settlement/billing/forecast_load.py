@@ -52,7 +52,7 @@ def _composite(draft: Draft, zone: str) -> str:
 
 
 def _complete(draft: Draft, purchases: Sequence[RealTimePurchase], forecasts: Sequence[ZoneForecast]) -> bool:
-    """Whether every zone that is named has a forecast for every hour."""
+    """Whether every zone that is named has a forecast for every hour, and the purchases are everyone's."""
     if not purchases and not forecasts:
         if draft.withdrawals:
             draft.problem(
@@ -69,7 +69,11 @@ def _complete(draft: Draft, purchases: Sequence[RealTimePurchase], forecasts: Se
     lacking = [(zone, hour) for zone in sorted(zones) for hour in hours_of(draft.day) if (zone, hour) not in stated]
     for zone, hour in lacking:
         draft.problem("", "missing_forecast", f"no zone_forecast for {zone}", hour)
-    return not lacking and not unknown
+    alone = draft.partial and bool(purchases) and not any(each.others_positive_mwh for each in forecasts)
+    if alone:
+        message = "zone_forecast needs others_positive_mwh, since the purchases are not the whole market's"
+        draft.problem("", "missing_total", message)
+    return not (lacking or unknown or alone)
 
 
 def _by_zone(

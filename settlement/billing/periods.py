@@ -14,8 +14,9 @@ from tariff.exact import ZERO, cents, decimal
 from tariff.recovery import RECOVERY
 
 
-def share_period_amounts(draft: Draft) -> None:
-    ledger, facts = Ledger(draft), draft.billing(hours_of(draft.day).start)
+def share_period_amounts(ledger: Ledger) -> None:
+    draft = ledger.draft
+    facts = draft.billing(hours_of(draft.day).start)
     periods: dict[date, Units | None] = {}
     amounts: list[Dispute | Penalty] = [*facts.of(Dispute), *facts.of(Penalty)]
     for each in amounts:
@@ -31,11 +32,10 @@ def share_period_amounts(draft: Draft) -> None:
             share(ledger, key, section, cost, units, total, draft.quality_of(each), what)
         else:
             hold(ledger, key, section, cost, units)
-    ledger.post()
 
 
 def _total_is_sound(draft: Draft, amount: Dispute | Penalty, units: Units) -> bool:
-    if amount.total_mwh is None and draft.withdrawals.has_totals:
+    if amount.total_mwh is None and draft.partial:
         message = "needs total_mwh, since the withdrawals are not the whole market's"
     elif amount.total_mwh is not None and amount.total_mwh < units.total:
         message = f"has a total_mwh below the {decimal(units.total)} MWh withdrawn here"

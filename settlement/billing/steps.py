@@ -4,7 +4,6 @@ from settlement.billing.allocation import allocate, report_unallocated
 from settlement.billing.black_start import pay_black_start
 from settlement.billing.demand_response import pay_demand_response
 from settlement.billing.ferc_fee import charge_ferc_fee
-from settlement.billing.periods import share_period_amounts
 from settlement.billing.subzones import allocate_load
 from settlement.billing.voltage_support import pay_voltage_support
 
@@ -14,7 +13,6 @@ BILLING_STEPS = (
     pay_demand_response,
     allocate_load,
     allocate,
-    share_period_amounts,
     report_unallocated,
     charge_ferc_fee,
     pay_voltage_support,

@@ -89,8 +89,9 @@ class Supplier:
         account.add(
             "Manual App. I", text, formula, earned, rate=rate, mvar=mvar, month_hours=Number(len(month)), hours=hours
         )
-        before = hourly * month.index(hours_of(self.draft.day).start)
-        account.cut("Manual App. I", CUMULATIVE, earned, cents(before + earned) - cents(before))
+        if self.support.installed_capacity:  # only then are the month's earlier days known
+            before = hourly * month.index(hours_of(self.draft.day).start)
+            account.cut("Manual App. I", CUMULATIVE, earned, cents(before + earned) - cents(before))
 
     def _hours_in_service(self) -> tuple[Number, Quality]:
         whole = hours_of(self.draft.day)
