@@ -1,0 +1,170 @@
+"""Voltage support, black start and the FERC fee (Manual 5.1, 5.4, App. I; OATT 6.1.15)."""
+
+import pytest
+
+from tests.billed import DAY, Billed, customers
+from tests.market import PTID, UNIT, at, prices, resource, run, whole_day
+from tests.worked import changed, fact, unit_hour
+
+
+def supplier(installed_capacity=True, **fields):
+    """$7,440 a month, which in July is $10 an hour."""
+    return resource(
+        voltage_support={"mvar": 30, "rate": 2976, "installed_capacity": installed_capacity} | fields, rev=1
+    )
+
+
+def failure(kind, day=DAY, hour=9, **fields):
+    return {"type": "voltage_failure", "resource": UNIT, "at": at(hour, day=day), "kind": kind} | fields
+
+
+def month_total(events, charge, month="2024-07", days=31):
+    statements = (Billed(events, day=f"{month}-{n + 1:02d}").statement for n in range(days))
+    return sum(line.cents for each in statements for line in each.lines if line.charge == charge)
+
+
+def test_installed_capacity_is_paid_a_twelfth_each_month_to_the_cent():
+    assert Billed([supplier()])["voltage_support"] == {UNIT: "240.00"}
+    assert month_total([supplier(rate=4000)], "voltage_support", "2024-11", 30) == 1_000_000  # 721 hours
+
+
+def test_others_are_paid_for_time_in_service_and_a_whole_hour_if_out_of_merit():
+    off = {"flags": ["out_of_service"]}
+    events = [*run(3), *run(4, minutes=range(0, 30, 5)), *run(4, minutes=range(30, 60, 5), **off), *run(5, **off)]
+    events += [*run(6, minutes=[0], oom_type=23), *run(6, minutes=range(5, 60, 5), **off)]
+    assert Billed([supplier(False), *events])["voltage_support"] == {UNIT: "25.00"}
+
+
+def test_time_in_service_is_rounded_once():
+    """10,000 / 744 is 13.4409, on every day of the month."""
+    for day in ("2024-07-15", "2024-07-17", "2024-07-19", "2024-07-21", "2024-07-23", "2024-07-25", "2024-07-27"):
+        billed = Billed([supplier(False, rate=4000), *run(8, day=day), *run(9, day=day)], day=day)
+        assert billed["voltage_support"] == {UNIT: "26.88"}
+
+
+def test_the_rate_comes_from_the_parameters_or_is_missing():
+    events = [supplier(rate=None)]
+    assert Billed(events, parameters="voltage_support_rate = 1488")["voltage_support"] == {UNIT: "120.00"}
+    assert (Billed(events)["voltage_support"], Billed(events).blockers) == ({}, {"missing_rate"})
+
+
+@pytest.mark.parametrize(
+    ("failures", "withheld", "paid"),
+    [
+        ([failure("steady_state", replacement_cost=60)], ["-7500.00"], True),
+        ([failure("steady_state", hour=n) for n in (1, 2, 3)], ["-22320.00"], True),
+        ([failure("steady_state", day) for day in ("2024-06-16", "2024-07-01", DAY)], ["-7440.00"], False),
+        ([failure("steady_state", day) for day in ("2024-06-15", "2024-07-01", DAY)], ["-7440.00"], True),
+        ([failure("contingency")], ["-7440.00"], True),
+        ([failure("contingency", "2024-07-01"), failure("contingency")], ["-22320.00"], False),
+        ([failure("steady_state", "2024-07-01"), failure("contingency")], ["-7440.00"], True),
+        ([failure("regulator")], [], False),
+        ([failure("regulator", "2024-01-05"), failure("steady_state")], [], False),
+        ([failure("regulator", "2024-07-16")], [], True),
+    ],
+)
+def test_failures_to_perform(failures, withheld, paid):
+    billed = Billed([supplier(), *failures])
+    assert billed.amounts("voltage_support_withheld") == withheld
+    assert billed.amounts("voltage_support") == ["240.00"] * paid
+
+
+@pytest.mark.parametrize(("since", "paid"), [(DAY, ["240.00"]), ("2024-07-16", [])])
+def test_reinstatement(since, paid):
+    restored = {"type": "voltage_reinstatement", "resource": UNIT, "from": since}
+    assert Billed([supplier(), failure("regulator", "2024-05-01"), restored]).amounts("voltage_support") == paid
+
+
+def test_without_installed_capacity_the_latest_payments_are_withheld():
+    first, payments = [supplier(False), failure("contingency", "2024-07-01")], [500, 600, 700]
+    once = Billed([supplier(False), failure("contingency", recent_payments=payments)])
+    twice = Billed([*first, failure("contingency", recent_payments=payments)])
+    assert [each["voltage_support_withheld"] for each in (once, twice)] == [{UNIT: "-500.00"}, {UNIT: "-1800.00"}]
+    assert Billed([*first, failure("contingency", recent_payments=[500])]).blockers == {"missing_history"}
+
+
+def test_a_disqualified_unit_keeps_no_lost_opportunity_cost():
+    """Held at 100 MW, with an EOP of 200 at $60: 50 x 30 + 50 x 10."""
+    billed = Billed([*unit_hour(da=100, oom_type=23), supplier(), failure("regulator", "2024-07-01")])
+    assert billed["lost_opportunity_cost"] == {UNIT: "2000.00"}
+    assert billed["voltage_support_withheld"] == {UNIT: "-2000.00"}
+
+
+def test_voltage_support_without_installed_capacity_reduces_the_guarantee():
+    """50 x 40 + 50 x 20 - 100 x 25 is 500, less the hour's $10."""
+    events = changed(unit_hour(da=100), "lbmp", {"price": 25})
+    found = [Billed([*events, supplier(icap)])["bpcg_da"] for icap in (True, False)]
+    assert found == [{UNIT: "500.00"}, {UNIT: "490.00"}]
+
+
+def black_start(since="2024-05-01", **fields):
+    costs = {"equipment_cost": 30_000, "training_cost": 4_000, "testing_cost": 2_500}
+    return [resource(), {"type": "black_start", "resource": UNIT, "from": since} | costs | fields]
+
+
+def tried(on, passed):
+    return {"type": "black_start_test", "resource": UNIT, "on": on, "passed": passed}
+
+
+@pytest.mark.parametrize(
+    ("events", "day", "paid"),
+    [
+        (black_start(), DAY, ["100.00"]),
+        (black_start("2023-05-01", equipment_cost=30_100), "2024-04-30", ["100.00"]),  # a year of 366 days
+        (black_start() + black_start("2024-07-10", equipment_cost=66_500), DAY, ["200.00"]),
+        (black_start(through="2024-07-14"), DAY, []),
+        (black_start("2024-07-16"), DAY, []),
+    ],
+)
+def test_black_start_is_paid_by_the_day(events, day, paid):
+    assert Billed(events, day=day).amounts("black_start") == paid
+
+
+@pytest.mark.parametrize(
+    ("tests", "paid", "forfeited"),
+    [
+        ([tried("2024-07-05", True), tried(DAY, False)], [], ["-1000.00"]),
+        ([tried(DAY, False)], [], ["-7500.00"]),  # since May 1
+        ([tried("2024-07-10", False)], [], []),
+        ([tried("2024-07-10", False), tried(DAY, False)], [], []),
+        ([tried("2024-07-10", False), tried(DAY, True)], ["100.00"], []),
+    ],
+)
+def test_a_failed_black_start_test(tests, paid, forfeited):
+    billed = Billed([*black_start(), *tests])
+    assert (billed.amounts("black_start"), billed.amounts("black_start_forfeited")) == (paid, forfeited)
+
+
+def test_the_con_edison_plan_pays_equal_months_and_forfeits_nothing():
+    events = black_start(equipment_cost=0, con_edison_kv=345, testing_cost=6_000)
+    assert month_total(events, "black_start") == 3_000_000  # 360,000 / 12
+    assert Billed([*events, tried(DAY, False)]).statement.lines == []
+    assert Billed(black_start(equipment_cost=0, con_edison_kv=230)).blockers == {"missing_rate"}
+
+
+def ferc_fee(**fields):
+    """10,000 x 0.94 x 0.28 / 26,320 is $0.10 an injected MWh; withdrawals pay 0.05, virtuals 0.2 and TCCs 0.4."""
+    totals = {"injection_mwh": 26_320, "withdrawal_mwh": 135_360, "virtual_mwh": 1_000, "tcc_mwh": 1_000}
+    return {"type": "ferc_fee", "month": "2024-07-01", "estimated": 9_000, "true_up": 1_000} | totals | fields
+
+
+def test_the_ferc_fee_on_physical_activity():
+    found = Billed([ferc_fee(), *whole_day(), *customers()])["ferc_fee_physical"]
+    assert (found[UNIT], found["A"], found["CTS"], found["STATION"]) == ("-240.00", "-36.00", "-48.00", "-12.00")
+    assert found["WHEEL"] == "-72.00"  # 480 MWh, both in and out
+
+
+@pytest.mark.parametrize(
+    ("fields", "fee"), [({"traits": ["pumped_storage"]}, ["-5.00"]), ({"kind": "storage"}, []), ({}, [])]
+)
+def test_only_pumping_counts_as_a_negative_injection(fields, fee):
+    assert Billed([ferc_fee(), resource(**fields), fact("meter", mwh=-50)]).amounts("ferc_fee_physical") == fee
+
+
+def test_the_ferc_fee_on_non_physical_activity():
+    sold = {"type": "virtual_supply", "transaction": "V", "hour": at(), "ptid": PTID, "supplier": "T", "mw": 30}
+    held = {"type": "non_physical_activity", "customer": "T", "hour": at()}
+    events = [sold, *prices(), held | {"kind": "virtual_load", "mwh": 10}, held | {"kind": "tcc", "mwh": 100}]
+    assert Billed([ferc_fee(), *events])["ferc_fee_non_physical"] == {"T": "-42.00", "V": "-6.00"}
+    assert Billed([ferc_fee(tcc_mwh=0), *events]).blockers == {"missing_total"}
+    assert Billed([ferc_fee(month="2024-06-01"), *events])["ferc_fee_non_physical"] == {}
