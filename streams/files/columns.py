@@ -62,6 +62,7 @@ WHOLE = Spelling("a whole number", Table.whole)
 MEGAWATTS = Spelling("a number", _megawatts)
 TIME = Spelling("a time, such as 2024-07-15 14:05:00", lambda table, text: stamp(table.time(text)))
 HOUR_START = Spelling("the start of an hour, such as 2024-07-15 14:00", TIME.parse)
+DAY_START = Spelling("a day, such as 2024-07-15", TIME.parse)
 NAME = Spelling("a name", Table.text)
 _JSON = Spelling("JSON, as in the event", _json)
 _SIMPLE: dict[type, Spelling] = {
@@ -109,7 +110,7 @@ def _many(info: Any) -> Spelling:
 def _field_columns(field: inspect.Field) -> Iterator[Column]:
     name, info = field.encode_name, _bare(field.type)
     if single := _single(info):
-        yield Column(name, (name,), single, field.required)
+        yield Column(name, (name,), DAY_START if (name, single) == ("day", HOUR_START) else single, field.required)
         return
     parts = list(_parts(name, info))
     yield Column(name, (name,), _many(info), field.required, shown=not parts)

@@ -13,7 +13,7 @@ from settlement.events import EVENT_TYPES
 from settlement.events.codec import unknown
 from settlement.events.values import shown
 from streams.files.cells import BadCell
-from streams.files.columns import HOUR_START, MEGAWATTS, NUMBER, TIME, WHOLE, Column, columns_of
+from streams.files.columns import DAY_START, HOUR_START, MEGAWATTS, NUMBER, TIME, WHOLE, Column, columns_of
 from streams.files.records import Record
 from streams.files.tables import Table, plain
 
@@ -27,6 +27,7 @@ _ALIASES = {
     "timezone": "time_zone",
 }
 _CONTEXT = ("type", "date", "time_zone")  # columns that say how to read the others
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "unnamed_0")
 _CLOCK_ONLY = re.compile(r"\d\d?(:\d\d){1,2}(\.0+)? ?([ap]m)?", re.IGNORECASE | re.ASCII)
 _SECONDS = re.compile(r"\d:\d\d:\d\d")
 
@@ -67,7 +68,7 @@ class _Layout:
         self.table, self.places = table, dict[str, int]()
         self._header = f"{table.name}:{table.header_line}"
         for place, column in enumerate(table.columns):
-            if not table.header[place] or column.startswith("x_") or (not place and column == "unnamed_0"):
+            if not table.header[place] or column.startswith("x_") or column in _REMARKS:
                 continue
             if not (name := event_column(column)):
                 raise self._unknown_column(place)
@@ -150,7 +151,9 @@ class _Layout:
 
     def _parse(self, place: int, column: Column | None, text: str, context: tuple[str, str]) -> Any:
         assert column
-        if column.spelling not in (TIME, HOUR_START):
+        if column.spelling is DAY_START and ":" not in text:
+            return stamp(hours_of(self.table.day(text)).start)
+        if column.spelling not in (TIME, HOUR_START, DAY_START):
             return column.spelling.parse(self.table, text)
         (day, zone), heading = context, self.table.columns[place]
         ending = heading.replace("_", "") in ("hourending", "he")
@@ -196,11 +199,9 @@ def _step(n: int, sides: dict[int, str]) -> list[str]:
 
 
 def read_events(table: Table) -> Iterator[Record]:
-    layout, line = _Layout(table), 0
+    layout = _Layout(table)
     for line, cells in table.rows(ragged=True):
         try:
             yield Record(table.name, line, encode(layout.event(cells)))
         except BadCell as error:
             yield table.bad(line, error)
-    if not line:
-        table.reading.note(f"{table.name}: has no rows under its header")

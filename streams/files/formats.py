@@ -47,6 +47,9 @@ def _is_known(column: str) -> bool:
 
 
 def _table_reader(table: Table, source: Source, together: Together) -> Iterator[Record]:
+    if not next(table.rows(ragged=True), None):
+        table.reading.note(f"{table.name}: has no rows under its header")
+        return iter(())
     if nyiso_prices.is_lbmp(table):
         return nyiso_prices.read_lbmp(table, together, source.followed)
     if nyiso_prices.is_ancillary(table):

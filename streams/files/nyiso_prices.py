@@ -92,7 +92,8 @@ def read_ancillary(table: Table, followed: bool) -> Iterator[Record]:
     found = [(place, match) for place, column in enumerate(table.columns) if (match := _PRODUCT.match(column))]
     found.sort(key=lambda each: list(_REGIONS).index(each[1]["region"]))
     table.numeric = [place for place, _ in found]
-    name = table.index("name") if "name" in table.columns else None
+    by_region = "name" not in table.columns and any(match["region"] in ("east", "west") for _, match in found)
+    name = None if by_region else table.index("name")
 
     def prices(cells: list[str]) -> dict[str, dict[str, str]]:
         zones: dict[str, dict[str, str]] = {}

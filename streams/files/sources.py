@@ -33,6 +33,8 @@ _NOT_TEXT = {
     **dict.fromkeys((*_ZIP, _GZIP), "an archive or workbook inside an archive; unpack it first"),
     **dict.fromkeys((b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"), "not zip or gzip; unpack it first"),
 }
+# Bytes that are not UTF-8. The five that Windows-1252 lacks stay as they are, and their lines are refused.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(0x80, 0x100)}
 
 
 class Source(NamedTuple):
@@ -179,17 +181,6 @@ def _utf8(block: bytes, name: str, reading: Reading) -> bytes:
     try:
         block.decode()
     except UnicodeError:
-        return b"".join(_western(line, name, reading) for line in io.BytesIO(block))
-    return block
-
-
-def _western(line: bytes, name: str, reading: Reading) -> bytes:
-    try:
-        line.decode()
-    except UnicodeError:
         reading.note(f"{name}: is not UTF-8, and was read as Windows-1252; check any names with accents")
-        try:
-            return line.decode("cp1252").encode()
-        except UnicodeError:
-            return line  # neither: the reader refuses it, and knows its number
-    return line
+        return block.decode(errors="surrogateescape").translate(_WESTERN).encode(errors="surrogateescape")
+    return block

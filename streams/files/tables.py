@@ -118,7 +118,7 @@ class Table:
             return guarded[1] or guarded[2]
         if not text.isascii() and re.search("[\ud800-\udfff]", text):
             raise BadCell(f"{shown(text)} is neither UTF-8 nor Windows-1252; save the file as UTF-8")
-        return str(text)
+        return text.replace("\xa0", " ").replace("\u202f", " ")
 
     def number(self, text: str) -> str:
         """A decimal with a point and no grouping, exactly as large as written."""
