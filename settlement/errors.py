@@ -1,5 +1,13 @@
-"""The one kind of error that a user is meant to read."""
+"""The errors that a user is meant to read."""
 
 
 class Refused(Exception):
     """Something cannot be done. The message names the place and the cause, and is shown without a traceback."""
+
+
+class Unavailable(Refused):
+    """A server or the archive cannot be used just now. A worker waits and tries again."""
+
+
+class NotFound(Refused):
+    """No such day, version or party."""

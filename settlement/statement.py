@@ -40,6 +40,8 @@ class Statement(Struct, kw_only=True):
     version: int | None = None  # None while provisional
     forced: bool = False
     closed_at: int | None = None
+    received: date | None = None  # when its corrections came in, for the deadlines of Manual 1; by default, its close
+    ordered: bool = False  # by FERC, a court or arbitration, so no deadline holds it back
 
     @property
     def status(self) -> str:
@@ -50,8 +52,10 @@ class Statement(Struct, kw_only=True):
         return [problem for problem in self.problems if problem.blocks_close]
 
     def says_the_same_as(self, other: "Statement") -> bool:
-        content = ("lines", "problems", "pools", "parties", "parameters", "determinants")
-        return all(getattr(self, name) == getattr(other, name) for name in content)
+        """A resource registered since, of which the day knows nothing, is no reason to restate it."""
+        ours, theirs = ([p for p in each.problems if p.kind != "silent"] for each in (self, other))
+        content = ("lines", "pools", "parties", "parameters", "determinants")
+        return ours == theirs and all(getattr(self, name) == getattr(other, name) for name in content)
 
     def customer_of(self, party: str) -> str:
         """Who is invoiced for a party: its supplier, or itself."""
@@ -110,11 +114,12 @@ def interval_document(resource: str, row: IntervalRow) -> dict[str, Any]:
     for name in _METRICS:
         value = getattr(row, name)
         found[name] = value and round(value, 6)
-    found["damap_contribution"], found["bpcg_contribution"] = _dollars(row.damap), _dollars(row.bpcg)
+    found["damap_contribution"], found["bpcg_contribution"] = contribution(row.damap), contribution(row.bpcg)
     return found
 
 
-def _dollars(millionths: int | None) -> str | None:
+def contribution(millionths: int | None) -> str | None:
+    """An interval's share of an uplift, in dollars."""
     if not millionths:
         return None if millionths is None else "0"
     return f"{'-' * (millionths < 0)}{abs(millionths) // 10**6}.{abs(millionths) % 10**6:06d}"

@@ -1,0 +1,19 @@
+-- Adds a batch to one slot: its chunks, its dirty marks and its Kafka offsets, all or none.
+-- KEYS: offsets, dirty, stamps, reach, feed, then a log for each chunk. ARGV: the plan, then the chunks.
+local plan = cjson.decode(ARGV[1])
+local advanced = {}
+for _, span in ipairs(plan.spans) do
+  local held = tonumber(redis.call('HGET', KEYS[1], span[1]) or 0)
+  if held < tonumber(span[2]) then return 0 end -- earlier records are missing here
+  if held < tonumber(span[3]) then advanced[span[1]] = span[3] end
+end
+
+if #plan.spans == 0 or next(advanced) then -- otherwise it is a replay of what this slot holds
+  for n = 6, #KEYS do redis.call('RPUSH', KEYS[n], ARGV[n - 4], plan.token) end
+  for _, field in ipairs(plan.stamps) do redis.call('HSET', KEYS[3], field, plan.token) end
+  for hour, last in pairs(plan.reach) do redis.call('ZADD', KEYS[4], 'GT', last, hour) end
+  for day, last in pairs(plan.feed) do redis.call('ZADD', KEYS[5], 'GT', last, day) end
+end
+for _, field in ipairs(plan.marks) do redis.call('HSET', KEYS[2], field, plan.token) end
+for partition, offset in pairs(advanced) do redis.call('HSET', KEYS[1], partition, offset) end
+return 1

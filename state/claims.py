@@ -1,0 +1,45 @@
+"""Decides which of two closes makes a version, and lets anyone finish a close that died."""
+
+from datetime import date
+
+from state import keys
+from state.connection import script
+from state.folder import MANIFEST, Folder
+from state.store import Store
+
+
+class Claims:
+    """A claim is held from before a version enters the archive until it has reached its topic."""
+
+    def __init__(self, store: Store) -> None:
+        self._redis, self._archive = store.redis, store.archive
+
+    def claim(self, day: date, version: int, token: str) -> bool:
+        self._redis.one("HSETNX", keys.CLOSING, f"{day}/v{version}", token)
+        return self._held().get(f"{day}/v{version}") == token
+
+    def install(self, older_than: float = float("inf")) -> list[tuple[Folder, str]]:
+        """Move each claimed folder into place, and give it with its claim's token."""
+        installed = []
+        for name, token in sorted(self._held().items()):
+            day, _, version = name.partition("/v")
+            places = (self._archive.staging(token), name)  # in this order, since it moves from one to the other
+            if keys.time_of(token) > older_than:
+                continue
+            if any(MANIFEST in self._archive.files.names_in(place) for place in places):
+                installed.append((self._archive.install(token, date.fromisoformat(day), int(version)), token))
+            else:
+                self.release(name, token)
+        return installed
+
+    def release(self, name: str, token: str) -> None:
+        self._redis.one(*script("release", [keys.CLOSING], {name: token}))
+
+    def reclaim_unpublished(self) -> None:
+        """Redis may have lost a claim; the archive knows which versions were never published."""
+        for day in self._archive.days():
+            for folder in self._archive.unpublished(day):
+                self._redis.one("HSETNX", keys.CLOSING, folder.name, folder.manifest.token)
+
+    def _held(self) -> dict[str, str]:
+        return {name.decode(): token.decode() for name, token in self._redis.one("HGETALL", keys.CLOSING).items()}

@@ -1,0 +1,40 @@
+"""Takes closed days out of Redis. They are read from the archive from then on, under any later corrections."""
+
+from datetime import date
+
+from settlement.clock import hours_of
+from state.connection import script
+from state.folder import Folder
+from state.keys import MARKET, LogKind
+from state.live import LiveDay, Stamps
+from state.results import Results
+from state.snapshot import stage
+from state.store import Store
+
+
+def evict(store: Store, day: date) -> bool:
+    """False if the day is still changing; then all or part of it stays."""
+    stamps, whole = Stamps.read(store), hours_of(day)
+    for work in Results(store).work(store.shard_slots).values():
+        if any(hour < whole.stop for hour in (*work.marks, *work.unpublished)):
+            return False
+    folder = _holding(store, day, stamps)
+    commands = []
+    for slot in store.slots:
+        kinds: tuple[LogKind, ...] = ("price", "billing") if slot == MARKET else ("party", "scans")
+        names = [slot.stamps, slot.archived, slot.results(day), *(slot.log(k, hour) for k in kinds for hour in whole)]
+        commands.append(
+            script("evict", names, {"stamps": stamps.of(slot, day), "day": str(day), "folder": folder.name})
+        )
+    return all(store.redis.run(commands))
+
+
+def _holding(store: Store, day: date, stamps: Stamps) -> Folder:
+    """A folder, read back whole, with everything that Redis has of the day."""
+    folder = store.archive.newest(day)
+    if folder is None or folder.manifest.contents != stamps.contents(day) or folder.damage():
+        live = LiveDay(store, day)
+        folder = store.archive.install(stage(live, live.statement(), stamps), day, None)
+        for name in folder.manifest.checksums:
+            folder.checked(name)
+    return folder

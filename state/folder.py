@@ -1,0 +1,194 @@
+"""One folder of the archive: a day's statement with all that is needed to work it again. It never changes."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from functools import cached_property, lru_cache
+from hashlib import sha256
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from settlement.clock import hours_of
+from settlement.engine import gathered
+from settlement.errors import Refused
+from settlement.events.base import Scope
+from settlement.events.codec import stored_facts
+from settlement.facts import FactSet, Source
+from settlement.results import Carry, HourResult, IntervalRow, Quality
+from settlement.scans import EMPTY, ScanTable
+from settlement.statement import Statement
+from settlement.view import Hours
+from state import keys, packing
+from state.files import Files
+from tariff.parameters import Parameters, parameters_from
+
+FORMAT = 1  # of a folder; docs/storage.md describes it
+MANIFEST, DETAILS = "manifest.json", "details.json"
+
+
+class Manifest(Struct, kw_only=True):
+    """Written last: a folder without one does not count."""
+
+    format: int = FORMAT
+    day: date
+    version: int | None  # None for a day that left Redis with changes that no close has taken up
+    token: str  # names the close that wrote it
+    closed_at: int | None
+    edition: str
+    quality: Quality
+    forced: bool
+    totals: dict[str, int]  # cents by charge
+    contents: str  # this and the next describe Redis when the folder was written; see state.live.Stamps
+    fingerprint: str
+    parameters_file: str
+    chosen_edition: str | None
+    checksums: dict[str, str]  # SHA-256 by file name
+
+
+class Details(Struct, kw_only=True):
+    statement: Statement  # its lines are in lines.parquet
+    carries: dict[str, Carry]
+    reach: dict[int, int]  # see settlement.facts.overhangs
+    row_groups: dict[str, dict[str, list[int]]]  # by table, then by hour, or for facts by scope:hour
+
+
+class Folder:
+    """A day's view, and a source of its facts."""
+
+    def __init__(self, files: Files, name: str) -> None:
+        self._files, self.name = files, name
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        data = self._files.read(f"{self.name}/{MANIFEST}")
+        with self._readable(MANIFEST):
+            keys.require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(self.name))
+            manifest: Manifest = packing.from_json(data, Manifest)
+        return manifest
+
+    @property
+    def day(self) -> date:
+        return self.manifest.day
+
+    @property
+    def details(self) -> Details:
+        return _details(self)
+
+    @cached_property
+    def parties(self) -> frozenset[str]:
+        return frozenset(self.details.statement.parties)
+
+    @property
+    def rules(self) -> Parameters:
+        return parameters_from(self.details.statement.parameters)
+
+    def statement(self) -> Statement:
+        return _statement(self)
+
+    def hours(self) -> Hours:
+        return {hour: self.results(hour) for hour in hours_of(self.day)}
+
+    def results(self, hour: int) -> dict[str, HourResult]:
+        return _results(self, hour)
+
+    def intervals(self, party: str | None = None) -> dict[str, list[IntervalRow]]:
+        return gathered(self.intervals_in(hour, party) for hour in hours_of(self.day))
+
+    def intervals_in(self, hour: int, party: str | None = None) -> dict[str, list[IntervalRow]]:
+        from state.parquet import intervals_from
+
+        table = self.rows("intervals", str(hour), party)
+        return intervals_from(table) if table else {}
+
+    def carries(self) -> Mapping[str, Carry]:
+        return self.details.carries
+
+    def source(self, party: str | None = None) -> Source:
+        return self
+
+    def facts(self, scope: Scope, hour: int) -> FactSet:
+        return _facts(self, scope, hour)
+
+    def arrays(self, scope: Scope, hour: int) -> list[bytes]:
+        from state.parquet import arrays_from
+
+        table = self.rows("facts", f"{scope}:{hour}")
+        return arrays_from(table) if table else []
+
+    def scans(self, hour: int) -> ScanTable:
+        return _scans(self, hour)
+
+    def reaching(self, hour: int) -> list[int]:
+        return [first for first, last in self.details.reach.items() if first < hour <= last]
+
+    def rows(self, name: str, part: str | None = None, resource: str | None = None) -> Any:
+        """An Arrow table of one part of a file, or of all of it. Arrow is imported late: it is slow to load."""
+        import pyarrow.compute as pc
+        import pyarrow.parquet as pq
+
+        groups = self.details.row_groups[name].get(part, []) if part else None
+        if groups == []:
+            return None
+        with self._readable(f"{name}.parquet"), self._files.open(f"{self.name}/{name}.parquet") as file:
+            reader = pq.ParquetFile(file, page_checksum_verification=True)
+            table = reader.read_row_groups(groups) if groups else reader.read()
+        return table.filter(pc.field("resource") == resource) if resource else table
+
+    def checked(self, name: str) -> bytes:
+        data = self._files.read(f"{self.name}/{name}")
+        if sha256(data).hexdigest() != self.manifest.checksums[name]:
+            raise Refused(f"{self._files.shown(self.name)}/{name} does not match its checksum")
+        return data
+
+    def damage(self) -> list[str]:
+        """A sentence for each file that is missing or altered."""
+        found = []
+        for name in self.manifest.checksums:
+            try:
+                self.checked(name)
+            except Refused as error:
+                found.append(str(error))
+        return found
+
+    @contextmanager
+    def _readable(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, KeyError, TypeError, OSError) as error:
+            raise Refused(f"{self._files.shown(self.name)}/{name} is damaged: {error}") from None
+
+
+# The caches are shared by all folders, so that memory does not grow with the number of days.
+@lru_cache(maxsize=8)
+def _details(folder: Folder) -> Details:
+    details: Details = packing.from_json(folder.checked(DETAILS), Details)
+    return details
+
+
+@lru_cache(maxsize=2)
+def _statement(folder: Folder) -> Statement:
+    from state.parquet import lines_from
+
+    folder.checked("lines.parquet")
+    return msgspec.structs.replace(folder.details.statement, lines=lines_from(folder.rows("lines")))
+
+
+@lru_cache(maxsize=26)
+def _results(folder: Folder, hour: int) -> dict[str, HourResult]:
+    table = folder.rows("hours", str(hour))
+    return packing.unpack_hour(table["results"][0].as_py()) if table else {}
+
+
+@lru_cache(maxsize=12)
+def _facts(folder: Folder, scope: Scope, hour: int) -> FactSet:
+    return FactSet(stored_facts(folder.arrays(scope, hour)))
+
+
+@lru_cache(maxsize=2)
+def _scans(folder: Folder, hour: int) -> ScanTable:
+    from state.parquet import scans_from
+
+    table = folder.rows("scans", str(hour))
+    return scans_from(hour, table) if table else EMPTY

@@ -1,0 +1,87 @@
+"""Every key's name. The braces are a Redis Cluster hash tag: a shard's keys change together, in one script."""
+
+import os
+import time
+from datetime import date
+from typing import Literal, NamedTuple
+from zlib import crc32
+
+from settlement.errors import Refused
+
+FORMAT = 1  # of what is in Redis; docs/storage.md describes it
+DEFAULT_SHARDS = 16
+
+LogKind = Literal["party", "scans", "price", "billing", "standing"]
+# full: a fact changed. scans: only scans came. edge: a neighbouring hour changed, which matters
+# only if an interval reaches into it.
+MarkKind = Literal["full", "scans", "edge"]
+
+
+class Slot(NamedTuple):
+    """A shard of the parties, or with no number the market's own facts."""
+
+    shard: int | None = None
+
+    def key(self, name: str) -> str:
+        return f"makewhole:{{{'market' if self.shard is None else self.shard}}}:{name}"
+
+    def log(self, kind: LogKind, hour: int) -> str:
+        return self.key(f"{kind}:{hour}")
+
+    def offsets(self, cluster: str) -> str:
+        return self.key(f"offsets:{cluster}")
+
+    def results(self, day: date) -> str:
+        return self.key(f"results:{day}")
+
+    @property
+    def dirty(self) -> str:
+        return self.key("dirty")
+
+    @property
+    def stamps(self) -> str:
+        return self.key("stamps")
+
+    @property
+    def archived(self) -> str:
+        return self.key("archived")
+
+    @property
+    def revision(self) -> str:
+        return self.key("revision")
+
+    @property
+    def outbox(self) -> str:
+        return self.key("outbox")
+
+    @property
+    def basis(self) -> str:
+        return self.key("basis")
+
+
+MARKET = Slot()
+META, REACH, FEED, WAITING = map(MARKET.key, ("meta", "reach", "feed", "waiting"))
+CLOSING, CHECKED, WORKERS, DEAD_LETTERS, COUNTS = map(MARKET.key, ("closing", "checked", "workers", "dead", "counts"))
+
+
+def shard_of(party: str, shards: int) -> int:
+    return crc32(party.encode()) % shards
+
+
+def mark(hour: int, kind: MarkKind = "full") -> str:
+    """A field of a shard's dirty marks. Hour 0 stands for the registrations and parameters."""
+    return f"{hour}:{kind}"
+
+
+def new_token() -> str:
+    """Names one change, and says when it was made. A counter could repeat after Redis is rolled back."""
+    return f"{time.time_ns() // 1000}-{os.urandom(4).hex()}"
+
+
+def time_of(token: str | bytes) -> float:
+    return int(token[:16]) / 1e6
+
+
+def require_known(found: int, known: int, what: str) -> None:
+    if found > known:
+        raise Refused(f"{what} has format {found}, but this version of makewhole reads up to {known}; upgrade it")

@@ -1,0 +1,135 @@
+"""Reads facts and scans back. A log is a list of chunks, each followed by its token, on top of what is archived."""
+
+from collections import OrderedDict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from settlement.clock import HOUR, day_of
+from settlement.events import limits
+from settlement.events.base import Scope
+from settlement.events.codec import stored_facts
+from settlement.facts import FactSet
+from settlement.scans import AT, EMPTY, ScanTable, merged
+from state import keys
+from state.connection import script
+from state.folder import Folder
+from state.keys import MARKET, LogKind, Slot
+from state.packing import fact_arrays, pack_scans, unpack_scans
+from state.store import Store
+from tariff.performance import SCAN_S
+
+_KEPT: dict[LogKind, int] = {"party": 6, "scans": 2, "price": 3, "billing": 26, "standing": 1}  # hours, for each slot
+_LOOSE_CHUNKS = 32  # a full hour of scans in more than this many is packed again as one
+
+
+@dataclass
+class Log:
+    """What has been read of one log."""
+
+    folder: Folder | None = None
+    length: int = 0
+    token: bytes = b""
+    facts: FactSet = field(default_factory=FactSet)
+    tables: list[ScanTable] = field(default_factory=list)
+
+    def scans(self) -> ScanTable:
+        self.tables = [merged(self.tables)] if self.tables else []
+        return self.tables[0] if self.tables else EMPTY
+
+
+class Logs:
+    """Remembers the last few hours, and fetches only what was added since. Not for use by two threads."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._read: dict[tuple[Slot, LogKind], OrderedDict[int, Log]] = {}
+
+    def read(self, slot: Slot, kind: LogKind, hour: int) -> Log:
+        recent = self._read.setdefault((slot, kind), OrderedDict())
+        log = recent.pop(hour, None) or Log()
+        folder, items = self._fetch(slot, kind, hour, max(log.length - 1, 0))
+        if log.length and (items[:1] != [log.token] or folder is not log.folder):  # compacted, evicted or rolled back
+            log, (folder, items) = Log(), self._fetch(slot, kind, hour, 0)
+        elif log.length:
+            items = items[1:]
+        if folder is not log.folder:
+            log = self._from_archive(folder, slot, kind, hour)
+        if items:
+            log.length, log.token = log.length + len(items), items[-1]
+            if kind == "scans":
+                log.tables += map(unpack_scans, items[::2])
+            else:
+                log.facts.add(stored_facts(array for chunk in items[::2] for array in fact_arrays(chunk)))
+        recent[hour] = log
+        while len(recent) > _KEPT[kind]:
+            recent.popitem(last=False)
+        return log
+
+    def arrays(self, scope: Scope, hour: int) -> list[bytes]:
+        """Every revision of every fact filed under an hour, undecoded."""
+        logs = [
+            self._fetch(slot, scope, hour, 0) for slot in (self.store.shard_slots if scope == "party" else [MARKET])
+        ]
+        archived = [
+            array for folder in {folder for folder, _ in logs} if folder for array in folder.arrays(scope, hour)
+        ]
+        return archived + [array for _, items in logs for chunk in items[::2] for array in fact_arrays(chunk)]
+
+    def compact(self, slot: Slot, hour: int) -> None:
+        """Scans that arrive live come in hundreds of small chunks, each of which repeats the names."""
+        log = self._read.get((slot, "scans"), {}).get(hour)
+        if log and not log.folder and log.length > 2 * _LOOSE_CHUNKS:
+            table = log.scans()
+            if np.max(table.rows[AT]) >= HOUR - SCAN_S:
+                plan = {"length": log.length, "token": log.token.decode()}
+                if self.store.redis.one(*script("compact", [slot.log("scans", hour)], plan, [pack_scans(table)])):
+                    log.length = 2
+
+    def forget(self, slot: Slot) -> None:
+        self._read = {key: recent for key, recent in self._read.items() if key[0] != slot}
+
+    def reaching(self, hour: int) -> list[int]:
+        earlier = range(hour - limits.SPAN_S, hour, HOUR)
+        reached = self.store.redis.one("ZMSCORE", keys.REACH, *earlier)
+        return [first for first, last in zip(earlier, reached, strict=True) if last and float(last) >= hour]
+
+    def _fetch(self, slot: Slot, kind: LogKind, hour: int, start: int) -> tuple[Folder | None, list[bytes]]:
+        # In this order: if the day is evicted between the two, its facts are read twice rather than never.
+        items, name = self.store.redis.run(
+            [("LRANGE", slot.log(kind, hour), start, -1), ("HGET", slot.archived, str(day_of(hour)))]
+        )
+        return (self.store.archive.folder(name.decode()) if name else None), items
+
+    def _from_archive(self, folder: Folder | None, slot: Slot, kind: LogKind, hour: int) -> Log:
+        log, shards = Log(folder), self.store.shards
+        if folder and kind == "scans":
+            table = folder.scans(hour)
+            parts = table.split([keys.shard_of(name, shards) for name in table.names]) if len(table) else ()
+            log.tables = [own for shard, own in parts if shard == slot.shard]
+        elif folder and kind != "scans":
+            facts = folder.facts(kind, hour)
+            log.facts.add(f for f in facts if slot == MARKET or keys.shard_of(f.party, shards) == slot.shard)
+        return log
+
+
+class LiveSource:
+    """The facts of some shards and of the market, as they stand at each call. `standing`, if given, is held still."""
+
+    def __init__(self, logs: Logs, slots: list[Slot], standing: FactSet | None = None) -> None:
+        self._logs, self._slots, self._standing = logs, slots, standing
+
+    def facts(self, scope: Scope, hour: int) -> FactSet:
+        if scope == "standing" and self._standing:
+            return self._standing
+        if scope != "party":
+            return self._logs.read(MARKET, scope, hour).facts
+        sets = [self._logs.read(slot, scope, hour).facts for slot in self._slots]
+        return sets[0] if len(sets) == 1 else FactSet(fact for own in sets for fact in own)
+
+    def scans(self, hour: int) -> ScanTable:
+        tables = [self._logs.read(slot, "scans", hour).scans() for slot in self._slots]
+        return tables[0] if len(tables) == 1 else merged(tables)
+
+    def reaching(self, hour: int) -> list[int]:
+        return self._logs.reaching(hour)

@@ -1,0 +1,88 @@
+"""Redis with its settings: the format, the number of shards, the parameters in force and the archive's place."""
+
+from functools import cached_property, lru_cache
+
+from settlement.errors import Refused, Unavailable
+from state import keys
+from state.archive import Archive
+from state.connection import Connection
+from state.keys import MARKET, Slot
+from tariff.parameters import Rulebook
+
+_rulebook = lru_cache(maxsize=4)(Rulebook)
+
+
+class NotSetUp(Unavailable):
+    """Redis is new, or has been emptied."""
+
+
+class Store:
+    """`archive` wins over the place that Redis names; `default_archive` is for a Redis that names none."""
+
+    def __init__(
+        self,
+        redis: Connection,
+        archive: str | None = None,
+        default_archive: str = "archive",
+        shards: int = keys.DEFAULT_SHARDS,
+    ) -> None:
+        self.redis = redis
+        self._archive, self._default_archive, self._default_shards = archive, default_archive, shards
+
+    def settings(self) -> dict[str, str]:
+        found = {name.decode(): value.decode() for name, value in self.redis.one("HGETALL", keys.META).items()}
+        keys.require_known(int(found.get("format", 0)), keys.FORMAT, f"Redis at {self.redis.place}")
+        return found
+
+    @property
+    def is_set_up(self) -> bool:
+        return "ready" in self.settings()
+
+    def rulebook(self) -> Rulebook:
+        found = self.settings()
+        if "ready" not in found:
+            raise NotSetUp(f"Redis at {self.redis.place} holds nothing yet; start a worker, or run `makewhole restore`")
+        if int(found["shards"]) != self.shards:
+            raise Refused(f"Redis at {self.redis.place} now has {found['shards']} shards, not {self.shards}; restart")
+        return _rulebook(found["parameters"], found["edition"] or None)
+
+    @cached_property
+    def shards(self) -> int:
+        return int(self.settings().get("shards", self._default_shards))
+
+    @cached_property
+    def archive(self) -> Archive:
+        return Archive(self._archive or self.settings().get("archive") or self._default_archive)
+
+    @property
+    def shard_slots(self) -> list[Slot]:
+        return [Slot(shard) for shard in range(self.shards)]
+
+    @property
+    def slots(self) -> list[Slot]:
+        return [MARKET, *self.shard_slots]
+
+    def slot_of(self, party: str) -> Slot:
+        return Slot(keys.shard_of(party, self.shards))
+
+    def claim(self) -> None:
+        """Stamp the format and the number of shards. The first to do so decides the number."""
+        for server in self.redis.info():
+            if str(server.get("maxmemory_policy", "")).startswith("allkeys") and server.get("maxmemory"):
+                raise Refused(f"Redis at {self.redis.place} may evict keys; set maxmemory-policy to noeviction")
+        first = {"format": keys.FORMAT, "shards": self.shards, "parameters": "", "edition": ""}
+        self.redis.run(("HSETNX", keys.META, name, value) for name, value in first.items())
+        self.redis.one("HSET", keys.META, "archive", self.archive.location)
+        del self.shards
+
+    def declare_ready(self) -> None:
+        self.redis.one("HSET", keys.META, "ready", 1)
+
+    def adopt(self, rulebook: Rulebook) -> None:
+        """Every worker settles by the parameters in Redis, so that no two can disagree."""
+        self.redis.one("HSET", keys.META, "parameters", rulebook.text, "edition", rulebook.edition or "")
+        self.mark_everywhere([keys.mark(0)])
+
+    def mark_everywhere(self, marks: list[str]) -> None:
+        fields = [part for token in [keys.new_token()] for mark in marks for part in (mark, token)]
+        self.redis.run(("HSET", slot.dirty, *fields) for slot in self.shard_slots if fields)
