@@ -14,6 +14,7 @@ from settlement.events.prices import Lbmp
 from settlement.market import MarketHour
 from streams.files.loading import Reading, load
 from tariff.exact import Number
+from tests.files import workbook
 from tests.market import SHARED
 
 NYISO = SHARED / "nyiso"
@@ -94,3 +95,18 @@ def test_load_gives_every_zone_every_hour(day):
     book = load([NYISO / f"{day:%Y%m%d}pal.csv"], reading)
     assert [len(book.facts("billing", hour).of(Withdrawal)) for hour in hours_of(day)] == [11] * len(hours_of(day))
     assert not reading.notes
+
+
+def test_every_masked_bid_is_read():
+    reading = Reading()
+    book = load([NYISO / "20191201biddata_genbids_csv.zip"], reading)
+    assert Counter(bid.market for bid in facts(book).values()) == {"da": 217_828, "rt": 190_434}
+    assert (book.days()[0], book.days()[-1]) == (date(2019, 12, 1), date(2019, 12, 31))  # so its times are UTC
+
+
+def test_a_round_trip_through_a_workbook_changes_nothing(tmp_path):
+    path = NYISO / "20241103realtime_zone.csv"
+    header, *rows = csv.reader(path.read_text().splitlines())
+    typed = [[datetime.strptime(at, "%m/%d/%Y %H:%M:%S"), name, *map(float, rest)] for at, name, *rest in rows]
+    saved = workbook(tmp_path / f"{path.stem}.xlsx", Sheet1=[header, *typed])
+    assert facts(load([saved], Reading())) == facts(load([path], Reading()))

@@ -38,6 +38,7 @@ _LOOSE = _decoder(Any)
 _ITEMS = _decoder(list[msgspec.Raw])
 _NAMES = _decoder(Names)
 _FAULTS = (msgspec.DecodeError, ValueError, RecursionError)
+_SUGGESTIONS = 100  # in one record; finding the nearest name is slow
 _READINGS = ("mw", "rtd_mw", "agc_mw")
 
 encode = msgspec.json.Encoder(enc_hook=write_value, order="deterministic").encode
@@ -93,25 +94,36 @@ def _decode_each(record: bytes) -> tuple[list[Event], list[Refusal]]:
         if len(raws) > limits.ARRAY_ITEMS:
             return [], [Refusal(None, f"the array holds more than {limits.ARRAY_ITEMS:,} events", record)]
         items = [(place, bytes(raw)) for place, raw in enumerate(raws, 1)]
-    events, refusals = [], []
+    events: list[Event] = []
+    refusals: list[Refusal] = []
     for item, text in items:
         try:
-            events.append(_decode_one(text))
+            events.append(_decode_one(text, suggest=len(refusals) < _SUGGESTIONS))
         except BadEvent as error:
             refusals.append(Refusal(item, str(error), text))
     return events, refusals
 
 
-def _decode_one(text: bytes) -> Event:
+def _decode_one(text: bytes, suggest: bool) -> Event:
     try:
         event: Event = _ONE.decode(text)
     except _FAULTS:
+        if len(text) > limits.ARRAY_ITEMS and text.count(b"[") + text.count(b"{") > 2 * limits.ARRAY_ITEMS:
+            raise BadEvent(_crowded(text)) from None  # before they are all built
         try:
             fields = _LOOSE.decode(text)
         except _FAULTS as error:
             raise BadEvent(_unreadable(error)) from None
-        return _tidied(fields)
+        return _tidied(fields, suggest)
     return event
+
+
+def _crowded(text: bytes) -> str:
+    try:
+        msgspec.json.decode(text, type=msgspec.Raw)
+    except _FAULTS as error:
+        return _unreadable(error)
+    return f"the event holds more than {2 * limits.ARRAY_ITEMS:,} arrays and objects"
 
 
 def _unreadable(error: Exception) -> str:
@@ -122,17 +134,18 @@ def _unreadable(error: Exception) -> str:
     return f"not JSON: {str(error).removeprefix('JSON is malformed: ').lower()}"
 
 
-def _tidied(fields: Any) -> Event:
+def _tidied(fields: Any, suggest: bool) -> Event:
     if not isinstance(fields, dict):
         raise BadEvent(f"an event is a JSON object with a type, not {shown(fields)}")
     _require_shallow(fields)
     name = fields.get("type")
     if not isinstance(name, str) or name not in EVENT_TYPES:
-        raise BadEvent(f"type: {'missing' if name is None else unknown('type', name, EVENT_TYPES)}")
+        raise BadEvent(f"type: {'missing' if name is None else unknown('type', name, EVENT_TYPES if suggest else ())}")
     kind, known = EVENT_TYPES[name], _fields(EVENT_TYPES[name])
     fields = {key: value for key, value in fields.items() if not key.startswith("x_")}
     for key in sorted(fields.keys() - known.keys() - {"type"}):
-        raise BadEvent(f"{shown(key)[1:-1]}: {unknown('field', key, known)} (a field of your own starts with x_)")
+        cause = unknown("field", key, known if suggest else ())
+        raise BadEvent(f"{shown(key)[1:-1]}: {cause} (a field of your own starts with x_)")
     fields = {key: value for key, value in fields.items() if value is not None or known[key].required}
     if name in SCAN_TYPES:
         _tidy_readings(fields)
@@ -142,7 +155,7 @@ def _tidied(fields: Any) -> Event:
     try:
         event: Event = _typed(kind).decode(msgspec.json.encode(fields))
     except _FAULTS as error:
-        raise BadEvent(_reason(str(error), kind)) from None
+        raise BadEvent(_reason(str(error), kind if suggest else None)) from None
     return event
 
 

@@ -82,8 +82,9 @@ class _Layout:
 
     def _unknown_column(self, place: int) -> Refused:
         found = {event_column(column) for column in self.table.columns}
-        nearest = max(EVENT_TYPES, key=lambda kind: (len(found & columns_of(kind).keys()), kind in _USUAL))
-        cause = unknown("column", self.table.header[place], columns_of(nearest).keys() - found)
+        shared = {kind: len(found & columns_of(kind).keys()) for kind in EVENT_TYPES}
+        likely = {name for kind in shared if shared[kind] == max(shared.values()) for name in columns_of(kind)}
+        cause = unknown("column", self.table.header[place], likely - found)
         return Refused(f"{self._header}: {cause} (a column of your own starts with x_)")
 
     def _own_type(self) -> str:

@@ -39,6 +39,7 @@ def read_load(table: Table) -> Iterator[Record]:
         lambda cells: table.cell(cells, load, lambda text: exact(table.number(text)) if text else None),
         hourly=False,
     )
+    series.require_seconds()
     yield from sorted(series.bad)
     for zone, rows in series.places.items():
         for hour, line, mwh in _hourly(table, rows):

@@ -153,7 +153,7 @@ def _intervals(series: Series, followed: bool) -> Spans:
     name, note, spans = series.table.name, series.table.reading.note, {}
     if len(series.stamps) > 1 and series.on_the_hour:
         raise Refused(f"{name}: has only hourly time stamps, so it is not a file of five-minute prices")
-    _require_seconds(series)
+    series.require_seconds()
     for day, ends in groupby(series.stamps, lambda end: day_of(end - 1)):
         intervals = list(pairwise([hours_of(day).start, *ends]))
         finished = followed and intervals[-1][1] == hours_of(day).stop
@@ -182,17 +182,3 @@ def _look_ahead(intervals: list[tuple[int, int]], finished: bool) -> list[tuple[
             break
         count += 1
     return intervals[-count:] if count > finished else []
-
-
-def _require_seconds(series: Series) -> None:
-    """A spreadsheet saves 10:07:32 as 10:07, which would move money between intervals."""
-    if any(end % 60 for end in series.stamps):
-        return
-    for rows in series.places.values():
-        for before, row in pairwise(rows):
-            odd = row.at is not None and (row.at % RTD_S or (row.at == before.at and row.values != before.values))
-            if odd and re.search(r"(?<![\d:])\d\d?:\d\d(?![\d:])", row.stamp) and row.stamp.count(":") == 1:
-                raise Refused(
-                    f"{series.table.name}:{row.line}: Time Stamp: {row.stamp!r} has lost its seconds, as when a"
-                    " spreadsheet saves CSV; use the file as downloaded"
-                )

@@ -1,5 +1,6 @@
 """The rows of NYISO's price and load files, placed in time."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from settlement.clock import HOUR, day_of
+from settlement.errors import Refused
 from streams.files.cells import BadCell, only
 from streams.files.records import Record
 from streams.files.tables import Table
@@ -84,3 +86,16 @@ class Series:
     @property
     def on_the_hour(self) -> bool:
         return not any(stamp % HOUR for stamp in self.stamps)
+
+    def require_seconds(self) -> None:
+        """A spreadsheet saves 10:07:32 as 10:07, which would move money between intervals."""
+        if any(end % 60 for end in self.stamps):
+            return
+        for rows in self.places.values():
+            for before, row in pairwise(rows):
+                odd = row.at is not None and (row.at % RTD_S or (row.at == before.at and row.values != before.values))
+                if odd and re.search(r"(?<![\d:])\d\d?:\d\d(?![\d:])", row.stamp) and row.stamp.count(":") == 1:
+                    raise Refused(
+                        f"{self.table.name}:{row.line}: Time Stamp: {row.stamp!r} has lost its seconds, as when a"
+                        " spreadsheet saves CSV; use the file as downloaded"
+                    )

@@ -269,7 +269,7 @@ def _csv_rows(source: Source, reading: Reading, separator: str) -> Iterator[tupl
 def _lines(source: Source, reading: Reading, separator: str) -> Iterator[str]:
     for block in blocks(source, reading):
         for line in io.StringIO(block.decode(errors="surrogateescape").rstrip("\x1a"), newline=None):
-            if len(line) > limits.TABLE_COLUMNS:
+            if len(line) >= limits.TABLE_COLUMNS:
                 if len(line) > limits.RECORD_BYTES:
                     raise csv.Error(f"the line is longer than the limit of {limits.RECORD_BYTES:,} bytes")
                 if line.count(separator) >= limits.TABLE_COLUMNS:

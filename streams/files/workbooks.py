@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from settlement.errors import Refused
@@ -17,6 +18,7 @@ from streams.files.sources import Source
 
 Rows = Callable[[], Iterator[tuple[int, list[str]]]]
 _LAST_ROW = 1 << 20  # Excel's own limit
+_CHUNK = 256
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
@@ -62,12 +64,12 @@ def _require_calculated(name: str, packed: io.BytesIO) -> None:
 def _rows(name: str, sheet: Any) -> Iterator[tuple[int, list[str]]]:
     sheet.reset_dimensions()  # some writers state them wrongly
     rows = sheet.iter_rows(values_only=True)
-    for line in range(1, _LAST_ROW + 2):
+    for first in range(1, _LAST_ROW + 2, _CHUNK):
         with _refusing(name):
-            row = next(rows, None)
-        if row is None:
+            chunk = list(islice(rows, _CHUNK))
+        if not chunk:
             return
-        yield line, list(map(_text, row))
+        yield from ((line, list(map(_text, row))) for line, row in enumerate(chunk, first) if row)
     raise Refused(f"{name}: has more than the limit of {_LAST_ROW:,} rows")
 
 
