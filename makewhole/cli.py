@@ -1,13 +1,15 @@
 """The `makewhole` command."""
 
+import logging
 import os
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from makewhole.commands import settle, simulate, template
+from makewhole.commands import archive, days, demo, publish, run, serve, settle, simulate, template
 from settlement.errors import Refused
 
 app = typer.Typer(
@@ -18,9 +20,11 @@ app = typer.Typer(
     rich_markup_mode="markdown",
 )
 
-_PANELS = {
-    "Settle": (settle.settle, template.template),
-    "Try": (simulate.simulate,),
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Try": (demo.demo, simulate.simulate),
+    "Run": (run.up, run.worker, serve.serve, days.status),
+    "Settle": (settle.settle, publish.publish, days.close, days.statement, template.template),
+    "Archive": (archive.verify, archive.restore),
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
@@ -43,6 +47,7 @@ def _options(
 
 
 def main() -> None:
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry; we say once what failed
     try:
         app()
     except Refused as error:

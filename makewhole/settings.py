@@ -49,6 +49,10 @@ class Settings(BaseSettings):
             return {}
         return recorded
 
+    @property
+    def has_redis(self) -> bool:
+        return bool(self.redis or self.stack())
+
     def broker(self) -> "Broker":
         from streams.broker import Broker
 
@@ -81,7 +85,7 @@ class Settings(BaseSettings):
         """The archive, with or without a Redis to say where it is."""
         from state.archive import Archive
 
-        if self.archive or not (self.redis or self.stack()):
+        if self.archive or not self.has_redis:
             return Archive(self.archive or str(self.home / "archive"))
         return self.store().archive
 

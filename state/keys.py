@@ -12,9 +12,6 @@ FORMAT = 1  # of what is in Redis; docs/storage.md describes it
 DEFAULT_SHARDS = 16
 
 LogKind = Literal["party", "scans", "price", "billing", "standing"]
-# full: a fact changed. scans: only scans came. edge: a neighbouring hour changed, which matters
-# only if an interval reaches into it.
-MarkKind = Literal["full", "scans", "edge"]
 
 
 class Slot(NamedTuple):
@@ -68,8 +65,12 @@ def shard_of(party: str, shards: int) -> int:
     return crc32(party.encode()) % shards
 
 
-def mark(hour: int, kind: MarkKind = "full") -> str:
-    """A field of a shard's dirty marks. Hour 0 stands for the registrations and parameters."""
+def mark(hour: int, kind: str = "full") -> str:
+    """A field of a shard's dirty marks. Hour 0 stands for the registrations and parameters.
+
+    full: a fact changed. scans: only scans came. edge: a neighbouring hour changed, which matters only if an
+    interval reaches into it.
+    """
     return f"{hour}:{kind}"
 
 

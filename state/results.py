@@ -6,8 +6,8 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from settlement.clock import hours_of
+from settlement.events.base import Fact
 from settlement.events.codec import stored_facts
-from settlement.events.resources import Resource
 from settlement.facts import FactSet
 from settlement.results import HourResult, IntervalRow, PartyDay
 from settlement.view import party_days
@@ -51,7 +51,7 @@ class Commit:
     def set_party_days(self, found: dict[str, PartyDay]) -> None:
         self.values["parties"] = packing.pack_results(found)
 
-    def set_basis(self, registrations: Sequence[Resource], rulebook: Rulebook) -> None:
+    def set_basis(self, registrations: Sequence[Fact], rulebook: Rulebook) -> None:
         self.values["registry"] = packing.pack_facts(registrations)
         self.values["parameters"], self.values["edition"] = rulebook.text.encode(), (rulebook.edition or "").encode()
 
@@ -93,6 +93,11 @@ class Results:
         target = slot.results(commit.day) if commit.day else slot.basis
         names = [slot.revision, slot.dirty, slot.stamps, slot.outbox, target]
         return token if self._redis.one(*script("commit", names, plan, commit.values.values())) else None
+
+    def hurry(self, hours: Mapping[Slot, list[int]]) -> None:
+        """Have scans settled now, though their interval has not ended."""
+        token = keys.new_token()
+        self._redis.run(("HSET", slot.dirty, keys.mark(hour), token) for slot, own in hours.items() for hour in own)
 
     def published(self, done: Mapping[Slot, Mapping[int, str]]) -> None:
         self._redis.run(

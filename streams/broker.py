@@ -3,14 +3,13 @@
 import asyncio
 import ssl
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
 
 from settlement.errors import Refused, Unavailable
 from streams import topics
@@ -18,6 +17,7 @@ from streams.topics import Topic
 
 CONNECT_S = 10
 _MOST_REPLICAS = 3
+_NO_PRODUCER_ID = (errors.UnknownError, errors.ClusterAuthorizationFailedError, errors.IncompatibleBrokerVersion)
 
 
 def partition_name(topic: str, partition: int) -> str:
@@ -71,10 +71,10 @@ class Broker:
     def failing(self) -> Iterator[None]:
         try:
             yield
-        except (KafkaConnectionError, TimeoutError):
+        except (errors.KafkaConnectionError, TimeoutError):
             hint = ", or it refused the credentials or the TLS handshake" if self.sasl or self.tls else ""
             raise Unavailable(f"cannot reach Kafka at {self.servers}{hint}") from None
-        except KafkaError as error:
+        except errors.KafkaError as error:
             raise Unavailable(f"Kafka at {self.servers} failed: {str(error)[:200]}") from None
 
     async def prepare(self, shards: int | None = None) -> str:
@@ -91,8 +91,8 @@ class Broker:
                 if self.name(topic) not in there
             ]
             for name, code, *_ in (await admin.create_topics(missing)).topic_errors if missing else ():
-                if code and for_code(code) is not TopicAlreadyExistsError:
-                    raise Refused(f"Kafka at {self.servers} will not create {name}: {for_code(code).__name__}")
+                if code and errors.for_code(code) is not errors.TopicAlreadyExistsError:
+                    raise Refused(f"Kafka at {self.servers} will not create {name}: {errors.for_code(code).__name__}")
             return str(cluster.get("cluster_id") or "")
 
     @asynccontextmanager
@@ -100,14 +100,15 @@ class Broker:
         """Idempotent if the broker allows it. If not, a retry may repeat a record, which changes nothing."""
         options = self.options() | {"acks": "all", "compression_type": "lz4", "linger_ms": 2}
         options |= {"max_request_size": topics.MESSAGE_BYTES, "max_batch_size": 512 << 10}
-        producer = AIOKafkaProducer(enable_idempotence=True, **options)
-        try:
-            with self.failing():
-                await asyncio.wait_for(producer.start(), CONNECT_S)
-        except Unavailable:
-            await _stopped(producer.stop)
-            raise
-        async with self._started(producer, producer.stop):
+        async with AsyncExitStack() as stack:
+            try:
+                producer = AIOKafkaProducer(enable_idempotence=True, **options)
+                await stack.enter_async_context(self._started(producer, producer.stop))
+            except Unavailable as error:
+                if not isinstance(error.__context__, _NO_PRODUCER_ID):
+                    raise
+                producer = AIOKafkaProducer(**options)
+                await stack.enter_async_context(self._started(producer, producer.stop))
             yield producer
 
     @asynccontextmanager
@@ -129,7 +130,12 @@ class Broker:
 
 async def _stopped(stop: Any) -> None:
     """A producer would wait for ever to deliver to a broker that is gone."""
-    await asyncio.wait([asyncio.ensure_future(stop())], timeout=3)
+
+    async def quietly() -> None:
+        with suppress(errors.KafkaError):
+            await stop()
+
+    await asyncio.wait([asyncio.create_task(quietly())], timeout=3)
 
 
 class Reader:

@@ -1,0 +1,35 @@
+"""Publishes the list of alerts as it changes."""
+
+import asyncio
+
+from msgspec.structs import replace
+
+from settlement.alerts import Alert
+from state.attention import STALL_S, Attention
+from state.store import Store
+from streams import topics
+from streams.outputs import Output, encode
+from streams.sending import Sender
+
+
+def _is_news(alert: Alert, before: Alert | None) -> bool:
+    """That an episode has grown longer is not."""
+    return before is None or replace(alert, end=before.end, seconds=before.seconds) != before
+
+
+class Alerts:
+    def __init__(self, store: Store, sender: Sender, stall_s: float = STALL_S) -> None:
+        self._attention, self._sender = Attention(store, stall_s), sender
+
+    async def run_once(self) -> None:
+        """Redis hears of a record only once Kafka has it, so a crash repeats an alert and never drops one."""
+        news, gone = await asyncio.to_thread(self._changes)
+        cleared = [replace(alert, status="cleared") for alert in gone if alert.status == "raised"]
+        await self._sender.send_all(Output(topics.ALERTS, each.id.encode(), encode(each)) for each in news + cleared)
+        await self._sender.delivered()
+        await asyncio.to_thread(self._attention.note_published, news, gone)
+
+    def _changes(self) -> tuple[list[Alert], list[Alert]]:
+        listed, published = self._attention.look().alerts, self._attention.published()
+        news = [alert for alert in listed if _is_news(alert, published.get(alert.id))]
+        return news, [published[name] for name in sorted(published.keys() - {alert.id for alert in listed})]

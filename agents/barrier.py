@@ -1,0 +1,93 @@
+"""Waits until what was published has been applied and settled."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from time import monotonic
+
+from aiokafka import TopicPartition
+
+from settlement.errors import Unavailable
+from state.board import Board
+from state.intake import Intake
+from state.results import Results
+from state.store import Store
+from streams import topics
+from streams.broker import Broker, partition_name
+
+Report = Callable[[str], None]
+_POLL_S = 0.03
+_ALONE_S = 30  # without progress or a worker
+_STUCK_S = 300  # without progress
+
+
+class _Patience:
+    def __init__(self, store: Store, report: Report) -> None:
+        self._board, self._report = Board(store), report
+        self._state: object = None
+        self._since = monotonic()
+
+    async def wait(self, state: object, what: str) -> float:
+        """Gives how long the state has stood still."""
+        if state != self._state:
+            self._state, self._since = state, monotonic()
+        self._report(what)
+        if (still := monotonic() - self._since) > _ALONE_S:
+            workers = await asyncio.to_thread(self._board.workers)
+            troubles = [worker.trouble for worker in workers if worker.trouble]
+            if not workers:
+                raise Unavailable(f"{what}, and no worker is running; start one with `makewhole worker`")
+            if still > _STUCK_S:
+                raise Unavailable(
+                    f"{what}, and nothing has moved for {_STUCK_S} s" + "".join(f"; {t}" for t in troubles[:1])
+                )
+        await asyncio.sleep(_POLL_S if still < 2 else 10 * _POLL_S)
+        return still
+
+
+class Barrier:
+    def __init__(self, store: Store, broker: Broker, cluster: str, report: Report = lambda _: None) -> None:
+        self._store, self._broker, self._intake = store, broker, Intake(store, cluster)
+        self._patience = _Patience(store, report)
+
+    async def published(self) -> None:
+        """Until all that Kafka now holds is in Redis."""
+        async with self._broker.reader() as reader:
+            bounds = await reader.bounds(topics.INPUTS)
+            ends = {partition: offsets.stop for partition, offsets in bounds.items() if offsets.stop}
+            while behind := await self._behind(ends):
+                left = sum(map(len, behind.values()))
+                if await self._patience.wait(left, f"{left:,} records are yet to be applied") < 1:
+                    continue
+                for partition, offsets in behind.items():  # what is left may be only a transaction's marker
+                    if offsets.start >= bounds[partition].start or not bounds[partition]:
+                        records = reader.records(
+                            partition, range(max(offsets.start, bounds[partition].start), offsets.stop)
+                        )
+                        if await anext(records, None) is None:
+                            del ends[partition]
+        while not await asyncio.to_thread(lambda: self._store.is_set_up):
+            await self._patience.wait(None, "Redis is yet to be set up")
+
+    async def settled(self, until: int) -> None:
+        """Until every shard has settled what Redis now holds of the hours before an instant."""
+        begun = await asyncio.to_thread(self._intake.begun)
+        while (applied := await asyncio.to_thread(self._intake.applied)) and any(
+            applied.get(name, 0) < offset for name, offset in begun.items()
+        ):
+            await self._patience.wait(applied, "a batch is half applied")
+        results, slots = Results(self._store), self._store.shard_slots
+        while slots:
+            work = await asyncio.to_thread(results.work, slots)
+            dirty = {slot: [hour for hour in own.marks if hour < until] for slot, own in work.items()}
+            if slots := [slot for slot in slots if dirty[slot]]:
+                put_off = {slot: [h for h in dirty[slot] if work[slot].marks[h].keys() == {"scans"}] for slot in slots}
+                await asyncio.to_thread(results.hurry, put_off)
+                hours = len(set().union(*dirty.values()))
+                await self._patience.wait(
+                    [own.revision for own in work.values()], f"{hours:,} hours are yet to be settled"
+                )
+
+    async def _behind(self, ends: Mapping[TopicPartition, int]) -> dict[TopicPartition, range]:
+        applied = await asyncio.to_thread(self._intake.applied)
+        spans = {partition: range(applied.get(partition_name(*partition), 0), end) for partition, end in ends.items()}
+        return {partition: offsets for partition, offsets in spans.items() if offsets}

@@ -1,0 +1,127 @@
+"""Closes a day. A crash between any two steps leaves no version, or one that the next close or a worker finishes."""
+
+import asyncio
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from math import inf
+from time import time
+from typing import NamedTuple
+
+import msgspec
+
+from agents.barrier import Barrier, Report
+from settlement.billing.balance import unbalanced
+from settlement.clock import hours_of
+from settlement.errors import Refused
+from settlement.statement import Statement
+from state.claims import Claims
+from state.folder import Folder
+from state.ledger import Ledger
+from state.snapshot import stage
+from state.store import Store
+from streams.broker import Broker
+from streams.outputs import Output, statement_outputs
+from streams.sending import Sender, sending
+
+_ATTEMPTS = 8
+
+
+@dataclass(frozen=True)
+class CloseOptions:
+    force: bool = False  # close in spite of gaps and conflicts, and mark them
+    ordered: bool = False
+    received: date | None = None
+    first_only: bool = False  # never restate
+
+
+class Closed(NamedTuple):
+    statement: Statement
+    is_new: bool
+
+
+class Blocked(Refused):
+    def __init__(self, statement: Statement) -> None:
+        super().__init__(f"{statement.day} has gaps or conflicts, so it was not closed")
+        self.problems = statement.blockers
+
+
+async def close_day(
+    store: Store, broker: Broker, day: date, options: CloseOptions, report: Report = lambda _: None
+) -> Closed:
+    await asyncio.to_thread(store.settings)  # fails at once if Redis is away
+    barrier = Barrier(store, broker, await broker.prepare(), report)
+    async with sending(broker) as sender:
+        # 1. Wait for all that was published before now.
+        await barrier.published()
+        for _ in range(_ATTEMPTS):
+            await finish_closes(store, sender)
+            await barrier.settled(hours_of(day).stop)
+            report("writing the statement")
+            # 2. Write the day to a staged folder.
+            statement, token, fingerprint = await asyncio.to_thread(_stage, store, day, options)
+            if token is None:
+                return Closed(statement, False)
+            # 3. Check that nothing changed meanwhile, and claim the version's number.
+            await barrier.settled(hours_of(day).stop)
+            if await asyncio.to_thread(_claim, store, statement, token, fingerprint):
+                # 4. Move it into place, and 5. publish it.
+                await finish_closes(store, sender, {token: statement})
+                if await asyncio.to_thread(_is_installed, store, statement, token):
+                    return Closed(statement, True)
+    raise Refused(f"{day} kept changing while it was being closed; try again when its feed is quiet")
+
+
+async def finish_closes(
+    store: Store, sender: Sender, known: Mapping[str, Statement] = {}, older_than: float = inf
+) -> None:
+    """`known` spares reading back a statement that is at hand, by its folder's token."""
+    claims = Claims(store)
+    for folder, token in await asyncio.to_thread(claims.install, older_than):
+        await sender.send_all(await asyncio.to_thread(_outputs, store, folder, known))
+        await sender.delivered()
+        await asyncio.to_thread(store.archive.mark_published, folder)
+        await asyncio.to_thread(claims.release, folder.name, token)
+
+
+def _stage(store: Store, day: date, options: CloseOptions) -> tuple[Statement, str | None, str]:
+    """The statement; the token of its staged folder, or None if the latest version stands; and what it was made of."""
+    ledger = Ledger(store)
+    stamps, versions, live = ledger.stamps(), ledger.versions(day), ledger.live(day)
+    if versions:
+        latest = versions[-1].statement()
+        stands = options.first_only or not ledger.pending(day)
+        if stands and (latest.ordered or not options.ordered or len(versions) == 1):
+            return latest, None, ""
+    statement = live.statement()
+    if statement.blockers and not options.force:
+        raise Blocked(statement)
+    if faults := unbalanced(statement):
+        raise Refused(f"{day} was not closed, since its pools do not balance: {faults[0]}")
+    statement = msgspec.structs.replace(
+        statement,
+        version=(versions[-1].manifest.version or 0) + 1 if versions else 1,
+        forced=bool(statement.blockers),
+        closed_at=int(time()),
+        ordered=options.ordered,
+        received=options.received,
+    )
+    return statement, stage(live, statement, stamps), stamps.fingerprint(day)
+
+
+def _claim(store: Store, statement: Statement, token: str, fingerprint: str) -> bool:
+    unchanged = Ledger(store).stamps().fingerprint(statement.day) == fingerprint
+    if unchanged and Claims(store).claim(statement.day, statement.version or 1, token):
+        return True
+    store.archive.files.discard(store.archive.staging(token))
+    return False
+
+
+def _is_installed(store: Store, statement: Statement, token: str) -> bool:
+    return store.archive.version(statement.day, statement.version).manifest.token == token
+
+
+def _outputs(store: Store, folder: Folder, known: Mapping[str, Statement]) -> list[Output]:
+    version = folder.manifest.version or 1
+    before = store.archive.version(folder.day, version - 1).statement() if version > 1 else None
+    return list(statement_outputs(known.get(folder.manifest.token) or folder.statement(), before))

@@ -1,0 +1,86 @@
+"""What one worker does for all: close days that are due, finish closes that died, and take old days out of Redis."""
+
+import asyncio
+import logging
+from dataclasses import dataclass
+from datetime import date
+from time import monotonic, time
+
+from agents import metrics
+from agents.closing import Blocked, CloseOptions, close_day, finish_closes
+from settlement.clock import hours_of
+from settlement.errors import Refused, Unavailable
+from state.board import Board
+from state.eviction import evict
+from state.ledger import DayState, Ledger
+from state.store import Store
+from streams.broker import Broker
+from streams.sending import Sender
+
+log = logging.getLogger(__name__)
+_HORIZON_S = 31 * 86_400  # a time further than this past a day is a stray, not the feed's
+_RETRY_S = 5  # between attempts at a day that is blocked, but still changing
+_ORPHAN_S = 5  # a claim younger than this is probably still being seen to
+_CALM_S = 5  # a closed day is compared with its statement once its corrections have paused
+
+
+@dataclass(frozen=True)
+class Periods:
+    grace_s: float = 3600  # of the feed's time, after a day's end
+    keep_closed_s: float = 86_400  # of the wall clock, after a day's close and its last change
+
+
+class Housekeeping:
+    def __init__(self, store: Store, broker: Broker, sender: Sender, periods: Periods) -> None:
+        self._store, self._broker, self._sender, self._periods = store, broker, sender, periods
+        self._ledger, self._board = Ledger(store), Board(store)
+        self._blocked: dict[date, tuple[str, float]] = {}
+
+    async def run_once(self) -> None:
+        await finish_closes(self._store, self._sender, older_than=time() - _ORPHAN_S)
+        days = await asyncio.to_thread(self._ledger.days)
+        for day, fingerprint in await asyncio.to_thread(self._due, days):
+            await self._close(day, fingerprint)
+        await asyncio.to_thread(self._tidy, days)
+
+    def _due(self, days: list[DayState]) -> list[tuple[date, str]]:
+        """Open days that the feed's own time has left behind. The wall clock would close a replay halfway."""
+        times, stamps, due = self._board.feed_times().values(), self._ledger.stamps(), []
+        for day in (state.day for state in days if not state.final):
+            deadline, fingerprint = hours_of(day).stop + self._periods.grace_s, stamps.fingerprint(day)
+            tried, at = self._blocked.get(day, ("", -_RETRY_S))
+            is_over = any(deadline <= each <= deadline + _HORIZON_S for each in times)
+            if is_over and fingerprint != tried and monotonic() - at > _RETRY_S:
+                due.append((day, fingerprint))
+        return due
+
+    async def _close(self, day: date, fingerprint: str) -> None:
+        try:
+            closed = await close_day(self._store, self._broker, day, CloseOptions(first_only=True))
+        except Unavailable:
+            raise
+        except Refused as error:
+            if day not in self._blocked:
+                log.warning("%s; `makewhole close %s` says more", error, day)
+            self._blocked[day] = fingerprint if isinstance(error, Blocked) else "", monotonic()
+        else:
+            self._blocked.pop(day, None)
+            if closed.is_new:
+                metrics.CLOSES.inc()
+                log.info("closed %s", day)
+
+    def _tidy(self, days: list[DayState]) -> None:
+        """One slow job to a turn, so that a due close never waits long."""
+        stamps, now = self._ledger.stamps(), time()
+        for state in reversed(days):
+            changed_at = stamps.last_change(state.day)
+            if not state.final or now - (changed_at or 0) < min(_CALM_S, self._periods.keep_closed_s):
+                continue
+            if state.pending is None:
+                self._ledger.pending(state.day)
+                return
+            if changed_at and now - max(changed_at, state.final.manifest.closed_at or 0) > self._periods.keep_closed_s:
+                if evict(self._store, state.day):
+                    log.info("%s has left Redis for the archive", state.day)
+                    self._store.archive.sweep()
+                return

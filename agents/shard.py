@@ -1,0 +1,195 @@
+"""Settles one shard of the parties, an hour at a time. All it remembers is a cache of Redis at one revision."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from time import monotonic
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from settlement.clock import HOUR, day_of, hours_of
+from settlement.day import settle_party_day
+from settlement.facts import FactSet
+from settlement.hour import settle_hour
+from settlement.market import MarketHour
+from settlement.resource_hour import Memo
+from settlement.results import Carry, HourResult, IntervalRow, PartyDay
+from settlement.scans import AT
+from settlement.telemetry import STALE_S
+from state import keys
+from state.keys import Slot, mark
+from state.logs import LiveSource, Logs
+from state.results import Commit, Results, Work
+from streams.outputs import Output, intervals_output, uplift_output
+from tariff.parameters import Rulebook
+from tariff.performance import SCAN_S
+
+K = TypeVar("K")
+V = TypeVar("V")
+Rows = dict[str, list[IntervalRow]]
+_QUIET_S = SCAN_S + 1  # scans from the middle of an interval wait until the feed pauses for this long,
+_LONGEST_WAIT_S = 60  # or this long in all
+_ROLL_UP_S = 2  # in a backlog, daily figures are worked this often rather than after every hour
+
+
+class Step(NamedTuple):
+    """What a committed step has to publish."""
+
+    outputs: list[Output]
+    unpublished: dict[int, str]  # the outbox entries that it answers
+    caused_at: float | None = None
+
+
+@dataclass
+class _Day:
+    hours: dict[int, dict[str, HourResult]]
+    party_days: dict[str, PartyDay]
+    stale: set[str] | None = None  # parties whose hours have changed since; None if that is not known
+
+
+@dataclass
+class _Hour:
+    rows: Rows
+    memos: dict[str, Memo] = field(default_factory=dict)
+    last_scan: int | None = None  # of those settled, in seconds from the hour
+    waiting: tuple[str, float, float] | None = None  # the mark last put off, when, and when the first was
+
+
+class Shard:
+    def __init__(self, slot: Slot, logs: Logs, results: Results) -> None:
+        self.slot, self._logs, self._results = slot, logs, results
+        self.revision: str | None = None
+        self.basis: object = None  # names the registrations and parameters that the results are known to rest on
+        self._days: dict[date, _Day] = {}
+        self._hours: dict[int, _Hour] = {}
+        self._rolled_up_at = 0.0
+
+    def follow(self, revision: str | None) -> None:
+        """Forget everything if someone else has written, or Redis has gone back."""
+        if revision != self.revision:
+            self.revision, self.basis, self._days, self._hours = revision, None, {}, {}
+
+    def commit(self, commit: Commit) -> bool:
+        revision, self.revision = self.revision, None  # if the write fails, its outcome is unknown
+        assert revision is not None
+        self.revision = self._results.commit(self.slot, revision, commit)
+        return self.revision is not None
+
+    def is_due(self, hour: int, marks: dict[str, str]) -> bool:
+        """Scans come every six seconds, but a figure is due when an interval ends."""
+        known = self._hours.get(hour)
+        if marks.keys() != {"scans"} or known is None or known.last_scan is None:
+            return True
+        now = monotonic()
+        token, seen_at, since = known.waiting or ("", now, now)
+        if token == marks["scans"]:
+            return now - seen_at > _QUIET_S or now - since > _LONGEST_WAIT_S
+        settled, last = hour + known.last_scan, hour + self._last_scan(hour)
+        ends = (row.end for rows in known.rows.values() for row in rows[-3:])
+        if last <= settled or any(settled - STALE_S < end <= last + SCAN_S for end in ends):
+            return True
+        known.waiting = marks["scans"], now, since
+        return False
+
+    def settle(self, hour: int, work: Work, market: MarketHour, registry: FactSet, rulebook: Rulebook) -> Step | None:
+        """The marks in `work` were read before any fact was, so a fact that this misses leaves its mark behind."""
+        day, marks = day_of(hour), work.marks[hour]
+        self.revision, revision = None, self.revision  # the cache runs ahead of Redis until the commit
+        commit = Commit(day, {mark(hour, kind): token for kind, token in marks.items()})
+        rows: Rows = {}
+        parties: dict[str, PartyDay | None] = {}
+        if day not in self._days and not self._results.holds(self.slot, day):  # prices alone, or a neighbour's marks
+            idle = ((each, work.marks.get(each, {})) for each in hours_of(day))
+            commit.settled = {mark(each, kind): token for each, own in idle for kind, token in own.items()}
+        else:
+            if marks.keys() != {"edge"} or self._reaches_out(hour):
+                rows = self._settle_hour(hour, commit, market, registry, rulebook)
+            more = any("full" in own for later, own in work.marks.items() if hour < later < hours_of(day).stop)
+            more = more or (mark(hour + HOUR) in commit.marks and hour + HOUR < hours_of(day).stop)
+            if not more or monotonic() - self._rolled_up_at > _ROLL_UP_S:
+                parties = self._roll_up(day, commit)
+        commit.unpublished = [hour] * bool(rows or parties)
+        self.revision = revision
+        if not self.commit(commit) or not commit.unpublished:
+            return None
+        caused_at = keys.time_of(max(marks.values()))
+        return Step(self._outputs(hour, rows, parties), {hour: str(self.revision)}, caused_at)
+
+    def unpublished(self, work: Work) -> Step:
+        """A worker died, or Kafka was away, between a commit and its delivery. Sending too much is harmless."""
+        outputs = []
+        for hour in work.unpublished:
+            outputs += self._outputs(hour, self._hour(hour).rows, dict(self._day(day_of(hour)).party_days))
+        return Step(outputs, work.unpublished)
+
+    def _settle_hour(self, hour: int, commit: Commit, market: MarketHour, registry: FactSet, rules: Rulebook) -> Rows:
+        """Gives the intervals that changed."""
+        carries, day, known = self._carries(hour - HOUR), self._day(day_of(hour)), self._hour(hour)
+        known.last_scan, known.waiting = self._last_scan(hour), None
+        source = LiveSource(self._logs, [self.slot], registry)
+        settled = settle_hour(source, hour, rules.on(day_of(hour)), carries, market, known.memos)
+        self._logs.compact(self.slot, hour)
+        changed, rows = _changed(day.hours[hour], settled.results), _changed(known.rows, settled.intervals)
+        if changed or rows:
+            commit.set_hour(hour, settled.results, settled.intervals)
+            commit.marks = [mark(hour + HOUR)] * (settled.carries() != self._carries(hour))
+            day.hours[hour], known.rows = settled.results, settled.intervals
+            if day.stale is not None:
+                day.stale |= changed
+        return {name: settled.intervals.get(name, []) for name in rows}
+
+    def _roll_up(self, date_: date, commit: Commit) -> dict[str, PartyDay | None]:
+        """Gives the parties whose day changed."""
+        day, changed = self._day(date_), dict[str, PartyDay | None]()
+        for party in set(day.party_days).union(*day.hours.values()) if day.stale is None else day.stale:
+            own = {hour: results[party] for hour, results in day.hours.items() if party in results}
+            if (found := settle_party_day(party, date_, own) if own else None) != day.party_days.get(party):
+                changed[party] = found
+        if changed:
+            day.party_days = {party: found for party, found in (day.party_days | changed).items() if found}
+            commit.set_party_days(day.party_days)
+        day.stale, self._rolled_up_at = set(), monotonic()
+        return changed
+
+    def _outputs(self, hour: int, rows: Rows, parties: dict[str, PartyDay | None]) -> list[Output]:
+        revision, day = int(str(self.revision)[:16]), day_of(hour)
+        uplift = [uplift_output(party, day, found, revision) for party, found in parties.items()]
+        return uplift + [intervals_output(name, hour, own, revision) for name, own in rows.items()]
+
+    def _reaches_out(self, hour: int) -> bool:
+        """Whether an interval reads a neighbouring hour; see settlement.telemetry.table_for."""
+        results = self._day(day_of(hour)).hours[hour].values()
+        if any(result.covered and result.covered[-1][1] > hour + HOUR for result in results):
+            return True
+        rows = (row for own in self._hour(hour).rows.values() for row in own[:STALE_S]) if results else ()
+        return any(row.start < hour + STALE_S and row.end - row.start < SCAN_S for row in rows)
+
+    def _last_scan(self, hour: int) -> int:
+        tables = self._logs.read(self.slot, "scans", hour).tables
+        return max((int(np.max(table.rows[AT])) for table in tables), default=-1)
+
+    def _carries(self, hour: int) -> dict[str, Carry]:
+        day = self._days.get(day_of(hour))
+        results = day.hours[hour] if day else self._results.hours([self.slot], day_of(hour), [hour])[hour]
+        return {party: result.carry for party, result in results.items() if result.carry}
+
+    def _day(self, day: date) -> _Day:
+        found = self._days.pop(day, None) or _Day(
+            self._results.hours([self.slot], day, hours_of(day)), self._results.party_days([self.slot], day)
+        )
+        return _kept(self._days, day, found, 2)
+
+    def _hour(self, hour: int) -> _Hour:
+        found = self._hours.pop(hour, None) or _Hour(self._results.intervals([self.slot], day_of(hour), [hour])[hour])
+        return _kept(self._hours, hour, found, 3)
+
+
+def _kept(recent: dict[K, V], key: K, value: V, most: int) -> V:
+    recent[key] = value
+    if len(recent) > most:
+        del recent[next(iter(recent))]
+    return value
+
+
+def _changed(old: dict[str, V], new: dict[str, V]) -> set[str]:
+    return {name for name in old.keys() | new.keys() if old.get(name) != new.get(name)}

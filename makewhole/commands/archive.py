@@ -1,0 +1,100 @@
+"""Checking the archive, and rebuilding Redis from it."""
+
+import asyncio
+import gc
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from makewhole.options import Archive, Day, Kafka, Redis
+from makewhole.terminal import progress, say
+from settlement.errors import Refused
+
+if TYPE_CHECKING:
+    from state.folder import Folder
+    from state.store import Store
+    from streams.broker import Broker
+
+_SHOWN = 10
+
+
+def verify(
+    day: Day,
+    version: Annotated[int | None, typer.Option(min=1, help="Only this one.", show_default="every version")] = None,
+    redis: Redis = None,
+    archive: Archive = None,
+) -> None:
+    """Check a closed day's files, work it again from the archived facts, and compare. Needs no servers."""
+    from makewhole.settings import read_settings
+
+    gc.disable()
+    found = read_settings(redis=redis, archive=archive).archive_only()
+    chosen, failed = found.version(day, version), 0
+    for folder in [chosen] if version else found.versions(day):
+        with progress(f"Verifying {folder.name}"):
+            faults = folder.damage() or _disagreements(folder)
+        failed += bool(faults)
+        verdict = (
+            "differs" if faults else f"verified: checksums match, and all {len(folder.statement().lines):,} lines agree"
+        )
+        print(f"{day} version {folder.manifest.version} {verdict}", *faults[:_SHOWN], sep="\n  ")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _disagreements(folder: "Folder") -> list[str]:
+    from settlement.clock import stamp
+    from settlement.differences import moved
+    from settlement.engine import settle_day
+    from tariff.exact import money
+
+    archived, again = folder.statement(), settle_day(folder, folder.day, folder.rules, folder.carries()).statement
+    faults = [
+        f"{each.party} {each.charge} {stamp(each.hour) if each.hour else 'day'}: "
+        f"archived {money(each.before)}, worked again {money(each.after)}"
+        for each in moved(archived, again)
+    ]
+    return faults or ["the amounts agree, but not their quality, problems or pools"] * (
+        not again.says_the_same_as(archived)
+    )
+
+
+def restore(
+    accept_loss: Annotated[
+        bool, typer.Option("--accept-loss", help="Let workers go on past records that neither Redis nor Kafka has.")
+    ] = False,
+    kafka: Kafka = None,
+    redis: Redis = None,
+    archive: Archive = None,
+) -> None:
+    """Rebuild Redis from the archive. Workers then read open days from Kafka again.
+
+    It only adds, so it is safe on a Redis in use. A worker that finds Redis empty does this by itself.
+    """
+    from makewhole.settings import read_settings
+    from state import restore as restoring
+
+    settings = read_settings(kafka=kafka, redis=redis, archive=archive)
+    store = settings.store()
+    if not store.archive.days() and not accept_loss:
+        raise Refused(f"the archive at {store.archive.files.shown('')} holds no day; --archive names another")
+    with progress("Restoring") as show:
+        days = restoring.restore(store, None, lambda day: show(str(day)))
+    print(f"restored {len(days):,} day{'s' * (len(days) != 1)}" + (f", {days[0]} to {days[-1]}" if days else ""))
+    if accept_loss:
+        asyncio.run(_skip_lost(store, settings.broker()))
+
+
+async def _skip_lost(store: "Store", broker: "Broker") -> None:
+    from state.intake import Intake
+    from streams.broker import partition_name
+    from streams.topics import INPUTS
+
+    intake = Intake(store, await broker.prepare())
+    async with broker.reader() as reader:
+        bounds, applied = await reader.bounds(INPUTS), intake.applied()
+    for partition, offsets in bounds.items():
+        name = partition_name(*partition)
+        if (reached := applied.get(name, 0)) < offsets.start:
+            intake.move(name, offsets.start)
+            say(f"warning: offsets {reached:,} to {offsets.start - 1:,} of {name} are given up")

@@ -1,0 +1,76 @@
+"""Sending files, or a simulated feed, to Kafka."""
+
+import asyncio
+import gc
+import struct
+from collections.abc import Iterable, Iterator
+from tempfile import TemporaryFile
+from time import time
+from typing import IO, TYPE_CHECKING
+
+from makewhole.commands.settle import DatesOption, LbmpOption, report
+from makewhole.options import Files, Kafka, SkipBad
+from makewhole.terminal import progress, say
+from settlement.clock import local
+from settlement.errors import Refused
+from settlement.events import limits
+from streams.topics import INPUTS, Topic
+
+if TYPE_CHECKING:
+    from simulator.market import Moment
+
+_HEADER = struct.Struct("<BI")  # a spooled record's topic and length
+
+
+def publish(
+    files: Files, kafka: Kafka = None, skip_bad: SkipBad = False, lbmp: LbmpOption = None, dates: DatesOption = None
+) -> None:
+    """Send files to Kafka, and return once the broker has them.
+
+    Every line is checked first, so a bad one stops it before anything is sent.
+    """
+    from makewhole.settings import read_settings
+    from streams import publishing
+    from streams.files.loading import Reading, checked
+
+    gc.disable()
+    broker, events = read_settings(kafka=kafka).broker(), 0
+    asyncio.run(broker.prepare())  # before the long read
+
+    def records(reading: Reading) -> Iterator[bytes]:
+        nonlocal events
+        for batch, own in checked(files, reading):
+            events += batch.events
+            yield from own
+
+    try:
+        with TemporaryFile() as spool:
+            with progress("Checking") as show:
+                latest = int(time()) + limits.AHEAD_S
+                reading = Reading(skip_bad, latest, lambda count: show(f"{count:,} events"), lbmp=lbmp, dates=dates)
+                for topic, record in publishing.packed(records(reading)):
+                    spool.writelines((_HEADER.pack(INPUTS.index(topic), len(record)), record))
+            report(reading)
+            asyncio.run(publishing.publish(broker, _spooled(spool)))
+    except OSError as error:
+        raise Refused(f"cannot hold the checked events in a temporary file: {error.strerror}; set TMPDIR") from None
+    say(f"published {events:,} event{'s' * (events != 1)}")
+
+
+def _spooled(spool: IO[bytes]) -> Iterator[tuple[Topic, bytes]]:
+    size = spool.tell()
+    spool.seek(0)
+    with progress("Sending") as show:
+        while header := spool.read(_HEADER.size):
+            topic, length = _HEADER.unpack(header)
+            yield INPUTS[topic], spool.read(length)
+            show(f"{spool.tell() / size:.0%}")
+
+
+def play(moments: Iterable["Moment"], kafka: str | None, speed: float) -> None:
+    from makewhole.settings import read_settings
+    from streams import publishing
+
+    broker = read_settings(kafka=kafka).broker()
+    with progress("Publishing simulated events") as show:
+        asyncio.run(publishing.play(broker, moments, speed, lambda at: show(f"{local(at):%Y-%m-%d %H:%M}")))

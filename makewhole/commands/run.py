@@ -1,0 +1,101 @@
+"""Running the service: the local stack, or one worker."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from time import sleep
+from typing import Annotated
+
+import typer
+
+from makewhole.options import Archive, Edition, Kafka, ParameterFile, Redis, read_rulebook
+from settlement.errors import Refused
+
+Workers = Annotated[int, typer.Option(min=0, max=16, help="How many workers to run.")]
+ConsolePort = Annotated[int, typer.Option(min=0, max=65_535, help="The console's port; a free one if this is busy.")]
+
+
+def tariff_settings(edition: str | None, parameters: Path | None) -> dict[str, str]:
+    """For the stack's workers, checked before any is started."""
+    read_rulebook(edition, parameters)
+    chosen = {"MAKEWHOLE_EDITION": edition, "MAKEWHOLE_PARAMETERS": parameters and parameters.resolve()}
+    return {name: str(value) for name, value in chosen.items() if value}
+
+
+def up(
+    workers: Workers = 1, edition: Edition = None, parameters: ParameterFile = None, port: ConsolePort = 8700
+) -> None:
+    """Run the local stack on loopback: a broker, Redis, workers and the console.
+
+    Other commands find it through MAKEWHOLE_HOME (default .makewhole), which also holds its data and logs.
+    Ctrl-C stops all of it.
+    """
+    from makewhole.settings import read_settings
+    from makewhole.stack.local import local_stack
+
+    settings = tariff_settings(edition, parameters)
+    with suppress(KeyboardInterrupt), local_stack(read_settings().home, workers, settings, port) as stack:
+        print(f"ready: console {stack.console} kafka {stack.kafka} redis {stack.redis}", flush=True)
+        while True:
+            stack.require_alive()
+            sleep(0.2)
+
+
+def worker(
+    kafka: Kafka = None,
+    redis: Redis = None,
+    archive: Archive = None,
+    edition: Edition = None,
+    parameters: ParameterFile = None,
+    metrics_port: Annotated[
+        int | None, typer.Option(envvar="MAKEWHOLE_METRICS_PORT", min=1, max=65_535, help="Serve /metrics here.")
+    ] = None,
+    metrics_host: Annotated[
+        str, typer.Option(envvar="MAKEWHOLE_METRICS_HOST", help="And on this address.")
+    ] = "127.0.0.1",
+) -> None:
+    """Run one Faust worker. Start more, on any host, to share the load.
+
+    --edition and --parameters are stored in Redis for all workers; without them, the stored ones stand.
+    """
+    from prometheus_client import start_http_server
+
+    from agents.housekeeping import Periods
+    from agents.metrics import REGISTRY
+    from agents.worker import run_worker
+    from makewhole.logs import start_logging
+    from makewhole.settings import read_settings
+
+    settings = read_settings(kafka=kafka, redis=redis, archive=archive)
+    rulebook = read_rulebook(edition, parameters) if edition or parameters else None
+    store, broker = settings.store(), settings.broker()
+    periods = Periods(settings.grace_minutes * 60, settings.keep_closed_hours * 3600)
+    start_logging(settings.log_format)
+    if metrics_port:
+        try:
+            start_http_server(metrics_port, metrics_host, REGISTRY)
+        except OSError as error:
+            raise Refused(f"cannot serve metrics on {metrics_host}:{metrics_port}: {error.strerror}") from None
+    gc.freeze()
+    gc.set_threshold(100_000, 50, 100)  # facts make no cycles, and walking them would stall the figures
+
+    async def run() -> None:
+        stop, status = asyncio.Event(), 0
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        try:
+            await run_worker(store, broker, rulebook, periods, settings.kafka_session_s, stop)
+        except Refused as error:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+            status = 1
+        except Exception:
+            logging.getLogger(__name__).exception("the worker stops; what it had not stored will be read again")
+            status = 1
+        os._exit(status)  # Faust's threads may never end, and all that matters is in Redis
+
+    asyncio.run(run())

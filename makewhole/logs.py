@@ -1,0 +1,24 @@
+"""Log lines on standard error, as text or JSON."""
+
+import json
+import logging
+from datetime import UTC, datetime
+
+_OURS = ("agents", "console", "makewhole")
+
+
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        at = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        fields = {"time": at, "level": record.levelname.lower(), "logger": record.name, "message": record.getMessage()}
+        return json.dumps(fields | ({"exception": self.formatException(record.exc_info)} if record.exc_info else {}))
+
+
+def start_logging(log_format: str) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        _Json() if log_format == "json" else logging.Formatter("%(asctime)s %(levelname)s %(message)s")
+    )
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    for name in _OURS:
+        logging.getLogger(name).setLevel(logging.INFO)

@@ -1,0 +1,103 @@
+"""The one list of alerts, which the console shows and the workers publish."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from time import time
+from typing import Literal
+
+import msgspec
+
+from settlement.alerts import Alert, alerts_from, by_urgency, party_alerts
+from settlement.clock import day_of, stamp
+from state.board import Board, Health
+from state.glance import Glance, Glances
+from state.keys import MARKET
+from state.live import Stamps
+from state.store import Store
+
+STALL_S = 60
+DEAD_LETTERS_CLEAR_S = 3600
+_OPEN_DAYS = 7  # how many earlier days that have not closed are watched
+_PUBLISHED, _LETTERS_SEEN = MARKET.key("alerts"), MARKET.key("letters-seen")
+Feed = Literal["waiting", "live", "stalled", "ended"]
+
+
+@dataclass(frozen=True)
+class Situation:
+    stamps: Stamps
+    health: Health
+    feed: Feed
+    feed_time: int | None
+    today: date | None
+    open_days: list[date]  # before today
+    glances: dict[date, Glance]  # of today and the latest open days
+    alerts: list[Alert]  # the most urgent first
+
+
+def day_alerts(glance: Glance, feed_time: int | None) -> list[Alert]:
+    found = list(alerts_from(glance.day, "", glance.conflicts, feed_time))
+    for party, own in glance.parties.items():
+        found += party_alerts(glance.day, party, own, feed_time)
+    return sorted(found, key=by_urgency)
+
+
+class Attention:
+    def __init__(self, store: Store, stall_s: float = STALL_S) -> None:
+        self.store, self.glances, self._stall_s = store, Glances(store), stall_s
+        self._closed: set[date] = set()
+
+    def look(self) -> Situation:
+        stamps, health = Stamps.read(self.store), Board(self.store).health()
+        # One mistyped year must not become today.
+        feed_time = max((at for at in health.feed_times.values() if at < time() + 86_400), default=None)
+        days = stamps.days()
+        today = day_of(feed_time) if feed_time else max(days or self.store.archive.days(), default=None)
+        open_days = sorted(day for day in days if today and day < today and not self._is_closed(day))
+        glances = {day: self.glances.of(day, stamps) for day in [*open_days[-_OPEN_DAYS:], today] if day}
+        feed = self._feed(health, today if feed_time else None)
+        alerts = [alert for glance in glances.values() for alert in day_alerts(glance, feed_time or 0)]
+        if feed == "stalled":
+            since = stamp(int(health.last_input_at or 0))
+            alerts.append(Alert(id="stalled_feed", kind="stalled_feed", message="no input is arriving", start=since))
+        alerts += self._dead_letters(health.dead_letters)
+        return Situation(stamps, health, feed, feed_time, today, open_days, glances, sorted(alerts, key=by_urgency))
+
+    def published(self) -> dict[str, Alert]:
+        """The list as the topic last had it."""
+        alerts = (msgspec.json.decode(text, type=Alert) for text in self.store.redis.one("HVALS", _PUBLISHED))
+        return {alert.id: alert for alert in alerts}
+
+    def note_published(self, listed: Iterable[Alert], gone: Iterable[Alert]) -> None:
+        kept = [("HSET", _PUBLISHED, alert.id, msgspec.json.encode(alert)) for alert in listed]
+        self.store.redis.run([*kept, *(("HDEL", _PUBLISHED, alert.id) for alert in gone)])
+
+    def _feed(self, health: Health, today: date | None) -> Feed:
+        if health.last_input_at and time() - health.last_input_at < self._stall_s:
+            return "live"
+        if not today or not health.last_input_at:
+            return "waiting"
+        return "ended" if self._is_closed(today) else "stalled"  # a live feed is on the next day before one closes
+
+    def _is_closed(self, day: date) -> bool:
+        if day not in self._closed and self.store.archive.versions(day):
+            self._closed.add(day)
+        return day in self._closed
+
+    def _dead_letters(self, count: int) -> list[Alert]:
+        """Raised until the count has stood still for an hour."""
+        if not count:
+            return []
+        seen, at = map(int, (self.store.redis.one("GET", _LETTERS_SEEN) or b"0 0").split())
+        if seen < count:
+            self.store.redis.one("SET", _LETTERS_SEEN, f"{count} {(at := int(time()))}")
+        return [
+            Alert(
+                id="dead_letters",
+                kind="dead_letters",
+                status="raised" if time() - at < DEAD_LETTERS_CLEAR_S else "cleared",
+                message="events were refused, and are on the dead letter topic",
+                end=stamp(at),
+                episodes=count,
+            )
+        ]
