@@ -12,7 +12,7 @@ import pytest
 
 from settlement.events import limits
 from streams.files.loading import Reading
-from tests.files import facts, refusal, workbook, written
+from tests.files import BIDS_HEADER, facts, refusal, workbook, written
 
 CAPPED = """
 import resource, sys
@@ -79,6 +79,7 @@ PAST = {
     "interval": ("a.jsonl", lambda: line(BASEPOINT, end="2024-07-15T15:00:01-04:00"), "by at most 3,600 s"),
     "price span": ("a.jsonl", lambda: line(LBMP, end="2024-07-16T15:00:01-04:00"), "by at most 90,000 s"),
     "year": ("a.jsonl", lambda: line(METER, hour="2100-01-01T00:00:00Z"), "outside the years 1999 to 2099"),
+    "duration": ("a.csv", lambda: BIDS_HEADER + "1,01DEC2019:05:00:00,745,DAM,,,,N,3\n", "from 1 to 744 hours"),
     "document": ("a.json", lambda: "[\n" + (line(METER) + ",") * 500_000, "limit for a single JSON document"),
     "gzip ratio": ("a.gz", lambda: gzip.compress(b"\n" * (8 << 20)) * 1000, "limit of 500 times its size"),
     "zip ratio": ("a.zip", lambda: zipped({"a.csv": b"\n" * (65 << 20)}), "limit of 500 times its size"),

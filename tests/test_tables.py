@@ -39,6 +39,8 @@ UNTIDY = {
     "tabs": CLEAN.replace(",", "\t"),
     "decimal commas": CLEAN.replace(",", ";").replace("1234.5", "1.234,5").replace("0.25", "0,25"),
     "accounting": CLEAN.replace("1234.5", '"1,234.50"').replace("-0.25", "(0.25)"),
+    "currency": CLEAN.replace("1234.5", "$1.2345e3"),
+    "null": CLEAN.replace("mwh", "mwh,rev").replace("5\n", "5,NULL\n"),
     "headings": CLEAN.replace("resource,hour,mwh", " Unit ,Hour Beginning,MWh"),
     "title": "Meters, July\n\n" + CLEAN.replace("\nU2", "\n,,\n\nU2") + ",,\n",
     "joined": CLEAN + CLEAN,
@@ -64,6 +66,11 @@ def test_a_workbook_has_a_table_to_a_sheet(tmp_path):
     path, reading = workbook(tmp_path / "a.xlsx", Meters=meters, meter_2=later, About=[["Ask us"]]), Reading()
     assert facts(path, reading=reading) == METERS
     assert reading.notes == [f"{path}[About]: has no header that is known, and was not read"]
+
+
+def test_a_formula_with_no_value_is_not_an_empty_cell(tmp_path):
+    rows = [["resource", "hour", "energy_mw"], ["U", "2024-07-15 14:00", "=1+1"]]
+    assert "the formula in C2 has no value" in refusal(workbook(tmp_path / "a.xlsx", schedule=rows))
 
 
 def cell(value):
