@@ -1,0 +1,46 @@
+"""A day settled again, under other parameters or from other facts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+from settlement.engine import assemble, gathered, settle_hours
+from settlement.facts import Source
+from settlement.hour import SettledHour
+from settlement.results import Carry, IntervalRow
+from settlement.statement import Statement
+from settlement.view import Hours
+from tariff.parameters import Parameters
+
+
+@dataclass
+class Reworked:
+    day: date
+    rules: Parameters
+    facts: Source
+    carried: Mapping[str, Carry]
+
+    def statement(self) -> Statement:
+        return self._statement
+
+    def hours(self) -> Hours:
+        return {hour: settled.results for hour, settled in self._settled.items()}
+
+    def intervals(self, party: str | None = None) -> dict[str, list[IntervalRow]]:
+        found = gathered(settled.intervals for settled in self._settled.values())
+        return {name: rows for name, rows in found.items() if party in (None, name)}
+
+    def source(self, party: str | None = None) -> Source:
+        return self.facts
+
+    def carries(self) -> Mapping[str, Carry]:
+        return self.carried
+
+    @cached_property
+    def _settled(self) -> dict[int, SettledHour]:
+        return settle_hours(self.facts, self.day, self.rules, self.carried)
+
+    @cached_property
+    def _statement(self) -> Statement:
+        return assemble(self.facts, self.day, self.rules, self.hours())
