@@ -7,9 +7,11 @@ from datetime import date
 from time import monotonic, time
 
 from agents import metrics
+from agents.alerts import Alerts
 from agents.closing import Blocked, CloseOptions, close_day, finish_closes
 from settlement.clock import hours_of
 from settlement.errors import Refused, Unavailable
+from state.attention import STALL_S
 from state.board import Board
 from state.eviction import evict
 from state.ledger import DayState, Ledger
@@ -28,15 +30,18 @@ _CALM_S = 5  # a closed day is compared with its statement once its corrections 
 class Periods:
     grace_s: float = 3600  # of the feed's time, after a day's end
     keep_closed_s: float = 86_400  # of the wall clock, after a day's close and its last change
+    stall_s: float = STALL_S  # of the wall clock, without input, before the feed counts as stalled
 
 
 class Housekeeping:
     def __init__(self, store: Store, broker: Broker, sender: Sender, periods: Periods) -> None:
         self._store, self._broker, self._sender, self._periods = store, broker, sender, periods
         self._ledger, self._board = Ledger(store), Board(store)
+        self._alerts = Alerts(store, sender, periods.stall_s)
         self._blocked: dict[date, tuple[str, float]] = {}
 
     async def run_once(self) -> None:
+        await self._alerts.run_once()
         await finish_closes(self._store, self._sender, older_than=time() - _ORPHAN_S)
         days = await asyncio.to_thread(self._ledger.days)
         for day, fingerprint in await asyncio.to_thread(self._due, days):

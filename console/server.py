@@ -1,22 +1,51 @@
 """Runs the console on uvicorn."""
 
+import gc
 import socket
+import sys
+from contextlib import suppress
+from types import FrameType
 
 import uvicorn
 from fastapi import FastAPI
 
+from console.guard import is_loopback
+from console.tokens import Tokens
+from console.watch import Watch
 from settlement.errors import Refused
 
+_SWITCH_S = 0.001  # a quick request changes threads several times, and would wait 5 ms behind a statement at each
 
-def listen(host: str, port: int) -> socket.socket:
+
+def listen(host: str, port: int, tokens: Tokens) -> socket.socket:
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        return socket.create_server(address[:2], family=family)
-    except OSError as error:
-        raise Refused(f"cannot listen on {host}:{port}: {error.strerror}") from None
+        if not is_loopback(str(address[0])) and not tokens.read():
+            raise Refused(
+                f"{host} is not loopback, so it needs tokens, and {tokens.path} has none; "
+                "make one with `makewhole token NAME --role operator`"
+            )
+        listener = socket.create_server(address[:2], family=family)
+    except (OSError, UnicodeError) as error:
+        raise Refused(f"cannot listen on {host}:{port}: {getattr(error, 'strerror', None) or error}") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or an answer's body waits 40 ms for an ACK
+    return listener
 
 
-def run(listener: socket.socket) -> None:
-    app = FastAPI()
-    app.get("/healthz")(lambda: {"status": "ok"})
-    uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)).run([listener])
+class _Server(uvicorn.Server):
+    def __init__(self, app: FastAPI, watch: Watch) -> None:
+        options = {"log_config": None, "access_log": False, "server_header": False, "ws": "none"}
+        super().__init__(uvicorn.Config(app, timeout_graceful_shutdown=1, **options))  # type: ignore[arg-type]
+        self._watch = watch
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._watch.stopping.set()  # ends the event streams, which would otherwise be waited for
+        super().handle_exit(sig, frame)
+
+
+def run(app: FastAPI, watch: Watch, listener: socket.socket) -> None:
+    sys.setswitchinterval(_SWITCH_S)
+    gc.freeze()
+    watch.start()
+    with suppress(KeyboardInterrupt):
+        _Server(app, watch).run([listener])

@@ -22,7 +22,7 @@ app = typer.Typer(
 
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try": (demo.demo, simulate.simulate),
-    "Run": (run.up, run.worker, serve.serve, days.status),
+    "Run": (run.up, run.worker, serve.serve, serve.token, days.status),
     "Settle": (settle.settle, publish.publish, days.close, days.statement, template.template),
     "Archive": (archive.verify, archive.restore),
 }

@@ -40,6 +40,13 @@ class Settings(BaseSettings):
     grace_minutes: float = Field(default=60, ge=0, le=40_000)
     keep_closed_hours: float = Field(default=24, ge=0)
     log_format: Literal["text", "json"] = "text"
+    tokens_file: Path | None = None
+    stall_seconds: float = Field(default=60, gt=0)
+    resource_metrics: bool = False
+
+    @property
+    def tokens_path(self) -> Path:
+        return self.tokens_file or self.home / "tokens.json"
 
     def stack(self) -> dict[str, Any]:
         """What `up` recorded, while it runs."""

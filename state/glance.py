@@ -97,7 +97,7 @@ class Glances:
     def of(self, day: date, stamps: Stamps) -> Glance:
         revision = stamps.fingerprint(day)[:16]
         with self._lock:
-            kept = self._kept[day] = self._kept.pop(day, None) or _Kept()
+            kept = self._kept[day] = self._kept.pop(day, _Kept())
             if len(self._kept) > _KEPT_DAYS:
                 del self._kept[next(iter(self._kept))]
             if not kept.glance or kept.glance.revision != revision:

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from enum import StrEnum
 from pathlib import Path
 from time import sleep
 from typing import Annotated
@@ -20,6 +21,11 @@ Workers = Annotated[int, typer.Option(min=0, max=16, help="How many workers to r
 ConsolePort = Annotated[int, typer.Option(min=0, max=65_535, help="The console's port; a free one if this is busy.")]
 
 
+class BrokerName(StrEnum):
+    tansu = "tansu"
+    apache = "apache"
+
+
 def tariff_settings(edition: str | None, parameters: Path | None) -> dict[str, str]:
     """For the stack's workers, checked before any is started."""
     read_rulebook(edition, parameters)
@@ -28,7 +34,13 @@ def tariff_settings(edition: str | None, parameters: Path | None) -> dict[str, s
 
 
 def up(
-    workers: Workers = 1, edition: Edition = None, parameters: ParameterFile = None, port: ConsolePort = 8700
+    workers: Workers = 1,
+    edition: Edition = None,
+    parameters: ParameterFile = None,
+    port: ConsolePort = 8700,
+    broker: Annotated[
+        BrokerName, typer.Option(help="Tansu forgets its records when it stops. Apache Kafka needs Java and Maven.")
+    ] = BrokerName.tansu,
 ) -> None:
     """Run the local stack on loopback: a broker, Redis, workers and the console.
 
@@ -39,7 +51,8 @@ def up(
     from makewhole.stack.local import local_stack
 
     settings = tariff_settings(edition, parameters)
-    with suppress(KeyboardInterrupt), local_stack(read_settings().home, workers, settings, port) as stack:
+    apache = broker is BrokerName.apache
+    with suppress(KeyboardInterrupt), local_stack(read_settings().home, workers, settings, port, apache) as stack:
         print(f"ready: console {stack.console} kafka {stack.kafka} redis {stack.redis}", flush=True)
         while True:
             stack.require_alive()
@@ -74,7 +87,7 @@ def worker(
     settings = read_settings(kafka=kafka, redis=redis, archive=archive)
     rulebook = read_rulebook(edition, parameters) if edition or parameters else None
     store, broker = settings.store(), settings.broker()
-    periods = Periods(settings.grace_minutes * 60, settings.keep_closed_hours * 3600)
+    periods = Periods(settings.grace_minutes * 60, settings.keep_closed_hours * 3600, settings.stall_seconds)
     start_logging(settings.log_format)
     if metrics_port:
         try:

@@ -1,0 +1,123 @@
+"""The console's Prometheus metrics. docs/api.md lists them."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from time import perf_counter
+
+import prometheus_client
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from console import uplift
+from console.status import Streams
+from console.tokens import LOCAL
+from console.watch import Watch
+from settlement.alerts import KINDS
+from settlement.charges import CAUSES, UPLIFT
+from state.attention import Situation
+from state.glance import Glance
+
+MOST_ZONES = 32
+_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+
+
+def _gauge(name: str, about: str, value: float) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"makewhole_{name}", about, value)
+
+
+def _gauges(
+    name: str, about: str, labels: list[str], values: Mapping[tuple[str, ...], int], scale: int = 1
+) -> GaugeMetricFamily:
+    family = GaugeMetricFamily(f"makewhole_{name}", about, labels=labels)
+    for key, value in sorted(values.items()):
+        family.add_metric(key, value / scale)
+    return family
+
+
+class _Market(Collector):
+    def __init__(self, watch: Watch, streams: Streams, by_resource: bool) -> None:
+        self._watch, self._streams, self._by_resource = watch, streams, by_resource
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        pulse = self._watch.pulse
+        yield _gauge("redis_up", "Whether the console's last look at Redis succeeded.", bool(pulse.situation))
+        yield _gauge("ready", "Whether figures are current.", not pulse.trouble and not self._watch.is_stuck)
+        yield _gauge("event_streams", "Open event streams.", self._streams.open)
+        if now := pulse.situation:
+            yield from self._progress(now)
+            if now.today:
+                yield from self._uplift(now.glances[now.today])
+
+    def _progress(self, now: Situation) -> Iterator[GaugeMetricFamily]:
+        health, raised = now.health, Counter(alert.kind for alert in now.alerts if alert.status == "raised")
+        yield _gauges("alerts", "Raised alerts.", ["kind"], {(kind,): raised[kind] for kind in KINDS})
+        yield _gauge("open_days", "Days before today that have not closed.", len(now.open_days))
+        yield _gauge("workers", "Workers that are reporting.", len(health.workers))
+        yield _gauge("unowned_shards", "Shards that no worker is settling.", health.unowned_shards)
+        yield _gauge("unsettled_age_seconds", "How long applied input has waited to be settled.", health.dirty_for_s)
+        yield _gauge("refused_events", "Dead letters since Redis was set up.", health.dead_letters)
+        if health.workers:  # only they know it
+            yield _gauge("backlog_records", "Records that the workers have yet to apply.", health.lag)
+        if now.feed_time:
+            yield _gauge("feed_timestamp_seconds", "The latest scan or base point.", now.feed_time)
+        if health.last_input_at:
+            yield _gauge("last_input_timestamp_seconds", "When a worker last took in a record.", health.last_input_at)
+
+    def _uplift(self, glance: Glance) -> Iterator[GaugeMetricFamily]:
+        parties, overview = glance.parties, uplift.overview(glance, LOCAL)
+        zones = sorted(set(map(uplift.zone_of, parties.values())))[:MOST_ZONES]
+        by_zone = Counter[tuple[str, ...]]({(charge, zone): 0 for charge in UPLIFT for zone in zones})
+        by_cause = Counter[tuple[str, ...]]({(cause,): 0 for cause in CAUSES})
+        by_resource = Counter[tuple[str, ...]]()
+        for name, found in parties.items():
+            zone = uplift.zone_of(found)
+            for line in found.uplift:
+                by_zone[line.charge, zone if zone in zones else "other"] += line.cents
+                by_cause.update({(cause,): cents for cause, cents in uplift.causes_of(line).items()})
+                by_resource[name, line.charge] += line.cents
+        yield _gauges("uplift_dollars", "Today's provisional uplift.", ["charge", "zone"], by_zone, 100)
+        yield _gauges("uplift_by_cause_dollars", "Today's provisional uplift.", ["cause"], by_cause, 100)
+        yield _gauge("forfeited_dollars", "Uplift forfeited today.", float(overview.forgone))
+        yield _gauge("gaps", "Parties that lack an overdue input today.", overview.parties_with_gaps)
+        if self._by_resource:
+            labels = ["resource", "charge"]
+            yield _gauges("resource_uplift_dollars", "Today's provisional uplift.", labels, by_resource, 100)
+
+
+class Metrics:
+    def __init__(self, watch: Watch, streams: Streams, by_resource: bool) -> None:
+        self._registry = registry = prometheus_client.CollectorRegistry()
+        registry.register(_Market(watch, streams, by_resource))
+        self.requests = prometheus_client.Counter(
+            "makewhole_http_requests", "Requests answered.", ["route", "status"], registry=registry
+        )
+        self.seconds = prometheus_client.Histogram(
+            "makewhole_http_request_seconds",
+            "Time to the answer's start.",
+            ["route"],
+            registry=registry,
+            buckets=_BUCKETS,
+        )
+
+    def text(self) -> bytes:
+        return prometheus_client.generate_latest(self._registry)
+
+
+class Timed:
+    """Labels a request by its route's pattern, never its path, which would have no bound."""
+
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self._app, self._metrics = app, metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        began = perf_counter()
+
+        async def sending(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                route = getattr(scope.get("route"), "path_format", "other")
+                self._metrics.requests.labels(route, message["status"]).inc()
+                self._metrics.seconds.labels(route).observe(perf_counter() - began)
+            await send(message)
+
+        await self._app(scope, receive, sending)

@@ -1,0 +1,87 @@
+"""A statement as one caller may see it, and who pays for its uplift."""
+
+from collections import Counter
+
+from msgspec.structs import replace
+
+from console import documents, uplift
+from console.tokens import Caller
+from settlement.billing.costs import recovering_charge
+from settlement.charges import CHARGES, UPLIFT
+from settlement.clock import stamp
+from settlement.differences import moved
+from settlement.results import Quality
+from settlement.statement import Statement, totals
+from state.folder import Folder
+from tariff.exact import money
+
+_POOLS = {pool for name in UPLIFT if (pool := CHARGES[name].pool)} | {"forecast_load"}
+_STATION_POWER = {f"{pool}_station_power" for pool in _POOLS}
+_RECOVERING = _STATION_POWER | set(map(recovering_charge, _POOLS | _STATION_POWER))
+
+
+def visible(statement: Statement, caller: Caller) -> Statement:
+    """Pools, determinants and the market's problems are built from everyone's figures, so a participant gets none."""
+    if caller.sees_all:
+        return statement
+    parties = statement.parties
+    return replace(
+        statement,
+        lines=[line for line in statement.lines if caller.sees(line.party, parties.get(line.party))],
+        problems=[
+            each for each in statement.problems if each.party and caller.sees(each.party, parties.get(each.party))
+        ],
+        parties={name: who for name, who in parties.items() if caller.sees(name, who)},
+        pools=[],
+        determinants={},
+    )
+
+
+def _uplift(cents: dict[str, int]) -> str:
+    return money(sum(amount for charge, amount in cents.items() if charge in UPLIFT))
+
+
+def _version(number: int, folder: Folder, caller: Caller) -> documents.Version:
+    manifest = folder.manifest
+    cents = manifest.totals if caller.sees_all else totals(visible(folder.statement(), caller).lines)
+    closed_at = stamp(manifest.closed_at) if manifest.closed_at else None
+    return documents.Version(number, closed_at, uplift.label(manifest.quality), manifest.forced, _uplift(cents))
+
+
+def summary(statement: Statement, versions: list[Folder], pending: bool | None, caller: Caller) -> documents.DaySummary:
+    """`statement` is already cut down to what the caller sees."""
+    cents = totals(statement.lines)
+    unallocated = sum(pool.unallocated for pool in statement.pools if pool.name in _POOLS)
+    return documents.DaySummary(
+        **uplift.dated(statement.day, statement.version),
+        edition=statement.edition,
+        quality=uplift.label(statement.quality),
+        totals=uplift.amounts(cents),
+        uplift=_uplift(cents),
+        unallocated=money(unallocated) if caller.sees_all else None,
+        blockers=len(statement.blockers),
+        versions=[_version(each.manifest.version or 0, each, caller) for each in versions],
+        pending=pending,
+    )
+
+
+def payers(statement: Statement) -> list[documents.Payer]:
+    """Those who pay most first."""
+    cents: dict[str, Counter[str]] = {}
+    quality: dict[str, Quality] = {}
+    for line in statement.lines:
+        if line.charge in _RECOVERING:
+            cents.setdefault(line.party, Counter())[line.charge] += line.cents
+            quality[line.party] = max(line.quality, quality.get(line.party, Quality.COMPLETE))
+    return [
+        documents.Payer(party, money(own.total()), uplift.amounts(own), uplift.label(quality[party]))
+        for party, own in sorted(cents.items(), key=lambda item: (item[1].total(), item[0]))
+    ]
+
+
+def differences(before: Statement, after: Statement) -> list[documents.Difference]:
+    """The largest first."""
+    return [
+        documents.Difference(party, charge, stamp(hour) if hour else None, money(old), money(new), money(new - old))
+        for party, charge, hour, old, new in sorted(moved(before, after), key=lambda m: -abs(m.after - m.before))
+    ]

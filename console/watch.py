@@ -1,0 +1,150 @@
+"""Looks at Redis about once a second on behalf of every caller, so that a request finds today ready made."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from functools import lru_cache
+from hashlib import sha256
+from threading import Event, Lock, Thread
+from time import monotonic
+from typing import Literal, NamedTuple
+
+from settlement.errors import NotFound, Refused, Unavailable
+from settlement.results import IntervalRow
+from settlement.statement import Statement
+from settlement.view import DayView
+from state.attention import Attention, Situation
+from state.board import Health
+from state.folder import Folder
+from state.glance import Glance, final_glance
+from state.ledger import Ledger
+from state.store import NotSetUp
+
+log = logging.getLogger(__name__)
+Which = int | Literal["provisional"] | None  # None is the latest version, or the provisional day if it has none
+LOOK_S = 0.5
+_STUCK_S = 60
+_REUSE = 5  # a provisional statement serves for this many times as long as it took, so it cannot hog the process
+
+_final_glance = lru_cache(maxsize=4)(final_glance)
+
+
+@lru_cache(maxsize=64)
+def _final_intervals(folder: Folder, party: str) -> list[IntervalRow]:
+    return folder.intervals(party).get(party, [])
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """One look. `trouble` is for anyone to read, so it names no address."""
+
+    situation: Situation | None
+    trouble: list[str]
+    revision: str = ""
+    at: float = field(default_factory=monotonic)
+
+
+class _Assembled(NamedTuple):
+    fingerprint: str
+    good_until: float
+    statement: Statement
+
+
+def _trouble(health: Health) -> list[str]:
+    found = {
+        "no worker is running": not health.workers,
+        f"{health.unowned_shards} shards have no worker": health.workers and health.unowned_shards,
+        "a worker cannot work; its log says why": any(worker.trouble for worker in health.workers),
+        "input has waited over a minute to be settled": health.dirty_for_s > _STUCK_S,
+    }
+    return [sentence for sentence, holds in found.items() if holds]
+
+
+class Watch:
+    def __init__(self, connect: Callable[[], Ledger], stall_s: float) -> None:
+        self._connect, self._stall_s = connect, stall_s
+        self.ledger = connect()
+        self._attention: Attention | None = None
+        self.pulse = Pulse(None, ["the console is starting"])
+        self.stopping = Event()
+        self._looking, self._assembling, self._reading = Lock(), Lock(), Lock()
+        self._assembled: dict[date, _Assembled] = {}
+
+    def start(self) -> None:
+        Thread(target=self._run, name="watch", daemon=True).start()
+
+    @property
+    def is_stuck(self) -> bool:
+        return monotonic() - self.pulse.at > _STUCK_S
+
+    def look(self) -> None:
+        with self._looking:
+            try:
+                self.pulse = self._look()
+            except Exception as error:  # the page must go on saying that something is wrong
+                reason = (
+                    "no worker has set Redis up"
+                    if isinstance(error, NotSetUp)
+                    else "Redis or the archive cannot be read"
+                )
+                if self.pulse.trouble != [reason]:
+                    log.warning("%s", error, exc_info=not isinstance(error, Refused))
+                self.pulse, self._attention = Pulse(None, [reason]), None
+
+    def situation(self) -> Situation:
+        if not (pulse := self.pulse).situation:
+            raise Unavailable(pulse.trouble[0])
+        return pulse.situation
+
+    def final(self, day: date, which: Which) -> Folder | None:
+        """None for the provisional day."""
+        if which == "provisional":
+            return None
+        archive = self.ledger.store.archive
+        return archive.version(day, which) if which else next(reversed(archive.versions(day)), None)
+
+    def view(self, day: date, which: Which) -> DayView:
+        return self.final(day, which) or self.ledger.live(day)
+
+    def glance(self, day: date, which: Which) -> Glance:
+        if folder := self.final(day, which):
+            with self._reading:  # so that ten pages which open a day at once read it once
+                return _final_glance(folder)
+        situation, attention = self.situation(), self._attention
+        if day in situation.glances:
+            return situation.glances[day]
+        if not attention or (day not in situation.stamps.days() and not self.ledger.versions(day)):
+            raise NotFound(f"nothing is known of {day}")
+        return attention.glances.of(day, situation.stamps)
+
+    def intervals(self, glance: Glance, party: str) -> list[IntervalRow]:
+        view = self.view(glance.day, glance.version or "provisional")
+        return _final_intervals(view, party) if isinstance(view, Folder) else view.intervals(party).get(party, [])
+
+    def statement(self, day: date, which: Which) -> Statement:
+        if folder := self.final(day, which):
+            return folder.statement()
+        with self._assembling:
+            fingerprint, kept, began = self.ledger.stamps().fingerprint(day), self._assembled.get(day), monotonic()
+            if not kept or (kept.fingerprint != fingerprint and began > kept.good_until):
+                statement = self.ledger.live(day).statement()
+                kept = _Assembled(fingerprint, monotonic() + _REUSE * (monotonic() - began), statement)
+                self._assembled = dict([*list(self._assembled.items())[-1:], (day, kept)])
+            return kept.statement
+
+    def _run(self) -> None:
+        self.look()
+        while not self.stopping.wait(LOOK_S):
+            self.look()
+
+    def _look(self) -> Pulse:
+        # After a failure, connect anew: a worker may since have chosen the shards and the archive.
+        ledger = self.ledger if self._attention else self._connect()
+        attention = self._attention or Attention(ledger.store, self._stall_s)
+        situation = attention.look()
+        self.ledger, self._attention = ledger, attention
+        versions = [len(ledger.versions(day)) for day in sorted(situation.stamps.days())]
+        alerts = [(alert.id, alert.status, alert.episodes) for alert in situation.alerts]
+        revision = sha256(repr((situation.stamps, versions, alerts)).encode()).hexdigest()[:16]
+        return Pulse(situation, _trouble(situation.health), revision)
