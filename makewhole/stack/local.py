@@ -12,6 +12,7 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from makewhole.settings import STACK_FILE
+from makewhole.stack.apache import start_apache
 from makewhole.stack.children import LOOPBACK, Child, accepts, free_port, stop
 from makewhole.stack.servers import start_redis, start_tansu
 from settlement.errors import Refused, Unavailable
@@ -37,7 +38,9 @@ class Stack:
 
 
 @contextmanager
-def local_stack(home: Path, workers: int, env: Mapping[str, str], port: int = CONSOLE_PORT) -> Iterator[Stack]:
+def local_stack(
+    home: Path, workers: int, env: Mapping[str, str], port: int = CONSOLE_PORT, apache: bool = False
+) -> Iterator[Stack]:
     """`env` holds further settings for the workers. SIGTERM and SIGHUP raise KeyboardInterrupt, as Ctrl-C does."""
     with ExitStack() as cleanup:
         logs = cleanup.enter_context(_own(home))
@@ -50,7 +53,8 @@ def local_stack(home: Path, workers: int, env: Mapping[str, str], port: int = CO
         redis_port = free_port(REDIS_PORT)
         servers.append(start_redis(home / "redis", redis_port, logs / "redis.log"))
         kafka_port = free_port(KAFKA_PORT)
-        servers.append(start_tansu(kafka_port, logs / "broker.log"))
+        log = logs / "broker.log"
+        servers.append(start_apache(home / "kafka", kafka_port, log) if apache else start_tansu(kafka_port, log))
         kafka, redis = f"{LOOPBACK}:{kafka_port}", f"redis://{LOOPBACK}:{redis_port}"
         store = Store(Connection(redis))
         servers[0].wait_until(lambda: _answers(store))
