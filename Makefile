@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint pins
+.PHONY: install demo test test-wheel lint pins
 
 install: .venv/.installed
 
@@ -15,6 +15,10 @@ demo: install
 
 test: install
 	$(BIN)/pytest
+
+# Installs a built wheel, and the last commit by its git URL, outside the checkout, and runs the demo from each.
+test-wheel: install
+	$(BIN)/pytest -m wheel tests/test_packaging.py
 
 lint: install
 	$(BIN)/ruff check .

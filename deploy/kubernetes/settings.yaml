@@ -1,0 +1,11 @@
+# Passwords go in the secret makewhole-credentials, under their settings' names.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: makewhole-settings
+data:
+  MAKEWHOLE_KAFKA: kafka:9092
+  MAKEWHOLE_REDIS: redis://redis:6379
+  MAKEWHOLE_ARCHIVE: /data/archive
+  MAKEWHOLE_TOKENS_FILE: /data/tokens/tokens.json
+  MAKEWHOLE_LOG_FORMAT: json

@@ -1,0 +1,16 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+
+rule_files: [alerts.yml]
+
+scrape_configs:
+  - job_name: makewhole-worker
+    dns_sd_configs:
+      - {names: [worker], type: A, port: 8701}
+
+  - job_name: makewhole-console
+    authorization:
+      credentials_file: /data/prometheus/token
+    static_configs:
+      - targets: ["console:8700"]
