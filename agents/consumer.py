@@ -117,8 +117,9 @@ class FetchConsumer(Consumer):
             return []
         positions[partition] = records[-1].offset + 1
         # An offset that goes back means that the broker has lost records; `first` past `offset` tells the agent so.
-        return [replace(records[-1], value=Fetch(*partition, first, positions[partition], records))]
+        fetch = Fetch(partition.topic, partition.partition, first, positions[partition], records)
+        return [replace(records[-1], value=fetch)]
 
     @property
     def _kafka(self) -> Any:
-        return self._thread._ensure_consumer()  # type: ignore[attr-defined]
+        return self._thread._ensure_consumer()

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from time import monotonic, time
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from aiokafka import TopicPartition
 
@@ -90,7 +90,7 @@ class _Worker:
         try:
             return await self._patiently("reading offsets", lambda: self._work(self._ingest.starts, bounds))
         except Exception as error:
-            return await self._fail(error)
+            await self._fail(error)
 
     async def _take(self, fetch: Fetch) -> None:
         try:
@@ -215,8 +215,9 @@ class _Worker:
             log.info("%s goes on", doing)
         metrics.TROUBLE.set(bool(self._troubles))
 
-    async def _fail(self, error: Exception) -> Any:
+    async def _fail(self, error: Exception) -> NoReturn:
         """Ends the process, and never returns to Faust, which would carry on."""
         if not self._failure.done():
             self._failure.set_exception(error)
-        await asyncio.Event().wait()
+        while True:
+            await asyncio.sleep(60)

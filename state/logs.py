@@ -78,7 +78,7 @@ class Logs:
 
     def compact(self, slot: Slot, hour: int) -> None:
         """Scans that arrive live come in hundreds of small chunks, each of which repeats the names."""
-        log = self._read.get((slot, "scans"), {}).get(hour)
+        log = self._read.get((slot, "scans"), OrderedDict[int, Log]()).get(hour)
         if log and not log.folder and log.length > 2 * _LOOSE_CHUNKS:
             table = log.scans()
             if np.max(table.rows[AT]) >= HOUR - SCAN_S:

@@ -24,14 +24,18 @@ def packed(records: Iterable[bytes]) -> Iterator[tuple[Topic, bytes]]:
         topic = topic_for(found[1].decode() if found else "")
         array = waiting[topic]
         if array and len(array) + len(events) > _ARRAY_BYTES:
-            yield topic, b"[%b]" % array[1:]
+            yield topic, _closed(array)
             array.clear()
         if len(events) > _ARRAY_BYTES:
             yield topic, record
         elif events:
             array += b","
             array += events
-    yield from ((topic, b"[%b]" % array[1:]) for topic, array in waiting.items() if array)
+    yield from ((topic, _closed(array)) for topic, array in waiting.items() if array)
+
+
+def _closed(array: bytearray) -> bytes:
+    return b"".join((b"[", memoryview(array)[1:], b"]"))
 
 
 class Publisher:
