@@ -9,7 +9,22 @@ from typing import Annotated
 
 import typer
 
-from makewhole.commands import archive, days, demo, publish, run, serve, settle, simulate, template
+from makewhole.commands import (
+    archive,
+    days,
+    demo,
+    diff,
+    explain,
+    export,
+    invoice,
+    publish,
+    reconcile,
+    run,
+    serve,
+    settle,
+    simulate,
+    template,
+)
 from settlement.errors import Refused
 
 app = typer.Typer(
@@ -24,6 +39,7 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try": (demo.demo, simulate.simulate),
     "Run": (run.up, run.worker, serve.serve, serve.token, days.status),
     "Settle": (settle.settle, publish.publish, days.close, days.statement, template.template),
+    "Analyse": (explain.explain, diff.diff, reconcile.reconcile, invoice.invoice, export.export),
     "Archive": (archive.verify, archive.restore),
 }
 for _panel, _commands in _PANELS.items():

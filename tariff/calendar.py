@@ -3,6 +3,7 @@
 from calendar import monthrange
 from datetime import date, timedelta
 from functools import cache
+from typing import NamedTuple
 
 DAY = timedelta(days=1)
 METER_SUNSET_DAYS = 60
@@ -77,10 +78,56 @@ def deadline(initial_invoice: date, days: int) -> date:
     return on_or_after(initial_invoice + days * DAY)
 
 
-def challenge_deadline(initial_invoice: date) -> date:
-    return on_or_after(add_months(initial_invoice, CHALLENGE_MONTHS))
+def _before_2009(service_month: date) -> bool:
+    return service_month.year < 2009
 
 
-def close_out_date(initial_invoice: date) -> date:
-    """After the challenge period, the time to resolve challenges, and the review of the advisory invoice (1.4)."""
-    return deadline(add_months(challenge_deadline(initial_invoice), RESOLUTION_MONTHS), REVIEW_DAYS)
+def true_up_months(service_month: date) -> tuple[int, ...]:
+    """How many months after the initial invoice each true-up comes (1.3)."""
+    return (TRUE_UP_MONTHS, 6) if _before_2009(service_month) else (TRUE_UP_MONTHS,)
+
+
+def challenge_deadline(service_month: date) -> date:
+    """For errors other than in meter data (3.3)."""
+    months = 7 if _before_2009(service_month) else CHALLENGE_MONTHS
+    return on_or_after(add_months(invoice_date(service_month), months))
+
+
+def close_out_date(service_month: date) -> date:
+    """The first invoice date after the challenges, their resolution, and the review of the advisory invoice (1.4)."""
+    reviewed = deadline(on_or_after(add_months(challenge_deadline(service_month), RESOLUTION_MONTHS)), REVIEW_DAYS)
+    return invoice_date(next_invoice(reviewed))
+
+
+def next_invoice(day: date) -> date:
+    """The service month of the first initial invoice that is dated after a day."""
+    month = add_months(day.replace(day=1), -1)
+    return month if invoice_date(month) > day else add_months(month, 1)
+
+
+class Deadlines(NamedTuple):
+    """A service month's dates. Each deadline is the last day on which its data or challenge is in time."""
+
+    initial_invoice: date
+    meter_challenge: date
+    meter_revision: date
+    true_up: date
+    load_challenge: date
+    load_revision: date
+    challenge: date
+    close_out: date
+
+
+@cache
+def deadlines(service_month: date) -> Deadlines:
+    first = invoice_date(service_month)
+    return Deadlines(
+        first,
+        deadline(first, METER_CHALLENGE_DAYS),
+        deadline(first, METER_SUNSET_DAYS),
+        invoice_date(add_months(service_month, TRUE_UP_MONTHS)),
+        deadline(first, LOAD_CHALLENGE_DAYS),
+        deadline(first, LOAD_SUNSET_DAYS),
+        challenge_deadline(service_month),
+        close_out_date(service_month),
+    )

@@ -22,7 +22,7 @@ def interest(principal: Dollars, start: date, end: date, annual_percent: Mapping
     while start < end:
         quarter = quarter_of(start)
         if quarter not in annual_percent:
-            raise MissingRate(f"no interest rate for the quarter that starts {quarter}")
+            raise MissingRate(f"no interest rate for {quarter.year}-Q{quarter.month // 3 + 1}")
         stop = min(end, add_months(quarter, 3))
         balance += balance * annual_percent[quarter] / 100 * (stop - start).days / (365 + isleap(start.year))
         start = stop

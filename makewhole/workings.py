@@ -1,0 +1,182 @@
+"""Explanations and diffs, for people to read."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import groupby
+from typing import Any
+
+import orjson
+
+from makewhole.printing import describe, dollars, print_table
+from settlement.charges import CHARGES
+from settlement.clock import clock_time, day_of, local
+from settlement.diff import Change, ChangedCarry, ChangedPool, ChangedScans, Diff
+from settlement.events.base import Fact
+from settlement.events.values import Instant
+from settlement.explain import Explanation, UsedFact, fact_document, filled
+from settlement.statement import Statement
+from settlement.symbols import SYMBOLS
+from settlement.trace import Step
+from tariff.exact import Number, cents, decimal
+
+_SHOWN = 30
+_FACTS_OF_A_TYPE = 3  # more than these, all at revision 0, are counted and not listed
+
+
+def status_of(version: int | None) -> str:
+    return "provisional" if version is None else f"version {version}"
+
+
+def when(hour: int | None) -> str:
+    return clock_time(hour) if hour else "day"
+
+
+def print_explanation(e: Explanation) -> None:
+    print(e.summary)
+    print(f"{CHARGES[e.charge].title}; {e.day}, {status_of(e.version)}; {e.quality.label}; {e.edition} edition\n")
+    for (section, text, formula), run in groupby(_gathered(e.steps), _kind):
+        steps = list(run)
+        print(f"{section}: {text}" + (f"\n  {formula}" if formula else ""))
+        if formula:
+            print_table(("When", "Working", "Amount $", ""), map(_step_row, steps), right=[2])
+        else:
+            print(f"  {', '.join(dict.fromkeys(map(_span, steps)))}\n")
+    if len(e.lines) > 1:
+        print_table(("Line", "Amount $"), [(when(line.hour), dollars(line.cents)) for line in e.lines], right=[1])
+    exact = decimal(sum((step.amount for step in e.steps), Number(0)))
+    print(f"The terms add up to {exact}; the statement has {dollars(e.stated)}.\n")
+    names = {name for step in e.steps for name in step.values}
+    if symbols := [(name, meaning) for name, meaning in SYMBOLS.items() if name in names]:
+        print_table(("Where", "Is"), symbols)
+    scans = [("scans", when(each.hour), str(each.rev), f"{each.scans:,} received") for each in e.scans]
+    if len(scans) > _FACTS_OF_A_TYPE:
+        total = f"{sum(each.scans for each in e.scans):,} received"
+        scans = [("scans", f"{len(scans)} hours", str(max(each.rev for each in e.scans)), total)]
+    if rows := [*_fact_rows(e.facts, e.day), *scans]:
+        print_table(("Fact", "For", "Rev", "Says"), rows, right=[2])
+    if e.problems:
+        print("Problems:", *map(describe, e.problems), sep="\n  ", end="\n\n")
+
+
+def _kind(step: Step) -> tuple[str, str, str]:
+    return step.section, step.text, step.formula
+
+
+def _gathered(steps: Sequence[Step]) -> list[Step]:
+    """Terms of one kind together, in the order of their first."""
+    order = {kind: n for n, kind in enumerate(dict.fromkeys(map(_kind, steps)))}
+    return sorted(steps, key=lambda step: order[_kind(step)])
+
+
+def _span(step: Step) -> str:
+    if step.span is None:
+        return when(step.hour)
+    return f"{clock_time(step.span[0]).rpartition(' ')[0]}-{clock_time(step.span[1])}"
+
+
+def _step_row(step: Step) -> tuple[str, ...]:
+    beside = (f"{name} {decimal(Number(value), 3)}" for name, value in step.values.items() if name not in step.formula)
+    forgone = [f"{dollars(cents(step.forgone))} forgone"] * bool(step.forgone)
+    whole, _, fraction = decimal(step.amount).partition(".")
+    return _span(step), filled(step), f"{whole}.{fraction:0<6}", ", ".join([*beside, *forgone])
+
+
+def _fact_rows(facts: Sequence[UsedFact], day: date) -> Iterator[tuple[str, ...]]:
+    for kind, group in groupby(facts, lambda used: used.fact.TYPE):
+        used = list(group)
+        plain = [each for each in used if not (each.fact.rev or each.conflict)]
+        if len(plain) > _FACTS_OF_A_TYPE:
+            used = [each for each in used if each.fact.rev or each.conflict]
+            yield kind, f"{len(plain):,} events", "0", "(--format json lists them)"
+        for fact, conflict in used:
+            says = "withdrawn" if fact.void else _pairs(_values(fact))
+            yield kind, _subject(fact, day), str(fact.rev), "IN CONFLICT: " * conflict + says
+
+
+def _subject(fact: Fact, day: date | None = None) -> str:
+    def part(value: Any) -> str:
+        if not isinstance(value, Instant):
+            return str(value)
+        return f"{local(value):%Y-%m-%d} " * (day not in (None, day_of(value))) + clock_time(value)
+
+    return " ".join(part(value) for value in fact.key[1:] if value not in (None, date.min))
+
+
+def _values(fact: Fact) -> dict[str, Any]:
+    key = {"type", "rev", "from", *fact.KEY}
+    return {name: value for name, value in fact_document(fact).items() if name not in key}
+
+
+def _text(value: Any) -> str:
+    text = value if isinstance(value, str) else orjson.dumps(value).decode().replace('"', "")
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {_text(value)}" for name, value in values.items() if name != "end")
+
+
+def describe_change(change: Change, day: date | None = None) -> str:
+    if isinstance(change, ChangedScans):
+        return f"{change.scans:,} scans of {change.resource} in the hour from {when(change.hour)}"
+    if isinstance(change, ChangedCarry):
+        return f"the PLU or pickup tail that {change.resource} carries into {when(change.hour)}"
+    if isinstance(change, ChangedPool):
+        where = f"{change.subzone or 'statewide'}, {when(change.hour)}"
+        return f"the {change.name} pool ({where}): {dollars(change.before)} -> {dollars(change.after)}"
+    old, new = change
+    name = f"{change.either.TYPE} {_subject(change.either, day)}"
+    if not (old and new):
+        return f"{name}, {f'new at rev {new.rev}' if new else 'withdrawn'}: {_pairs(_values(change.either))}"
+    was, now = _values(old), _values(new)
+    altered = [
+        f"{field} {_text(was.get(field, 'none'))} -> {_text(now.get(field, 'none'))}"
+        for field in was | now
+        if was.get(field) != now.get(field)
+    ]
+    return f"{name}, rev {old.rev} -> {new.rev}: {', '.join(altered) or 'the same values'}"
+
+
+def _side(statement: Statement) -> str:
+    return f"{status_of(statement.version)} ({statement.edition})"
+
+
+def print_diff(found: Diff) -> None:
+    count = f"{len(found.lines):,} {'line' if len(found.lines) == 1 else 'lines'} moved"
+    print(f"{found.after.day}: {_side(found.before)} -> {_side(found.after)}; {count}\n")
+    shown = found.lines[:_SHOWN]
+    order = dict.fromkeys([*(n for _, places in shown for n in places[:_SHOWN]), *range(len(found.changes))])
+    numbers = {place: n for n, place in enumerate(order, 1)}
+    if shown:
+        rows = [
+            (
+                x.party,
+                x.charge,
+                when(x.hour),
+                *map(dollars, (x.before, x.after, x.after - x.before)),
+                _refs(at, numbers),
+            )
+            for x, at in shown
+        ]
+        print_table(("Party", "Charge", "Hour", "Before $", "After $", "Change $", "Reads"), rows, right=[3, 4, 5])
+        _more(len(found.lines) - len(shown), "smaller lines")
+        totals: Counter[str] = Counter()
+        for line, _ in found.lines:
+            totals[line.charge] += line.after - line.before
+        print_table(("Charge", "Change $"), [(name, dollars(totals[name])) for name in sorted(totals)], right=[1])
+    changes = [(str(numbers[n]), describe_change(found.changes[n], found.after.day)) for n in list(order)[:_SHOWN]]
+    changes += [("", f"parameter {p.name}: {_text(p.before)} -> {_text(p.after)}") for p in found.parameters]
+    if changes:
+        print_table(("", "What changed"), changes, right=[0])
+        _more(len(order) - _SHOWN, "changes")
+
+
+def _refs(places: Sequence[int], numbers: dict[int, int]) -> str:
+    first = sorted(numbers[place] for place in places)[:4]
+    return ", ".join(map(str, first)) + f" and {len(places) - 4:,} more" * (len(places) > 4)
+
+
+def _more(count: int, what: str) -> None:
+    if count > 0:
+        print(f"  and {count:,} more {what}; --format json gives them all\n")

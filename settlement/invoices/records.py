@@ -1,0 +1,130 @@
+"""What an invoice holds, and the document that users read. A positive amount is paid to the customer."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal, NamedTuple
+
+from settlement.results import Quality
+from tariff.calendar import days_of, deadlines, due_date
+from tariff.exact import money
+
+Run = Literal["initial", "true_up", "close_out", "ordered"]
+Status = Literal["draft", "issued", "reconstructed"]
+
+
+class Adjustment(NamedTuple):
+    """An item from outside settlement (Manual 1.2.2)."""
+
+    month: date  # the invoice that it goes on
+    customer: str
+    cents: int
+    description: str
+    corrects: date | None = None  # it pays a correction to this service month early, and is reversed later
+
+
+class Item(NamedTuple):
+    month: date  # of service
+    run: Run
+    kind: Literal["charge", "adjustment", "reversal", "interest"]
+    name: str  # the charge, or a description
+    cents: int | None  # None for interest on a draft, until the rate is known
+    invoiced: int = 0  # of that charge and month, on earlier invoices
+
+
+class Held(NamedTuple):
+    """What a version says beyond what can be invoiced without an order."""
+
+    day: date
+    version: int
+    reason: str
+    charge: str
+    cents: int
+
+
+class Coverage(NamedTuple):
+    """The statements behind one service month of an invoice."""
+
+    month: date
+    run: Run
+    versions: dict[date, int | None]
+    quality: Quality | None  # None if no day has changed since its last invoice
+
+    @property
+    def missing(self) -> list[date]:
+        return [day for day in days_of(self.month) if day not in self.versions]
+
+
+@dataclass
+class Invoice:
+    customer: str
+    items: list[Item] = field(default_factory=list)
+    held: list[Held] = field(default_factory=list)
+
+    @property
+    def total(self) -> int:
+        return sum(item.cents or 0 for item in self.items)
+
+
+@dataclass(frozen=True)
+class Invoices:
+    """Every customer's consolidated invoice of one date."""
+
+    month: date  # the service month that it bills for the first time
+    dated: date
+    status: Status
+    coverage: list[Coverage]
+    invoices: list[Invoice]
+
+    def due(self, invoice: Invoice) -> date | None:
+        return due_date(self.dated, invoice.total < 0) if invoice.total else None
+
+
+def month_name(month: date) -> str:
+    return f"{month:%Y-%m}"
+
+
+def _item_document(item: Item) -> dict[str, Any]:
+    charge = item.kind == "charge"
+    return {
+        "service_month": month_name(item.month),
+        "run": item.run,
+        "kind": item.kind,
+        "charge": item.name if charge else None,
+        "description": None if charge else item.name,
+        "invoiced_before": money(item.invoiced) if charge else None,
+        "amount": None if item.cents is None else money(item.cents),
+    }
+
+
+def _coverage_document(each: Coverage) -> dict[str, Any]:
+    return {
+        "service_month": month_name(each.month),
+        "run": each.run,
+        "quality": None if each.quality is None else each.quality.label,
+        "versions": {str(day): version for day, version in each.versions.items()},
+        "missing_days": [str(day) for day in each.missing],
+        "deadlines": {name: str(day) for name, day in deadlines(each.month)._asdict().items()},
+    }
+
+
+def invoices_document(found: Invoices) -> dict[str, Any]:
+    return {
+        "month": month_name(found.month),
+        "date": str(found.dated),
+        "status": found.status,
+        "service_months": [_coverage_document(each) for each in found.coverage],
+        "invoices": [
+            {
+                "customer": invoice.customer,
+                "total": money(invoice.total),
+                "due": (due := found.due(invoice)) and str(due),
+                "items": [_item_document(item) for item in invoice.items],
+                "held": [
+                    {"day": str(h.day), "version": h.version, "reason": h.reason}
+                    | {"charge": h.charge, "amount": money(h.cents)}
+                    for h in invoice.held
+                ],
+            }
+            for invoice in found.invoices
+        ],
+    }
