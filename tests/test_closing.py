@@ -28,6 +28,11 @@ def lbmp(price, rev):
     return m.prices(rt=price)[1] | {"rev": rev}
 
 
+def row(query):
+    (only,) = duckdb.sql(query).fetchall()
+    return only
+
+
 def settled(service):
     return eventually(lambda: not any(((h := Board(service.store).health()).lag, h.dirty_hours)))
 
@@ -95,12 +100,10 @@ def test_the_archive_opens_in_duckdb_and_verify_finds_damage(service):
     service.publish(m.whole_day())
     service.run("close", DAY)
     folder, offline = service.home / "archive" / DAY / "v1", clean_env(home=service.home)
-    assert duckdb.sql(f"select sum(amount) from '{folder}/lines.parquet' where charge = 'damap'").fetchone() == (
-        Decimal(1500),
-    )
-    assert duckdb.sql(f"select count(*), max(output_kw) from '{folder}/scans.parquet'").fetchone() == (14_400, 100_000)
-    assert duckdb.sql(f"select count(*) from '{folder}/facts.parquet' where type = 'basepoint'").fetchone() == (288,)
-    assert duckdb.sql(f"select count(*) from '{folder}/intervals.parquet'").fetchone() == (288,)
+    assert row(f"select sum(amount) from '{folder}/lines.parquet' where charge = 'damap'") == (Decimal(1500),)
+    assert row(f"select count(*), max(output_kw) from '{folder}/scans.parquet'") == (14_400, 100_000)
+    assert row(f"select count(*) from '{folder}/facts.parquet' where type = 'basepoint'") == (288,)
+    assert row(f"select count(*) from '{folder}/intervals.parquet'") == (288,)
     assert "verified" in command("verify", DAY, env=offline).stdout
     assert "final, version 1" in command("statement", DAY, env=offline).stdout
 
