@@ -30,6 +30,9 @@ class Alerts:
         await asyncio.to_thread(self._attention.note_published, news, gone)
 
     def _changes(self) -> tuple[list[Alert], list[Alert]]:
-        listed, published = self._attention.look().alerts, self._attention.published()
+        situation = self._attention.look()
+        if situation.settled_time is None:  # a worker that has just taken over would clear what still stands
+            return [], []
+        listed, published = situation.alerts, self._attention.published()
         news = [alert for alert in listed if _is_news(alert, published.get(alert.id))]
         return news, [published[name] for name in sorted(published.keys() - {alert.id for alert in listed})]

@@ -27,12 +27,13 @@ from settlement.errors import NotFound, Refused, Unavailable
 from settlement.explain import explain, explanation_document
 from settlement.inputs import OWN_CHARGES
 from settlement.results import PartyDay
-from settlement.statement import Statement, line_document, problem_document
+from settlement.statement import Statement, line_document
 from settlement.view import DayView
 from state.glance import Glance
 from state.live import LiveDay
 
 api = APIRouter(prefix="/api/v1/days")
+_FILES: dict[str, Any] = {kind: {} for kind in downloads.MEDIA_TYPES.values()}
 HourText = Annotated[str, Query(description="The hour's start, with its offset: 2024-07-15T14:00:00-04:00.")]
 
 
@@ -81,7 +82,8 @@ def summary(service: Services, caller: Asking, day: Day, version: Version) -> Re
 @api.get("/{day}/overview", **gives(documents.Overview))
 def overview(service: Services, caller: Asking, day: Day, version: Version) -> Response:
     """Uplift by hour, zone and cause, with the resources that are paid most."""
-    return answer(uplift.overview(service.watch.glance(day, version), caller))
+    glance = service.watch.glance(day, version)
+    return answer(uplift.overview(glance, caller, service.watch.now(glance)))
 
 
 @api.get("/{day}/resources", **gives(documents.Page[documents.PartyUplift]))
@@ -150,10 +152,8 @@ def lines(
 
 @api.get("/{day}/problems", **gives(documents.Page[documents.StatementProblem]))
 def problems(service: Services, caller: Asking, day: Day, version: Version, paging: Paged) -> Response:
-    """What blocks the close, then the warnings. Of the blockers, intervals that are still to come are last."""
-    found = _statement(service, caller, day, version).problems
-    ordered = sorted(found, key=lambda problem: (not problem.blocks_close, problem.kind == "unfinished"))
-    return paging.answer(ordered, lambda problem: problem_document(problem) | {"blocks_close": problem.blocks_close})
+    """What blocks the close, then the warnings. A problem that several parties share is listed once."""
+    return paging.answer(statements.problems(_statement(service, caller, day, version)))
 
 
 @api.get("/{day}/payers", **gives(documents.Page[documents.Payer]))
@@ -196,11 +196,11 @@ def explanation(
     return answer(explanation_document(explain(view, party, charge, hour_in(day, hour) if hour else None)))
 
 
-@api.get("/{day}/download", response_class=Response, responses={200: {"content": downloads.CONTENT}})
+@api.get("/{day}/download", response_class=Response, responses={200: {"content": _FILES}})
 def download(
-    service: Services, caller: Asking, day: Day, version: Version, format: downloads.Format = "json"
+    service: Services, caller: Asking, day: Day, version: Version, format: downloads.Format = "csv"
 ) -> Response:
-    """A whole statement, as a file."""
+    """A statement's lines, as a file."""
     return downloads.download(statements.visible(service.watch.view(day, version).statement(), caller), format)
 
 

@@ -69,6 +69,7 @@ class PartyUplift(Share):
     kind: str
     supplier: str | None
     zone: str
+    charges: Amounts
     causes: Amounts
     forgone: str
     through: str | None
@@ -184,22 +185,21 @@ class DaySummary(Dated):
     pending: bool | None
 
 
-class StatementProblem(Struct, omit_defaults=True):
+class StatementProblem(Struct):
+    """With no parties, it is the market's."""
+
     kind: str
-    party: str | None
+    parties: list[str]
     message: str
     start: str
     end: str
     blocks_close: bool
 
 
-class Payer(Struct):
+class Payer(Share):
     """What a customer is charged toward uplift, net of credits. A charge is negative, as on the statement."""
 
-    party: str
-    total: str
-    totals: Amounts
-    quality: QualityName
+    charges: Amounts
 
 
 class Difference(Struct):

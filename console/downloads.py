@@ -1,15 +1,26 @@
-"""A statement as a file."""
+"""A statement's lines as a file."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal
 
-import msgspec
 from fastapi import Response
 
-from settlement.statement import Statement, document
+from settlement.statement import Statement
+from streams.export import STATEMENTS, export, statement_rows
 
-Format = Literal["json"]
-CONTENT: dict[str, dict[str, str]] = {"application/json": {}}
+Format = Literal["csv", "xlsx", "json", "parquet"]
+MEDIA_TYPES: dict[Format, str] = {
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "json": "application/json",
+    "parquet": "application/vnd.apache.parquet",
+}
 
 
 def download(statement: Statement, format: Format) -> Response:
-    return Response(msgspec.json.encode({"days": [document(statement)]}), media_type="application/json")
+    name = f"statement-{statement.day}-{f'v{statement.version}' if statement.version else 'provisional'}.{format}"
+    with TemporaryDirectory(prefix="makewhole-") as folder:
+        export(path := Path(folder, name), "Statement", STATEMENTS, statement_rows(statement))
+        headers = {"content-disposition": f'attachment; filename="{name}"'}
+        return Response(path.read_bytes(), headers=headers, media_type=MEDIA_TYPES[format])

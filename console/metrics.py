@@ -47,7 +47,7 @@ class _Market(Collector):
         if now := pulse.situation:
             yield from self._progress(now)
             if now.today:
-                yield from self._uplift(now.glances[now.today])
+                yield from self._uplift(now.glances[now.today], now.settled_time or 0)
 
     def _progress(self, now: Situation) -> Iterator[GaugeMetricFamily]:
         health, raised = now.health, Counter(alert.kind for alert in now.alerts if alert.status == "raised")
@@ -64,8 +64,8 @@ class _Market(Collector):
         if health.last_input_at:
             yield _gauge("last_input_timestamp_seconds", "When a worker last took in a record.", health.last_input_at)
 
-    def _uplift(self, glance: Glance) -> Iterator[GaugeMetricFamily]:
-        parties, overview = glance.parties, uplift.overview(glance, LOCAL)
+    def _uplift(self, glance: Glance, now: int) -> Iterator[GaugeMetricFamily]:
+        parties, overview = glance.parties, uplift.overview(glance, LOCAL, now)
         zones = sorted(set(map(uplift.zone_of, parties.values())))[:MOST_ZONES]
         by_zone = Counter[tuple[str, ...]]({(charge, zone): 0 for charge in UPLIFT for zone in zones})
         by_cause = Counter[tuple[str, ...]]({(cause,): 0 for cause in CAUSES})

@@ -13,7 +13,6 @@ from console.guard import COOKIE, token_of
 from console.routing import NOT_PARTICIPANTS, Asking, Paged, Services, answer, checked_day, gives, schema_of
 from settlement.alerts import Alert, Kind
 from settlement.charges import CAUSES, CHARGES
-from settlement.clock import hours_of
 from state.attention import day_alerts
 from state.board import Board
 from streams import schemas
@@ -124,7 +123,7 @@ def alerts(
     found, glances = now.alerts, now.glances
     if day:
         glances = {day: service.watch.glance(checked_day(day), "provisional")}
-        found = day_alerts(glances[day], now.feed_time or hours_of(day).start)
+        found = day_alerts(glances[day], now.settled_time or 0)
     found = [alert for alert in found if kind in (None, alert.kind) and party in (None, alert.party)]
     return paging.answer(status.visible_alerts(found, glances, caller))
 

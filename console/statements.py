@@ -1,23 +1,26 @@
 """A statement as one caller may see it, and who pays for its uplift."""
 
-from collections import Counter
+from collections import defaultdict
 
 from msgspec.structs import replace
 
 from console import documents, uplift
 from console.tokens import Caller
 from settlement.billing.costs import recovering_charge
-from settlement.charges import CHARGES, UPLIFT
+from settlement.charges import UPLIFT
 from settlement.clock import stamp
 from settlement.differences import moved
-from settlement.results import Quality
+from settlement.results import Line, Problem
 from settlement.statement import Statement, totals
 from state.folder import Folder
 from tariff.exact import money
 
-_POOLS = {pool for name in UPLIFT if (pool := CHARGES[name].pool)} | {"forecast_load"}
-_STATION_POWER = {f"{pool}_station_power" for pool in _POOLS}
-_RECOVERING = _STATION_POWER | set(map(recovering_charge, _POOLS | _STATION_POWER))
+_POOLS = uplift.GROUP_OF_POOL
+_RECOVERS = {  # for each charge that recovers uplift, the group that it recovers
+    charge: group
+    for pool, group in _POOLS.items()
+    for charge in (recovering_charge(pool), f"{pool}_station_power", recovering_charge(f"{pool}_station_power"))
+}
 
 
 def visible(statement: Statement, caller: Caller) -> Statement:
@@ -67,15 +70,27 @@ def summary(statement: Statement, versions: list[Folder], pending: bool | None, 
 
 def payers(statement: Statement) -> list[documents.Payer]:
     """Those who pay most first."""
-    cents: dict[str, Counter[str]] = {}
-    quality: dict[str, Quality] = {}
+    lines, found = defaultdict[str, list[Line]](list), []
     for line in statement.lines:
-        if line.charge in _RECOVERING:
-            cents.setdefault(line.party, Counter())[line.charge] += line.cents
-            quality[line.party] = max(line.quality, quality.get(line.party, Quality.COMPLETE))
+        if line.charge in _RECOVERS:
+            lines[line.party].append(line)
+    for party, own in sorted(lines.items(), key=lambda item: (sum(line.cents for line in item[1]), item[0])):
+        groups = dict.fromkeys(uplift.GROUPS, 0)
+        for line in own:
+            groups[_RECOVERS[line.charge]] += line.cents
+        total, quality = money(sum(groups.values())), uplift.label(max(line.quality for line in own))
+        found.append(documents.Payer(party, total, uplift.amounts(groups), quality, uplift.amounts(totals(own))))
+    return found
+
+
+def problems(statement: Statement) -> list[documents.StatementProblem]:
+    """Of the blockers, intervals that are still to come are last."""
+    shared: dict[Problem, list[str]] = {}
+    for problem in statement.problems:
+        shared.setdefault(replace(problem, party=""), []).extend([problem.party] * bool(problem.party))
     return [
-        documents.Payer(party, money(own.total()), uplift.amounts(own), uplift.label(quality[party]))
-        for party, own in sorted(cents.items(), key=lambda item: (item[1].total(), item[0]))
+        documents.StatementProblem(p.kind, shared[p], p.message, stamp(p.start), stamp(p.end), p.blocks_close)
+        for p in sorted(shared, key=lambda p: (not p.blocks_close, p.kind == "unfinished", p.start, p))
     ]
 
 

@@ -8,17 +8,19 @@ from typing import Any, NamedTuple, cast
 
 from console import documents
 from console.tokens import Caller
-from settlement.alerts import OVERDUE_S
-from settlement.charges import CHARGES, UPLIFT
+from settlement.alerts import overdue
+from settlement.charges import CHARGES
 from settlement.clock import HOUR, hour_of, hours_of, stamp
 from settlement.results import Line, PartyDay, Quality
+from settlement.statement import totals
 from state.glance import Glance
 from streams.outputs import QualityName
 from tariff.exact import money
 
 GROUPS = ("damap", "bpcg", "import_curtailment", "demand_response")
-_GROUP_OF_POOL = {"bpcg_scr": "bpcg", "scr": "demand_response"}
-_GROUP = {name: _GROUP_OF_POOL.get(pool, pool) for name in UPLIFT if (pool := CHARGES[name].pool)}
+GROUP_OF_POOL = {name: name for name in GROUPS[:3]}
+GROUP_OF_POOL |= {"bpcg_scr": "bpcg", "forecast_load": "bpcg", "scr": "demand_response"}
+_GROUP = {name: GROUP_OF_POOL[charge.pool] for name, charge in CHARGES.items() if charge.pool}
 _RUNNING = frozenset({"bpcg_rt", "bpcg_supplemental", "bpcg_rt_import", "bpcg_rt_reserves"})  # PartyDay.running's
 _TOP = 8
 
@@ -86,15 +88,9 @@ def seen(glance: Glance, caller: Caller) -> Seen:
     return Seen(dict(own), max((found.through for _, found in own if found.through), default=None))
 
 
-def gap_hours(found: PartyDay, through: int | None, end: int) -> set[int]:
-    """The hours in which a party lacks an input that is overdue. `through` is how far the others have come."""
-    hours: set[int] = set()
-    for problem in found.problems:
-        grace = OVERDUE_S * (2 if problem.kind == "unfinished" else 1)
-        due = end if through is not None and through >= end else (through or 0) - grace
-        if problem.blocks_close and (problem.start < due or problem.kind == "conflict"):
-            hours.update(range(hour_of(problem.start), max(min(problem.end, due), problem.start + 1), HOUR))
-    return hours
+def gap_hours(found: PartyDay, now: int) -> set[int]:
+    """The hours in which a party lacks an input that is overdue."""
+    return {hour for each in overdue(found.problems, now) for hour in range(hour_of(each.start), each.end, HOUR)}
 
 
 def so_far(parties: Iterable[PartyDay], whole: range, through: int | None) -> dict[int, dict[str, int]]:
@@ -135,6 +131,7 @@ def party_uplift(name: str, found: PartyDay) -> documents.PartyUplift:
         who.kind,
         who.supplier,
         zone_of(found),
+        amounts(totals(found.uplift)),
         amounts(dict(causes.most_common())),
         money(forgone(found)),
         stamp(found.through) if found.through else None,
@@ -151,12 +148,13 @@ def _shares(tabs: dict[str, Tab]) -> list[documents.Share]:
 
 
 @lru_cache(maxsize=16)
-def overview(glance: Glance, caller: Caller) -> documents.Overview:
+def overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
+    """What is missing counts as a gap only if it is overdue at `now`."""
     (parties, through), whole = seen(glance, caller), hours_of(glance.day)
     everything, zones, causes = Tab(), defaultdict[str, Tab](Tab), defaultdict[str, Tab](Tab)
     by_quality, gaps, lacking = {quality.label: 0 for quality in Quality}, Counter[int](), 0
     for found in parties.values():
-        hours = gap_hours(found, through, whole.stop)
+        hours = gap_hours(found, now)
         gaps.update(hours)
         lacking += bool(hours)
         everything.quality = max(everything.quality, found.quality)  # what is unsettled has no line to say so

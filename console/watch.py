@@ -10,6 +10,7 @@ from threading import Event, Lock, Thread
 from time import monotonic
 from typing import Literal, NamedTuple
 
+from settlement.clock import HOUR, hours_of
 from settlement.errors import NotFound, Refused, Unavailable
 from settlement.results import IntervalRow
 from settlement.statement import Statement
@@ -97,6 +98,12 @@ class Watch:
             raise Unavailable(pulse.trouble[0])
         return pulse.situation
 
+    def now(self, glance: Glance) -> int:
+        """The time against which a day's inputs are overdue. For a final one, all of them are."""
+        if glance.version:
+            return hours_of(glance.day).stop + HOUR
+        return self.situation().settled_time or 0
+
     def final(self, day: date, which: Which) -> Folder | None:
         """None for the provisional day."""
         if which == "provisional":
@@ -146,5 +153,5 @@ class Watch:
         self.ledger, self._attention = ledger, attention
         versions = [len(ledger.versions(day)) for day in sorted(situation.stamps.days())]
         alerts = [(alert.id, alert.status, alert.episodes) for alert in situation.alerts]
-        revision = sha256(repr((situation.stamps, versions, alerts)).encode()).hexdigest()[:16]
+        revision = sha256(repr((situation.stamps, situation.settled_time, versions, alerts)).encode()).hexdigest()[:16]
         return Pulse(situation, _trouble(situation.health), revision)

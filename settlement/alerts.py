@@ -6,8 +6,9 @@ from hashlib import sha256
 from typing import Literal, get_args
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from settlement.clock import stamp
+from settlement.clock import HOUR, stamp
 from settlement.results import PartyDay, Problem
 from tariff.exact import money
 
@@ -25,8 +26,10 @@ Kind = Literal[
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 OVERDUE_S = 300  # of the feed's own time: an interval's price and scans may trail its base point
-_KIND_OF: dict[str, Kind] = {name: name for name in KINDS} | {"no_scans": "silent_telemetry"}
-_MAY_YET_COME = ("missing_price", "silent_telemetry", "missing_input")
+_KIND_OF: dict[str, Kind] = {name: name for name in KINDS} | {
+    "no_scans": "silent_telemetry",
+    "unfinished": "silent_telemetry",
+}
 _PASSING = ("lagging", "poor_regulation", "silent_telemetry")  # the others stand until the facts are corrected
 
 
@@ -47,30 +50,30 @@ class Alert(Struct, kw_only=True, frozen=True, tag="alert"):
     forgone: str | None = None  # dollars of uplift
 
 
-def party_alerts(day: date, party: str, found: PartyDay, feed_time: int | None) -> Iterator[Alert]:
-    """With no feed time, nothing more is expected and whatever is missing is overdue."""
-    problems = [*found.alerts, *(problem for problem in found.problems if problem.blocks_close)]
-    return alerts_from(day, party, problems, feed_time, found)
-
-
-def alerts_from(
-    day: date, party: str, problems: Iterable[Problem], feed_time: int | None, found: PartyDay | None = None
-) -> Iterator[Alert]:
-    episodes: dict[tuple[Kind, str], list[Problem]] = {}
+def overdue(problems: Iterable[Problem], now: int) -> Iterator[Problem]:
+    """The blockers that the feed has gone on without. `now` is its own time, as far as it has been settled."""
     for problem in problems:
+        if problem.kind == "unfinished":
+            if problem.start <= now - 2 * OVERDUE_S:
+                yield replace(problem, message="its intervals have stopped", end=min(problem.end, now))
+        elif problem.blocks_close:
+            allowed = 2 * HOUR if problem.kind == "missing_reduction" else OVERDUE_S  # it is verified after its hour
+            if problem.kind == "conflict" or problem.start <= now - allowed:
+                yield problem
+
+
+def party_alerts(day: date, party: str, found: PartyDay, now: int) -> Iterator[Alert]:
+    """`party` is empty for the market's own problems."""
+    episodes: dict[tuple[Kind, str], list[Problem]] = {}
+    for problem in (*found.alerts, *overdue(found.problems, now)):
         kind = _KIND_OF.get(problem.kind, "missing_input")
-        if problem.kind == "unfinished":  # the rest of the day is no fault until the feed has gone on without it
-            if feed_time is None or problem.start > feed_time - 2 * OVERDUE_S:
-                continue
-            kind = "missing_input" if found and found.who.kind == "import" else "silent_telemetry"
-            problem = Problem(party, kind, "its intervals have stopped", problem.start, min(problem.end, feed_time))
-        elif kind in _MAY_YET_COME and feed_time is not None and problem.start > feed_time - OVERDUE_S:
-            continue
+        if kind == "silent_telemetry" and found.who.kind == "import":  # it has no telemetry
+            kind = "missing_input"
         episodes.setdefault((kind, problem.message), []).append(problem)
     for (kind, message), own in episodes.items():
         end, forgone = max(each.end for each in own), sum(each.cents for each in own)
         # The latest interval may have no scans yet, so it does not show that the one before was the last.
-        passed = end < ((found and found.through) or 0) and (feed_time is None or end <= feed_time - OVERDUE_S)
+        passed = end + OVERDUE_S < (found.through or 0)
         yield Alert(
             id=f"{day}/{kind}/{party}/{sha256(message.encode()).hexdigest()[:8]}",
             kind=kind,

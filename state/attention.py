@@ -1,5 +1,6 @@
 """The one list of alerts, which the console shows and the workers publish."""
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -8,8 +9,9 @@ from typing import Literal
 
 import msgspec
 
-from settlement.alerts import Alert, alerts_from, by_urgency, party_alerts
+from settlement.alerts import Alert, by_urgency, party_alerts
 from settlement.clock import day_of, stamp
+from settlement.results import Party, PartyDay, Quality
 from state.board import Board, Health
 from state.glance import Glance, Glances
 from state.keys import MARKET
@@ -19,6 +21,7 @@ from state.store import Store
 STALL_S = 60
 DEAD_LETTERS_CLEAR_S = 3600
 _OPEN_DAYS = 7  # how many earlier days that have not closed are watched
+_IN_STEP = 500  # records; with a longer backlog, one topic may be read far ahead of another
 _PUBLISHED, _LETTERS_SEEN = MARKET.key("alerts"), MARKET.key("letters-seen")
 Feed = Literal["waiting", "live", "stalled", "ended"]
 
@@ -29,16 +32,18 @@ class Situation:
     health: Health
     feed: Feed
     feed_time: int | None
+    settled_time: int | None  # the feed's time as far as its input has been settled; None until that is known
     today: date | None
     open_days: list[date]  # before today
     glances: dict[date, Glance]  # of today and the latest open days
     alerts: list[Alert]  # the most urgent first
 
 
-def day_alerts(glance: Glance, feed_time: int | None) -> list[Alert]:
-    found = list(alerts_from(glance.day, "", glance.conflicts, feed_time))
+def day_alerts(glance: Glance, now: int) -> list[Alert]:
+    market = PartyDay(Party("market"), Quality.INCOMPLETE, None, problems=glance.conflicts)
+    found = list(party_alerts(glance.day, "", market, now))
     for party, own in glance.parties.items():
-        found += party_alerts(glance.day, party, own, feed_time)
+        found += party_alerts(glance.day, party, own, now)
     return sorted(found, key=by_urgency)
 
 
@@ -46,9 +51,11 @@ class Attention:
     def __init__(self, store: Store, stall_s: float = STALL_S) -> None:
         self.store, self.glances, self._stall_s = store, Glances(store), stall_s
         self._closed: set[date] = set()
+        self._heard: deque[tuple[float, int]] = deque()  # the feed's time, by the wall clock
+        self._settled: int | None = None
 
     def look(self) -> Situation:
-        stamps, health = Stamps.read(self.store), Board(self.store).health()
+        health, stamps = Board(self.store).health(), Stamps.read(self.store)
         # One mistyped year must not become today.
         feed_time = max((at for at in health.feed_times.values() if at < time() + 86_400), default=None)
         days = stamps.days()
@@ -56,12 +63,14 @@ class Attention:
         open_days = sorted(day for day in days if today and day < today and not self._is_closed(day))
         glances = {day: self.glances.of(day, stamps) for day in [*open_days[-_OPEN_DAYS:], today] if day}
         feed = self._feed(health, today if feed_time else None)
-        alerts = [alert for glance in glances.values() for alert in day_alerts(glance, feed_time or 0)]
+        settled = self._settled_time(health, feed_time or 0)
+        alerts = [alert for glance in glances.values() for alert in day_alerts(glance, settled or 0)]
         if feed == "stalled":
             since = stamp(int(health.last_input_at or 0))
             alerts.append(Alert(id="stalled_feed", kind="stalled_feed", message="no input is arriving", start=since))
         alerts += self._dead_letters(health.dead_letters)
-        return Situation(stamps, health, feed, feed_time, today, open_days, glances, sorted(alerts, key=by_urgency))
+        alerts.sort(key=by_urgency)
+        return Situation(stamps, health, feed, feed_time, settled, today, open_days, glances, alerts)
 
     def published(self) -> dict[str, Alert]:
         """The list as the topic last had it."""
@@ -71,6 +80,14 @@ class Attention:
     def note_published(self, listed: Iterable[Alert], gone: Iterable[Alert]) -> None:
         kept = [("HSET", _PUBLISHED, alert.id, msgspec.json.encode(alert)) for alert in listed]
         self.store.redis.run([*kept, *(("HDEL", _PUBLISHED, alert.id) for alert in gone)])
+
+    def _settled_time(self, health: Health, feed_time: int) -> int | None:
+        """The feed's time just before the oldest unsettled input came. Workers that catch up are not silent units."""
+        while self._heard and self._heard[0][0] < time() - health.dirty_for_s:
+            self._settled = self._heard.popleft()[1]
+        if health.lag <= _IN_STEP and (not self._heard or self._heard[-1][1] != feed_time):
+            self._heard.append((time(), feed_time))
+        return self._settled
 
     def _feed(self, health: Health, today: date | None) -> Feed:
         if health.last_input_at and time() - health.last_input_at < self._stall_s:

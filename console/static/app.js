@@ -1,0 +1,91 @@
+// The frame: navigation, the state of the feed, and signing in.
+import { html, render, useEffect, useState } from "./vendor/htm-preact.js";
+import { Attention } from "./attention.js";
+import { Shared, apiUrl, call, link, useApi, useRoute, useStatus } from "./data.js";
+import { Days } from "./days.js";
+import { Explanation } from "./explanation.js";
+import { Empty, Waiting } from "./parts.js";
+import { Resource } from "./resource.js";
+import { Resources } from "./resources.js";
+import { Today } from "./today.js";
+import { clock, count, moment, sentence } from "./words.js";
+
+const PAGES = new Map(Object.entries({ today: Today, resources: Resources, resource: Resource, attention: Attention, days: Days }));
+const TABS = ["today", "resources", "attention", "days"];
+const FEEDS = { live: "Live", stalled: "Stalled", ended: "Feed ended", waiting: "Waiting for input" };
+
+function SignIn() {
+  const [error, setError] = useState();
+  function submit(event) {
+    event.preventDefault();
+    const headers = { authorization: `Bearer ${encodeURIComponent(event.target.token.value.trim())}` };
+    call(apiUrl("session"), { method: "POST", headers }).then(() => location.reload(), setError);
+  }
+  return html`<main><form class="card sign-in" onSubmit=${submit}>
+    <h1>Sign in to makewhole</h1>
+    <label for="token">Token</label>
+    <input id="token" name="token" type="password" autocomplete="current-password" required autofocus />
+    <button class="primary">Sign in</button>
+    ${error && html`<p class="failed" role="alert">${error.status === 401 ? "That token is not known." : sentence(error.message)}</p>`}
+  </form></main>`;
+}
+
+// Why the figures on the page may be old, if they may be.
+function doubt(connection, status) {
+  if (connection === "lost") return "The console cannot be reached. These figures may be old; the page keeps trying.";
+  if (status?.trouble.length) return `Figures are not current: ${status.trouble.join("; ")}.`;
+  if (status?.feed === "stalled") return `The feed has stalled. Nothing has arrived since ${moment(status.last_input_at)}.`;
+}
+
+function Top({ route, status, doubted }) {
+  const { day, version } = route.params;
+  const raised = Object.values(status?.alerts ?? {}).reduce((sum, n) => sum + n, 0);
+  const feed = doubted ? "stalled" : status?.feed;
+  const tab = (name) => html`<a href=${link(name, name === "resources" ? { day, version } : {})}
+    aria-current=${name === route.page || name === `${route.page}s` ? "page" : undefined}>
+    ${sentence(name)}${name === "attention" && raised > 0 && html` <b class="badge">${raised}</b>`}
+  </a>`;
+  const signOut = () => call(apiUrl("session"), { method: "DELETE" }).finally(() => location.reload());
+  return html`<header class="top">
+    <button class="skip" onClick=${() => document.querySelector("main").focus()}>Skip to the content</button>
+    <span class="brand"><img src="static/icon.svg" alt="" />makewhole</span>
+    <nav aria-label="Pages">${TABS.map(tab)}</nav>
+    ${feed && html`<span class="feed ${feed}" id="feed">
+      <b>${doubted && status?.feed !== "stalled" ? "Not current" : FEEDS[feed]}</b>
+      ${status?.feed_time && ` feed time ${clock(status.feed_time, { zone: true, exact: true })}`}
+      ${status?.backlog > 500 && ` · ${count(status.backlog, "record")} behind`}
+    </span>`}
+    ${status?.signed_in && html`<span class="who">${status.caller.name} · ${status.caller.role} <button onClick=${signOut}>Sign out</button></span>`}
+  </header>`;
+}
+
+function Content({ route, status }) {
+  const names = useApi(apiUrl("names"));
+  const [lastToday, remember] = useState();
+  useEffect(() => remember((old) => status.today ?? old), [status.today]); // kept while Redis is away
+  const Page = PAGES.get(route.page), day = route.params.day ?? status.today ?? lastToday;
+  if (!names.data) return html`<${Waiting} error=${names.error} />`;
+  if (!Page || (day && !/^\d{4}-\d\d-\d\d$/.test(day))) return html`<${Empty}>There is no such page.<//>`;
+  if (!day && Page !== Attention) {
+    return html`<${Empty}>No day has arrived yet. Send files with <code>makewhole publish</code>, or a simulated day with <code>makewhole simulate --publish</code>.<//>`;
+  }
+  return html`<${Shared.Provider} value=${{ route, status, names: names.data }}>
+    <${Page} day=${day} />${route.params.explain && html`<${Explanation} day=${day} />`}
+  <//>`;
+}
+
+function App() {
+  const route = useRoute(), { connection, status } = useStatus();
+  const place = route.params.name ?? sentence(route.page);
+  useEffect(() => {
+    document.title = `${place} · makewhole`;
+    scrollTo(0, 0);
+  }, [place]);
+  if (connection === "refused") return html`<${SignIn} />`;
+  const doubted = doubt(connection, status);
+  return html`<${Top} route=${route} status=${status} doubted=${doubted} />
+    <div role="alert">${doubted && html`<p class="banner">${doubted}</p>`}</div>
+    <main tabindex="-1">${status && html`<${Content} route=${route} status=${status} />`}</main>`;
+}
+
+render(html`<${App} />`, document.body);

@@ -1,0 +1,62 @@
+// What needs a look: the alerts, and the events that were refused.
+import { html } from "./vendor/htm-preact.js";
+import { apiUrl, link, useApi, useShared } from "./data.js";
+import { Amount, Card, Chip, PAGE, Paged, Table } from "./parts.js";
+import { ALERTS, count, duration, longDay, moment, sentence, span } from "./words.js";
+
+const LETTERS = 10;
+const hourOf = (stamp) => `${stamp.slice(0, 14)}00:00${stamp.slice(19)}`;
+
+function when(alert, today) {
+  if (!alert.day) return alert.start ? `since ${moment(alert.start)}` : `${count(alert.episodes, "event")}, the last by ${moment(alert.end)}`;
+  const times = alert.episodes > 1 ? `${alert.episodes} times, ${duration(alert.seconds)} in all` : duration(alert.seconds);
+  return html`${alert.day !== today && `${alert.day} `}${span(alert.start, alert.end)} <span class="note">${times}</span>`;
+}
+
+// A forfeit's message opens with its charge.
+function forfeit(alert) {
+  const charge = alert.message.split(" ")[0].toLowerCase();
+  const params = { day: alert.day, name: alert.party, hour: hourOf(alert.start), explain: alert.party, charge };
+  return html`<${Amount} value=${alert.forgone} href=${link("resource", params)} />`;
+}
+
+function alertColumns(today, own) {
+  const resource = (alert) => link("resource", { day: alert.day, name: alert.party, hour: hourOf(alert.start) });
+  return [
+    ["Alert", (alert) => html`<span class="flag ${alert.status} ${alert.kind}">${ALERTS[alert.kind]}</span>${alert.status === "cleared" && html` <span class="note">cleared</span>`}`, "name"],
+    !own && ["Resource", (alert) => alert.party && html`<a href=${resource(alert)}>${alert.party}</a>`, "name"],
+    ["What", (alert) => (alert.message.startsWith("bpcg_") ? alert.message : sentence(alert.message)), "prose"],
+    ["When", (alert) => when(alert, today)],
+    ["Forgone", (alert) => alert.forgone && forfeit(alert), "number"],
+  ].filter(Boolean);
+}
+
+export const AlertTable = ({ alerts, own }) =>
+  html`<${Table} headless columns=${alertColumns(alerts[0].day, own)} rows=${alerts} name=${(alert) => alert.id} />`;
+
+function DeadLetters() {
+  const { route, status } = useShared();
+  const list = useApi(apiUrl("dead-letters", { offset: route.params.letters, limit: LETTERS }), status.revision, 2000);
+  const origin = ({ origin: o }) => `${o.topic}/${o.partition} at ${o.offset}${o.item ? `, item ${o.item}` : ""}`;
+  const columns = [["Origin", origin], ["Why", (row) => row.reason, "prose"], ["Record", (row) => html`<code>${row.record.slice(0, 300)}</code>`, "prose"]];
+  return html`<${Card} title="Dead letters" note="The latest events that were refused">
+    <${Paged} list=${list} param="letters" size=${LETTERS} columns=${columns} empty="No event has been refused." />
+  <//>`;
+}
+
+export function Attention() {
+  const { route, status } = useShared();
+  const { day, kind, offset } = route.params;
+  const list = useApi(apiUrl("alerts", { day, kind, offset, limit: PAGE }), status.revision, 1000);
+  const chip = (name, title) => html`<${Chip} href=${route.with({ kind: name, offset: null })} chosen=${name === kind}>
+    ${title}${!day && status.alerts[name] && html` <b>${status.alerts[name]}</b>`}
+  <//>`;
+  return html`<div class="title"><h1>Attention</h1><span class="note">${day ? longDay(day) : "Today, and earlier days that have not closed"}</span></div>
+    <div class="stack">
+      <section class="card">
+        <nav class="chips" aria-label="Kind of alert">${chip(undefined, "All")}${Object.entries(ALERTS).map(([name, title]) => chip(name, title))}</nav>
+        <${Paged} list=${list} param="offset" columns=${alertColumns(day ?? status.today)} name=${(alert) => alert.id} empty="Nothing needs attention." />
+      </section>
+      ${status.caller.role !== "participant" && html`<${DeadLetters} />`}
+    </div>`;
+}
