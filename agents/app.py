@@ -19,6 +19,9 @@ class _ConsumerOnly(BootStrategy):
 class _App(faust.App):
     BootStrategy = _ConsumerOnly
 
+    def _create_directories(self) -> None:
+        """They are for Faust's tables, and the working directory may be read-only."""
+
 
 def _credentials(broker: Broker) -> Any:
     context = broker.ssl_context()
@@ -39,6 +42,7 @@ def make_app(
         broker_credentials=_credentials(broker),
         broker_session_timeout=session_s,
         broker_heartbeat_interval=1,
+        broker_request_timeout=session_s + 20,  # Faust refuses one shorter than the session
         broker_rebalance_timeout=max(session_s, 6),
         broker_max_poll_records=50_000,
         broker_max_poll_interval=86_400,  # an agent waits out a Redis outage in place

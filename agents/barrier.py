@@ -26,8 +26,7 @@ class _Patience:
         self._state: object = None
         self._since = monotonic()
 
-    async def wait(self, state: object, what: str) -> float:
-        """Gives how long the state has stood still."""
+    async def wait(self, state: object, what: str) -> None:
         if state != self._state:
             self._state, self._since = state, monotonic()
         self._report(what)
@@ -35,41 +34,38 @@ class _Patience:
             workers = await asyncio.to_thread(self._board.workers)
             troubles = [worker.trouble for worker in workers if worker.trouble]
             if not workers:
+                await asyncio.to_thread(self._board.require_room)
                 raise Unavailable(f"{what}, and no worker is running; start one with `makewhole worker`")
             if still > _STUCK_S:
                 raise Unavailable(
                     f"{what}, and nothing has moved for {_STUCK_S} s" + "".join(f"; {t}" for t in troubles[:1])
                 )
         await asyncio.sleep(_POLL_S if still < 2 else 10 * _POLL_S)
-        return still
 
 
 class Barrier:
     def __init__(self, store: Store, broker: Broker, cluster: str, report: Report = lambda _: None) -> None:
         self._store, self._broker, self._intake = store, broker, Intake(store, cluster)
         self._patience = _Patience(store, report)
+        self._ends: dict[TopicPartition, int] = {}
 
     async def published(self) -> None:
         """Until all that Kafka now holds is in Redis."""
         async with self._broker.reader() as reader:
-            bounds = await reader.bounds(topics.INPUTS)
-            ends = {partition: offsets.stop for partition, offsets in bounds.items() if offsets.stop}
-            while behind := await self._behind(ends):
-                left = sum(map(len, behind.values()))
-                if await self._patience.wait(left, f"{left:,} records are yet to be applied") < 1:
-                    continue
-                for partition, offsets in behind.items():  # what is left may be only a transaction's marker
-                    if offsets.start >= bounds[partition].start or not bounds[partition]:
-                        records = reader.records(
-                            partition, range(max(offsets.start, bounds[partition].start), offsets.stop)
-                        )
-                        if await anext(records, None) is None:
-                            del ends[partition]
+            self._ends = {partition: held.stop for partition, held in (await reader.bounds(topics.INPUTS)).items()}
+        await self._applied()
+
+    async def _applied(self) -> None:
+        """Until what `published` waited for is in Redis, which may since have lost it."""
+        while behind := await self._behind(self._ends):
+            left = sum(map(len, behind.values()))
+            await self._patience.wait(left, f"{left:,} records are yet to be applied")
         while not await asyncio.to_thread(lambda: self._store.is_set_up):
             await self._patience.wait(None, "Redis is yet to be set up")
 
     async def settled(self, until: int) -> None:
         """Until every shard has settled what Redis now holds of the hours before an instant."""
+        await self._applied()
         begun = await asyncio.to_thread(self._intake.begun)
         while (applied := await asyncio.to_thread(self._intake.applied)) and any(
             applied.get(name, 0) < offset for name, offset in begun.items()

@@ -13,7 +13,7 @@ import msgspec
 from agents.barrier import Barrier, Report
 from settlement.billing.balance import unbalanced
 from settlement.clock import hours_of
-from settlement.errors import Refused
+from settlement.errors import Refused, Unavailable
 from settlement.statement import Statement
 from state.claims import Claims
 from state.folder import Folder
@@ -55,16 +55,18 @@ async def close_day(
         # 1. Wait for all that was published before now.
         await barrier.published()
         for _ in range(_ATTEMPTS):
+            await asyncio.to_thread(Claims(store).reclaim_unpublished, [day])
             await finish_closes(store, sender)
             await barrier.settled(hours_of(day).stop)
             report("writing the statement")
             # 2. Write the day to a staged folder.
             statement, token, fingerprint = await asyncio.to_thread(_stage, store, day, options)
-            if token is None:
-                return Closed(statement, False)
             # 3. Check that nothing changed meanwhile, and claim the version's number.
             await barrier.settled(hours_of(day).stop)
-            if await asyncio.to_thread(_claim, store, statement, token, fingerprint):
+            if token is None:
+                if fingerprint == await asyncio.to_thread(lambda: Ledger(store).stamps().fingerprint(day)):
+                    return Closed(statement, False)
+            elif await asyncio.to_thread(_claim, store, statement, token, fingerprint):
                 # 4. Move it into place, and 5. publish it.
                 await finish_closes(store, sender, {token: statement})
                 if await asyncio.to_thread(_is_installed, store, statement, token):
@@ -88,11 +90,14 @@ def _stage(store: Store, day: date, options: CloseOptions) -> tuple[Statement, s
     """The statement; the token of its staged folder, or None if the latest version stands; and what it was made of."""
     ledger = Ledger(store)
     stamps, versions, live = ledger.stamps(), ledger.versions(day), ledger.live(day)
+    if (known := Claims(store).latest(day)) and f"{day}/v{known}" not in [each.name for each in ledger.versions(day)]:
+        place = store.archive.files.shown(f"{day}/v{known}")
+        raise Unavailable(f"{day} has a version {known}, but {place} is not there; is this the workers' archive?")
     if versions:
         latest = versions[-1].statement()
         stands = options.first_only or not ledger.pending(day)
         if stands and (latest.ordered or not options.ordered or len(versions) == 1):
-            return latest, None, ""
+            return latest, None, stamps.fingerprint(day)
     statement = live.statement()
     if statement.blockers and not options.force:
         raise Blocked(statement)
@@ -118,7 +123,7 @@ def _claim(store: Store, statement: Statement, token: str, fingerprint: str) -> 
 
 
 def _is_installed(store: Store, statement: Statement, token: str) -> bool:
-    return store.archive.version(statement.day, statement.version).manifest.token == token
+    return any(folder.manifest.token == token for folder in store.archive.versions(statement.day))
 
 
 def _outputs(store: Store, folder: Folder, known: Mapping[str, Statement]) -> list[Output]:

@@ -6,21 +6,23 @@ And it hands an agent each partition's fetch as one message, since Faust's cost 
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 from faust.transport.drivers.aiokafka import Consumer
 from faust.types import TP
 
+from settlement.errors import Refused
+
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 class Fetch(NamedTuple):
-    """All the records of a partition from `first` up to `stop`."""
+    """All the records of a partition from `first` up to `stop`. There are none if it is a transaction's marker."""
 
     topic: str
     partition: int
@@ -59,7 +61,13 @@ class FetchConsumer(Consumer):
         """For lag monitors, and to tell an emptied Redis from a new one. A failure costs nothing."""
         if own := {key: offset for key, offset in offsets.items() if offset and key in (self._positions or ())}:
             with suppress(KafkaError, TimeoutError):
-                await asyncio.wait_for(self._thread.call_thread(self._kafka.commit, own), 2)
+                await self._on_thread(self._kafka.commit(own), 2)
+
+    async def require_alive(self) -> None:
+        """Faust never collects aiokafka's errors, and until someone does, aiokafka will not rejoin its group."""
+        if self._thread._consumer is not None:
+            with suppress(TimeoutError):
+                await self._on_thread(self._collect_errors(), 2)
 
     async def seek_to_committed(self) -> Mapping[TP, int]:
         self.rewind()
@@ -80,7 +88,9 @@ class FetchConsumer(Consumer):
                 return {}
             self._positions = positions
             fetched = await super()._getmany(active_partitions, min(timeout, 0.25))
-            found = {key: await self._as_one(key, records, positions) for key, records in fetched.items() if records}
+            moved: dict[Any, list[Any]] = {k: [] for k, at in positions.items() if self._position(k) not in (None, at)}
+            moved |= {key: records for key, records in fetched.items() if records}
+            found = {key: await self._as_one(key, records, positions) for key, records in moved.items()}
         except (KafkaError, TimeoutError) as error:
             log.warning("reading from Kafka failed, and will be tried again: %r", error)
             self.rewind()
@@ -91,7 +101,7 @@ class FetchConsumer(Consumer):
 
     async def _seek_starts(self) -> dict[TopicPartition, int]:
         partitions = [TopicPartition(*each) for each in self.assignment()]
-        bounds = await asyncio.wait_for(self._thread.call_thread(self._bounds, partitions), 30)
+        bounds = await self._on_thread(self._bounds(partitions), 30)
         starts = await self.starts(bounds)
         await self._thread.call_thread(self._seek_all, starts)
         return starts
@@ -108,17 +118,40 @@ class FetchConsumer(Consumer):
             self._kafka.seek(partition, offset)
 
     async def _as_one(self, partition: Any, records: list[Any], positions: dict[TopicPartition, int]) -> list[Any]:
-        first, offset = positions.get(partition), records[0].offset
+        first, stop = positions.get(partition), records[-1].offset + 1 if records else self._position(partition) or 0
+        offset = records[0].offset if records else stop
         if first is not None and offset > first:  # a transaction's marker, unless retention has overtaken us
-            earliest = await self._thread.call_thread(self._kafka.beginning_offsets, [partition])
+            earliest = await self._on_thread(self._kafka.beginning_offsets([partition]), 30)
             first = None if earliest[partition] > first else first
-        if first is None:
+        if first is None or (not records and stop <= first):
             self.rewind()
             return []
-        positions[partition] = records[-1].offset + 1
+        positions[partition] = stop
         # An offset that goes back means that the broker has lost records; `first` past `offset` tells the agent so.
-        fetch = Fetch(partition.topic, partition.partition, first, positions[partition], records)
-        return [replace(records[-1], value=fetch)]
+        fetch = Fetch(partition.topic, partition.partition, first, stop, records)
+        return [ConsumerRecord(partition.topic, partition.partition, stop - 1, 0, 0, None, fetch, None, 0, 0, ())]
+
+    def _position(self, partition: TopicPartition) -> int | None:
+        """aiokafka's own, which passes markers without a word, and jumps if its offset is no longer there."""
+        state = (assignment := self._kafka._subscription.subscription.assignment) and assignment.state_value(partition)
+        return state._position if state else None
+
+    async def _collect_errors(self) -> None:
+        kafka = self._kafka
+        if kafka._coordinator is None or kafka._closed:
+            return
+        for task in (kafka._coordinator._coordination_task, kafka._fetcher.error_future):
+            if task.done():
+                raise Refused(f"the Kafka client has stopped: {task.cancelled() or task.exception()!r}")
+        try:
+            kafka._coordinator.check_errors()
+        except KafkaError as error:
+            log.warning("joining the workers' group failed, and will be tried again: %r", error)
+
+    async def _on_thread(self, job: Coroutine[Any, Any, T], seconds: float) -> T:
+        """Faust's `call_thread` runs two calls at a time and cannot cancel one, so two that hang would stop all."""
+        running = asyncio.run_coroutine_threadsafe(job, self._thread.thread_loop)
+        return await asyncio.wait_for(asyncio.wrap_future(running), seconds)
 
     @property
     def _kafka(self) -> Any:

@@ -13,16 +13,18 @@ from settlement.clock import hours_of
 from settlement.errors import Refused, Unavailable
 from state.attention import STALL_S
 from state.board import Board
+from state.claims import Claims
 from state.eviction import evict
 from state.ledger import DayState, Ledger
 from state.store import Store
-from streams.broker import Broker
+from streams.broker import Broker, ProducerLost
 from streams.sending import Sender
 
 log = logging.getLogger(__name__)
 _HORIZON_S = 31 * 86_400  # a time further than this past a day is a stray, not the feed's
 _RETRY_S = 5  # between attempts at a day that is blocked, but still changing
 _ORPHAN_S = 5  # a claim younger than this is probably still being seen to
+_RECLAIM_S = 15  # between looks for a version whose claim Redis has lost
 _CALM_S = 5  # a closed day is compared with its statement once its corrections have paused
 
 
@@ -39,9 +41,13 @@ class Housekeeping:
         self._ledger, self._board = Ledger(store), Board(store)
         self._alerts = Alerts(store, sender, periods.stall_s)
         self._blocked: dict[date, tuple[str, float]] = {}
+        self._reclaim_at = 0.0
 
     async def run_once(self) -> None:
         await self._alerts.run_once()
+        if monotonic() >= self._reclaim_at:
+            await asyncio.to_thread(Claims(self._store).reclaim_unpublished)
+            self._reclaim_at = monotonic() + _RECLAIM_S
         await finish_closes(self._store, self._sender, older_than=time() - _ORPHAN_S)
         days = await asyncio.to_thread(self._ledger.days)
         for day, fingerprint in await asyncio.to_thread(self._due, days):
@@ -62,7 +68,7 @@ class Housekeeping:
     async def _close(self, day: date, fingerprint: str) -> None:
         try:
             closed = await close_day(self._store, self._broker, day, CloseOptions(first_only=True))
-        except Unavailable:
+        except (Unavailable, ProducerLost):
             raise
         except Refused as error:
             if day not in self._blocked:

@@ -43,7 +43,7 @@ def slices(fetch: Fetch) -> list[Fetch]:
         if size > _SLICE_BYTES or n == len(fetch.records):
             parts.append(fetch._replace(first=first, stop=record.offset + 1, records=fetch.records[begun:n]))
             begun, size, first = n, 0, record.offset + 1
-    return parts
+    return parts or [fetch]
 
 
 class Ingest:
@@ -82,7 +82,7 @@ class Ingest:
     def store(self, fetch: Fetch, decoded: Decoded) -> bool:
         """False if the partition must be read again from the offsets in Redis."""
         name = partition_name(fetch.topic, fetch.partition)
-        if fetch.records[0].offset < fetch.first:
+        if fetch.records and fetch.records[0].offset < fetch.first:
             self._start_over(name, fetch.records[0].offset, True)
             return False
         if not self._intake.apply(decoded.facts, decoded.scans, [Span(name, fetch.first, fetch.stop)]):

@@ -20,12 +20,12 @@ from agents.ingest import Ingest, slices
 from agents.settler import Settler
 from settlement.errors import Refused, Unavailable
 from state.board import Board, Report
-from state.claims import Claims
-from state.keys import Slot
+from state.intake import Intake
+from state.keys import Slot, mark
 from state.restore import restore
 from state.store import Store
 from streams import topics
-from streams.broker import Broker
+from streams.broker import Broker, ProducerLost
 from streams.outputs import dead_letter_output
 from streams.sending import Sender, sending
 from tariff.parameters import Rulebook
@@ -35,6 +35,7 @@ T = TypeVar("T")
 _POLL_S = 0.03  # for the marks that other workers leave
 _BACKLOG_REST = 20  # behind on records, settling rests this many times as long as it worked: it would be redone
 _BACKLOG_WAIT_S = 2
+_WATCH_S = 10
 
 
 async def run_worker(
@@ -44,9 +45,11 @@ async def run_worker(
     if not store.is_set_up:
         restore(store, rulebook, lambda day: log.info("restored %s from the archive", day))
     store.claim()
-    store.adopt(rulebook or store.rulebook())
-    Claims(store).reclaim_unpublished()
+    if rulebook:
+        store.adopt(rulebook)
+    store.mark_everywhere([mark(0)])
     cluster = await broker.prepare(store.shards)
+    Intake(store, cluster).take_over()
     async with sending(broker) as sender:
         await _Worker(store, broker, cluster, sender, session_s).run(periods, stop)
 
@@ -56,7 +59,8 @@ class _Worker:
         self._store, self._broker, self._sender, self._board = store, broker, sender, Board(store)
         self._ingest, self._settler, self._letters = Ingest(store, cluster), Settler(store), sender.another()
         self._app, self._consumer = make_app(broker, session_s, self._starts, self._take)
-        self._name, self._rulebook = f"{socket.gethostname()}:{os.getpid()}", store.rulebook()
+        self._name, self._cluster = f"{socket.gethostname()}:{os.getpid()}", cluster
+        self._adopted_at, self._rulebook = store.adopted()
         # One thread does the sums, so the event loop stays free for Kafka's heartbeats.
         self._thread = ThreadPoolExecutor(1, "settlement")
         self._stored = asyncio.Event()
@@ -68,7 +72,7 @@ class _Worker:
         self._shard_partitions = await self._sender.partitions(topics.SHARDS)
         housekeeping = Housekeeping(self._store, self._broker, self._sender.another(), periods)
         loops = (self._run_app(), self._settle(), self._report(), self._keep_house(housekeeping), stop.wait())
-        tasks: list[asyncio.Future[Any]] = [*map(asyncio.ensure_future, loops), self._failure]
+        tasks: list[asyncio.Future[Any]] = [*map(asyncio.ensure_future, (*loops, self._watch_kafka())), self._failure]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
@@ -87,8 +91,14 @@ class _Worker:
         raise Unavailable("the connection to Kafka ended")
 
     async def _starts(self, bounds: Mapping[TopicPartition, Bounds]) -> dict[TopicPartition, int]:
+        async def attempt() -> dict[TopicPartition, int]:
+            async with self._broker.reader() as reader:  # it finds the true ends, which Tansu understates
+                held = await reader.bounds(topics.INPUTS)
+            true = {key: own._replace(end=held[key].stop) if key in held else own for key, own in bounds.items()}
+            return await self._work(self._ingest.starts, true)
+
         try:
-            return await self._patiently("reading offsets", lambda: self._work(self._ingest.starts, bounds))
+            return await self._patiently("reading offsets", attempt)
         except Exception as error:
             await self._fail(error)
 
@@ -163,12 +173,27 @@ class _Worker:
             log.warning("Redis has lost records that it had; they are being read again")
             self._consumer.rewind()
         await self._consumer.acknowledge(dict(self._ingest.reached))
+        await self._consumer.require_alive()
+
+    async def _watch_kafka(self) -> None:
+        """Offsets are kept by cluster, and aiokafka would carry on with another at the same address."""
+        while True:
+            await asyncio.sleep(_WATCH_S)
+            if await self._patiently("reaching Kafka", self._broker.prepare) != self._cluster:
+                raise Refused(f"Kafka at {self._broker.servers} is now another cluster; start the worker again")
 
     def _check_redis(self) -> bool:
         if not self._store.is_set_up:
             log.warning("Redis has been emptied; it is being rebuilt from the archive and the topics")
             restore(self._store, self._rulebook, lambda day: log.info("restored %s from the archive", day))
-        self._rulebook = self._store.rulebook()
+            Intake(self._store, self._cluster).take_over()
+        self._store.rulebook()  # refuses a Redis that has been set up otherwise
+        if (found := self._store.adopted())[0] >= self._adopted_at:
+            self._adopted_at, self._rulebook = found
+        else:
+            log.warning("Redis has lost the parameters that it had; they are being stored again")
+            self._store.adopt(self._rulebook)
+            self._adopted_at = 0
         return self._ingest.is_intact()
 
     async def _keep_house(self, housekeeping: Housekeeping) -> None:
@@ -178,6 +203,8 @@ class _Worker:
                 try:
                     await housekeeping.run_once()
                     self._note("housekeeping", None)
+                except ProducerLost:
+                    raise
                 except Refused as error:  # a full or damaged archive must not stop today's figures
                     self._note("housekeeping", str(error))
                     await asyncio.sleep(4)

@@ -47,6 +47,10 @@ class Board:
     def report(self, report: Report) -> None:
         self._redis.one("HSET", keys.WORKERS, report.name, msgspec.json.encode(report))
 
+    def require_room(self) -> None:
+        """Workers cannot report to a Redis that is full or read-only, and would seem to be gone."""
+        self._redis.one("HINCRBY", keys.COUNTS, "dead_letters", 0)
+
     def leave(self, name: str) -> None:
         self._redis.one("HDEL", keys.WORKERS, name)
 

@@ -28,6 +28,7 @@ class Claims:
                 continue
             if any(MANIFEST in self._archive.files.names_in(place) for place in places):
                 installed.append((self._archive.install(token, date.fromisoformat(day), int(version)), token))
+                self._redis.one("ZADD", keys.CLOSED, "GT", version, day)
             else:
                 self.release(name, token)
         return installed
@@ -35,9 +36,13 @@ class Claims:
     def release(self, name: str, token: str) -> None:
         self._redis.one(*script("release", [keys.CLOSING], {name: token}))
 
-    def reclaim_unpublished(self) -> None:
+    def latest(self, day: date) -> int:
+        """The last version known to have been made. An archive that is not mounted looks empty, and must not pass."""
+        return int(self._redis.one("ZSCORE", keys.CLOSED, str(day)) or 0)
+
+    def reclaim_unpublished(self, days: list[date] | None = None) -> None:
         """Redis may have lost a claim; the archive knows which versions were never published."""
-        for day in self._archive.days():
+        for day in days or self._archive.days():
             for folder in self._archive.unpublished(day):
                 self._redis.one("HSETNX", keys.CLOSING, folder.name, folder.manifest.token)
 

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from settlement.clock import HOUR, day_of
+from settlement.clock import HOUR, day_of, hours_of
 from settlement.events.base import Fact
 from settlement.events.resources import Basepoint, Meter
 from settlement.events.transactions import ImportInterval
@@ -82,6 +83,15 @@ class Intake:
         """The offsets of what the market holds, whose marks may not have reached the shards yet."""
         held = self.store.redis.one("HGETALL", MARKET.offsets(self.cluster))
         return {name.decode(): int(offset) for name, offset in held.items()}
+
+    def take_over(self) -> None:
+        """A batch that was half applied when another cluster's records went will never be read again to finish it."""
+        former = Intake(self.store, self.store.settings().get("cluster", self.cluster))
+        if former.cluster != self.cluster and former.begun() != former.applied():
+            stamps = self.store.redis.one("HKEYS", MARKET.stamps)
+            days = [date.fromisoformat(name[-10:].decode()) for name in stamps if name.startswith(b"price:")]
+            self.store.mark_everywhere([mark(hour) for day in days for hour in hours_of(day)])
+        self.store.redis.one("HSET", keys.META, "cluster", self.cluster)
 
     def move(self, partition: str, offset: int) -> None:
         """Go on from another offset, forward or back."""

@@ -19,7 +19,16 @@ from tariff.parameters import Rulebook
 def restore(store: Store, rulebook: Rulebook | None = None, report: Callable[[date], None] = print) -> list[date]:
     """`rulebook` is for a Redis that has none; by default, it is the one that the last close used."""
     was_empty = not store.is_set_up
-    store.claim()
+    with store.setting_up():
+        days = _add_archive(store, rulebook, was_empty, report)
+    if days:  # what Redis holds may have been settled without them
+        store.mark_everywhere([keys.mark(hour) for day in Stamps.read(store).days() for hour in hours_of(day)])
+    return days
+
+
+def _add_archive(
+    store: Store, rulebook: Rulebook | None, was_empty: bool, report: Callable[[date], None]
+) -> list[date]:
     folders = {day: folder for day in store.archive.days() if (folder := store.archive.newest(day))}
     standing = FactSet()
     for day, folder in folders.items():
@@ -32,12 +41,9 @@ def restore(store: Store, rulebook: Rulebook | None = None, report: Callable[[da
     if was_empty and folders and not rulebook:
         last = max((folder.manifest for folder in folders.values()), key=lambda manifest: manifest.token)
         rulebook = Rulebook(last.parameters_file, last.chosen_edition)
-    if was_empty and rulebook:
+    if was_empty and rulebook and not store.adopted()[0]:  # or it would undo another worker's flags
         store.adopt(rulebook)
     Claims(store).reclaim_unpublished()
-    store.declare_ready()
-    if folders:  # what Redis holds may have been settled without them
-        store.mark_everywhere([keys.mark(hour) for day in Stamps.read(store).days() for hour in hours_of(day)])
     return list(folders)
 
 

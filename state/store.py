@@ -1,5 +1,7 @@
 """Redis with its settings: the format, the number of shards, the parameters in force and the archive's place."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property, lru_cache
 
 from settlement.errors import Refused, Unavailable
@@ -14,6 +16,10 @@ _rulebook = lru_cache(maxsize=4)(Rulebook)
 
 class NotSetUp(Unavailable):
     """Redis is new, or has been emptied."""
+
+
+def _is_ready(settings: dict[str, str]) -> bool:
+    return settings.keys() >= {"ready", "format"}
 
 
 class Store:
@@ -36,11 +42,11 @@ class Store:
 
     @property
     def is_set_up(self) -> bool:
-        return "ready" in self.settings()
+        return _is_ready(self.settings())
 
     def rulebook(self) -> Rulebook:
         found = self.settings()
-        if "ready" not in found:
+        if not _is_ready(found):
             raise NotSetUp(f"Redis at {self.redis.place} holds nothing yet; start a worker, or run `makewhole restore`")
         if int(found["shards"]) != self.shards:
             raise Refused(f"Redis at {self.redis.place} now has {found['shards']} shards, not {self.shards}; restart")
@@ -75,13 +81,30 @@ class Store:
         self.redis.one("HSET", keys.META, "archive", self.archive.location)
         del self.shards
 
+    @contextmanager
+    def setting_up(self) -> Iterator[None]:
+        """Declares it ready at the end, unless it was emptied again on the way."""
+        self.redis.one("HSET", keys.META, witness := f"setting_up:{keys.new_token()}", 1)
+        self.claim()
+        yield
+        if not self.redis.one("HDEL", keys.META, witness):
+            raise NotSetUp(f"Redis at {self.redis.place} was emptied while it was being set up")
+        self.declare_ready()
+
     def declare_ready(self) -> None:
         self.redis.one("HSET", keys.META, "ready", 1)
 
     def adopt(self, rulebook: Rulebook) -> None:
         """Every worker settles by the parameters in Redis, so that no two can disagree."""
-        self.redis.one("HSET", keys.META, "parameters", rulebook.text, "edition", rulebook.edition or "")
+        chosen = ("parameters", rulebook.text, "edition", rulebook.edition or "")
+        at = max(int(keys.new_token()[:16]), self.adopted()[0] + 1)
+        self.redis.one("HSET", keys.META, *chosen, "adopted", at)
         self.mark_everywhere([keys.mark(0)])
+
+    def adopted(self) -> tuple[int, Rulebook]:
+        """The parameters, after a number that rises with each choice. No topic holds them, to mend a rollback."""
+        found = self.settings()
+        return int(found.get("adopted", 0)), _rulebook(found.get("parameters", ""), found.get("edition") or None)
 
     def mark_everywhere(self, marks: list[str]) -> None:
         fields = [part for token in [keys.new_token()] for mark in marks for part in (mark, token)]

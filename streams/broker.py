@@ -18,6 +18,11 @@ from streams.topics import Topic
 CONNECT_S = 10
 _MOST_REPLICAS = 3
 _NO_PRODUCER_ID = (errors.UnknownError, errors.ClusterAuthorizationFailedError, errors.IncompatibleBrokerVersion)
+_OUT_OF_STEP = (errors.OutOfOrderSequenceNumber, errors.InvalidProducerEpoch, errors.UnknownProducerId)
+
+
+class ProducerLost(Refused):
+    """Only a new producer can send again."""
 
 
 def partition_name(topic: str, partition: int) -> str:
@@ -74,6 +79,8 @@ class Broker:
         except (errors.KafkaConnectionError, TimeoutError):
             hint = ", or it refused the credentials or the TLS handshake" if self.sasl or self.tls else ""
             raise Unavailable(f"cannot reach Kafka at {self.servers}{hint}") from None
+        except _OUT_OF_STEP as error:  # aiokafka's producer never recovers from these
+            raise ProducerLost(f"Kafka at {self.servers} has lost track of this producer: {error!r}") from None
         except errors.KafkaError as error:
             raise Unavailable(f"Kafka at {self.servers} failed: {str(error)[:200]}") from None
 
@@ -114,7 +121,7 @@ class Broker:
     @asynccontextmanager
     async def reader(self) -> AsyncIterator["Reader"]:
         """A consumer outside any group."""
-        consumer = AIOKafkaConsumer(enable_auto_commit=False, fetch_max_wait_ms=100, **self.options())
+        consumer = AIOKafkaConsumer(enable_auto_commit=False, fetch_max_wait_ms=10, **self.options())
         async with self._started(consumer, consumer.stop):
             yield Reader(self, consumer)
 
@@ -144,17 +151,31 @@ class Reader:
 
     async def bounds(self, of: Iterable[Topic]) -> dict[TopicPartition, range]:
         """The offsets that each partition holds."""
-        cluster = await self._consumer._client.fetch_all_metadata()  # the consumer's own copy may be stale
-        names = map(self._broker.name, of)
-        partitions = [
-            TopicPartition(name, n) for name in names for n in sorted(cluster.partitions_for_topic(name) or ())
-        ]
-        if not partitions:
-            return {}
+        names, deadline = list(map(self._broker.name, of)), asyncio.get_running_loop().time() + CONNECT_S
+        while True:  # to leave out a topic that a broker has yet to hear of would be to take it for empty
+            cluster = await self._consumer._client.fetch_all_metadata()  # the consumer's own copy may be stale
+            if not (unknown := [name for name in names if not cluster.partitions_for_topic(name)]):
+                break
+            if asyncio.get_running_loop().time() > deadline:
+                raise Unavailable(f"Kafka at {self._broker.servers} does not show the topic {unknown[0]}")
+            await asyncio.sleep(0.1)
+        partitions = [TopicPartition(name, n) for name in names for n in sorted(cluster.partitions_for_topic(name))]
         self._consumer.assign(partitions)
         self._consumer.pause(*partitions)
         first, stop = await self._consumer.beginning_offsets(partitions), await self._consumer.end_offsets(partitions)
+        stop |= await self._high_waters({each: stop[each] for each in partitions if stop[each]})
         return {partition: range(first[partition], stop[partition]) for partition in partitions}
+
+    async def _high_waters(self, ends: dict[TopicPartition, int]) -> dict[TopicPartition, int]:
+        """Tansu's end offset counts its last batch as one record. The answer to a fetch has the true end."""
+        for partition, end in ends.items():
+            self._consumer.seek(partition, end)
+        self._consumer.resume(*ends)
+        async with asyncio.timeout(CONNECT_S):
+            while None in map(self._consumer.highwater, ends):
+                await self._consumer.getmany(timeout_ms=5, max_records=1)
+        self._consumer.pause(*ends)
+        return {partition: max(end, self._consumer.highwater(partition)) for partition, end in ends.items()}
 
     async def records(self, partition: TopicPartition, offsets: range) -> AsyncIterator[Any]:
         """The records within some offsets. Transaction markers and compaction leave offsets with none."""
