@@ -1,7 +1,8 @@
 """A worker's Prometheus metrics. They are counted once a batch, never once a record."""
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 
+disable_created_metrics()  # type: ignore[no-untyped-call]  # a second series for each counter, which nothing reads
 REGISTRY = CollectorRegistry()
 ProcessCollector(namespace="makewhole", registry=REGISTRY)
 
