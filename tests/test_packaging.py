@@ -53,7 +53,7 @@ def check_demo(folder, monkeypatch):
     (installed,) = folder.glob("env/lib/*/site-packages")
     monkeypatch.chdir(folder)
     env = ENV | {"PATH": os.defpath, "TMPDIR": str(folder)}
-    command = [str(folder / "env/bin/makewhole"), "demo", "--speed", "0", "--resources", "16", "--port", "0", "--stay"]
+    command = [str(folder / "env/bin/makewhole"), "demo", "--speed", "0", "--resources", "8", "--port", "0", "--stay"]
     demo = Child("the demo", command, folder / "demo.log", env)
     try:
         demo.wait_until(lambda: "The console is at" in demo.log.read_text(), 150)
@@ -108,5 +108,5 @@ def test_the_demo_runs_from_a_wheel(tmp_path, monkeypatch):
 @pytest.mark.wheel
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
 def test_the_demo_runs_from_a_git_url(tmp_path, monkeypatch):
-    install(tmp_path, f"makewhole[local] @ git+{ROOT.as_uri()}")
+    install(tmp_path, f"makewhole[local] @ git+file://localhost{ROOT}")  # pip 23 wants a host here
     check_demo(tmp_path, monkeypatch)
