@@ -14,14 +14,15 @@ from settlement.clock import clock_time, day_of, local
 from settlement.diff import Change, ChangedCarry, ChangedPool, ChangedScans, Diff
 from settlement.events.base import Fact
 from settlement.events.values import Instant
-from settlement.explain import Explanation, UsedFact, fact_document, filled
+from settlement.explain import Explanation, UsedFact, background, fact_document, filled
+from settlement.inputs import input_name
 from settlement.statement import Statement
 from settlement.symbols import SYMBOLS
 from settlement.trace import Step
 from tariff.exact import Number, cents, decimal
 
 _SHOWN = 30
-_FACTS_OF_A_TYPE = 3  # more than these, all at revision 0, are counted and not listed
+_FACTS_OF_A_TYPE = 4  # more than these, all at revision 0, are counted and not listed
 
 
 def status_of(version: int | None) -> str:
@@ -76,14 +77,14 @@ def _span(step: Step) -> str:
 
 
 def _step_row(step: Step) -> tuple[str, ...]:
-    beside = (f"{name} {decimal(Number(value), 3)}" for name, value in step.values.items() if name not in step.formula)
+    beside = (f"{name} {decimal(value, 3)}" for name, value in background(step).items())
     forgone = [f"{dollars(cents(step.forgone))} forgone"] * bool(step.forgone)
     whole, _, fraction = decimal(step.amount).partition(".")
     return _span(step), filled(step), f"{whole}.{fraction:0<6}", ", ".join([*beside, *forgone])
 
 
 def _fact_rows(facts: Sequence[UsedFact], day: date) -> Iterator[tuple[str, ...]]:
-    for kind, group in groupby(facts, lambda used: used.fact.TYPE):
+    for kind, group in groupby(facts, lambda used: input_name(used.fact)):
         used = list(group)
         plain = [each for each in used if not (each.fact.rev or each.conflict)]
         if len(plain) > _FACTS_OF_A_TYPE:
@@ -91,7 +92,7 @@ def _fact_rows(facts: Sequence[UsedFact], day: date) -> Iterator[tuple[str, ...]
             yield kind, f"{len(plain):,} events", "0", "(--format json lists them)"
         for fact, conflict in used:
             says = "withdrawn" if fact.void else _pairs(_values(fact))
-            yield kind, _subject(fact, day), str(fact.rev), "IN CONFLICT: " * conflict + says
+            yield fact.TYPE, _subject(fact, day), str(fact.rev), "IN CONFLICT: " * conflict + says
 
 
 def _subject(fact: Fact, day: date | None = None) -> str:

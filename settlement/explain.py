@@ -19,7 +19,7 @@ from settlement.events.base import Fact, Scope
 from settlement.events.codec import encode
 from settlement.facts import FactSet, Source
 from settlement.hour import settle_hour
-from settlement.inputs import OWN_CHARGES, inputs_of, is_shared
+from settlement.inputs import OWN_CHARGES, input_name, inputs_of, is_shared
 from settlement.results import Line, Problem, Quality
 from settlement.scans import EMPTY, REV, WHO, ScanTable
 from settlement.statement import Statement, problem_document
@@ -87,7 +87,8 @@ class Explanation:
             why = "its facts have just changed" if self.version is None else "run `makewhole verify`"
             return f"The statement has ${money(self.stated)}, but the working gives ${money(self.worked)}: {why}."
         if not self.stated:
-            return f"{self.party} has no {self.charge} {when}: {self._why_zero()}.{forgone}"
+            why = self._why_zero().replace("no DAMAP, since", "since")
+            return f"{self.party} has no {self.charge} {when}{',' if why.startswith('since') else ':'} {why}.{forgone}"
         verb = "is paid" if self.stated > 0 else "is charged"
         return f"{self.party} {verb} ${money(abs(self.stated))} of {self.charge} {when}.{forgone}"
 
@@ -200,7 +201,14 @@ def _work_hours(view: DayView, source: Source, hours: range, trace: Trace) -> No
 
 
 def fact_order(fact: Fact) -> tuple[Any, ...]:
-    return ("standing", "party", "billing", "price").index(fact.SCOPE), fact.TYPE, fact.filed_hour, str(fact.key)
+    scope = ("standing", "party", "billing", "price").index(fact.SCOPE)
+    return scope, input_name(fact), fact.filed_hour, str(fact.key)
+
+
+def background(step: Step) -> dict[str, Number]:
+    """The values that are not in the formula, but led to those that are."""
+    named = set(_NAME.findall(step.formula))
+    return {name: Number(value) for name, value in step.values.items() if name not in named}
 
 
 def filled(step: Step) -> str:

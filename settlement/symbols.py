@@ -35,6 +35,7 @@ SYMBOLS = {
     "NSUH": "starts scheduled day-ahead",
     "NSUI_RT": "starts in real time",
     "NSUI_DA": "starts scheduled day-ahead",
+    "C": "incremental bid cost, $/h; for quick start, the capacity offered, MW",
     "MGC": "minimum generation bid, $/MWh",
     "MGI_RT": "minimum generation produced, MW",
     "MGI_DA": "minimum generation scheduled day-ahead, MW",

@@ -96,7 +96,7 @@ def test_a_bar_is_named_with_what_it_cost():
     raised = bid(15, "rt", steps=[[100, 20], [150, 31], [200, 50]])
     found = explained([*held_down(), bid(15), schedule(15, energy_mw=150), raised])
     assert found["summary"] == (
-        "UNIT_1 has no damap at 14:00 EDT: no DAMAP, since the real-time bid for 15:00 EDT exceeds the day-ahead bid "
+        "UNIT_1 has no damap at 14:00 EDT, since the real-time bid for 15:00 EDT exceeds the day-ahead bid "
         "(MST 25.2.2.4). $1500.00 is forgone."
     )
     assert (found["amount"], found["worked"], found["forgone"]) == ("0.00", "0.00", "1500.00")

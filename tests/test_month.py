@@ -11,12 +11,22 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
+import pytest
+
 from agents.closing import CloseOptions, close_day
 from tariff.calendar import days_of
 from tests.fleet import fleet_day, meter, real_time_price, withdrawal
+from tests.stack import Service, eventually
 
 JUNE = days_of(date(2024, 6, 1))
 CONSUMER = Path(__file__).parents[1] / "examples" / "statement_consumer.py"
+
+
+@pytest.fixture
+def service(kafka, tmp_path):
+    with Service(kafka, tmp_path / "home", shards=1, partitions=1) as running:
+        running.start_worker()
+        yield running
 
 
 def close(service, day, received=None, ordered=False):
@@ -47,7 +57,8 @@ def test_a_months_invoices_add_up_to_its_latest_statements(service, tmp_path):
         return json.loads(service.run("invoice", month, "--format", "json", "--rates", rates, *flags).stdout)
 
     service.publish([event for day in JUNE for event in fleet_day(str(day))])
-    assert [close(service, day).version for day in JUNE] == [1] * 30
+    eventually(lambda: service.ledger.versions(JUNE[-2]), 600)  # the feed has passed these, so they close by themselves
+    assert close(service, JUNE[-1]).version == 1
     initial = invoice("2024-06")
     assert {each["customer"]: each["total"] for each in initial["invoices"]} == {
         "GENCO_1": "2527500.00",  # 30 days of 84,250

@@ -114,12 +114,12 @@ def _print(found: "Reconciliation") -> None:
     from tariff.calendar import deadlines
 
     over = found.differences
-    slight = f" Smaller differences add up to ${dollars(found.tolerated)}." * bool(found.tolerated)
+    slight = f" Smaller differences add up to {dollars(found.tolerated)}." * bool(found.tolerated)
     by = f" by more than ${dollars(found.tolerance)}" * bool(found.tolerance)
     print(f"{len(over):,} of {found.compared:,} lines differ{by}.{slight}")
     if not over:
         return
-    print(f"Ours less the ISO's is ${dollars(sum(each.cents for each in over))} in all.\n")
+    print(f"Ours less the ISO's is {dollars(sum(each.cents for each in over))} in all.\n")
     rows = [
         (
             *map(str, each.key[:3]),
