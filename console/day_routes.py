@@ -73,7 +73,7 @@ def summary(service: Services, caller: Asking, day: Day, version: Version) -> Re
     statement, ledger = _statement(service, caller, day, version), service.watch.ledger
     versions = ledger.versions(day)
     try:
-        pending = ledger.pending(day) if versions else False
+        pending = bool(versions) and next(state.pending for state in ledger.days() if state.day == day)
     except Unavailable:  # a final statement needs only the archive
         pending = None
     return answer(statements.summary(statement, versions, pending, caller))

@@ -107,7 +107,7 @@ function Statement({ day }) {
         <a class="button" href=${link("today", { day, version })}>Uplift <b><${Amount} value=${summary.uplift} quality=${summary.quality} /></b></a>
         <span class="note">Download</span>
         ${Object.entries(FORMATS).map(([format, title]) => html`<a class="button" download href=${apiUrl(`days/${day}/download`, { version: shown, format })}>${title}</a>`)}
-        <span class="more">${status.caller.role === "operator" && open && (!since || summary.pending) && html`<${Close} summary=${summary} />`}</span>
+        <span class="more">${status.caller.role === "operator" && open && (!since || summary.pending !== false) && html`<${Close} summary=${summary} />`}</span>
       </p>
     </section>
     ${summary.versions.length > 0 && html`<${Versions} summary=${summary} />`}

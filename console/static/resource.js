@@ -34,15 +34,16 @@ function Charges({ found, name }) {
 function Hours({ found, name, chosen }) {
   const { route } = useShared();
   const line = (hour) => found.lines.find((each) => each.charge === "damap" && each.hour === hour);
+  const rows = found.hours.filter((row) => row.so_far);
   const guarantees = found.lines.filter((each) => groupOf(each.charge) === "bpcg").sort((a, b) => b.amount - a.amount);
   const guarantee = guarantees[0]?.charge ?? (found.uplift.kind === "import" ? "bpcg_rt_import" : "bpcg_rt");
   const table = [
     ["Hour", (row) => html`<a href=${route.with({ hour: row.hour })} aria-current=${row.hour === chosen ? "true" : undefined}>${clock(row.hour)}</a>`],
     ["DAMAP", (row) => html`<${Explained} party=${name} charge="damap" hour=${row.hour} value=${row.damap} quality=${line(row.hour)?.quality} />`, "number"],
-    ["Running BPCG", (row) => html`<${Explained} party=${name} charge=${guarantee} value=${row.so_far?.bpcg} />`, "number"],
+    ["Running BPCG", (row) => html`<${Explained} party=${name} charge=${guarantee} value=${row.so_far.bpcg} quality=${row === rows.at(-1) ? found.uplift.quality : undefined} />`, "number"],
   ];
   return html`<${Card} title="By hour" note="An amount opens its working" kind="tight">
-    <${Table} columns=${table} rows=${found.hours.filter((row) => row.so_far)} name=${(row) => row.hour} />
+    <${Table} columns=${table} rows=${rows} name=${(row) => row.hour} />
   <//>`;
 }
 

@@ -1,0 +1,139 @@
+"""The pages, in Chromium, with its clock set far from New York."""
+
+import re
+import shutil
+from pathlib import Path
+from urllib.parse import quote
+
+import httpx
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from makewhole.stack.children import Child, stop
+from tests.console.conftest import CLOSED, ODD, OURS, RIVAL, TODAY, hour_of, send
+from tests.market import UNIT, held_down, prices
+from tests.stack import MAKEWHOLE, Service
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        found = [*map(shutil.which, ("chromium", "google-chrome")), playwright.chromium.executable_path]
+        if not (path := next((each for each in found if each and Path(each).exists()), None)):
+            pytest.skip("no Chromium is installed, so the console's pages were not tested")
+        launched = playwright.chromium.launch(executable_path=path)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def page(browser):
+    context = browser.new_context(timezone_id="Asia/Tokyo", viewport={"width": 1440, "height": 900})
+    opened, faults = context.new_page(), []
+    opened.on("pageerror", lambda error: faults.append(str(error)))
+    opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    yield opened
+    context.close()
+    assert faults == []
+
+
+def card(page, title):
+    return page.locator(".card", has=page.get_by_role("heading", name=title, exact=True))
+
+
+def test_today_answers_on_the_first_screen_and_names_stay_text(page, market):
+    hosts = set()
+    page.on("request", lambda request: hosts.add(httpx.URL(request.url).netloc))
+    page.goto(str(market.open.base_url))
+    expect(page.locator("#total")).to_have_text("$5,010")
+    expect(page.locator(".answers")).to_contain_text(re.compile("WEST.*Economic commitment.*OURS"))
+    expect(page.locator(".standing")).to_have_text("Provisional")
+    for title in ("Through the day", "Where", "Why", "To whom"):
+        expect(card(page, title)).to_be_in_viewport(ratio=1)
+    card(page, "To whom").get_by_role("link", name=ODD).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(ODD)
+    expect(page.locator("#total")).to_contain_text("$1,500.00")
+    assert page.locator("main img").count() == 0
+    assert hosts == {market.open.base_url.netloc}
+
+
+def test_the_keyboard_reaches_an_explanation_of_the_second_one_oclock_hour(page, market):
+    page.goto(f"{market.open.base_url}/#/resource?name={OURS}")
+    rows = card(page, "By hour").locator("tbody tr")
+    expect(rows.locator("td:first-child")).to_have_text(["00:00", "01:00 EDT", "01:00 EST", "02:00"])
+    amount = rows.nth(2).get_by_role("link", name="estimated $900.00")
+    for _ in range(30):
+        page.keyboard.press("Tab")
+        if amount.evaluate("link => link === document.activeElement"):
+            break
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("dialog")).to_contain_text("OURS is paid $900.00 of damap at 01:00 EST")
+    address = page.url
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    expect(amount).to_be_focused()
+    page.get_by_label("Hour", exact=True).select_option(label="01:00 EST")
+    expect(page.get_by_role("img", name="600 scans")).to_be_visible()
+    expect(card(page, "The hour from").locator(".scrolls tbody tr").first).to_contain_text(
+        re.compile("01:00 EST.*120.0")
+    )
+    page.goto("about:blank")
+    page.goto(address)
+    expect(page.get_by_role("dialog")).to_contain_text("$900.00")
+
+
+def test_days_show_versions_payers_blockers_and_downloads(page, market):
+    page.goto(f"{market.open.base_url}/#/days")
+    expect(card(page, "What blocks the close")).to_contain_text("Two different meter events")
+    page.get_by_role("link", name=CLOSED).click()
+    expect(page.locator(".title .standing")).to_have_text("Final · version 2")
+    expect(card(page, "Changes since version 1")).to_contain_text(re.compile(r"\$1,500.00\$2,000.00\$500.00"))
+    expect(card(page, "Who pays")).to_contain_text("$2,320.00")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="CSV").click()
+    assert download.value.suggested_filename == f"statement-{CLOSED}-v2.csv"
+    page.get_by_role("link", name="See what the next close would change").click()
+    expect(card(page, "Changes since version 2")).to_contain_text("$2,500.00")
+    page.get_by_role("link", name="Attention").click()
+    expect(card(page, "Dead letters")).to_contain_text("RIVAL_typo")
+
+
+def test_a_participant_signs_in_and_sees_only_their_own(page, market):
+    page.goto(market.guarded)
+    page.get_by_label("Token").fill("wrong")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_have_text("That token is not known.")
+    page.get_by_label("Token").fill(market.tokens["participant"])
+    page.keyboard.press("Enter")
+    expect(page.locator("#total")).to_have_text("$2,400")
+    assert page.evaluate("document.cookie") == ""
+    page.goto(f"{market.guarded}/#/resource?day={TODAY}&name={quote(RIVAL)}")
+    expect(page.locator("main")).to_contain_text("Nothing is known of")
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("Token")).to_be_visible()
+
+
+def test_the_page_follows_the_feed_says_when_it_stops_and_closes_the_day(page, kafka, tmp_path):
+    with Service(kafka, tmp_path, stall_seconds=2) as service:
+        service.start_worker(wait=False)
+        url = service.start_console()
+        page.goto(url)
+        expect(page.locator("main")).to_contain_text("No day has arrived yet")
+        send(service, held_down())
+        expect(page.locator("#total")).to_have_text("$1,500")
+        expect(page.locator(".banner")).to_contain_text("The feed has stalled")
+        send(service, [*prices(15), *hour_of(UNIT, CLOSED, 15, 120, 150)])
+        expect(page.locator("#total")).to_have_text("$2,400")
+
+        page.get_by_role("link", name="Days").click()
+        page.on("dialog", lambda question: question.accept())
+        page.get_by_role("button", name="Close the day by force").click()
+        expect(card(page, "Versions")).to_contain_text(re.compile(r"Version 1.*forced.*\$2,400.00"))
+
+        stop(service.others)
+        expect(page.locator(".banner")).to_contain_text("cannot be reached")
+        again = [*MAKEWHOLE, "serve", "--port", url.rpartition(":")[2]]
+        service.others.append(Child("console", again, tmp_path / "again.log", service.env))
+        expect(page.locator("#feed")).to_contain_text("Feed ended")
