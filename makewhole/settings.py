@@ -1,6 +1,7 @@
 """Settings: flags, else MAKEWHOLE_* variables, else the local stack that `up` recorded."""
 
 import json
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -52,7 +53,8 @@ class Settings(BaseSettings):
         """What `up` recorded, while it runs."""
         try:
             recorded: dict[str, Any] = json.loads((self.home / STACK_FILE).read_text())
-        except (OSError, ValueError):
+            os.kill(recorded["pid"], 0)  # a stack that was killed leaves its record behind
+        except (OSError, ValueError, KeyError):
             return {}
         return recorded
 
