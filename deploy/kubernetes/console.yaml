@@ -31,8 +31,8 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           resources:
-            requests: {cpu: 500m, memory: 1Gi}
-            limits: {memory: 4Gi}
+            requests: {cpu: 500m, memory: 512Mi}
+            limits: {memory: 2Gi}
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2

@@ -37,8 +37,8 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           resources:
-            requests: {cpu: "1", memory: 2Gi}
-            limits: {memory: 4Gi}
+            requests: {cpu: "1", memory: 512Mi}
+            limits: {memory: 2Gi}
           # These show only that the process answers. A worker that cannot go on ends by itself.
           startupProbe:
             httpGet: {path: /metrics, port: metrics}
