@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-wheel lint pins
+.PHONY: install demo test test-kafka chaos test-wheel lint pins
 
 install: .venv/.installed
 
@@ -15,6 +15,13 @@ demo: install
 
 test: install
 	$(BIN)/pytest
+
+# These two need Java 17, Maven, redis-server, kcat and openssl.
+test-kafka: install
+	$(BIN)/pytest --apache -m 'not wheel'
+
+chaos: install
+	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))
 
 # Installs a built wheel, and the last commit by its git URL, outside the checkout, and runs the demo from each.
 test-wheel: install

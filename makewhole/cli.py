@@ -12,6 +12,7 @@ import typer
 from makewhole.commands import (
     archive,
     days,
+    dead_letters,
     demo,
     diff,
     explain,
@@ -37,7 +38,7 @@ app = typer.Typer(
 
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try": (demo.demo, simulate.simulate),
-    "Run": (run.up, run.worker, serve.serve, serve.token, days.status),
+    "Run": (run.up, run.worker, serve.serve, serve.token, days.status, dead_letters.dead_letters),
     "Settle": (settle.settle, publish.publish, days.close, days.statement, template.template),
     "Analyse": (explain.explain, diff.diff, reconcile.reconcile, invoice.invoice, export.export),
     "Archive": (archive.verify, archive.restore),

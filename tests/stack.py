@@ -50,9 +50,12 @@ def eventually(check, seconds=90):
 class Service:
     """`settings` are those of makewhole.settings.Settings. It starts with Redis running, and no worker."""
 
+    redis_binary = None  # the local stack's
+    launcher = MAKEWHOLE  # what starts a worker
+
     def __init__(self, kafka, home, redis_binary=None, **settings):
         home.mkdir(parents=True, exist_ok=True)
-        self.home, self.redis_port, self._redis_binary = home, free_port(), redis_binary
+        self.home, self.redis_port, self._redis_binary = home, free_port(), redis_binary or self.redis_binary
         own = {
             "home": home,
             "kafka": kafka,
@@ -82,7 +85,7 @@ class Service:
 
     def start_worker(self, *args, wait=True):
         name = f"worker-{len(self.workers) + 1}"
-        worker = Child(name, [*MAKEWHOLE, "worker", *map(str, args)], self.home / f"{name}.log", self.env)
+        worker = Child(name, [*self.launcher, "worker", *map(str, args)], self.home / f"{name}.log", self.env)
         self.workers.append(worker)
         if wait:
             worker.wait_until(

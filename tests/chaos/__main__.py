@@ -1,0 +1,60 @@
+"""Runs every fault several times, in an order that the seed decides, and prints what docs/guarantees.md reports."""
+
+import argparse
+import shutil
+from collections import defaultdict
+from pathlib import Path
+from random import Random
+from statistics import median
+from tempfile import mkdtemp
+from time import monotonic
+
+from tests.chaos.faults import EVICTION, FAULTS, ONE_OF_THREE, endure
+from tests.servers import Kafka
+from tests.stack import Service
+
+_TO_A_DAY = 22
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--faults", type=int, default=100, help="at least this many")
+    parser.add_argument("--only", default="", help="only the faults whose names hold this")
+    args = parser.parse_args()
+    Service.redis_binary = "redis-server"
+    random, home, began = Random(args.seed), Path(mkdtemp(prefix="makewhole-chaos-")), monotonic()
+    print(f"seed {args.seed}; logs are in {home}, and stay there if it fails", flush=True)
+
+    def chosen(faults):
+        return [fault for fault in faults if args.only in str(fault)]
+
+    deck, taken, days = [], defaultdict(list), []
+    while chosen(FAULTS) and len(deck) < args.faults:
+        deck += random.sample(chosen(FAULTS), len(chosen(FAULTS)))
+    deck = deck[: args.faults]
+
+    def report(fault, seconds):
+        taken[fault.kind].append(seconds)
+        print(f"{sum(map(len, taken.values())):4} {seconds:5.1f} s  {fault}", flush=True)
+
+    def day(kafka, faults, evicting):
+        days.append(endure(kafka, home / f"day-{len(days) + 1}", random.randrange(10**6), faults, report, evicting))
+        print(f"day {len(days)}: all {days[-1][0]:,} lines of version {days[-1][1]} equal `settle`", flush=True)
+
+    with Kafka(home / "one") as kafka:
+        for n, start in enumerate(range(0, len(deck), _TO_A_DAY)):  # on every other day, a closed day leaves Redis
+            day(kafka, deck[start : start + _TO_A_DAY] + chosen([EVICTION] * (n % 2)), bool(n % 2))
+    if faults := chosen([ONE_OF_THREE] * 3):
+        with Kafka(home / "three", 3) as kafka:
+            day(kafka, faults, False)
+
+    print("\n| Fault | Times | Median seconds | Longest |\n|---|--:|--:|--:|")
+    for kind in dict.fromkeys(fault.kind for fault in (*FAULTS, ONE_OF_THREE) if fault.kind in taken):
+        print(f"| {kind} | {len(taken[kind])} | {median(taken[kind]):.0f} | {max(taken[kind]):.0f} |")
+    count, versions = sum(map(len, taken.values())), sum(versions for _, versions in days)
+    print(f"\n{count} faults over {len(days)} days and {versions} final versions, in {monotonic() - began:.0f} s")
+    shutil.rmtree(home)
+
+
+main()
