@@ -30,8 +30,7 @@ _ONE_NODE = {
     "transaction.state.log.replication.factor": 1,
     "transaction.state.log.min.isr": 1,
     "log.cleaner.dedupe.buffer.size": 8 << 20,
-    "broker.heartbeat.interval.ms": 500,
-    "broker.session.timeout.ms": 4000,  # a broker that was killed cannot return before this has passed
+    "broker.heartbeat.interval.ms": 1000,  # starting and stopping each take a few of these
 }
 
 
