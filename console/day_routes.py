@@ -121,8 +121,7 @@ def bids(
 ) -> Response:
     """A resource's bids and day-ahead schedule, for each hour or for one."""
     glance, _ = _own(service, caller, day, version, name)
-    source = _view(service, glance).source(name)
-    hours = [resources.bid_hour(source, name, each) for each in ([hour_in(day, hour)] if hour else hours_of(day))]
+    hours = list(resources.bids(_view(service, glance), name, [hour_in(day, hour)] if hour else hours_of(day)))
     return answer(documents.Bids(**uplift.dated(day, glance.version), hours=hours))
 
 

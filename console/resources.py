@@ -1,6 +1,6 @@
 """One resource's day: its uplift, intervals, bids and scans."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -19,8 +19,10 @@ from settlement.scans import AGC, AT, MW, RTD, WHO
 from settlement.statement import Statement, interval_document, line_document
 from settlement.terms import real_time_bid
 from settlement.view import DayView
+from state.folder import Folder
 from state.glance import Glance
 from state.live import LiveDay
+from state.party import archived_facts
 from state.results import Results
 from streams.outputs import IntervalMetrics
 from tariff.exact import money
@@ -52,10 +54,12 @@ def _event(fact: Fact | None) -> documents.Event | None:
     return fact_document(fact) if fact else None
 
 
-def bid_hour(source: Source, name: str, hour: int) -> documents.BidHour:
-    facts = source.facts("party", hour)
-    own = facts.get(Schedule, name, hour), facts.get(Bid, name, "da", hour), real_time_bid(facts, name, hour)
-    return documents.BidHour(stamp(hour), *map(_event, own))
+def bids(view: DayView, name: str, hours: Iterable[int]) -> Iterator[documents.BidHour]:
+    source = view.source(name)
+    for hour in hours:
+        facts = archived_facts(view, name, hour) if isinstance(view, Folder) else source.facts("party", hour)
+        own = facts.get(Schedule, name, hour), facts.get(Bid, name, "da", hour), real_time_bid(facts, name, hour)
+        yield documents.BidHour(stamp(hour), *map(_event, own))
 
 
 def scans(view: DayView, version: int | None, name: str, hour: int) -> documents.Scans:

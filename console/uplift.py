@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple, cast
 
 from console import documents
-from console.tokens import Caller
+from console.tokens import LOCAL, Caller
 from settlement.alerts import overdue
 from settlement.charges import CHARGES
 from settlement.clock import HOUR, hour_of, hours_of, stamp
@@ -81,8 +81,12 @@ def total(parties: Iterable[PartyDay]) -> int:
     return sum(line.cents for found in parties for line in found.uplift)
 
 
-@lru_cache(maxsize=16)
 def seen(glance: Glance, caller: Caller) -> Seen:
+    return _seen(glance, LOCAL if caller.sees_all else caller)
+
+
+@lru_cache(maxsize=16)
+def _seen(glance: Glance, caller: Caller) -> Seen:
     own = [item for item in glance.parties.items() if caller.sees(item[0], item[1].who)]
     own.sort(key=lambda item: (-total([item[1]]), -forgone(item[1]), item[0]))
     return Seen(dict(own), max((found.through for _, found in own if found.through), default=None))
@@ -147,9 +151,13 @@ def _shares(tabs: dict[str, Tab]) -> list[documents.Share]:
     return [tab.share(name) for name, tab in sorted(tabs.items(), key=lambda item: (-item[1].total, item[0]))]
 
 
-@lru_cache(maxsize=16)
 def overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
     """What is missing counts as a gap only if it is overdue at `now`."""
+    return _overview(glance, LOCAL if caller.sees_all else caller, now)
+
+
+@lru_cache(maxsize=16)
+def _overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
     (parties, through), whole = seen(glance, caller), hours_of(glance.day)
     everything, zones, causes = Tab(), defaultdict[str, Tab](Tab), defaultdict[str, Tab](Tab)
     by_quality, gaps, lacking = {quality.label: 0 for quality in Quality}, Counter[int](), 0

@@ -10,6 +10,8 @@ from threading import Event, Lock, Thread
 from time import monotonic
 from typing import Literal, NamedTuple
 
+from console import uplift
+from console.tokens import LOCAL
 from settlement.clock import HOUR, hours_of
 from settlement.errors import NotFound, Refused, Unavailable
 from settlement.results import IntervalRow
@@ -20,6 +22,7 @@ from state.board import Health
 from state.folder import Folder
 from state.glance import Glance, final_glance
 from state.ledger import Ledger
+from state.party import PartyResults
 from state.store import NotSetUp
 
 log = logging.getLogger(__name__)
@@ -126,8 +129,9 @@ class Watch:
         return attention.glances.of(day, situation.stamps)
 
     def intervals(self, glance: Glance, party: str) -> list[IntervalRow]:
-        view = self.view(glance.day, glance.version or "provisional")
-        return _final_intervals(view, party) if isinstance(view, Folder) else view.intervals(party).get(party, [])
+        if folder := self.final(glance.day, glance.version or "provisional"):
+            return _final_intervals(folder, party)
+        return PartyResults(self.ledger.store).intervals_of(party, glance.day)
 
     def statement(self, day: date, which: Which) -> Statement:
         if folder := self.final(day, which):
@@ -151,6 +155,8 @@ class Watch:
         attention = self._attention or Attention(ledger.store, self._stall_s)
         situation = attention.look()
         self.ledger, self._attention = ledger, attention
+        if situation.today:  # now, so that no request has to
+            uplift.overview(situation.glances[situation.today], LOCAL, situation.settled_time or 0)
         versions = [len(ledger.versions(day)) for day in sorted(situation.stamps.days())]
         alerts = [(alert.id, alert.status, alert.episodes) for alert in situation.alerts]
         revision = sha256(repr((situation.stamps, situation.settled_time, versions, alerts)).encode()).hexdigest()[:16]

@@ -69,6 +69,7 @@ def test_every_route_agrees_on_a_version(market, version, ours, total):
     assert [line["amount"] for line in market.get(f"{day}/lines", party=OURS, charge="damap", **version)["items"]] == [
         ours
     ]
+    assert market.get(f"{day}/bids/{OURS}", **version)["hours"][14]["schedule"]["energy_mw"] == 150
     explained = market.get(f"{day}/explanation", party=OURS, charge="damap", **version)
     assert explained["amount"] == explained["worked"] == ours
 
