@@ -24,6 +24,8 @@ from tariff.baseline import LOOKBACK_DAYS
 from tariff.damap import BID_RULE_REACH_H
 from tariff.exact import money
 
+_TO_THE_LSE = ("demand_energy", "demand_imbalance_lse")
+
 
 class ChangedFact(NamedTuple):
     before: Fact | None  # None where it was absent or withdrawn
@@ -124,13 +126,18 @@ class _Changes:
         self._file(change, *(("charge", charge) for charge in charges))
 
     def behind(self, line: Moved) -> list[int]:
+        inputs, found = self._inputs_of(line), self._own(line)
+        if "withdrawal" in inputs.names and (is_shared(line.charge) or not found):  # others' MWh dilute a share
+            found.update(n for hour in inputs.hours for n in self._index.get(("load", hour), ()))
+        if line.charge in _TO_THE_LSE:
+            found.update(n for name in inputs.served for n in self._own(line._replace(party=name)))
+        return sorted(found)
+
+    def _own(self, line: Moved) -> set[int]:
         inputs = self._inputs_of(line)
         keys: list[tuple[str, Any]] = [("party", line.party), ("charge", line.charge), ("market", None)]
         keys += [*(("place", place) for place in inputs.places), *(("party", site) for site in inputs.sites)]
-        found = {n for key in keys for n in self._index.get(key, ()) if _reads(inputs, self.all[n])}
-        if "withdrawal" in inputs.names and (is_shared(line.charge) or not found):  # others' MWh dilute a share
-            found.update(n for hour in inputs.hours for n in self._index.get(("load", hour), ()))
-        return sorted(found)
+        return {n for key in keys for n in self._index.get(key, ()) if _reads(inputs, self.all[n])}
 
     def _file(self, change: Change, *keys: tuple[str, Any]) -> None:
         for key in keys:
@@ -210,7 +217,7 @@ def _reads(inputs: Inputs, change: Change) -> bool:
         return change.hour is None or change.hour in inputs.hours
     if isinstance(change, ChangedCarry):
         return "scan" in inputs.names and change.hour == inputs.hours.start
-    return change.hour in inputs.hours and ("scan" in inputs.names or "meter" in inputs.names)
+    return change.hour in inputs.hours and "scan" in inputs.names
 
 
 def _changed_scans(before: ScanTable, after: ScanTable) -> Counter[str]:

@@ -52,8 +52,9 @@ _MEASURED = {"enrollment", "demand_reduction", "site_load"}
 _AWARDED = _MEASURED | {"demand_award", "lbmp da"}
 _CALLED = _MEASURED | {"demand_award", "demand_call", "lbmp rt"}
 _VOLTAGE = {"resource", "voltage_failure", "voltage_reinstatement"}
-_BLACK_START = {"black_start", "black_start_test"}
+_BLACK_START = {"resource", "black_start", "black_start_test"}
 _LOAD = {"withdrawal", "load_forecast", "subzone_losses"}
+_INJECTED = {"resource", "meter", "basepoint", "scan", "import_schedule", "import_interval"}
 _SHARED = _LOAD | {"market_total", "market_cost"}
 _BILLED: dict[str, set[str]] = {
     **dict.fromkeys(("demand_energy", "demand_incentive", "bpcg_demand_reduction"), _AWARDED),
@@ -67,7 +68,7 @@ _BILLED: dict[str, set[str]] = {
     "forecast_load_charge": {"real_time_purchase", "zone_forecast", "market_cost"},
     "dispute_resolution": _LOAD | {"dispute"},
     "penalty_credit": _SHARED | {"penalty"},
-    "ferc_fee_physical": _LOAD | {"ferc_fee", "meter", "import_interval"},
+    "ferc_fee_physical": _LOAD | _INJECTED | {"ferc_fee"},
     "ferc_fee_non_physical": {"ferc_fee", "non_physical_activity", "virtual_supply"},
 }
 _NAMED_BY = ("resource", "transaction", "customer")
@@ -99,6 +100,7 @@ class Inputs:
     names: set[str] = field(init=False)
     places: set[int | str] = field(default_factory=set)  # PTIDs and zones
     sites: set[str] = field(default_factory=set)
+    served: set[str] = field(default_factory=set)  # an LSE's demand response resources, whose facts are not its own
     standing: list[Fact] = field(default_factory=list)  # its registration and enrollment on that day
 
     def __post_init__(self) -> None:
@@ -117,6 +119,8 @@ class Inputs:
             if self.party == each.resource:
                 self.standing.append(each)
                 self.sites |= {self.party, *each.sites}
+            elif self.party == each.lse:
+                self.served.add(each.resource)
         if not resource and "import_schedule" in self.names:
             for hour in self.hours:
                 own = source.facts("party", hour).parties().get(self.party, {})

@@ -2,15 +2,20 @@
 
 import json
 import re
+from collections import defaultdict
+from copy import copy
 from datetime import date, datetime
 
 import pytest
+from msgspec.structs import replace
 
+from settlement import explain as explaining
 from settlement.batch import Batch
 from settlement.charges import CHARGES
+from settlement.diff import diff
 from settlement.errors import NotFound, Refused
 from settlement.explain import explain, explanation_document
-from settlement.facts import Book
+from settlement.facts import Book, FactSet
 from settlement.view import BookDay
 from simulator.market import Scenario, simulate
 from tariff.exact import Number, cents
@@ -46,7 +51,23 @@ def market():
     return SettledOnce(book, DAY, Rulebook())
 
 
-def test_every_line_of_a_simulated_day_is_the_sum_of_its_explanation(market):
+def once_for_each_party(work):
+    """A whole day's trace is the same for all of a party's charges, and making it is most of the time."""
+    steps = {}
+
+    def remembered(*args):
+        trace = args[-1]
+        if trace.party not in steps:
+            work(*args)
+            steps[trace.party] = list(trace.steps)
+        trace.steps[:] = steps[trace.party]
+
+    return remembered
+
+
+def test_every_line_of_a_simulated_day_is_the_sum_of_its_explanation(market, monkeypatch):
+    for name in ("assemble", "_work_hours"):
+        monkeypatch.setattr(explaining, name, once_for_each_party(getattr(explaining, name)))
     lines = market.statement().lines
     assert {line.charge for line in lines} == set(CHARGES)
     for party, charge in sorted({(line.party, line.charge) for line in lines}):
@@ -72,6 +93,19 @@ def test_one_line_of_each_charge_is_explained_alone_and_from_its_own_facts(marke
         for event in (each["event"] for each in json.loads(json.dumps(document))["facts"]):
             named = {event.get(name) for name in ("resource", "transaction", "customer")}
             assert named & everyone <= {line.party}, (line, event)
+
+
+def test_a_diff_finds_the_withdrawn_fact_behind_every_line_that_it_moves(market):
+    """This holds settlement.inputs to what the rules read, for facts that the simulator sends few of."""
+    for kind in ("demand_award", "import_schedule", "site_load", "resource"):
+        facts = [fact for held in market.book.sets.values() for fact in held]
+        chosen = [fact for fact in facts if kind == fact.TYPE][::2]
+        book = copy(market.book)
+        book.sets = defaultdict(FactSet)
+        book.add_facts(facts + [replace(fact, rev=fact.rev + 1, void=True) for fact in chosen])
+        found = diff(market, SettledOnce(book, DAY, Rulebook()))
+        assert found.lines
+        assert [line for line, changes in found.lines if not changes] == [], kind
 
 
 def test_the_formula_is_shown_with_its_values():

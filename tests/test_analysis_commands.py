@@ -1,4 +1,4 @@
-"""`makewhole reconcile` and `makewhole export`, from files."""
+"""The analysis commands, from files."""
 
 import csv
 import json
@@ -16,8 +16,8 @@ from settlement.errors import Refused
 from streams import spreadsheet
 from streams.files.figures import read_figures
 from streams.files.records import Reading
-from tests.fleet import fleet_day
-from tests.market import held_down, write_events
+from tests.fleet import fleet_day, real_time_price
+from tests.market import bid, held_down, write_events
 
 FORMULA = '=HYPERLINK("x")'
 
@@ -163,3 +163,43 @@ def test_an_export_replaces_a_file_only_when_asked(folder):
     run(*args, "--overwrite")
     assert sorted(path.name for path in folder.iterdir()) == ["day.jsonl", "odd.jsonl", "out.csv"]
     assert (folder / "out.csv").read_text().startswith("day,party,charge")
+
+
+def test_diff_tries_corrections_and_editions(folder):
+    write_events(folder / "price.jsonl", [real_time_price("2024-07-15", 70)])
+    printed = run("diff", "2024-07-15", "day.jsonl", "--with", "price.jsonl", "--party", "GENCO_2", "--format", "csv")
+    assert printed.splitlines()[2] == (
+        'UNIT_2,damap,2024-07-15T14:00:00-04:00,1500.00,2000.00,500.00,"lbmp rt 61752 14:00 EDT, rev 0 -> 1: '
+        'price 60 -> 70"'
+    )
+    write_events(folder / "bid.jsonl", [bid(15, "rt", steps=[[150, 31]])])
+    found = json.loads(run("diff", "2024-07-15", "day.jsonl", "bid.jsonl", "--format", "json"))
+    assert (found["after"]["edition"], found["totals"]) == ("2010", {"damap": "1500.00", "damap_charge": "-1500.00"})
+
+
+@pytest.mark.parametrize("hour", ["14", "14:00", "2 pm", "13:00 EST", "2024-07-15T18:00:00Z"])
+def test_explain_takes_an_hour_as_people_write_it(hour):
+    printed = run("explain", "2024-07-15", "LSE_A", "damap_charge", "day.jsonl", "--hour", hour)
+    assert printed.startswith("LSE_A is charged $2250.00 of damap_charge at 14:00 EDT.")
+    assert "-3000 * 30 / 40" in printed
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("explain 2024-11-03 A damap day.jsonl --hour 1", "happens twice"),
+        ("explain 2024-07-15 UNIT_1 damap day.jsonl --hour 14:30", "not the start of an hour"),
+        ("explain 2024-07-15 UNIT_1 damap day.jsonl --version 1", "files have no versions"),
+        ("explain 2024-07-15 UNIT_1 damap --archive empty", "has no statement of 2024-07-15"),
+        ("explain 2024-07-15 UNIT_1 damap --edition 2010", "applies only to files"),
+        ("diff 2024-07-15 day.jsonl --from last", "not a version number"),
+        ("diff 2024-07-15 day.jsonl --party UNIT_9", "on neither statement"),
+        ("invoice 2024-07 day.jsonl --customer UNIT_1", "a resource is under its supplier"),
+        ("export statements 2024-08 day.jsonl --output a.csv", "no day of 2024-08"),
+        ("export statements 2024-07 day.jsonl --output a.xls", "must end in"),
+        ("export statements 2024-07 day.jsonl --output nowhere/a.csv", "No such file"),
+    ],
+)
+def test_a_request_that_cannot_be_met_says_why(command, message):
+    with pytest.raises(Refused, match=message):
+        run(*command.split())
