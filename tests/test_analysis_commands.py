@@ -99,6 +99,7 @@ def test_the_two_one_oclock_hours_are_told_apart(folder):
     ("text", "flags", "message"),
     [
         (ISO + "UNIT_1,DAMAP,2024-07-15 14:00,1\n", [], "iso.csv:6: repeats the party, charge and hour of line 2"),
+        (ISO + "UNIT\x1b_1,damap,,1\n", [], "iso.csv:6: party: .* is not a name"),
         (ISO + "UNIT_1,damap,,1\n", [], "both by the hour and as a total"),
         (ISO + "UNIT_1,dampa,,1\n", [], "iso.csv:6: unknown charge 'dampa'; did you mean 'damap'"),
         (ISO + "UNIT_1,damap,2024-07-15 16:00,\n", [], "iso.csv:6: amount: missing"),

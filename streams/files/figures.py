@@ -12,7 +12,7 @@ from settlement.clock import HOUR, day_of, hours_of
 from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.codec import unknown
-from settlement.events.values import shown
+from settlement.events.values import NAME_PATTERN, shown
 from settlement.reconcile import LineKey
 from streams.files.cells import BadCell
 from streams.files.records import Reading
@@ -37,6 +37,12 @@ def exact(table: Table, text: str) -> Number:
     if number and not -30 < number.adjusted() < len(str(limits.MAGNITUDE)):
         raise BadCell(f"{shown(text)} is out of range")
     return Number(*number.as_integer_ratio())
+
+
+def read_name(table: Table, text: str) -> str:
+    if not re.search(NAME_PATTERN, name := table.text(text)):
+        raise BadCell(f"{shown(text)} is not a name: it has a control character, or a space at one end")
+    return name
 
 
 def read_figures(
@@ -114,7 +120,7 @@ class _Rows:
             raise BadCell(f"{unknown('charge', text, CHARGES)} {hint}")
         if self.charges[name] == SKIP:
             return None
-        party = table.cell(cells, places["party"], table.text)
+        party = table.cell(cells, places["party"], lambda text: read_name(table, text))
         amount = table.cell(cells, places["amount"], lambda text: exact(table, text))
         day = table.cell(cells, places["day"], table.day) if "day" in places and cells[places["day"]] else None
         hour = None

@@ -10,7 +10,7 @@ from settlement.events.values import shown
 from settlement.invoices.consolidated import reversed_on
 from settlement.invoices.records import Adjustment
 from streams.files.cells import BadCell
-from streams.files.figures import exact
+from streams.files.figures import exact, read_name
 from streams.files.records import Reading
 from streams.files.tables import Table, read_table
 from tariff.exact import Number, cents
@@ -61,7 +61,7 @@ def read_adjustments(path: Path, reading: Reading) -> list[Adjustment]:
             corrects = "corrects" in table.columns and cells[table.index("corrects")]
             adjustment = Adjustment(
                 table.cell(cells, "month", month),
-                table.cell(cells, "customer", table.text),
+                table.cell(cells, "customer", partial(read_name, table)),
                 table.cell(cells, "amount", partial(_whole_cents, table)),
                 table.cell(cells, "description", table.text),
                 table.cell(cells, "corrects", month) if corrects else None,
