@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-kafka chaos test-wheel lint pins
+.PHONY: install demo test test-kafka chaos bench test-wheel lint pins
 
 install: .venv/.installed
 
@@ -22,6 +22,15 @@ test-kafka: install
 
 chaos: install
 	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))
+
+# Needs Java 17, Maven and redis-server. ONLY names scenes, such as ONLY='day latency'.
+bench: install .venv/quix/.installed
+	$(BIN)/python -m bench --quix .venv/quix/bin/python $(ONLY)
+
+.venv/quix/.installed: bench/quix-requirements.txt
+	$(PYTHON) -m venv .venv/quix
+	.venv/quix/bin/pip install --quiet --requirement $<
+	touch $@
 
 # Installs a built wheel, and the last commit by its git URL, outside the checkout, and runs the demo from each.
 test-wheel: install

@@ -1,6 +1,7 @@
 """What holds for a resource throughout an hour: its schedule, its bids, and the day-ahead prices."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from msgspec.structs import replace
 
@@ -47,8 +48,12 @@ class Terms:
         rate = self.rules.voltage_support_rate if support.rate is None else support.rate
         if rate is None:
             raise Missing("missing_rate", "no voltage support rate on the resource or in the parameters")
-        hours = sum(len(hours_of(day)) for day in days_of(day_of(self.hour)))
-        return voltage_support_hourly(rate * support.mvar, hours)
+        return voltage_support_hourly(rate * support.mvar, _hours_in_month(self.hour))
+
+
+@lru_cache(maxsize=64)
+def _hours_in_month(hour: int) -> int:
+    return sum(len(hours_of(day)) for day in days_of(day_of(hour)))
 
 
 def needed(bid: Bid | None, market: str) -> Bid:
