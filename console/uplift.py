@@ -160,11 +160,11 @@ def overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
 def _overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
     (parties, through), whole = seen(glance, caller), hours_of(glance.day)
     everything, zones, causes = Tab(), defaultdict[str, Tab](Tab), defaultdict[str, Tab](Tab)
-    by_quality, gaps, lacking = {quality.label: 0 for quality in Quality}, Counter[int](), 0
+    by_quality, gaps, lacking = {quality.label: 0 for quality in Quality}, Counter[int](), list[str]()
     for found in parties.values():
         hours = gap_hours(found, now)
         gaps.update(hours)
-        lacking += bool(hours)
+        lacking += [zone_of(found)] * bool(hours)
         everything.quality = max(everything.quality, found.quality)  # what is unsettled has no line to say so
         for line in found.uplift:
             everything.add(line, line.cents)
@@ -172,6 +172,8 @@ def _overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
             by_quality[line.quality.label] += line.cents
             for cause, cents in causes_of(line).items():
                 causes[cause].add(line, cents)
+    for zone in zones.keys() & lacking:
+        zones[zone].quality = Quality.INCOMPLETE
     paid = [name for name, found in parties.items() if found.uplift]
     table = {hour: amounts(cents) for hour, cents in so_far(parties.values(), whole, through).items()}
     return documents.Overview(
@@ -182,7 +184,7 @@ def _overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
         forgone=money(sum(map(forgone, parties.values()))),
         parties=len(parties),
         parties_paid=len(paid),
-        parties_with_gaps=lacking,
+        parties_with_gaps=len(lacking),
         hours=[documents.HourSoFar(stamp(hour), table.get(hour), gaps[hour]) for hour in whole],
         zones=_shares(zones),
         causes=_shares(causes),

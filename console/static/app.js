@@ -65,12 +65,12 @@ function Content({ route, status }) {
   useEffect(() => remember((old) => status.today ?? old), [status.today]); // kept while Redis is away
   const Page = PAGES.get(route.page), day = route.params.day ?? status.today ?? lastToday;
   if (!names.data) return html`<${Waiting} error=${names.error} />`;
-  if (!Page || (day && !/^\d{4}-\d\d-\d\d$/.test(day))) return html`<${Empty}>There is no such page.<//>`;
+  if (!Page || [day, route.params.on].some((text) => text && !/^\d{4}-\d\d-\d\d$/.test(text))) return html`<${Empty}>There is no such page.<//>`;
   if (!day && Page !== Attention) {
     return html`<${Empty}>No day has arrived yet. Send files with <code>makewhole publish</code>, or a simulated day with <code>makewhole simulate --publish</code>.<//>`;
   }
-  return html`<${Shared.Provider} value=${{ route, status, names: names.data }}>
-    <${Page} day=${day} />${route.params.explain && html`<${Explanation} day=${day} />`}
+  return html`<${Shared.Provider} value=${{ route, status, day, names: names.data }}>
+    <${Page} day=${day} />${route.params.explain && html`<${Explanation} day=${route.params.on ?? day} />`}
   <//>`;
 }
 

@@ -59,7 +59,7 @@ function Versions({ summary }) {
     ["Closed", (row) => html`${row.closed_at && moment(row.closed_at)} ${row.forced && html`<span class="warning">forced</span>`}`],
     ["Uplift", (row) => html`<${Amount} value=${row.uplift} quality=${row.quality} href=${link("today", { day: summary.day, version: row.version })} />`, "number"],
   ];
-  return html`<${Card} title="Versions" kind="across">
+  return html`<${Card} title="Versions">
     <${Table} columns=${columns} rows=${summary.versions} />
     ${summary.pending && html`<p><span class="warning">A correction is waiting.</span> <a href=${to("provisional")}>See what the next close would change.</a></p>`}
   <//>`;

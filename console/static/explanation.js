@@ -34,7 +34,7 @@ export function Explanation({ day }) {
   const dialog = useRef();
   useLayoutEffect(() => dialog.current.showModal(), []);
   const dismiss = () => dialog.current.close();
-  return html`<dialog ref=${dialog} aria-labelledby="explained" onclose=${() => location.replace(route.with({ explain: null, charge: null, at: null }))}
+  return html`<dialog ref=${dialog} aria-labelledby="explained" onclose=${() => location.replace(route.with({ explain: null, charge: null, on: null, at: null }))}
     onClick=${(event) => event.target === dialog.current && dismiss()}>
     <article>
       <header>

@@ -14,21 +14,21 @@ export function Amount({ value, quality = "complete", href, cents = true }) {
     >${doubtful && html`<span class="unseen">${quality} </span>`}${dollars(value, cents)}<//>`;
 }
 
-// An amount of one party and charge, which opens its explanation over the page.
+// An amount of one party and charge, which opens its explanation over the page. Its address names the day.
 export function Explained({ party, charge, hour, ...amount }) {
-  const { route } = useShared();
-  return html`<${Amount} ...${amount} href=${route.with({ explain: party, charge, at: hour })} />`;
+  const { route, day } = useShared();
+  return html`<${Amount} ...${amount} href=${route.with({ explain: party, charge, on: day, at: hour })} />`;
 }
 
-export const resourceLink = (name, params) => link("resource", { name, day: params.day, version: params.version });
+export const resourceLink = (name, day, route) => link("resource", { name, day, version: route.params.version });
 
 // A group of one charge opens its explanation; one of several leads to the page that lists them.
 export function GroupAmount({ party, group, ...amount }) {
-  const { route } = useShared();
+  const { route, day } = useShared();
   const charges = Object.keys(party.charges).filter((charge) => !group || groupOf(charge) === group);
   const value = group ? party.totals[group] : party.total;
   if (charges.length === 1) return html`<${Explained} party=${party.name} charge=${charges[0]} value=${value} ...${amount} />`;
-  return html`<${Amount} value=${value} href=${charges.length ? resourceLink(party.name, route.params) : undefined} ...${amount} />`;
+  return html`<${Amount} value=${value} href=${charges.length ? resourceLink(party.name, day, route) : undefined} ...${amount} />`;
 }
 
 export const Standing = ({ of }) =>

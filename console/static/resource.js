@@ -4,7 +4,7 @@ import { AlertTable } from "./attention.js";
 import { Chart, columns, fromZero, hatched, steps } from "./chart.js";
 import { apiUrl, useApi, useShared } from "./data.js";
 import { Hour, MEASURES, megawatts } from "./hour.js";
-import { Amount, Card, Explained, Standing, Table, Waiting } from "./parts.js";
+import { Amount, Card, Empty, Explained, Standing, Table, Waiting } from "./parts.js";
 import { GROUPS, HOUR, clock, compact, dollars, figure, groupOf, longDay, seconds, spaced } from "./words.js";
 
 const DAY_CHARTS = [
@@ -14,8 +14,10 @@ const DAY_CHARTS = [
   { title: "Regulation performance", height: 100, yLabel: (v) => figure(v, 2), yRange: [0, 1], fields: ["performance_index"] },
 ];
 
+const showHour = () => document.querySelector(".across")?.scrollIntoView();
+
 function Charges({ found, name }) {
-  const { names } = useShared();
+  const { names, route } = useShared();
   const rows = Object.entries(found.uplift.charges);
   const worst = (charge) => found.lines.filter((line) => line.charge === charge).map((line) => line.quality).sort().at(-1);
   const table = [
@@ -23,11 +25,11 @@ function Charges({ found, name }) {
     ["Amount", ([charge, value]) => html`<${Explained} party=${name} charge=${charge} value=${value} quality=${worst(charge)} />`, "number"],
   ];
   const causes = Object.entries(found.uplift.causes).map(([cause, amount]) => `${names.causes[cause]} ${dollars(amount)}`);
-  const why = (charge) => html`<${Explained} party=${name} charge=${charge} value="0" />`;
+  const why = (charge, text) => html`<a href=${route.with({ explain: name, charge, on: found.day })}>${text}</a>`;
   return html`<${Card} title="Uplift" more=${html`<b id="total"><${Amount} value=${found.uplift.total} quality=${found.uplift.quality} /></b>`}>
     <${Table} headless columns=${table} rows=${rows} empty="None." />
     ${causes.length > 0 && html`<p class="note">${causes.join(" · ")}</p>`}
-    ${!rows.length && found.uplift.kind === "generator" && html`<p class="note">See why: DAMAP ${why("damap")}, day-ahead BPCG ${why("bpcg_da")}, real-time BPCG ${why("bpcg_rt")}.</p>`}
+    ${!rows.length && found.uplift.kind === "generator" && html`<p class="note">Why there is no ${why("damap", "DAMAP")}, ${why("bpcg_da", "day-ahead BPCG")} or ${why("bpcg_rt", "real-time BPCG")}.</p>`}
   <//>`;
 }
 
@@ -38,7 +40,7 @@ function Hours({ found, name, chosen }) {
   const guarantees = found.lines.filter((each) => groupOf(each.charge) === "bpcg").sort((a, b) => b.amount - a.amount);
   const guarantee = guarantees[0]?.charge ?? (found.uplift.kind === "import" ? "bpcg_rt_import" : "bpcg_rt");
   const table = [
-    ["Hour", (row) => html`<a href=${route.with({ hour: row.hour })} aria-current=${row.hour === chosen ? "true" : undefined}>${clock(row.hour)}</a>`],
+    ["Hour", (row) => html`<a href=${route.with({ hour: row.hour })} onClick=${showHour} aria-current=${row.hour === chosen ? "true" : undefined}>${clock(row.hour)}</a>`],
     ["DAMAP", (row) => html`<${Explained} party=${name} charge="damap" hour=${row.hour} value=${row.damap} quality=${line(row.hour)?.quality} />`, "number"],
     ["Running BPCG", (row) => html`<${Explained} party=${name} charge=${guarantee} value=${row.so_far.bpcg} quality=${row === rows.at(-1) ? found.uplift.quality : undefined} />`, "number"],
   ];
@@ -56,7 +58,10 @@ function DayCharts({ found, bids, chosen }) {
   });
   const marks = { pickups: found.pickups, chosen: seconds(chosen), now: seconds(found.uplift.through ?? found.start) };
   const shared = { from: seconds(found.start), to: seconds(found.end), marks };
-  shared.onPick = (at) => found.hours[hourAt(at)] && location.assign(route.with({ hour: found.hours[hourAt(at)].hour }));
+  shared.onPick = (at) => {
+    location.assign(route.with({ hour: found.hours[hourAt(at)]?.hour }));
+    showHour();
+  };
   const { bpcg, damap } = GROUPS;
   const money = [
     { label: "DAMAP in the hour", colour: damap.colour, width: 0, paths: columns, fill: found.status === "final" ? damap.colour : hatched(damap.colour), text: (v) => dollars(v) },
@@ -65,22 +70,25 @@ function DayCharts({ found, bids, chosen }) {
   const paid = [(h) => seconds(h.hour) + HOUR / 2, (h) => h.damap && +h.damap, (h) => h.so_far && +h.so_far.bpcg].map((value) => found.hours.map(value));
   const charts = DAY_CHARTS.filter(({ fields }) => rows.some((row) => fields.some((field) => row[field] != null)));
   return html`<${Card} title="The day" note="Click an hour to open it">
+    ${!rows.length && html`<${Empty}>It has no dispatch intervals with scans.<//>`}
     ${charts.map(({ title, fields, ...chart }, n) => html`<div key=${title} class="panel"><h3>${title}</h3>
       <${Chart} label=${title} ...${chart} ...${shared} marks=${{ ...marks, named: !n }} series=${fields.map((field) => MEASURES[field])}
         data=${steps(rows, fields.map((field) => (row) => row[field]))} />
     </div>`)}
-    <div key=${found.status} class="panel"><h3>Uplift</h3>
+    ${paid.slice(1).flat().some(Boolean) && html`<div key=${found.status} class="panel"><h3>Uplift</h3>
       <${Chart} label="DAMAP by hour and running BPCG" height=${130} ...${shared} series=${money} data=${paid} yLabel=${compact} yRange=${fromZero}
         xTitle="Hour" xLabel=${(at) => clock(at - HOUR / 2, { zone: true })} />
-    </div>
+    </div>`}
   <//>`;
 }
 
-// The hour that cost most, or else the latest.
+// The hour that cost most, or else the latest with any output.
 function telling(found) {
   const reached = found.hours.filter((row) => row.so_far);
   const cost = (n) => +reached[n].damap + (n && Math.max(reached[n].so_far.bpcg - reached[n - 1].so_far.bpcg, 0));
-  return reached[reached.reduce((best, _, n) => (cost(n) >= cost(best) ? n : best), 0)].hour;
+  const dearest = reached.reduce((best, _, n) => (cost(n) >= cost(best) ? n : best), 0);
+  const ran = found.intervals.findLast((row) => row.output_mw);
+  return (!cost(dearest) && ran ? found.hours.findLast((row) => seconds(row.hour) <= seconds(ran.start)) : reached[dearest]).hour;
 }
 
 export function Resource({ day }) {

@@ -9,7 +9,7 @@ export function Resources({ day }) {
   const { version, zone, cause, search = "", offset } = route.params;
   const list = useApi(apiUrl(`days/${day}/resources`, { version, zone, cause, search, offset, limit: PAGE }), status.revision, 1000);
   const overview = useApi(apiUrl(`days/${day}/overview`, { version }), status.revision, 1000);
-  const page = (row) => resourceLink(row.name, route.params);
+  const page = (row) => resourceLink(row.name, day, route);
   const columns = [
     ["Resource", (row) => html`<a href=${page(row)}>${row.name}</a>`, "name"],
     ["Kind", (row) => spaced(row.kind)],

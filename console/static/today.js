@@ -113,7 +113,7 @@ export function Today({ day: date }) {
         <${Shares} heading="Cause" shares=${day.causes} of=${total} title=${(row) => names.causes[row.name]} href=${(row) => list({ cause: row.name })} />
       <//>
       <${Card} title="To whom" note="${day.parties_paid} of ${count(day.parties, "resource")}" more=${html`<a href=${list()}>All resources</a>`}>
-        <${Shares} heading="Resource" shares=${day.top} of=${total} href=${(row) => resourceLink(row.name, route.params)}
+        <${Shares} heading="Resource" shares=${day.top} of=${total} href=${(row) => resourceLink(row.name, day.day, route)}
           title=${(row) => html`${row.name} <span class="note">${row.zone}</span>`} />
       <//>
     </div>`;

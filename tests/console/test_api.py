@@ -30,6 +30,7 @@ def test_today_is_the_feeds_day_and_says_how_much_where_and_why(market):
     assert (day["status"], day["through"]) == ("provisional", "2024-11-03T03:00:00-05:00")
     assert (day["uplift"]["totals"]["damap"], day["uplift"]["totals"]["bpcg"]) == ("3510.00", "1500.00")
     assert shares(day["zones"]) == [("WEST", "3900.00"), ("RIVAL_ZONE", "1110.00")]
+    assert (day["parties_with_gaps"], day["zones"][1]["quality"]) == (1, "incomplete")  # its meter is in conflict
     assert shares(day["causes"]) == [("dispatch", "3900.00"), ("local", "1110.00")]
     assert shares(day["top"]) == [(OURS, "2400.00"), (ODD, "1500.00"), (RIVAL, "1110.00")]
     assert day["by_quality"] == {"complete": "0.00", "estimated": "3510.00", "incomplete": "1500.00"}
