@@ -47,6 +47,7 @@ def make_app(
         broker_max_poll_records=50_000,
         broker_max_poll_interval=86_400,  # an agent waits out a Redis outage in place
         consumer_max_fetch_size=1 << 20,
+        consumer_metadata_max_age_ms=5000,  # or a new partition would go unread for five minutes
         consumer_auto_offset_reset="earliest",
         stream_buffer_maxsize=2,
         stream_recovery_delay=0,

@@ -51,8 +51,13 @@ class Barrier:
 
     async def published(self) -> None:
         """Until all that Kafka now holds is in Redis."""
+        applied = await asyncio.to_thread(self._intake.applied)  # first, so that it cannot have passed a true end
         async with self._broker.reader() as reader:
-            self._ends = {partition: held.stop for partition, held in (await reader.bounds(topics.INPUTS)).items()}
+            bounds = await reader.bounds(topics.INPUTS)
+        for partition, held in bounds.items():
+            if applied.get(name := partition_name(*partition), 0) > held.stop:  # its topic has been made anew
+                await asyncio.to_thread(self._intake.move, name, held.start)
+        self._ends = {partition: held.stop for partition, held in bounds.items()}
         await self._applied()
 
     async def _applied(self) -> None:

@@ -5,9 +5,7 @@ import json
 import shutil
 import subprocess
 from pathlib import Path
-from random import Random
 
-import orjson
 import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import RecordsToDelete
@@ -165,22 +163,27 @@ def test_a_worker_stops_if_another_cluster_takes_the_address(tmp_path):
 
 
 def test_a_workers_memory_does_not_grow_with_its_backlog(kafka, tmp_path):
-    """A gigabyte waits while Redis takes no writes, and is then read. It is padding, so that Redis stays small."""
+    """512 MiB wait while Redis takes no writes, and are then read. They are padding, so that Redis stays small."""
 
     def peak_mb():
         status = Path(f"/proc/{worker.process.pid}/status").read_text()
         return int(status.partition("VmHWM:")[2].split()[0]) // 1024
 
-    padding = bytes(b" \t\n\r"[byte % 4] for byte in Random(1).randbytes(1 << 17))
+    async def flood():
+        record = json.dumps(m.resource()).encode().ljust(1 << 18)
+        async with AIOKafkaProducer(**service.broker.options()) as producer:
+            for _ in range(2048):
+                await producer.send(service.broker.name(topics.SCANS), record)
+
     with Service(kafka, tmp_path / "home") as service:
         worker = service.start_worker()
         idle = peak_mb()
         service.store.redis.one("CONFIG", "SET", "maxmemory", 1)
-        for _ in range(8):
-            service.produce([orjson.dumps(m.resource()) + padding] * 1024, topics.SCANS)
+        asyncio.run(flood())
         eventually(lambda: "storing waits" in worker.log.read_text())
         service.store.redis.one("CONFIG", "SET", "maxmemory", 0)
         service.publish(m.held_down())
         assert closed_damap(service) == "1500.00"
         print(f"peak {peak_mb()} MB, from {idle} MB when idle")
-        assert peak_mb() - idle < 200
+        assert peak_mb() - idle < 150
+    administer(kafka, lambda admin: admin.delete_topics([service.broker.name(topics.SCANS)]))

@@ -1,6 +1,8 @@
 """Runs every fault several times, in an order that the seed decides, and prints what docs/guarantees.md reports."""
 
 import argparse
+import logging
+import re
 import shutil
 from collections import defaultdict
 from pathlib import Path
@@ -20,14 +22,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--faults", type=int, default=100, help="at least this many")
-    parser.add_argument("--only", default="", help="only the faults whose names hold this")
+    parser.add_argument("--only", default="", help="only the faults whose names match this pattern")
     args = parser.parse_args()
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry
     Service.redis_binary = "redis-server"
     random, home, began = Random(args.seed), Path(mkdtemp(prefix="makewhole-chaos-")), monotonic()
     print(f"seed {args.seed}; logs are in {home}, and stay there if it fails", flush=True)
 
     def chosen(faults):
-        return [fault for fault in faults if args.only in str(fault)]
+        return [fault for fault in faults if re.search(args.only, str(fault))]
 
     deck, taken, days = [], defaultdict(list), []
     while chosen(FAULTS) and len(deck) < args.faults:
@@ -42,12 +45,12 @@ def main():
         days.append(endure(kafka, home / f"day-{len(days) + 1}", random.randrange(10**6), faults, report, evicting))
         print(f"day {len(days)}: all {days[-1][0]:,} lines of version {days[-1][1]} equal `settle`", flush=True)
 
-    with Kafka(home / "one") as kafka:
-        for n, start in enumerate(range(0, len(deck), _TO_A_DAY)):  # on every other day, a closed day leaves Redis
-            day(kafka, deck[start : start + _TO_A_DAY] + chosen([EVICTION] * (n % 2)), bool(n % 2))
     if faults := chosen([ONE_OF_THREE] * 3):
         with Kafka(home / "three", 3) as kafka:
             day(kafka, faults, False)
+    with Kafka(home / "one") as kafka:
+        for n, start in enumerate(range(0, len(deck), _TO_A_DAY)):  # on every other day, a closed day leaves Redis
+            day(kafka, deck[start : start + _TO_A_DAY] + chosen([EVICTION] * (n % 2)), bool(n % 2))
 
     print("\n| Fault | Times | Median seconds | Longest |\n|---|--:|--:|--:|")
     for kind in dict.fromkeys(fault.kind for fault in (*FAULTS, ONE_OF_THREE) if fault.kind in taken):

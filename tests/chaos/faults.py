@@ -88,8 +88,7 @@ def rebalance_without_redis(trial):
     """Records pile up behind an agent that is waiting, and Faust throws them away when a worker leaves."""
     trial.await_workers()
     stop([trial.redis])
-    with trial.feeding():
-        pass
+    trial.feed_quietly()
     (worker := trial.random.choice(trial.running)).process.terminate()
     worker.process.wait(60)
     sleep(2)
@@ -149,8 +148,7 @@ def move_prices(late, trial):
     moved = set(map(id, prices))
     source[:] = [event for event in source if id(event) not in moved]
     target += prices
-    with trial.feeding():
-        pass
+    trial.feed_quietly()
 
 
 def stray_times(trial):
@@ -161,13 +159,14 @@ def stray_times(trial):
     )
     trial.produce([(text := json.dumps(beyond)).encode()])
     trial.spoilt.append(text)
-    with trial.feeding([past, ahead]):
-        pass
+    trial.feed_quietly([past, ahead])
 
 
 def _corrected(trial):
-    with trial.feeding():
-        pass
+    """The number of the version that is now due. Not every correction moves money."""
+    trial.feed_quietly()
+    while trial.final_is_current():
+        trial.feed_quietly()
     return len(trial.ledger.versions(DAY)) + 1
 
 
@@ -299,8 +298,7 @@ def endure(kafka, home, seed, faults, report, evicting=False):
     with Trial(kafka, home, seed, 2 + sum(fault.portions for fault in during), evicting) as trial:
 
         def calm():
-            with trial.feeding():
-                pass
+            trial.feed_quietly()
             trial.catch_up()
 
         def suffer(fault):
@@ -310,8 +308,7 @@ def endure(kafka, home, seed, faults, report, evicting=False):
             trial.catch_up()
             seconds = monotonic() - began
             trial.check()
-            if fault.when == "closing":
-                trial.check_final()
+            assert fault.when != "closing" or trial.final_is_current()
             report(fault, seconds)
 
         calm()

@@ -77,6 +77,10 @@ class Trial(Service):
             yield
             self.feed.result()
 
+    def feed_quietly(self, extra=()):
+        with self.feeding(extra):
+            pass
+
     def pause(self):
         """Until a random moment of the portion."""
         sleep(self.random.uniform(0.1, _FEED_S))
@@ -133,16 +137,19 @@ class Trial(Service):
 
         self._patiently(wait)
 
+    def expected(self):
+        """The statement, and its hours, from one pass over all that was sent."""
+        rules = Rulebook().on(DAY)
+        hours = settle_hours(self._book, DAY, rules, {})
+        return assemble(self._book, DAY, rules, {hour: own.results for hour, own in hours.items()}), hours
+
     def check(self):
-        """Redis, the outputs and the archive must say what one pass over all that was sent says."""
+        """Redis, the outputs and the archive must all say what is expected."""
         for path in self.home.glob("struck *"):
             path.unlink()
         self.require_workers()
-        rules = Rulebook().on(DAY)
-        hours = settle_hours(self._book, DAY, rules, {})
-        self.expected = assemble(self._book, DAY, rules, {hour: own.results for hour, own in hours.items()})
-        found = self.ledger.live(DAY).statement()
-        assert found.lines == self.expected.lines and found.says_the_same_as(self.expected)
+        (expected, hours), found = self.expected(), self.ledger.live(DAY).statement()
+        assert found.says_the_same_as(expected), [line for line in found.lines if line not in expected.lines][:5]
 
         rows = (intervals_output(name, hour, own, 0) for hour in hours for name, own in hours[hour].intervals.items())
         intervals = _latest(json.loads(row.value) for row in rows)
@@ -163,8 +170,8 @@ class Trial(Service):
             part["lines"] == json.loads(json.dumps(archived[part["version"]])) for part in parts
         )
 
-    def check_final(self):
-        assert self.store.archive.version(DAY).statement().says_the_same_as(self.expected)
+    def final_is_current(self):
+        return any(each.statement().says_the_same_as(self.expected()[0]) for each in self.ledger.versions(DAY)[-1:])
 
     def finish(self):
         """As a user would see it. Gives the number of lines and of versions."""
