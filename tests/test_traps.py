@@ -74,6 +74,15 @@ def test_a_redis_that_is_emptied_while_it_is_being_restored_is_not_ready(kafka, 
         assert service.store.is_set_up
 
 
+def test_a_redis_that_may_evict_is_refused_and_a_full_one_is_named(kafka, tmp_path):
+    with Service(kafka, tmp_path / "home") as service:
+        service.store.redis.one("CONFIG", "SET", "maxmemory", "1gb", "maxmemory-policy", "allkeys-lru")
+        assert "set maxmemory-policy to noeviction" in service.run("worker", status=1).stderr
+        service.store.redis.one("CONFIG", "SET", "maxmemory", 1, "maxmemory-policy", "noeviction")
+        with pytest.raises(Unavailable, match="maxmemory"):
+            Board(service.store).require_room()
+
+
 def test_the_end_of_a_partition_counts_every_record_of_its_last_batch(kafka, tmp_path):
     with Service(kafka, tmp_path / "home", partitions=1) as service:
         service.produce([b"%d" % n for n in range(50)])
