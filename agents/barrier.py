@@ -15,7 +15,7 @@ from streams import topics
 from streams.broker import Broker, partition_name
 
 Report = Callable[[str], None]
-_POLL_S = 0.03
+_POLL_S, _SLOWEST_POLL_S = 0.02, 0.2
 _ALONE_S = 30  # without progress or a worker
 _STUCK_S = 300  # without progress
 
@@ -24,7 +24,7 @@ class _Patience:
     def __init__(self, store: Store, report: Report) -> None:
         self._board, self._report = Board(store), report
         self._state: object = None
-        self._since = monotonic()
+        self._began = self._since = monotonic()
 
     async def wait(self, state: object, what: str) -> None:
         if state != self._state:
@@ -40,7 +40,7 @@ class _Patience:
                 raise Unavailable(
                     f"{what}, and nothing has moved for {_STUCK_S} s" + "".join(f"; {t}" for t in troubles[:1])
                 )
-        await asyncio.sleep(_POLL_S if still < 2 else 10 * _POLL_S)
+        await asyncio.sleep(min(_POLL_S + (monotonic() - self._began) / 20, _SLOWEST_POLL_S))
 
 
 class Barrier:

@@ -22,6 +22,7 @@ from streams.sending import Sender
 
 log = logging.getLogger(__name__)
 _HORIZON_S = 31 * 86_400  # a time further than this past a day is a stray, not the feed's
+_ALERTS_REST = 20  # times as long as they took, so that they leave the processor to the figures
 _RETRY_S = 5  # between attempts at a day that is blocked, but still changing
 _ORPHAN_S = 5  # a claim younger than this is probably still being seen to
 _RECLAIM_S = 15  # between looks for a version whose claim Redis has lost
@@ -41,10 +42,12 @@ class Housekeeping:
         self._ledger, self._board = Ledger(store), Board(store)
         self._alerts = Alerts(store, sender, periods.stall_s)
         self._blocked: dict[date, tuple[str, float]] = {}
-        self._reclaim_at = 0.0
+        self._reclaim_at = self._alerts_at = 0.0
 
     async def run_once(self) -> None:
-        await self._alerts.run_once()
+        if (began := monotonic()) >= self._alerts_at:
+            await self._alerts.run_once()
+            self._alerts_at = monotonic() + min(_ALERTS_REST * (monotonic() - began), 60)
         if monotonic() >= self._reclaim_at:
             await asyncio.to_thread(Claims(self._store).reclaim_unpublished)
             self._reclaim_at = monotonic() + _RECLAIM_S

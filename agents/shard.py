@@ -125,9 +125,11 @@ class Shard:
     def _settle_hour(self, hour: int, commit: Commit, market: MarketHour, registry: FactSet, rules: Rulebook) -> Rows:
         """Gives the intervals that changed."""
         carries, day, known = self._carries(hour - HOUR), self._day(day_of(hour)), self._hour(hour)
-        known.last_scan, known.waiting = self._last_scan(hour), None
+        is_first, known.last_scan, known.waiting = known.last_scan is None, self._last_scan(hour), None
+        # An hour that comes whole, as in a replay, is unlikely to be settled again.
+        memos = None if is_first and known.last_scan >= HOUR - SCAN_S else known.memos
         source = LiveSource(self._logs, [self.slot], registry)
-        settled = settle_hour(source, hour, rules.on(day_of(hour)), carries, market, known.memos)
+        settled = settle_hour(source, hour, rules.on(day_of(hour)), carries, market, memos)
         self._logs.compact(self.slot, hour)
         changed, rows = _changed(day.hours[hour], settled.results), _changed(known.rows, settled.intervals)
         if changed or rows:

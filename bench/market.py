@@ -7,7 +7,7 @@ from pathlib import Path
 
 import orjson
 
-from simulator.feed import Moment, delivered
+from simulator.feed import Event, Moment, delivered
 from simulator.market import Scenario, simulate
 
 DAY = date(2024, 7, 15)
@@ -24,11 +24,16 @@ def market(resources: int, days: int = 1) -> Iterator[Moment]:
             continue
         events = orjson.loads(moment.record)
         if moment.type == "lbmp":
-            events += [event | {"ptid": bus} for event in events for bus in buses[event["ptid"]]]
+            events += [_at_bus(event, bus) for event in events for bus in buses[event["ptid"]]]
         for event in events if moment.type == "resource" else ():
             buses[event["ptid"]].append(count := count + 1)
             event["ptid"] = count
         yield from delivered(moment.at, events)
+
+
+def _at_bus(lbmp: Event, bus: int) -> Event:
+    losses = (bus % 101 - 50) / 100
+    return lbmp | {"ptid": bus} | {name: round(lbmp.get(name, 0) + losses, 2) for name in ("price", "losses")}
 
 
 def save(moments: Iterable[Moment], path: Path) -> Path:

@@ -113,12 +113,12 @@ def so_far(parties: Iterable[PartyDay], whole: range, through: int | None) -> di
             for hour in range(min(first, last), last + 1, HOUR):
                 table[hour][_GROUP[line.charge]] += line.cents
         if running or found.running:
-            gaps, stood = [problem for problem in found.problems if problem.kind == "gap"], 0
+            stood = 0
             for hour in reached:
                 if hour == last or hour + HOUR >= (found.through or 0):
                     stood = running
-                elif not any(gap.start <= hour and gap.end >= hour + HOUR for gap in gaps):
-                    stood = found.running.get(hour, 0)
+                else:
+                    stood = found.running.get(hour, stood)
                 table[hour]["bpcg"] += stood
     return table
 

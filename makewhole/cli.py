@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from importlib.metadata import version
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -65,6 +66,8 @@ def _options(
 
 def main() -> None:
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry; we say once what failed
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that any name can be printed
     try:
         app()
     except Refused as error:

@@ -93,5 +93,5 @@ def _add_running(running: dict[int, int], found: Guarantee, hours: Hours) -> Non
     total = ZERO
     for hour, result in hours.items():
         total += found.terms.get(hour, ZERO)
-        if total > 0 and result.covered:
-            running[hour] = running.get(hour, 0) + cents(total)
+        if result.covered and (running or total > 0):  # an hour that is left out stands where the last one did
+            running[hour] = running.get(hour, 0) + max(cents(total), 0)

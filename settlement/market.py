@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from settlement.clock import HOUR
-from settlement.events.prices import AncillaryPrice, Lbmp, Pickup, Span
+from settlement.events.prices import Pickup, Span
 from settlement.facts import Source
 from tariff.exact import MW, ZERO, Dollars, Price
 
@@ -45,6 +46,7 @@ class ServicePrices(NamedTuple):
         return mw * self.need(product) if mw else ZERO
 
 
+_START, _new = attrgetter("start"), tuple.__new__
 MARKET_NAMES = {"da": "day-ahead", "rt": "real-time"}
 
 
@@ -58,22 +60,36 @@ class MarketHour:
     def __init__(self, source: Source, hour: int) -> None:
         self._source, self.hour = source, hour
         self._hours = [*sorted(source.reaching(hour)), hour]
-        self._known: dict[tuple[str, Any, int, int], Any] = {}
+        self._lbmps: dict[tuple[str, int], dict[tuple[int, int], EnergyPrice | None]] = {}
+        self._services: dict[tuple[str, str, int, int], ServicePrices] = {}
 
     def lbmp(self, market: str, ptid: int, start: int, end: int) -> EnergyPrice | None:
-        key = market, ptid, start, end
-        if key not in self._known:
-            means = _means(self.spans(*key), start, end, EnergyPrice._fields)
-            self._known[key] = None if means[0] is None else EnergyPrice._make(means)
-        found: EnergyPrice | None = self._known[key]
+        try:
+            known = self._lbmps[market, ptid]
+        except KeyError:
+            known = self._lbmps[market, ptid] = self._as_posted(market, ptid)
+        if (found := known.get((start, end))) is None:
+            means = _means(self.spans(market, ptid, start, end), start, end, EnergyPrice._fields)
+            found = known[start, end] = None if means[0] is None else EnergyPrice._make(means)
+        return found
+
+    def _as_posted(self, market: str, ptid: int) -> dict[tuple[int, int], EnergyPrice | None]:
+        """Nearly always, a price is asked for over just the span that it was posted for."""
+        spans: list[Any] = sorted(self._spans.get((market, ptid), ()), key=_START)
+        found: dict[tuple[int, int], EnergyPrice | None] = {}
+        reached, stop = 0, self.hour + HOUR
+        for each in spans:
+            if each.start < reached:
+                return {}
+            if (reached := each.end) <= stop:
+                found[each.start, reached] = _new(EnergyPrice, (each.price, each.losses, each.congestion))
         return found
 
     def services(self, market: str, zone: str, start: int, end: int) -> ServicePrices:
         key = market, zone, start, end
-        if key not in self._known:
+        if (found := self._services.get(key)) is None:
             means = _means(self.spans(*key), start, end, ServicePrices._fields[2:])
-            self._known[key] = ServicePrices(market, zone, *means)
-        found: ServicePrices = self._known[key]
+            found = self._services[key] = ServicePrices(market, zone, *means)
         return found
 
     def spans(self, market: str, place: int | str, start: int, end: int) -> list[Span]:
@@ -109,8 +125,8 @@ class MarketHour:
         index: defaultdict[Any, list[Span]] = defaultdict(list)
         for hour in hours:
             for key, fact in self._source.facts("price", hour).winners.items():
-                if isinstance(fact, Lbmp | AncillaryPrice) and not fact.void:
-                    index[key[1:3]].append(fact)
+                if not fact.void and key[0] != Pickup.TYPE:
+                    index[key[1], key[2]].append(fact)  # type: ignore[arg-type]
         return index
 
 
@@ -118,7 +134,7 @@ def _means(spans: list[Span], start: int, end: int, names: Sequence[str]) -> lis
     """Each price's mean, where the spans that state it cover every second exactly once."""
     if len(spans) == 1 and spans[0].start <= start and spans[0].end >= end:
         return [getattr(spans[0], name) for name in names]
-    spans.sort(key=lambda span: span.start)
+    spans.sort(key=_START)
     means: list[Price | None] = []
     for name in names:
         total, at = ZERO, start

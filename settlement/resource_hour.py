@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
 
 from settlement.clock import HOUR
 from settlement.events.resources import AbortedStart, Basepoint, Bid, Meter, QuickStart, SreCommitment
@@ -57,12 +59,12 @@ _EXPECTED_TO_RUN = frozenset({"sre", "forced_outage", "out_of_service"})  # in a
 _NO_SCAN = Missing("no_scans", "no scan was received")
 
 
-class Settled(NamedTuple):
-    """One interval's outcome. `amounts` are dollars times 3600, which spares a division for each."""
+class Settled(Struct, gc=False):
+    """One interval's outcome."""
 
     row: IntervalRow
     carry: Carry
-    amounts: dict[str, Dollars]
+    rates: dict[str, Dollars]  # dollars an hour
     missing: dict[str, Missing]
     cause: str = "dispatch"
     alert: tuple[str, str] | None = None
@@ -172,7 +174,7 @@ def _settle_intervals(
 
 
 def _settle_interval(i: Interval) -> Settled:
-    rates, missing, basepoint, seconds, kind = i.rates, i.missing, i.basepoint, i.seconds, i.terms.resource.kind
+    rates, missing, basepoint, kind = i.rates, i.missing, i.basepoint, i.terms.resource.kind
     for charge, rule in REAL_TIME_RULES[kind].items():
         try:
             if rate := rule(i):
@@ -181,12 +183,13 @@ def _settle_interval(i: Interval) -> Settled:
             missing[charge] = lacking.with_traceback(None)
             if i.trace:
                 _retract(i.trace, charge)
-    amounts = {name: rate * seconds for name, rate in rates.items()}
     margin = guarantee = 0
     cause, alert = i.cause, None
-    if not _UPLIFT.isdisjoint(amounts):
-        margin = _millionths(amounts.get("damap"))
-        guarantee = sum(_millionths(amounts.get(charge)) for charge in _GUARANTEES if charge in amounts)
+    for charge in rates:
+        if charge == "damap":
+            margin = _millionths(rates[charge], i.seconds)
+        elif charge in _UPLIFT:
+            guarantee += _millionths(rates[charge], i.seconds)
     if i.index is not None:
         alert = (
             ("poor_regulation", "the regulation performance index is below 0.85") if i.index < POOR_REGULATION else None
@@ -212,7 +215,7 @@ def _settle_interval(i: Interval) -> Settled:
         None if "damap" in missing else margin,
         None if missing and not missing.keys().isdisjoint(_GUARANTEES) else guarantee,
     )
-    return Settled(row, Carry(row.end, i.plu, i.tails), amounts, missing, cause, alert, i.actual > 0)
+    return Settled(row, Carry(row.end, i.plu, i.tails), rates, missing, cause, alert, i.actual > ZERO)
 
 
 def _retract(trace: Trace, charge: str) -> None:
@@ -221,25 +224,30 @@ def _retract(trace: Trace, charge: str) -> None:
         trace.steps.pop()
 
 
-def _millionths(amount: Dollars | None) -> int:
-    return int((amount * 2500 + 4) // 9) if amount else 0
+def _millionths(rate: Dollars, seconds: int) -> int:
+    """Of a dollar: a million over 3,600 is 2,500 over 9."""
+    numerator, denominator = rate.as_integer_ratio()
+    return (int(numerator) * seconds * 2500 // int(denominator) + 4) // 9
 
 
 def _add_intervals(tally: Tally, basepoints: Sequence[Basepoint], settled: Sequence[Settled]) -> None:
-    totals: dict[tuple[str, str] | str, Dollars] = {}
+    by_length: dict[int, dict[tuple[str, str] | str, Dollars]] = {}  # so each sum of rates is scaled only once
     for basepoint, outcome in zip(basepoints, settled, strict=True):
-        for name, amount in outcome.amounts.items():
-            key = (name, outcome.cause) if name in _UPLIFT and amount > 0 else name
-            totals[key] = totals[key] + amount if key in totals else amount
-        for charge, missing in outcome.missing.items():
+        totals = by_length.setdefault(basepoint.end - basepoint.start, {})
+        for name, rate in outcome.rates.items():
+            key = (name, outcome.cause) if name in _UPLIFT and rate > ZERO else name
+            totals[key] = totals[key] + rate if key in totals else rate
+        for charge, missing in outcome.missing.items() if outcome.missing else ():
             tally.lacks(charge, missing, basepoint)
         if outcome.alert:
             tally.alert(*outcome.alert, basepoint)
         if basepoint.oom_type and basepoint.oom_type not in merit.KNOWN:
             tally.problem("unknown_oom_type", f"out-of-merit type {basepoint.oom_type} is not in App. C", basepoint)
-    for key, total in totals.items():
-        name, cause = (key, "") if isinstance(key, str) else key
-        tally.add(name, total / HOUR, cause)
+    for seconds, totals in by_length.items():
+        hours = Number(seconds, HOUR)
+        for key, total in totals.items():
+            name, cause = (key, "") if isinstance(key, str) else key
+            tally.add(name, total * hours, cause)
 
 
 def _assure_margin(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> None:

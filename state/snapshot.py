@@ -1,6 +1,7 @@
 """Writes a day from Redis into a staged folder of the archive, an hour at a time."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from hashlib import sha256
 from typing import Any
 
@@ -13,6 +14,7 @@ from state import keys, packing
 from state.files import Files
 from state.folder import DETAILS, MANIFEST, Details, Manifest
 from state.live import LiveDay, Stamps
+from state.logs import LiveSource, Logs
 from tariff.damap import BID_RULE_REACH_H
 
 Parts = Iterable[tuple[str, Any]]
@@ -34,7 +36,7 @@ def stage(day: LiveDay, statement: Statement, stamps: Stamps) -> str:
 def _write(files: Files, folder: str, token: str, day: LiveDay, statement: Statement, stamps: Stamps) -> None:
     from state import parquet
 
-    whole, source = hours_of(day.day), day.source()
+    whole, source = hours_of(day.day), LiveSource(Logs(day.store), day.store.shard_slots)
     reach = {first: hour for hour in whole for first in day.logs.reaching(hour)}
     # The hours on either side are read only by an interval that reaches them, but then they decide money.
     scanned = range(whole.start - HOUR, whole.stop + HOUR, HOUR)
@@ -43,13 +45,19 @@ def _write(files: Files, folder: str, token: str, day: LiveDay, statement: State
         "hours": ((str(h), parquet.hours_table(h, packing.pack_results(own))) for h, own in day.hours().items()),
         "intervals": ((str(h), parquet.intervals_table(rows)) for h in whole if (rows := day.intervals_in(h))),
         "facts": ((f"{s}:{h}", parquet.facts_table(s, h, day.logs.arrays(s, h))) for s, h in _read_by(day, reach)),
-        "scans": ((str(h), parquet.scans_table(h, source.scans(h))) for h in scanned),
     }
     checksums, row_groups = {}, {}
-    for name, parts in tables.items():
+
+    def write(name: str, parts: Parts) -> None:
         data, row_groups[name] = _as_parquet(name, parquet.SCHEMAS[name], parts)
         files.write(f"{folder}/{name}.parquet", data)
         checksums[f"{name}.parquet"] = sha256(data).hexdigest()
+
+    with ThreadPoolExecutor(1) as beside:  # NumPy and Arrow do the scans without Python's lock
+        scans = beside.submit(write, "scans", ((str(h), parquet.scans_table(h, source.scans(h))) for h in scanned))
+        for name, parts in tables.items():
+            write(name, parts)
+        scans.result()
 
     rest = msgspec.structs.replace(statement, lines=[])
     details = packing.to_json(Details(statement=rest, carries=dict(day.carries()), reach=reach, row_groups=row_groups))

@@ -20,6 +20,7 @@ _STOP_S = 20
 def free_port(usual: int = 0) -> int:
     """The usual port, unless it is busy."""
     with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # as the servers do, after a recent stop
         try:
             probe.bind((LOOPBACK, usual))
         except OSError:

@@ -1,6 +1,5 @@
 """What all facts share: a key, a revision, and a place to be filed."""
 
-from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, ClassVar, Literal
 
@@ -31,16 +30,16 @@ class Fact(Event):
     TYPE: ClassVar[str]
     SCOPE: ClassVar[Scope]
     KEY: ClassVar[tuple[str, ...]]  # the party comes first, and the hour or start last
-    _key: ClassVar[Callable[[Any], Key]]
 
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "KEY"):
             cls.TYPE = vars(cls).get("TYPE", _tag(cls.__name__))
-            cls._key = attrgetter("TYPE", *cls.KEY)
+            cls.key = property(attrgetter("TYPE", *cls.KEY))  # type: ignore[method-assign, assignment]
 
     @property
     def key(self) -> Key:
-        return type(self)._key(self)
+        """Each type replaces this with a getter that runs no Python."""
+        return self.TYPE, *(getattr(self, name) for name in self.KEY)
 
     @property
     def filed_hour(self) -> int:

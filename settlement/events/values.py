@@ -13,6 +13,7 @@ from settlement.events import limits
 from tariff.exact import Number, decimal
 
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+_EVERYDAY = re.compile(r"-?\d{1,9}(\.\d{1,12})?", re.ASCII)  # well within the limits
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.0+)?([Zz]|[-+]\d\d:\d\d)", re.ASCII)
 NAME_PATTERN = r"^(?!\s)[^\x00-\x1f\x7f]+(?<!\s)(?![\s\S])"
 
@@ -42,6 +43,8 @@ def shown(value: object) -> str:
 
 def _number(value: object) -> Number:
     text = str(value)
+    if _EVERYDAY.fullmatch(text) and type(value) in (int, str):
+        return Number(text)
     if type(value) not in (int, str) or len(text) > 80 or not _DECIMAL.fullmatch(text):
         raise ValueError(f"{shown(value)} is not a decimal number")
     number = Number(*Decimal(text).as_integer_ratio())
@@ -79,4 +82,6 @@ def read_value(kind: type, value: Any) -> Any:
 def write_value(value: Any) -> str | int:
     if isinstance(value, Instant):
         return stamp(value)
-    return int(value.numerator) if value.denominator == 1 else decimal(value, limits.DECIMAL_PLACES)
+    if (denominator := int(value.denominator)) == 1:
+        return int(value.numerator)
+    return decimal(value, 6 if 10**6 % denominator == 0 else limits.DECIMAL_PLACES)
