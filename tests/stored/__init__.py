@@ -1,0 +1,1 @@
+"""What each stored format looked like when it was released. Never remake one: add the next beside it."""
