@@ -50,6 +50,7 @@ async def run_worker(
     store.mark_everywhere([mark(0)])
     cluster = await broker.prepare(store.shards)
     Intake(store, cluster).take_over()
+    log.info("started on Kafka at %s and Redis at %s", broker.servers, store.redis.place)
     async with sending(broker) as sender:
         await _Worker(store, broker, cluster, sender, session_s).run(periods, stop)
 

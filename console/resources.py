@@ -22,7 +22,6 @@ from settlement.view import DayView
 from state.folder import Folder
 from state.glance import Glance
 from state.live import LiveDay
-from state.party import archived_facts
 from state.results import Results
 from streams.outputs import IntervalMetrics
 from tariff.exact import money
@@ -57,7 +56,7 @@ def _event(fact: Fact | None) -> documents.Event | None:
 def bids(view: DayView, name: str, hours: Iterable[int]) -> Iterator[documents.BidHour]:
     source = view.source(name)
     for hour in hours:
-        facts = archived_facts(view, name, hour) if isinstance(view, Folder) else source.facts("party", hour)
+        facts = view.facts_of(name, hour) if isinstance(view, Folder) else source.facts("party", hour)
         own = facts.get(Schedule, name, hour), facts.get(Bid, name, "da", hour), real_time_bid(facts, name, hour)
         yield documents.BidHour(stamp(hour), *map(_event, own))
 

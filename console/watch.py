@@ -22,7 +22,7 @@ from state.board import Health
 from state.folder import Folder
 from state.glance import Glance, final_glance
 from state.ledger import Ledger
-from state.party import PartyResults
+from state.results import Results
 from state.store import NotSetUp
 
 log = logging.getLogger(__name__)
@@ -131,7 +131,7 @@ class Watch:
     def intervals(self, glance: Glance, party: str) -> list[IntervalRow]:
         if folder := self.final(glance.day, glance.version or "provisional"):
             return _final_intervals(folder, party)
-        return PartyResults(self.ledger.store).intervals_of(party, glance.day)
+        return Results(self.ledger.store).intervals_of(party, glance.day)
 
     def statement(self, day: date, which: Which) -> Statement:
         if folder := self.final(day, which):

@@ -27,6 +27,7 @@ from makewhole.commands import (
     simulate,
     template,
 )
+from makewhole.logs import report_error
 from settlement.errors import Refused
 
 app = typer.Typer(
@@ -71,6 +72,7 @@ def main() -> None:
     try:
         app()
     except Refused as error:
-        sys.exit(f"error: {error}")
+        report_error(error)
+        sys.exit(1)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 from datetime import UTC, datetime
 
 _OURS = ("agents", "console", "makewhole")
@@ -24,3 +25,11 @@ def start_logging(log_format: str) -> None:
         logging.getLogger(name).setLevel(logging.INFO)
     for name in ("agents.app", "agents.consumer"):  # Faust's services log their life cycle under these
         logging.getLogger(name).setLevel(logging.WARNING)
+
+
+def report_error(error: Exception) -> None:
+    """The error that ends a command. A log of JSON lines stays one."""
+    if any(isinstance(handler.formatter, _Json) for handler in logging.getLogger().handlers):
+        logging.getLogger(__name__).error("%s", error)
+    else:
+        print(f"error: {error}", file=sys.stderr, flush=True)

@@ -14,8 +14,9 @@ from makewhole.terminal import say
 from settlement.engine import settle_days
 from settlement.errors import NotFound, Refused
 from settlement.invoices.history import Closed, History
+from settlement.reworked import book_day
 from settlement.statement import Intervals, Statement
-from settlement.view import BookDay, DayView
+from settlement.view import DayView
 from state.folder import Folder
 from state.ledger import Ledger
 
@@ -31,7 +32,7 @@ class FileDays:
         if version:
             raise Refused("files have no versions: those are made by `makewhole close`")
         self._require(day)
-        return BookDay(self._book, day, self._rulebook)
+        return book_day(self._book, day, self._rulebook)
 
     def settled(self, days: Sequence[date], intervals: bool = False) -> Iterator[tuple[Statement, Intervals]]:
         for day in days:

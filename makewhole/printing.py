@@ -11,19 +11,12 @@ from makewhole.options import Format
 from makewhole.terminal import say
 from settlement.charges import CHARGES, UPLIFT
 from settlement.clock import clock_time
-from settlement.results import IntervalRow, Problem, Quality
-from settlement.statement import Intervals, Statement, document, interval_documents, line_documents, totals
+from settlement.results import Problem, Quality
+from settlement.statement import Intervals, Statement, document, interval_documents, totals
+from streams.export import INTERVALS, STATEMENTS, statement_rows
 from streams.spreadsheet import write_csv
 
-LINE_COLUMNS = ("day", "party", "charge", "hour", "amount", "quality", "supplier", "edition", "status", "version")
-INTERVAL_COLUMNS = (
-    "resource",
-    "start",
-    "end",
-    *IntervalRow.__struct_fields__[2:-2],
-    "damap_contribution",
-    "bpcg_contribution",
-)
+INTERVAL_COLUMNS = tuple(name for name in INTERVALS if name not in ("day", "version"))
 _SHOWN_PROBLEMS = 12
 _EVERY_LINE_UP_TO = 60
 
@@ -72,20 +65,10 @@ def print_statements(days: Sequence[tuple[Statement, Intervals | None]], style: 
     elif any(intervals is not None for _, intervals in days):  # one file holds one table
         write_csv(sys.stdout, INTERVAL_COLUMNS, (row for _, found in days for row in interval_documents(found or {})))
     else:
-        write_csv(sys.stdout, LINE_COLUMNS, (row for statement, _ in days for row in line_rows(statement)))
+        write_csv(sys.stdout, tuple(STATEMENTS), (row for statement, _ in days for row in statement_rows(statement)))
     for statement, _ in days:
         if statement.blockers and style is not Format.table:
             say(f"warning: {statement.day} is incomplete; the first of its problems: {describe(statement.blockers[0])}")
-
-
-def line_rows(statement: Statement) -> Iterable[dict[str, Any]]:
-    shared = {
-        "day": str(statement.day),
-        "edition": statement.edition,
-        "status": statement.status,
-        "version": statement.version,
-    }
-    return (shared | line for line in line_documents(statement))
 
 
 def _print_day(statement: Statement, intervals: Intervals | None) -> None:

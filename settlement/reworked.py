@@ -1,17 +1,17 @@
-"""A day settled again, under other parameters or from other facts."""
+"""A day settled in memory: from files, or again under other parameters or from other facts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from settlement.engine import assemble, gathered, settle_hours
-from settlement.facts import Source
+from settlement.engine import assemble, gathered, settle_days, settle_hours
+from settlement.facts import Book, Source
 from settlement.hour import SettledHour
 from settlement.results import Carry, IntervalRow
 from settlement.statement import Statement
 from settlement.view import Hours
-from tariff.parameters import Parameters
+from tariff.parameters import Parameters, Rulebook
 
 
 @dataclass
@@ -44,3 +44,11 @@ class Reworked:
     @cached_property
     def _statement(self) -> Statement:
         return assemble(self.facts, self.day, self.rules, self.hours())
+
+
+def book_day(book: Book, day: date, rulebook: Rulebook) -> Reworked:
+    """A day of files, with what their earlier days hand to it."""
+    carries: Mapping[str, Carry] = {}
+    for settled in settle_days(book, [each for each in book.days() if each < day], rulebook):
+        carries = settled.carries_out if (day - settled.statement.day).days == 1 else {}
+    return Reworked(day, rulebook.on(day), book, carries)

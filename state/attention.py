@@ -14,7 +14,7 @@ from settlement.clock import day_of, stamp
 from settlement.results import Party, PartyDay, Quality
 from state.board import Board, Health
 from state.glance import Glance, Glances
-from state.keys import MARKET
+from state.keys import ALERTS, LETTERS_SEEN
 from state.live import Stamps
 from state.store import Store
 
@@ -22,7 +22,6 @@ STALL_S = 60
 DEAD_LETTERS_CLEAR_S = 3600
 _OPEN_DAYS = 7  # how many earlier days that have not closed are watched
 _IN_STEP = 500  # records; with a longer backlog, one topic may be read far ahead of another
-_PUBLISHED, _LETTERS_SEEN = MARKET.key("alerts"), MARKET.key("letters-seen")
 Feed = Literal["waiting", "live", "stalled", "ended"]
 
 
@@ -74,12 +73,12 @@ class Attention:
 
     def published(self) -> dict[str, Alert]:
         """The list as the topic last had it."""
-        alerts = (msgspec.json.decode(text, type=Alert) for text in self.store.redis.one("HVALS", _PUBLISHED))
+        alerts = (msgspec.json.decode(text, type=Alert) for text in self.store.redis.one("HVALS", ALERTS))
         return {alert.id: alert for alert in alerts}
 
     def note_published(self, listed: Iterable[Alert], gone: Iterable[Alert]) -> None:
-        kept = [("HSET", _PUBLISHED, alert.id, msgspec.json.encode(alert)) for alert in listed]
-        self.store.redis.run([*kept, *(("HDEL", _PUBLISHED, alert.id) for alert in gone)])
+        kept = [("HSET", ALERTS, alert.id, msgspec.json.encode(alert)) for alert in listed]
+        self.store.redis.run([*kept, *(("HDEL", ALERTS, alert.id) for alert in gone)])
 
     def _settled_time(self, health: Health, feed_time: int) -> int | None:
         """The feed's time just before the oldest unsettled input came. Workers that catch up are not silent units."""
@@ -105,9 +104,9 @@ class Attention:
         """Raised until the count has stood still for an hour."""
         if not count:
             return []
-        seen, at = map(int, (self.store.redis.one("GET", _LETTERS_SEEN) or b"0 0").split())
+        seen, at = map(int, (self.store.redis.one("GET", LETTERS_SEEN) or b"0 0").split())
         if seen < count:
-            self.store.redis.one("SET", _LETTERS_SEEN, f"{count} {(at := int(time()))}")
+            self.store.redis.one("SET", LETTERS_SEEN, f"{count} {(at := int(time()))}")
         return [
             Alert(
                 id="dead_letters",

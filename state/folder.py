@@ -14,7 +14,7 @@ from settlement.clock import hours_of
 from settlement.engine import gathered
 from settlement.errors import Refused
 from settlement.events.base import Scope
-from settlement.events.codec import stored_facts
+from settlement.events.codec import encode, stored_facts
 from settlement.facts import FactSet, Source
 from settlement.results import Carry, HourResult, IntervalRow, Quality
 from settlement.scans import EMPTY, ScanTable
@@ -110,6 +110,15 @@ class Folder:
 
     def facts(self, scope: Scope, hour: int) -> FactSet:
         return _facts(self, scope, hour)
+
+    def facts_of(self, party: str, hour: int) -> FactSet:
+        """One party's own, without decoding the others'."""
+        import pyarrow.compute as pc
+
+        if not (table := self.rows("facts", f"party:{hour}")):
+            return FactSet()
+        named = table["event"].filter(pc.match_substring(table["event"], encode(party).decode()))
+        return FactSet(fact for fact in stored_facts(map(str.encode, named.to_pylist())) if fact.party == party)
 
     def arrays(self, scope: Scope, hour: int) -> list[bytes]:
         from state.parquet import arrays_from

@@ -59,7 +59,7 @@ class Slot(NamedTuple):
 MARKET = Slot()
 META, REACH, FEED, WAITING = map(MARKET.key, ("meta", "reach", "feed", "waiting"))
 CLOSING, CHECKED, WORKERS, DEAD_LETTERS, COUNTS = map(MARKET.key, ("closing", "checked", "workers", "dead", "counts"))
-CLOSED = MARKET.key("closed")
+CLOSED, ALERTS, LETTERS_SEEN = map(MARKET.key, ("closed", "alerts", "letters-seen"))
 
 
 def shard_of(party: str, shards: int) -> int:

@@ -68,6 +68,7 @@ def _exact(_: type, text: str) -> Number:
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_plain)
 _HOUR = msgspec.msgpack.Decoder(dict[str, HourResult], dec_hook=_exact)
 _INTERVALS = msgspec.msgpack.Decoder(dict[str, list[IntervalRow]])
+_BY_PARTY = msgspec.msgpack.Decoder(dict[str, msgspec.Raw])
 _PARTY_DAYS = msgspec.msgpack.Decoder(dict[str, PartyDay])
 
 
@@ -81,6 +82,12 @@ def unpack_hour(blob: bytes) -> dict[str, HourResult]:
 
 def unpack_intervals(blob: bytes) -> dict[str, list[IntervalRow]]:
     return _INTERVALS.decode(_opened(blob))
+
+
+def unpack_intervals_of(party: str, blob: bytes) -> dict[str, list[IntervalRow]]:
+    """Without decoding the parties that are stored beside it."""
+    own = _BY_PARTY.decode(_opened(blob)).get(party)
+    return {party: msgspec.msgpack.decode(own, type=list[IntervalRow])} if own else {}
 
 
 def unpack_party_days(blob: bytes) -> dict[str, PartyDay]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from typing import Any, NamedTuple
 
 from settlement.clock import hours_of
@@ -130,6 +131,11 @@ class Results:
         self, slots: Sequence[Slot], day: date, hours: Iterable[int]
     ) -> dict[int, dict[str, list[IntervalRow]]]:
         return self._by_hour(slots, day, hours, "intervals", packing.unpack_intervals, Folder.intervals_in)
+
+    def intervals_of(self, party: str, day: date) -> list[IntervalRow]:
+        unpack, archived = partial(packing.unpack_intervals_of, party), partial(Folder.intervals_in, party=party)
+        by_hour = self._by_hour([self.store.slot_of(party)], day, hours_of(day), "intervals", unpack, archived)
+        return [row for found in by_hour.values() for row in found.get(party, ())]
 
     def party_days(self, slots: Sequence[Slot], day: date) -> dict[str, PartyDay]:
         found: dict[str, PartyDay] = {}

@@ -9,7 +9,8 @@ import pytest
 from agents.alerts import Alerts
 from settlement.alerts import party_alerts
 from settlement.batch import Batch
-from settlement.view import BookDay, party_days
+from settlement.reworked import book_day
+from settlement.view import party_days
 from state.attention import Attention
 from state.board import Board
 from state.intake import Intake
@@ -27,7 +28,7 @@ def hour(n, **fields):
 
 
 def alerts(events, now):
-    found = party_days(DAY, BookDay(book_of(events), DAY, Rulebook()).hours())[UNIT]
+    found = party_days(DAY, book_day(book_of(events), DAY, Rulebook()).hours())[UNIT]
     return list(party_alerts(DAY, UNIT, found, int(datetime.fromisoformat(now).timestamp())))
 
 

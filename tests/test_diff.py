@@ -3,7 +3,7 @@
 from datetime import date
 
 from settlement.diff import diff, diff_document
-from settlement.view import BookDay
+from settlement.reworked import book_day
 from tariff.parameters import Rulebook
 from tests.market import UNIT, at, bid, book_of, held_down, prices, run, schedule, whole_day
 
@@ -16,8 +16,8 @@ def load(customer, mwh, **fields):
 
 
 def compared(events, corrections, parties=None, edition=None):
-    before = BookDay(book_of(events), DAY, Rulebook())
-    after = BookDay(book_of([*events, *corrections]), DAY, Rulebook(edition=edition))
+    before = book_day(book_of(events), DAY, Rulebook())
+    after = book_day(book_of([*events, *corrections]), DAY, Rulebook(edition=edition))
     return diff_document(diff(before, after, parties))
 
 

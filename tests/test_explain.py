@@ -16,7 +16,7 @@ from settlement.diff import diff
 from settlement.errors import NotFound, Refused
 from settlement.explain import explain, explanation_document
 from settlement.facts import Book, FactSet
-from settlement.view import BookDay
+from settlement.reworked import book_day
 from simulator.market import Scenario, simulate
 from tariff.exact import Number, cents
 from tariff.parameters import Rulebook
@@ -31,15 +31,8 @@ def instant(hour):
 
 
 def explained(events, charge="damap", hour=14, party=UNIT):
-    view = BookDay(book_of(events), DAY, Rulebook())
+    view = book_day(book_of(events), DAY, Rulebook())
     return explanation_document(explain(view, party, charge, hour and instant(hour)))
-
-
-class SettledOnce(BookDay):
-    def statement(self):
-        if "_statement" not in vars(self):
-            self._statement = super().statement()
-        return self._statement
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +41,7 @@ def market():
     for _, _, record in simulate(Scenario(DAY, resources=30)):
         assert not batch.add(record)
     book.add(batch)
-    return SettledOnce(book, DAY, Rulebook())
+    return book_day(book, DAY, Rulebook())
 
 
 def once_for_each_party(work):
@@ -98,12 +91,12 @@ def test_one_line_of_each_charge_is_explained_alone_and_from_its_own_facts(marke
 def test_a_diff_finds_the_withdrawn_fact_behind_every_line_that_it_moves(market):
     """This holds settlement.inputs to what the rules read, for facts that the simulator sends few of."""
     for kind in ("demand_award", "import_schedule", "site_load", "resource"):
-        facts = [fact for held in market.book.sets.values() for fact in held]
+        facts = [fact for held in market.facts.sets.values() for fact in held]
         chosen = [fact for fact in facts if kind == fact.TYPE][::2]
-        book = copy(market.book)
+        book = copy(market.facts)
         book.sets = defaultdict(FactSet)
         book.add_facts(facts + [replace(fact, rev=fact.rev + 1, void=True) for fact in chosen])
-        found = diff(market, SettledOnce(book, DAY, Rulebook()))
+        found = diff(market, book_day(book, DAY, Rulebook()))
         assert found.lines
         assert [line for line, changes in found.lines if not changes] == [], kind
 

@@ -5,7 +5,6 @@ import gc
 import logging
 import os
 import signal
-import sys
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
@@ -81,7 +80,7 @@ def worker(
     from agents.housekeeping import Periods
     from agents.metrics import REGISTRY
     from agents.worker import run_worker
-    from makewhole.logs import start_logging
+    from makewhole.logs import report_error, start_logging
     from makewhole.settings import read_settings
 
     settings = read_settings(kafka=kafka, redis=redis, archive=archive)
@@ -104,7 +103,7 @@ def worker(
         try:
             await run_worker(store, broker, rulebook, periods, settings.kafka_session_s, stop)
         except Refused as error:
-            print(f"error: {error}", file=sys.stderr, flush=True)
+            report_error(error)
             status = 1
         except Exception:
             logging.getLogger(__name__).exception("the worker stops; what it had not stored will be read again")
