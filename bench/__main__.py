@@ -1,5 +1,6 @@
 """Measures the service beside its baselines, on Apache Kafka and redis-server, and checks its statements."""
 
+import logging
 from argparse import ArgumentParser
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +15,7 @@ SCENES = {scene.__name__: scene for scene in (*_ALL, endurance.week, endurance.l
 
 
 def main() -> None:
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     parser = ArgumentParser("python -m bench", description=__doc__)
     parser.add_argument("scenes", nargs="*", metavar="SCENE", help=f"any of {', '.join(SCENES)}; by default all")
     parser.add_argument("--repeats", type=int, default=3)

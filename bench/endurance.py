@@ -16,7 +16,7 @@ from state.live import Stamps
 
 _FLAT = 1.15  # the last day's memory over the second's; the first has no day before it
 _LIVE_RESOURCES = 50_000
-_LIVE_FROM_S, _LIVE_UNTIL_S = 49 * 60, HOUR + 90  # the end of an hour, when there is most to settle
+_LIVE_FROM_S, _LIVE_UNTIL_S = 54 * 60, HOUR + 90  # the end of an hour, when there is most to settle
 _LIVE_LAG_S = 6
 
 
