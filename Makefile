@@ -18,7 +18,7 @@ test: install
 
 # These two need Java 17, Maven, redis-server, kcat and openssl.
 test-kafka: install
-	$(BIN)/pytest --apache -m 'not wheel'
+	$(BIN)/pytest --apache -m 'not wheel' --ignore tests/console --ignore tests/test_month.py
 
 chaos: install
 	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))
