@@ -87,7 +87,8 @@ class FetchConsumer(Consumer):
             if rewinds != self._rewinds:
                 return {}
             self._positions = positions
-            fetched = await super()._getmany(active_partitions, min(timeout, 0.25))
+            # Faust pauses a partition while the agent is busy, and resuming it does not wake a fetch that waits.
+            fetched = await super()._getmany(active_partitions, 0.005 if self._buffered_partitions else 0.25)
             moved: dict[Any, list[Any]] = {k: [] for k, at in positions.items() if self._position(k) not in (None, at)}
             moved |= {key: records for key, records in fetched.items() if records}
             found = {key: await self._as_one(key, records, positions) for key, records in moved.items()}
