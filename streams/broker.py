@@ -105,7 +105,7 @@ class Broker:
     @asynccontextmanager
     async def producer(self) -> AsyncIterator[Any]:
         """Idempotent if the broker allows it. If not, a retry may repeat a record, which changes nothing."""
-        options = self.options() | {"acks": "all", "compression_type": "lz4", "linger_ms": 2}
+        options = self.options() | {"acks": "all", "compression_type": "snappy", "linger_ms": 2}
         options |= {"max_request_size": topics.MESSAGE_BYTES, "max_batch_size": 512 << 10}
         async with AsyncExitStack() as stack:
             try:
