@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests spend much of their time waiting for servers, so more run at once than two cores would suggest.
+SPREAD ?= -n 3 --dist loadfile
 
 .PHONY: install demo test test-kafka chaos bench test-wheel lint pins
 
@@ -14,11 +16,11 @@ demo: install
 	$(BIN)/makewhole demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest $(SPREAD)
 
 # These two need Java 17, Maven, redis-server, kcat and openssl.
 test-kafka: install
-	$(BIN)/pytest --apache -m 'not wheel' --ignore tests/console --ignore tests/test_month.py
+	$(BIN)/pytest $(SPREAD) --apache -m 'not wheel' --ignore tests/console --ignore tests/test_month.py
 
 chaos: install
 	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))

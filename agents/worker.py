@@ -123,7 +123,6 @@ class _Worker:
     async def _settle(self) -> None:
         rested_at = 0.0  # in a backlog, when the next round may begin
         while True:
-            self._stored.clear()
             began = monotonic()
             if not self._lag():
                 rested_at = began + _BACKLOG_WAIT_S
@@ -137,6 +136,7 @@ class _Worker:
     async def _wait_for_records(self) -> None:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._stored.wait(), _POLL_S)
+        self._stored.clear()
 
     async def _settle_round(self) -> bool:
         """In order: commit each shard's results with an outbox entry, deliver them, clear the entries."""
@@ -144,6 +144,9 @@ class _Worker:
         sent: dict[Slot, dict[int, str]] = {}
         causes = []
         for slot, task in tasks.items():
+            deadline = monotonic() + _BACKLOG_WAIT_S
+            while self._lag() and monotonic() < deadline:  # with a large fleet a round is long, and storing comes first
+                await self._wait_for_records()
             if step := await self._work(task):
                 await self._sender.send_all(step.outputs)
                 sent[slot] = step.unpublished

@@ -91,7 +91,8 @@ def _names_in(scans: ScanTable) -> set[str]:
 
 def describe_conflict(key: Key, rev: int) -> str:
     subject = " ".join(str(part) for part in key[1:-1] if part is not None)
-    return f"two different {key[0]} events{subject and f' for {subject}'} have rev {rev}; send the right one with a higher rev"
+    events = f"{key[0]} events for {subject}" if subject else f"{key[0]} events"
+    return f"two different {events} have rev {rev}; send the right one with a higher rev"
 
 
 def _conflicts(facts: FactSet, lost: ScanTable) -> dict[str, list[str]]:
