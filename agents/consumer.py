@@ -18,6 +18,7 @@ from faust.types import TP
 from settlement.errors import Refused
 
 log = logging.getLogger(__name__)
+_FETCH_WAIT_MS = 40
 T = TypeVar("T")
 
 
@@ -115,6 +116,8 @@ class FetchConsumer(Consumer):
         return {each: Bounds(earliest[each], end[each], committed.get(each)) for each in partitions}
 
     async def _seek_all(self, starts: Mapping[TopicPartition, int]) -> None:
+        # Faust fixes this at 1.5 s. A request that leaves out a busy partition holds it up for that long.
+        self._kafka._fetcher._fetch_max_wait_ms = _FETCH_WAIT_MS
         for partition, offset in starts.items():
             self._kafka.seek(partition, offset)
 
