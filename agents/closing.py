@@ -39,6 +39,10 @@ class Closed(NamedTuple):
     statement: Statement
     is_new: bool
 
+    def __repr__(self) -> str:
+        """asyncio.run takes its result's repr, and a statement's is megabytes long."""
+        return f"Closed({self.statement.day}, version {self.statement.version})"
+
 
 class Blocked(Refused):
     def __init__(self, statement: Statement) -> None:

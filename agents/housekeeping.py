@@ -8,16 +8,15 @@ from time import monotonic, time
 
 from agents import metrics
 from agents.alerts import Alerts
-from agents.closing import Blocked, CloseOptions, close_day, finish_closes
+from agents.chores import apart, close_once, tidy
+from agents.closing import finish_closes
 from settlement.clock import hours_of
-from settlement.errors import Refused, Unavailable
 from state.attention import STALL_S
 from state.board import Board
 from state.claims import Claims
-from state.eviction import evict
 from state.ledger import DayState, Ledger
 from state.store import Store
-from streams.broker import Broker, ProducerLost
+from streams.broker import Broker
 from streams.sending import Sender
 
 log = logging.getLogger(__name__)
@@ -55,7 +54,9 @@ class Housekeeping:
         days = await asyncio.to_thread(self._ledger.days)
         for day, fingerprint in await asyncio.to_thread(self._due, days):
             await self._close(day, fingerprint)
-        await asyncio.to_thread(self._tidy, days)
+        if any(chores := await asyncio.to_thread(self._untidy, days)):
+            for day in await apart(tidy, self._store, *chores):
+                log.info("%s has left Redis for the archive", day)
 
     def _due(self, days: list[DayState]) -> list[tuple[date, str]]:
         """Open days that the feed's own time has left behind. The wall clock would close a replay halfway."""
@@ -69,32 +70,25 @@ class Housekeeping:
         return due
 
     async def _close(self, day: date, fingerprint: str) -> None:
-        try:
-            closed = await close_day(self._store, self._broker, day, CloseOptions(first_only=True))
-        except (Unavailable, ProducerLost):
-            raise
-        except Refused as error:
+        attempt = await apart(close_once, self._store, self._broker, day)
+        if attempt.refusal:
             if day not in self._blocked:
-                log.warning("%s; `makewhole close %s` says more", error, day)
-            self._blocked[day] = fingerprint if isinstance(error, Blocked) else "", monotonic()
+                log.warning("%s; `makewhole close %s` says more", attempt.refusal, day)
+            self._blocked[day] = fingerprint * attempt.is_blocked, monotonic()
         else:
             self._blocked.pop(day, None)
-            if closed.is_new:
-                metrics.CLOSES.inc()
-                log.info("closed %s", day)
+        if attempt.is_new:
+            metrics.CLOSES.inc()
+            log.info("closed %s", day)
 
-    def _tidy(self, days: list[DayState]) -> None:
-        """One slow job to a turn, so that a due close never waits long."""
-        stamps, now = self._ledger.stamps(), time()
+    def _untidy(self, days: list[DayState]) -> tuple[list[date], list[date]]:
+        """Closed days that may have a restatement pending, the latest first; and those that are due to leave Redis."""
+        stamps, now, keep_s = self._ledger.stamps(), time(), self._periods.keep_closed_s
+        unchecked, old = [], []
         for state in reversed(days):
             changed_at = stamps.last_change(state.day)
-            if not state.final or now - (changed_at or 0) < min(_CALM_S, self._periods.keep_closed_s):
-                continue
-            if state.pending is None:
-                self._ledger.pending(state.day)
-                return
-            if changed_at and now - max(changed_at, state.final.manifest.closed_at or 0) > self._periods.keep_closed_s:
-                if evict(self._store, state.day):
-                    log.info("%s has left Redis for the archive", state.day)
-                    self._store.archive.sweep()
-                return
+            if state.final and now - (changed_at or 0) >= min(_CALM_S, keep_s):
+                unchecked += [state.day] * (state.pending is None)
+                if changed_at and now - max(changed_at, state.final.manifest.closed_at or 0) > keep_s:
+                    old.append(state.day)
+        return unchecked, old

@@ -24,9 +24,14 @@ def week(run: Run) -> None:
     tape, redis, workers = Tape(market(run.resources, days=7)), [], []
     with Rig(new_topics(run.kafka), run.folder, keep_closed_hours=0) as rig:
         rig.start_workers(2)
+        last = DAY + timedelta(6)
         for day in (DAY + timedelta(n) for n in range(7)):
-            send(rig.broker, tape.before(hours_of(day).stop + HOUR // 2))
-            output_of(*MAKEWHOLE, "close", day, env=rig.env)
+            send(
+                rig.broker, tape.before(hours_of(day).stop + HOUR + 300)
+            )  # past its grace, so that it closes by itself
+            if day == last:  # the feed ends with it
+                output_of(*MAKEWHOLE, "close", day, env=rig.env)
+            until(lambda: rig.store.archive.versions(day), 0.2)  # noqa: B023
             until(lambda: Stamps.read(rig.store).last_change(day) is None, 0.2)  # noqa: B023
             redis.append(memory_mb(rig.redis))
             workers.append(max(memory_mb(worker) for worker in rig.workers))

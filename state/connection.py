@@ -40,6 +40,10 @@ class Connection:
             raise Refused("the Redis setting must be a URL such as redis://localhost:6379 or rediss://host:6380")
         self._url, self._options = url, _OPTIONS | ({"password": password} if password else {})
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process connects afresh."""
+        return Connection, (self._url, self._options.get("password"))
+
     def run(self, commands: Iterable[Command]) -> list[Any]:
         """One round trip. Commands on one slot run in order."""
         with self._failing():

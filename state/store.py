@@ -35,6 +35,9 @@ class Store:
         self.redis = redis
         self._archive, self._default_archive, self._default_shards = archive, default_archive, shards
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Store, (self.redis, self.archive.location, self._default_archive, self.shards)
+
     def settings(self) -> dict[str, str]:
         found = {name.decode(): value.decode() for name, value in self.redis.one("HGETALL", keys.META).items()}
         keys.require_known(int(found.get("format", 0)), keys.FORMAT, f"Redis at {self.redis.place}")

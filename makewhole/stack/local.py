@@ -64,7 +64,7 @@ def local_stack(
         own = {"MAKEWHOLE_HOME": str(home.resolve()), "MAKEWHOLE_KAFKA": kafka, "MAKEWHOLE_REDIS": redis}
         own["MAKEWHOLE_KAFKA_SESSION_S"] = "6"  # Tansu holds a first join for half of it
         settings = {"MAKEWHOLE_ARCHIVE": str(home.resolve() / "archive")} | inherited | dict(env) | own
-        command = [sys.executable, "-m", "makewhole"]
+        command = [sys.executable, "-P", "-m", "makewhole"]  # -P: a folder here may share a name with a package
         for n in range(1, workers + 1):
             clients.append(Child(f"worker {n}", [*command, "worker"], logs / f"worker-{n}.log", settings))
         port = free_port(port)
