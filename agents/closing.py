@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from importlib import import_module
 from math import inf
 from time import time
 from typing import NamedTuple
@@ -56,6 +57,7 @@ async def close_day(
     await asyncio.to_thread(store.settings)  # fails at once if Redis is away
     barrier = Barrier(store, broker, await broker.prepare(), report)
     async with sending(broker) as sender:
+        await asyncio.to_thread(import_module, "state.parquet")  # slow to load, so while the workers are still busy
         # 1. Wait for all that was published before now.
         await barrier.published()
         for _ in range(_ATTEMPTS):

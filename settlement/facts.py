@@ -117,7 +117,7 @@ def overhangs(facts: Iterable[Fact]) -> dict[int, int]:
     """For each hour with a price or pickup that runs past it, the last hour reached."""
     reach: dict[int, int] = {}
     for fact in facts:
-        if isinstance(fact, Span) and fact.end > (hour := hour_of(fact.start)) + HOUR:
+        if isinstance(fact, Span) and fact.end > (hour := fact.start - fact.start % HOUR) + HOUR:
             reach[hour] = max(reach.get(hour, 0), hour_of(fact.end - 1))
     return reach
 

@@ -15,7 +15,8 @@ class Span(Fact):
     end: Instant
 
     def __post_init__(self) -> None:
-        self.require_span(self.start, self.end, limits.SPAN_S)
+        if not 0 < self.end - self.start <= limits.SPAN_S:  # tested here first, since prices are many
+            self.require_span(self.start, self.end, limits.SPAN_S)
 
 
 class Lbmp(Span):
