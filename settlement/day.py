@@ -5,7 +5,7 @@ from datetime import date
 
 from settlement.charges import UPLIFT
 from settlement.clock import HOUR, hours_of
-from settlement.results import Line, PartyDay, Problem, Quality, coalesced
+from settlement.results import Line, Party, PartyDay, Problem, Quality, coalesced
 from settlement.rules.guarantees import Guarantee, Hours, guarantees
 from settlement.tally import by_cause
 from settlement.trace import Trace
@@ -20,9 +20,12 @@ def settle_party_day(party: str, day: date, hours: Hours, trace: Trace | None = 
     covered = [span for result in results for span in result.covered]
     problems = [problem for result in results for problem in result.problems]
     problems += _gaps(party, _required(hours, whole), covered)
+    who = next((result.who for result in results if result.who.supplier), next(iter(results)).who)
+    if any(result.who.supplier not in (None, who.supplier) for result in results):
+        who, message = Party(who.kind), "it names more than one supplier, so it cannot be invoiced"
+        problems.append(Problem(party, "conflict", message, whole.start, whole.stop))
     broken = any(problem.blocks_close for problem in problems) or _disputed(hours)
     quality = Quality.INCOMPLETE if broken else max((r.quality for r in results if r.covered), default=Quality.COMPLETE)
-    who = next((result.who for result in results if result.who.supplier), next(iter(results)).who)
     done = PartyDay(who, quality, covered[-1][1] if covered else None, problems=coalesced(problems))
     alerts = [alert for result in results for alert in result.alerts]
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from settlement.billing.draft import Draft
 from settlement.billing.steps import BILLING_STEPS
 from settlement.clock import HOUR, hours_of
@@ -86,6 +88,7 @@ def assemble(
     draft.problems += _market_problems(draft)
     for step in BILLING_STEPS:
         step(draft)
+    draft.problems += _namesakes(draft)
     if any(problem.blocks_close for problem in draft.problems):
         quality = Quality.INCOMPLETE
     return Statement(
@@ -99,6 +102,17 @@ def assemble(
         parameters=rules.record(),
         determinants=draft.determinants,
     )
+
+
+def _namesakes(draft: Draft) -> Iterator[Problem]:
+    """A line is invoiced to its party's supplier, so a customer must not share a name with another's party."""
+    whole = hours_of(draft.day)
+    facts = (fact for hour in whole for fact in draft.billing(hour).winners.values() if not fact.void)
+    for name in {getattr(fact, "customer", None) for fact in facts}.intersection(draft.parties):
+        if (who := draft.parties[str(name)]).supplier not in (None, name):
+            draft.parties[str(name)] = replace(who, supplier=None)
+            message = "one name is both a customer and another supplier's resource or transaction"
+            yield Problem(str(name), "conflict", message, whole.start, whole.stop)
 
 
 def _market_problems(draft: Draft) -> Iterator[Problem]:

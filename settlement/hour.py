@@ -173,6 +173,10 @@ def _settle_transaction(
         tally.result.quality = Quality.INCOMPLETE
         tally.problem("conflict", "one name is both a resource and a transaction, so the transaction is not settled")
         return
+    if supply and award and supply.supplier != award.supplier:
+        tally.result.quality = Quality.INCOMPLETE
+        tally.problem("conflict", "two suppliers use one transaction's name, so it is not settled")
+        return
     if supply:
         tally.result.who = Party("virtual", supply.supplier)
         tally.disputed |= market.disputes(supply.ptid, "")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from settlement.clock import HOUR, hours_of
+from settlement.clock import HOUR, day_of, hours_of
 from settlement.events.base import Fact, Scope
 from settlement.events.demand import Enrollment
 from settlement.events.prices import AncillaryPrice, Lbmp, Pickup
@@ -102,6 +102,7 @@ class Inputs:
     sites: set[str] = field(default_factory=set)
     served: set[str] = field(default_factory=set)  # an LSE's demand response resources, whose facts are not its own
     standing: list[Fact] = field(default_factory=list)  # its registration and enrollment on that day
+    sold: set[date] = field(default_factory=set)  # neighbouring days on which its bids are another supplier's
 
     def __post_init__(self) -> None:
         self.names = OWN_CHARGES.get(self.charge) or _BILLED.get(self.charge, _SHARED)
@@ -112,6 +113,9 @@ class Inputs:
         if resource := registry.registered(self.party, self.day):
             self.standing.append(resource)
             self.places |= {resource.ptid, resource.zone}
+            for day in (self.day - timedelta(1), self.day + timedelta(1)):
+                if (then := registry.registered(self.party, day)) and then.supplier != resource.supplier:
+                    self.sold.add(day)
         enrolled = {each.resource: each for each in registry.of(Enrollment) if each.first_day <= self.day}
         for each in enrolled.values() if "enrollment" in self.names else ():
             if self.party in (each.resource, each.lse):
@@ -161,6 +165,8 @@ class Inputs:
         if fact.SCOPE == "standing":
             return getattr(fact, "month", self.day.replace(day=1)) == self.day.replace(day=1)
         if fact.SCOPE == "party":
+            if day_of(fact.filed_hour) in self.sold:
+                return False
             neighbours = fact.TYPE in ("bid", "mitigated_bid") or (fact.TYPE, self.charge) == ("schedule", "damap")
             return fact.filed_hour in (self._around(*self._reach()) if neighbours else self.hours)
         if (pool := getattr(fact, "pool", None)) and not self.charge.startswith(pool):
