@@ -111,6 +111,6 @@ def look_in(
         return FileDays(files, edition, parameters)
     # The variables are the service's own settings, and may well be set; a flag would be ignored in silence.
     for flag, value in (("edition", edition), ("parameters", parameters)):
-        if value and not os.environ.get(f"MAKEWHOLE_{flag.upper()}"):
+        if value and Path(value) != Path(os.environ.get(f"MAKEWHOLE_{flag.upper()}", "")):
             raise Refused(f"--{flag} applies only to files; a stored day keeps the rules that it was settled under")
     return StoredDays(redis, archive)

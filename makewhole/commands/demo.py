@@ -47,10 +47,11 @@ def demo(
     with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="makewhole-demo-") as folder:
         home = Path(folder)
         say("Starting a broker, Redis, workers and the console")
-        with local_stack(home, max(workers, 1), tariff | {"MAKEWHOLE_ARCHIVE": str(home / "archive")}, port) as stack:
+        settings = Settings.model_construct(home=home)  # the stack's own servers, whatever the environment names
+        own = {"MAKEWHOLE_ARCHIVE": str(home / "archive"), "MAKEWHOLE_TOPIC_PREFIX": settings.topic_prefix}
+        with local_stack(home, max(workers, 1), tariff | own, port) as stack:
             print(f"ready: console {stack.console}", flush=True)
             say(f"Playing {scenario.day} for {resources:,} simulated resources{' at real prices' * bool(prices)}")
-            settings = Settings.model_construct(home=home)  # the stack's own servers, whatever the environment names
             asyncio.run(_play(settings, stack, scenario, speed))
             print_statements([(settings.ledger().view(scenario.day).statement(), None)], Format.table)
             sys.stdout.flush()

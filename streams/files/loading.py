@@ -14,6 +14,7 @@ from streams.files.records import Reading, Record
 __all__ = ["Reading", "checked", "load", "read_file"]
 
 SHOWN = 10
+_ADVICE = "nothing was used; --skip-bad goes on without bad lines, in `settle` and `publish`"
 _FLUSH_SCANS = 500_000
 
 
@@ -42,9 +43,7 @@ def checked(paths: Sequence[Path], reading: Reading) -> Iterator[tuple[Batch, li
             batch, records = Batch(reading.latest), []
     if reading.bad and not reading.skip_bad:
         more = ["and more"] * (len(reading.bad) > SHOWN)
-        raise Refused(
-            "\n".join([*reading.bad[:SHOWN], *more, "nothing was used; --skip-bad goes on without bad lines"])
-        )
+        raise Refused("\n".join([*reading.bad[:SHOWN], *more, _ADVICE]))
     yield batch, records
 
 
