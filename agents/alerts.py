@@ -31,6 +31,7 @@ class Alerts:
 
     def _changes(self) -> tuple[list[Alert], list[Alert]]:
         situation = self._attention.look()
+        self._attention.glances.keep_only(situation.glances)
         if situation.settled_time is None:  # a worker that has just taken over would clear what still stands
             return [], []
         listed, published = situation.alerts, self._attention.published()

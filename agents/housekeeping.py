@@ -22,6 +22,7 @@ from streams.sending import Sender
 log = logging.getLogger(__name__)
 _HORIZON_S = 31 * 86_400  # a time further than this past a day is a stray, not the feed's
 _ALERTS_REST = 20  # times as long as they took, so that they leave the processor to the figures
+_BACKLOG_HOURS = 5
 _RETRY_S = 5  # between attempts at a day that is blocked, but still changing
 _ORPHAN_S = 5  # a claim younger than this is probably still being seen to
 _RECLAIM_S = 15  # between looks for a version whose claim Redis has lost
@@ -41,10 +42,10 @@ class Housekeeping:
         self._ledger, self._board = Ledger(store), Board(store)
         self._alerts = Alerts(store, sender, periods.stall_s)
         self._blocked: dict[date, tuple[str, float]] = {}
-        self._reclaim_at = self._alerts_at = 0.0
+        self._reclaim_at, self._alerts_at = 0.0, monotonic()
 
     async def run_once(self) -> None:
-        if (began := monotonic()) >= self._alerts_at:
+        if (began := monotonic()) >= self._alerts_at and (began > self._alerts_at + 60 or not await self._in_backlog()):
             await self._alerts.run_once()
             self._alerts_at = monotonic() + min(_ALERTS_REST * (monotonic() - began), 60)
         if monotonic() >= self._reclaim_at:
@@ -57,6 +58,10 @@ class Housekeeping:
         if any(chores := await asyncio.to_thread(self._untidy, days)):
             for day in await apart(tidy, self._store, *chores):
                 log.info("%s has left Redis for the archive", day)
+
+    async def _in_backlog(self) -> bool:
+        """Then alerts on the figures would be out of date as they were raised."""
+        return (await asyncio.to_thread(self._board.health)).dirty_hours > _BACKLOG_HOURS * self._store.shards
 
     def _due(self, days: list[DayState]) -> list[tuple[date, str]]:
         """Open days that the feed's own time has left behind. The wall clock would close a replay halfway."""

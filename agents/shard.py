@@ -101,9 +101,8 @@ class Shard:
         if day not in self._days and not self._results.holds(self.slot, day):  # prices alone, or a neighbour's marks
             idle = ((each, work.marks.get(each, {})) for each in hours_of(day))
             commit.settled = {mark(each, kind): token for each, own in idle for kind, token in own.items()}
-        else:
-            if marks.keys() != {"edge"} or self._reaches_out(hour):
-                rows = self._settle_hour(hour, commit, market, registry, rulebook)
+        elif marks.keys() != {"edge"} or self._reaches_out(hour):
+            rows = self._settle_hour(hour, commit, market, registry, rulebook)
             more = any("full" in own for later, own in work.marks.items() if hour < later < hours_of(day).stop)
             more = more or (mark(hour + HOUR) in commit.marks and hour + HOUR < hours_of(day).stop)
             if not more or monotonic() - self._rolled_up_at > _ROLL_UP_S:
@@ -160,7 +159,7 @@ class Shard:
 
     def _reaches_out(self, hour: int) -> bool:
         """Whether an interval reads a neighbouring hour; see settlement.telemetry.table_for."""
-        results = self._day(day_of(hour)).hours[hour].values()
+        results = self._results_in(hour).values()
         if any(result.covered and result.covered[-1][1] > hour + HOUR for result in results):
             return True
         rows = (row for own in self._hour(hour).rows.values() for row in own[:STALE_S]) if results else ()
@@ -171,15 +170,17 @@ class Shard:
         return max((int(np.max(table.rows[AT])) for table in tables), default=-1)
 
     def _carries(self, hour: int) -> dict[str, Carry]:
+        return {party: result.carry for party, result in self._results_in(hour).items() if result.carry}
+
+    def _results_in(self, hour: int) -> dict[str, HourResult]:
         day = self._days.get(day_of(hour))
-        results = day.hours[hour] if day else self._results.hours([self.slot], day_of(hour), [hour])[hour]
-        return {party: result.carry for party, result in results.items() if result.carry}
+        return day.hours[hour] if day else self._results.hours([self.slot], day_of(hour), [hour])[hour]
 
     def _day(self, day: date) -> _Day:
         found = self._days.pop(day, None) or _Day(
             self._results.hours([self.slot], day, hours_of(day)), self._results.party_days([self.slot], day)
         )
-        return _kept(self._days, day, found, 2)
+        return _kept(self._days, day, found, 1)
 
     def _hour(self, hour: int) -> _Hour:
         found = self._hours.pop(hour, None) or _Hour(self._results.intervals([self.slot], day_of(hour), [hour])[hour])

@@ -112,6 +112,8 @@ class _Worker:
                 self._stored.set()
         except Exception as error:
             await self._fail(error)
+        finally:
+            fetch.records.clear()  # Faust's message may linger in a cycle until a rare full collection
 
     async def _take_part(self, fetch: Fetch) -> bool:
         decoded = await self._work(self._ingest.decode, fetch)

@@ -1,6 +1,6 @@
 """A day's uplift and problems without its statement, which takes a second or more to put together."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from threading import Lock
@@ -103,6 +103,10 @@ class Glances:
             if not kept.glance or kept.glance.revision != revision:
                 kept.glance = self._read(day, stamps, kept, revision)
             return kept.glance
+
+    def keep_only(self, days: Collection[date]) -> None:
+        with self._lock:
+            self._kept = {day: kept for day, kept in self._kept.items() if day in days}
 
     def _read(self, day: date, stamps: Stamps, kept: _Kept, revision: str) -> Glance:
         logs = [(scope, hour) for scope in _SCOPES for hour in hours_of(day)]

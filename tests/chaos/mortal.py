@@ -3,6 +3,7 @@
 The harness arms a step by leaving a file of its name, which says what to do. The first process to get there takes it.
 """
 
+import asyncio
 import os
 import signal
 import sys
@@ -49,7 +50,7 @@ def around(owner, name, before=None, after=None, when=lambda *_: True):
 
 
 def wrap_steps():
-    from agents import closing
+    from agents import closing, housekeeping
     from agents.ingest import Ingest
     from state.archive import Archive
     from state.claims import Claims
@@ -67,7 +68,9 @@ def wrap_steps():
     around(Claims, "claim", after="claimed")
     around(Archive, "install", after="installed")
     around(Archive, "mark_published", "published", "marked")
-    run = Connection.run
+    run, apart = Connection.run, housekeeping.apart
+    # Evicting stays in the worker here, where the traps are.
+    housekeeping.apart = lambda job, *args: (asyncio.to_thread if job is housekeeping.tidy else apart)(job, *args)
 
     def run_by_halves(self, commands):
         commands = list(commands)
