@@ -8,6 +8,7 @@ from agents.shard import Shard, Step
 from settlement.clock import day_of
 from settlement.facts import FactSet
 from settlement.market import MarketHour
+from state.folder import forget_folders
 from state.keys import MARKET, Slot, mark
 from state.logs import LiveSource, Logs
 from state.results import Results, Work
@@ -31,6 +32,7 @@ class Settler:
         self._shards = {slot: self._shards.get(slot) or Shard(slot, self._logs, self.results) for slot in slots}
         work = {slot: own for slot, own in self.results.work(slots).items() if own.marks or own.unpublished}
         if not work:
+            forget_folders()
             return {}
         rulebook, standing = self._store.rulebook(), self._logs.read(MARKET, "standing", 0)
         basis, registry = (standing.token, rulebook), standing.facts

@@ -142,7 +142,7 @@ class Folder:
             return None
         with self._readable(f"{name}.parquet"), self._files.open(f"{self.name}/{name}.parquet") as file:
             reader = pq.ParquetFile(file, page_checksum_verification=True)
-            table = reader.read_row_groups(groups) if groups else reader.read()
+            table = reader.read_row_groups(groups, use_threads=False) if groups else reader.read()
         return table.filter(pc.field("resource") == resource) if resource else table
 
     def checked(self, name: str) -> bytes:
@@ -167,6 +167,13 @@ class Folder:
             yield
         except (ValueError, KeyError, TypeError, OSError) as error:
             raise Refused(f"{self._files.shown(self.name)}/{name} is damaged: {error}") from None
+
+
+def forget_folders() -> None:
+    """For a process that seldom reads the archive, and runs for months."""
+    if _details.cache_info().currsize:
+        for cache in (_details, _statement, _results, _facts, _scans):
+            cache.cache_clear()
 
 
 # The caches are shared by all folders, so that memory does not grow with the number of days.

@@ -93,6 +93,7 @@ def worker(
             start_http_server(metrics_port, metrics_host, REGISTRY)
         except OSError as error:
             raise Refused(f"cannot serve metrics on {metrics_host}:{metrics_port}: {error.strerror}") from None
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps what it frees
     gc.freeze()
     gc.set_threshold(100_000, 50, 100)  # facts make no cycles, and walking them would stall the figures
 
