@@ -7,7 +7,7 @@ from urllib.request import urlopen
 
 import pytest
 
-from makewhole.stack.children import accepts, free_port
+from makewhole.stack.children import accepts, claimed_port, free_port
 from streams import topics
 from streams.publishing import packed
 from tests import market as m
@@ -132,3 +132,9 @@ def test_up_takes_its_children_with_it(tmp_path, how):
             up.send_signal(how)
     eventually(lambda: not any(accepts(int(address.rpartition(":")[2])) for address in words[2::2]))
     assert "makewhole up" in command("status", env=env, status=1).stderr
+
+
+def test_stacks_that_start_together_take_different_ports():
+    usual = free_port()
+    with claimed_port(usual) as first, claimed_port(usual) as second:
+        assert first == usual != second

@@ -5,8 +5,8 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic, sleep
 
@@ -26,6 +26,19 @@ def free_port(usual: int = 0) -> int:
         except OSError:
             probe.bind((LOOPBACK, 0))
         return int(probe.getsockname()[1])
+
+
+@contextmanager
+def claimed_port(usual: int) -> Iterator[int]:
+    """A child is slow to bind its port, so the same UDP port is held meanwhile, and other stacks pass it by."""
+    with socket.socket(type=socket.SOCK_DGRAM) as claim:
+        port = free_port(usual)
+        while True:
+            with suppress(OSError):
+                claim.bind((LOOPBACK, port))
+                break
+            port = free_port()
+        yield port
 
 
 def accepts(port: int) -> bool:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from makewhole.settings import STACK_FILE
 from makewhole.stack.apache import start_apache
-from makewhole.stack.children import LOOPBACK, Child, accepts, free_port, stop
+from makewhole.stack.children import LOOPBACK, Child, accepts, claimed_port, stop
 from makewhole.stack.servers import start_redis, start_tansu
 from settlement.errors import Refused, Unavailable
 from state.board import Board
@@ -44,15 +44,14 @@ def local_stack(
     """`env` holds further settings for the workers. SIGTERM and SIGHUP raise KeyboardInterrupt, as Ctrl-C does."""
     with ExitStack() as cleanup:
         logs = cleanup.enter_context(_own(home))
+        redis_port, kafka_port, port = (cleanup.enter_context(claimed_port(n)) for n in (REDIS_PORT, KAFKA_PORT, port))
         servers: list[Child] = []
         clients: list[Child] = []
         cleanup.callback(_shut_down, home, clients, servers)
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, signal.default_int_handler)
 
-        redis_port = free_port(REDIS_PORT)
         servers.append(start_redis(home / "redis", redis_port, logs / "redis.log"))
-        kafka_port = free_port(KAFKA_PORT)
         log = logs / "broker.log"
         servers.append(start_apache(home / "kafka", kafka_port, log) if apache else start_tansu(kafka_port, log))
         kafka, redis = f"{LOOPBACK}:{kafka_port}", f"redis://{LOOPBACK}:{redis_port}"
@@ -67,7 +66,6 @@ def local_stack(
         command = [sys.executable, "-P", "-m", "makewhole"]  # -P: a folder here may share a name with a package
         for n in range(1, workers + 1):
             clients.append(Child(f"worker {n}", [*command, "worker"], logs / f"worker-{n}.log", settings))
-        port = free_port(port)
         clients.append(Child("the console", [*command, "serve", "--port", str(port)], logs / "console.log", settings))
         stack = Stack(kafka, redis, f"http://{LOOPBACK}:{port}", servers + clients)
 
