@@ -3,7 +3,7 @@
 from datetime import date
 
 from state import keys
-from state.connection import script
+from state.connection import script, texts
 from state.folder import MANIFEST, Folder
 from state.store import Store
 
@@ -47,4 +47,4 @@ class Claims:
                 self._redis.one("HSETNX", keys.CLOSING, folder.name, folder.manifest.token)
 
     def _held(self) -> dict[str, str]:
-        return {name.decode(): token.decode() for name, token in self._redis.one("HGETALL", keys.CLOSING).items()}
+        return texts(self._redis.one("HGETALL", keys.CLOSING))

@@ -1,6 +1,6 @@
 """The connection to Redis, single or clustered. Every command goes through `Connection.run`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, cached_property
 from importlib.resources import files
@@ -27,6 +27,11 @@ def _lua(name: str) -> str:
 def script(name: str, keys: list[str], plan: dict[str, Any], values: Iterable[bytes] = ()) -> Command:
     """The text is sent each time: it is short, and a restarted Redis has forgotten it."""
     return "EVAL", _lua(name), len(keys), *keys, orjson.dumps(plan), *values
+
+
+def texts(fields: Mapping[bytes, bytes]) -> dict[str, str]:
+    """The reply to HGETALL, for a hash that holds only text."""
+    return {name.decode(): value.decode() for name, value in fields.items()}
 
 
 class Connection:

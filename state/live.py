@@ -14,6 +14,7 @@ from settlement.results import Carry, IntervalRow, PartyDay
 from settlement.statement import Statement
 from settlement.view import Hours
 from state import keys
+from state.connection import texts
 from state.keys import MARKET, Slot
 from state.logs import LiveSource, Logs
 from state.results import Results
@@ -35,8 +36,7 @@ class Stamps:
     def read(cls, store: Store) -> "Stamps":
         rulebook, slots = store.rulebook(), store.slots
         replies = store.redis.run(("HGETALL", name) for slot in slots for name in (slot.stamps, slot.archived))
-        texts = [{name.decode(): value.decode() for name, value in reply.items()} for reply in replies]
-        changed, archived = (dict(zip(slots, texts[n::2], strict=True)) for n in (0, 1))
+        changed, archived = (dict(zip(slots, map(texts, replies[n::2]), strict=True)) for n in (0, 1))
         return cls(changed, archived, f"{rulebook.edition}\n{rulebook.text}")
 
     def days(self) -> set[date]:

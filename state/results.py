@@ -13,7 +13,7 @@ from settlement.facts import FactSet
 from settlement.results import HourResult, IntervalRow, PartyDay
 from settlement.view import party_days
 from state import keys, packing
-from state.connection import script
+from state.connection import script, texts
 from state.folder import Folder
 from state.keys import Slot
 from state.store import Store
@@ -57,10 +57,6 @@ class Commit:
         self.values["parameters"], self.values["edition"] = rulebook.text.encode(), (rulebook.edition or "").encode()
 
 
-def _texts(fields: Mapping[bytes, bytes]) -> dict[str, str]:
-    return {name.decode(): value.decode() for name, value in fields.items()}
-
-
 class Results:
     def __init__(self, store: Store) -> None:
         self.store, self._redis = store, store.redis
@@ -70,10 +66,10 @@ class Results:
         replies, found = iter(self._redis.run(command for own in reads for command in own)), {}
         for slot, revision, dirty, outbox in zip(slots, replies, replies, replies, strict=False):
             marks: dict[int, dict[str, str]] = {}
-            for name, token in _texts(dirty).items():
+            for name, token in texts(dirty).items():
                 hour, _, kind = name.partition(":")
                 marks.setdefault(int(hour), {})[kind] = token
-            unpublished = {int(hour): token for hour, token in _texts(outbox).items()}
+            unpublished = {int(hour): token for hour, token in texts(outbox).items()}
             found[slot] = Work((revision or b"").decode(), marks, unpublished)
         return found
 
@@ -122,7 +118,7 @@ class Results:
         """The days for which a shard has results in Redis, and those that it has in the archive."""
         stamps, archived = self._redis.run([("HKEYS", slot.stamps), ("HGETALL", slot.archived)])
         live = {date.fromisoformat(name[-10:].decode()) for name in stamps if name.startswith(b"results:")}
-        return live, {date.fromisoformat(day): self.store.archive.folder(at) for day, at in _texts(archived).items()}
+        return live, {date.fromisoformat(day): self.store.archive.folder(at) for day, at in texts(archived).items()}
 
     def hours(self, slots: Sequence[Slot], day: date, hours: Iterable[int]) -> dict[int, dict[str, HourResult]]:
         return self._by_hour(slots, day, hours, "hour", packing.unpack_hour, Folder.results)

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from settlement.errors import Refused, Unavailable
 from state import keys
 from state.archive import Archive
-from state.connection import Connection
+from state.connection import Connection, texts
 from state.keys import MARKET, Slot
 from tariff.parameters import Rulebook
 
@@ -39,7 +39,7 @@ class Store:
         return Store, (self.redis, self.archive.location, self._default_archive, self.shards)
 
     def settings(self) -> dict[str, str]:
-        found = {name.decode(): value.decode() for name, value in self.redis.one("HGETALL", keys.META).items()}
+        found = texts(self.redis.one("HGETALL", keys.META))
         keys.require_known(int(found.get("format", 0)), keys.FORMAT, f"Redis at {self.redis.place}")
         return found
 
