@@ -95,8 +95,14 @@ function readRoute() {
   return { page: page || "today", params: Object.fromEntries(new URLSearchParams(params)) };
 }
 
+// From the address as it is now, not as last drawn: a late event, such as a dialog's close, must not undo a newer choice.
+function changed(changes) {
+  const { page, params } = readRoute();
+  return link(page, { ...params, ...changes });
+}
+
 export function useRoute() {
   const [route, setRoute] = useState(readRoute);
   useEffect(() => addEventListener("hashchange", () => setRoute(readRoute())), []);
-  return { ...route, with: (changes) => link(route.page, { ...route.params, ...changes }) };
+  return { ...route, with: changed };
 }

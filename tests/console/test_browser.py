@@ -84,6 +84,23 @@ def test_the_keyboard_reaches_an_explanation_of_the_second_one_oclock_hour(page,
     expect(page.get_by_role("dialog")).to_contain_text("$900.00")
 
 
+def test_an_hour_picked_as_an_explanation_closes_stays_picked(page, market):
+    page.goto(f"{market.open.base_url}/#/resource?name={OURS}&explain={OURS}&charge=damap")
+    picker = page.get_by_label("Hour", exact=True)
+    expect(page.get_by_role("dialog")).to_contain_text("OURS is paid")
+    # Chromium sends the close event a frame late. Here it always falls between the choice and the redraw.
+    picker.evaluate(
+        """picker => {
+            picker.selectedIndex = 2;
+            picker.dispatchEvent(new Event("change"));
+            document.querySelector("dialog").dispatchEvent(new Event("close"));
+        }"""
+    )
+    expect(page.locator("dialog")).to_have_count(0)
+    assert "hour=2024-11-03T01%3A00%3A00-05%3A00" in page.url
+    expect(picker).to_have_value("2024-11-03T01:00:00-05:00")
+
+
 def test_days_show_versions_payers_blockers_and_downloads(page, market):
     page.goto(f"{market.open.base_url}/#/days")
     expect(card(page, "What blocks the close")).to_contain_text("Two different meter events")
