@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from settlement.billing.voltage_failures import disqualified
 from settlement.clock import HOUR, day_of
 from settlement.events.base import Key
 from settlement.events.resources import Basepoint, Bid, ReferenceBid, Resource, Schedule
@@ -69,6 +70,7 @@ def settle_hour(
             tally.result.who = Party(resource.kind, resource.supplier, resource.zone, resource.subzone)
             tally.disputed |= market.disputes(resource.ptid, resource.zone)
             terms = _terms(resource, hour, rules, nearby, market, basepoints[name])
+            terms.disqualified = disqualified(registry, name, day)
             if resource.kind != "tie" and (name in scanned or basepoints[name] or terms.has_award):
                 tally.result.marks.append("must_cover_day")
             memo = None if memos is None else memos.setdefault(name, Memo())

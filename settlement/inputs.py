@@ -21,7 +21,8 @@ _BIDS = {"bid da", "bid rt"}
 _MITIGATED = {"mitigated_bid da", "mitigated_bid rt"}
 _METERED = _DISPATCH | _BIDS | {"meter", "lbmp rt"}
 _SERVICES = {"ancillary_price da", "ancillary_price rt"}
-_GUARANTEED = _METERED | _MITIGATED | _SERVICES | {"reference_bid", "sre_commitment"}
+_VOLTAGE = {"resource", "voltage_failure", "voltage_reinstatement"}
+_GUARANTEED = _METERED | _MITIGATED | _SERVICES | _VOLTAGE | {"reference_bid", "sre_commitment"}
 _IMPORT = {"import_schedule", "import_interval", "lbmp rt"}
 
 # The charges that a party's own hours work out. All others come from the billing steps.
@@ -37,7 +38,7 @@ OWN_CHARGES: dict[str, set[str]] = {
     "lost_opportunity_cost": _METERED,
     "quick_start_reserves": _DISPATCH | {"quick_start", "meter", "ancillary_price da"},
     "damap": _METERED | {"mitigated_bid da", "ancillary_price rt"},
-    "bpcg_da": _DISPATCH | {"bid da", "mitigated_bid da", "meter", "lbmp da", "ancillary_price da"},
+    "bpcg_da": _DISPATCH | _VOLTAGE | {"bid da", "mitigated_bid da", "meter", "lbmp da", "ancillary_price da"},
     "bpcg_rt": _GUARANTEED,
     "bpcg_supplemental": _GUARANTEED,
     "bpcg_aborted_start": {"resource", "aborted_start"},
@@ -51,7 +52,6 @@ OWN_CHARGES: dict[str, set[str]] = {
 _MEASURED = {"enrollment", "demand_reduction", "site_load"}
 _AWARDED = _MEASURED | {"demand_award", "lbmp da"}
 _CALLED = _MEASURED | {"demand_award", "demand_call", "lbmp rt"}
-_VOLTAGE = {"resource", "voltage_failure", "voltage_reinstatement"}
 _BLACK_START = {"resource", "black_start", "black_start_test"}
 _LOAD = {"withdrawal", "load_forecast", "subzone_losses"}
 _INJECTED = {"resource", "meter", "basepoint", "scan", "import_schedule", "import_interval"}

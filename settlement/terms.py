@@ -36,6 +36,7 @@ class Terms:
     has_award: bool
     has_services: bool  # any that NASR counts
     minimum_raised: bool
+    disqualified: bool = False  # from voltage support, so it receives nothing that NASR could count
 
     def bid(self, market: str) -> Bid:
         return needed(self.da_bid if market == "da" else self.rt_bid, market)

@@ -266,6 +266,21 @@ def test_days_in_the_archive_take_corrections_as_if_they_had_never_left(store, s
     assert_as_from_scratch(store, events)
 
 
+@pytest.mark.parametrize("archived", [False, True])
+def test_a_disqualification_and_a_reinstatement_reach_the_guarantee(store, archived):
+    """50 x 40 + 50 x 20 - 100 x 25 is 500, less $10 of voltage support while that is paid."""
+    settler, support = Settler(store), {"mvar": 30, "rate": 2976, "installed_capacity": False}
+    day = [m.resource(voltage_support=support), m.bid(14), m.schedule(14, energy_mw=100), *m.run(14, 100)]
+    day += [price | {"price": 25} if price["type"] == "lbmp" else price for price in m.prices(14)]
+    failure = {"type": "voltage_failure", "resource": m.UNIT, "at": m.at(9, day="2024-05-01"), "kind": "regulator"}
+    restored = {"type": "voltage_reinstatement", "resource": m.UNIT, "from": str(DAY)}
+    for events, guarantee in ((day, "490.00"), ([failure], "500.00"), ([restored], "490.00")):
+        add(store, events)
+        work(store, settler)
+        assert m.amount(LiveDay(store, DAY).statement(), "bpcg_da") == guarantee
+        assert not archived or evict(store, DAY)
+
+
 def test_new_parameters_settle_again_only_the_days_that_they_reach(store):
     settler, events = Settler(store), m.held_down(output=80) + m.held_down(day=str(NEXT), output=80)
     add(store, events)

@@ -97,6 +97,19 @@ def test_voltage_support_without_installed_capacity_reduces_the_guarantee():
     assert found == [{UNIT: "500.00"}, {UNIT: "490.00"}]
 
 
+@pytest.mark.parametrize(("failed", "guarantee"), [(DAY, "500.00"), ("2024-07-16", "490.00")])
+def test_a_disqualified_unit_has_no_voltage_support_to_net_day_ahead(failed, guarantee):
+    events = changed(unit_hour(da=100), "lbmp", {"price": 25})
+    assert Billed([*events, supplier(False), failure("regulator", failed)])["bpcg_da"] == {UNIT: guarantee}
+
+
+@pytest.mark.parametrize(("failed", "guarantee"), [(DAY, "250.00"), ("2024-07-16", "115.00")])
+def test_a_disqualified_unit_has_nothing_of_voltage_support_to_net_in_real_time(failed, guarantee):
+    """Held at 50 MW at $35: 50 x (40 - 35) is 250. If paid, less $10 and the lost margin of 25 x (35 - 30)."""
+    events = unit_hour(da=0, mw=50, lbmp=35, offer={"steps": [[75, 30], [200, 50]]}, oom_type=23)
+    assert Billed([*events, supplier(False), failure("regulator", failed)])["bpcg_rt"] == {UNIT: guarantee}
+
+
 def black_start(since="2024-05-01", **fields):
     costs = {"equipment_cost": 30_000, "training_cost": 4_000, "testing_cost": 2_500}
     return [resource(), {"type": "black_start", "resource": UNIT, "from": since} | costs | fields]

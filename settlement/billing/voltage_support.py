@@ -5,12 +5,13 @@ from datetime import date
 
 from settlement.billing.draft import Draft
 from settlement.billing.ledger import Account, Ledger
+from settlement.billing.voltage_failures import Penalized, penalized
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.events.resources import Resource, VoltageSupport
 from settlement.events.services import VoltageFailure, VoltageReinstatement
 from settlement.market import Missing
 from settlement.results import Party, Quality
-from tariff.ancillary import FAILURE_WINDOW_DAYS, disqualifies, voltage_support_hourly, withheld_months
+from tariff.ancillary import voltage_support_hourly
 from tariff.calendar import add_months
 from tariff.exact import ZERO, Dollars, Number, cents
 
@@ -28,10 +29,9 @@ def pay_voltage_support(draft: Draft) -> None:
     for name, resource in qualified.items():
         own = [each for each in failures if each.resource == name and day_of(each.at) <= draft.day]
         restored = [each for each in reinstatements if each.resource == name and each.first_day <= draft.day]
-        since = restored[-1].first_day if restored else date.min
         supplier = Supplier(ledger, resource, draft.quality_of(resource, *own, *restored))
         try:
-            supplier.settle([each for each in own if day_of(each.at) >= since])
+            supplier.settle(list(penalized(draft.standing, name, draft.day)))
         except Missing as missing:
             draft.problem(name, missing.kind, missing.what)
             ledger.doubt(name, "voltage_support_withheld", None)
@@ -52,25 +52,15 @@ class Supplier:
         self.name = resource.resource
         self.support: VoltageSupport = resource.voltage_support
 
-    def settle(self, failures: Sequence[VoltageFailure]) -> None:
-        """`failures` are those since it was last reinstated, in order."""
-        counted, barred = [], None
-        for n, failure in enumerate(failures):
-            day = day_of(failure.at)
-            alike = [day_of(each.at) for each in failures[:n] if each.kind == failure.kind]
-            recent = [each for each in alike if (day - each).days < FAILURE_WINDOW_DAYS]
-            if day == self.draft.day:
-                counted.append((failure, withheld_months(failure.kind, len(recent))))
-            if disqualifies(failure.kind, day, recent):
-                barred = day
-                break  # it is no longer being paid, so later failures cost nothing
+    def settle(self, failures: Sequence[Penalized]) -> None:
         join(self.draft, self.resource)
-        if barred:
-            self._bar(barred)
+        if failures and failures[-1].disqualifies:
+            self._bar(failures[-1].day)
         else:
             self._pay()
-        for failure, months in counted:
-            self._withhold(failure, months)
+        for each in failures:
+            if each.day == self.draft.day:
+                self._withhold(each.failure, each.months)
 
     def _annual(self) -> tuple[Number, Number]:
         rate = self.draft.rules.voltage_support_rate if self.support.rate is None else self.support.rate

@@ -16,7 +16,7 @@ from tariff.exact import MW, ZERO, Dollars, Price
 def nasr_day_ahead(terms: Terms) -> Dollars:
     """NASR(DA) for the hour (2.2)."""
     award, prices = terms.schedule, terms.da_services
-    total = terms.voltage_support() if award.energy_mw > 0 else ZERO
+    total = terms.voltage_support() if award.energy_mw > 0 and not terms.disqualified else ZERO
     if award.regulation_mw:
         total += max(award.regulation_mw * (prices.need("regulation") - terms.bid("da").regulation_price), ZERO)
     for product in SYNCHRONIZED:
@@ -29,7 +29,7 @@ def nasr_total(i: Interval) -> Dollars:
     """NASR(TOT), as a rate (4.2)."""
     terms, award, basepoint = i.terms, i.terms.schedule, i.basepoint
     total = ZERO
-    if terms.resource.voltage_support:
+    if terms.resource.voltage_support and not terms.disqualified:
         total = i.rate_of("lost_opportunity_cost") + (terms.voltage_support() if in_service(basepoint) else ZERO)
     da_mw, rt_mw = award.regulation_mw, basepoint.regulation_mw
     if da_mw or rt_mw:
