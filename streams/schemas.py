@@ -107,6 +107,16 @@ def topic_schema(name: str) -> Schema:
     raise NotFound(f"there is no topic {name!r}; the topics are {', '.join(topic.name for topic in by_topic)}")
 
 
+def _draft_7(schema: Any) -> Any:
+    """AsyncAPI's dialect has no `prefixItems`, so it would take the `items: false` beside one to forbid every item."""
+    if isinstance(schema, list):
+        return [_draft_7(each) for each in schema]
+    if not isinstance(schema, dict):
+        return schema
+    renamed = {"prefixItems": "items", "items": "additionalItems"} if "prefixItems" in schema else {}
+    return {renamed.get(key, key): _draft_7(value) for key, value in schema.items()}
+
+
 @cache
 def asyncapi(prefix: str) -> Schema:
     by_topic, found = _definitions("#/components/schemas/")
@@ -127,5 +137,5 @@ def asyncapi(prefix: str) -> Schema:
         "defaultContentType": "application/json",
         "channels": channels,
         "operations": operations,
-        "components": {"schemas": found},
+        "components": {"schemas": _draft_7(found)},
     }

@@ -4,7 +4,7 @@ import json
 from datetime import date
 
 import pytest
-from jsonschema import Draft202012Validator
+from jsonschema import Draft7Validator, Draft202012Validator
 
 from settlement.events import EVENT_TYPES
 from settlement.events.codec import decode
@@ -51,6 +51,8 @@ def test_asyncapi_describes_every_topic_and_type():
     schemas = document["components"]["schemas"]
     assert {kind.__name__ for kind in EVENT_TYPES.values()} <= schemas.keys()
     payload = document["channels"]["facts"]["messages"]["record"]["payload"]
-    Draft202012Validator(payload | {"components": document["components"]}).validate(bid())
+    events = Draft7Validator(payload | {"components": document["components"]})  # AsyncAPI's dialect
+    events.validate(bid())
+    assert not events.is_valid(bid(steps=[[100, "dear"]]))
     for topic in every:
         Draft202012Validator.check_schema(topic_schema(topic.name))
