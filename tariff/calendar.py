@@ -36,7 +36,8 @@ def _holidays(year: int) -> frozenset[date]:
     """The sources do not list the ISO's holidays, so these are the federal ones, on which no wire clears."""
     import holidays  # slow to load, and most commands never ask
 
-    named = holidays.country_holidays("US", years=year, categories=("government",))
+    # Without a language, the names follow the locale.
+    named = holidays.country_holidays("US", years=year, categories=("government",), language="en_US")
     # A closure by executive order, such as Christmas Eve, is no bank holiday.
     return frozenset(day for day, name in named.items() if name.removesuffix(" (observed)") in _FEDERAL)
 
