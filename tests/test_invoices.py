@@ -18,8 +18,9 @@ from tariff.calendar import add_months, deadlines, due_date, invoice_date, is_bu
 from tariff.exact import Number, cents
 from tariff.interest import interest
 from tariff.parameters import Rulebook
+from tests.billed import withdrawals
 from tests.fleet import fleet_day, meter, real_time_price, withdrawal
-from tests.market import book_of
+from tests.market import at, book_of
 
 D = date.fromisoformat
 DAY, JUNE = "2024-06-10", D("2024-06-01")
@@ -45,8 +46,8 @@ def history(*later, first="2024-06-11"):
     for number, (correction, closed, *options) in enumerate([(None, first), *later], 1):
         so_far += (correction,) if correction else ()
         received = next((D(option) for option in options if option != "ordered"), None)
-        view, at = view_with(so_far), hours_of(D(closed))[12]
-        versions.append(Closed(D(DAY), number, at, received, "ordered" in options, lambda view=view: view))
+        view, noon = view_with(so_far), hours_of(D(closed))[12]
+        versions.append(Closed(D(DAY), number, noon, received, "ordered" in options, lambda view=view: view))
     return History([D(DAY)], lambda day: versions, versions[0].closed_at)
 
 
@@ -82,6 +83,11 @@ def test_due_dates_skip_weekends_and_holidays():
     assert due_date(D("2025-01-08"), False) == D("2025-01-21")  # the 20th is a holiday
     assert invoice_date(D("2024-12-01")) == D("2025-01-08")
     assert is_business_day(D("2024-12-24"))
+
+
+def test_holidays_do_not_depend_on_the_locale(monkeypatch):
+    monkeypatch.setenv("LANGUAGE", "th")  # the holidays package has names in Thai
+    assert not is_business_day(D("2097-07-04"))  # a Thursday, in a year that no other test has cached
 
 
 def test_a_month_before_2009_has_seven_months_for_challenges():
@@ -169,6 +175,27 @@ def test_load_data_counts_through_day_150_and_goes_on_the_close_out(closed, invo
     found, change = issued(history(("load", closed)), "2025-03"), {"damap_charge": "-750.00"}
     assert [each["run"] for each in found["service_months"]] == ["initial", "close_out"]
     assert (items(found, "LSE_B"), held(found, "LSE_B")[0]) == ((change, {}) if invoiced else ({}, change))
+
+
+@pytest.mark.parametrize(("closed", "invoiced"), [("2024-12-06", True), ("2024-12-07", False)])
+def test_late_load_data_of_an_earlier_day_does_not_ride_in_on_a_dispute(closed, invoiced):
+    """$4,800 over two days of 24 x 100 MWh. With 1,200 more for LSE_B, its share goes from a half to three fifths."""
+    eve = "2024-06-09"
+    events = [each for name in ("LSE_A", "LSE_B") for day in (eve, DAY) for each in withdrawals(name, 50, day=day)]
+    events.append({"type": "dispute", "reference": "D1", "day": at(0, day=DAY), "from": eve, "amount": 4800})
+    revised = [each | {"rev": 1} for each in withdrawals("LSE_B", 100, day=eve)]
+    versions = []
+    for number, (facts, on) in enumerate([(events, "2024-06-11"), (events + revised, closed)], 1):
+        view = Reworked(D(DAY), Rulebook().on(D(DAY)), book_of(facts), {})
+        versions.append(Closed(D(DAY), number, hours_of(D(on))[12], None, False, lambda view=view: view))
+    found = issued(History([D(DAY)], lambda day: versions, versions[0].closed_at), "2025-03")
+    change = {"dispute_resolution": "-480.00"}
+    assert (items(found, "LSE_B"), held(found, "LSE_B")[0]) == ((change, {}) if invoiced else ({}, change))
+
+
+def test_the_draft_shows_a_close_out_during_its_review():
+    found = issued(history(("load", "2024-12-06")), "2025-03", today="2025-02-10")
+    assert (found["status"], items(found, "LSE_B")) == ("draft", {"damap_charge": "-750.00"})
 
 
 def test_after_close_out_only_an_order_changes_a_month():

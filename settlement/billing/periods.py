@@ -9,21 +9,32 @@ from settlement.billing.sharing import hold, share
 from settlement.billing.withdrawals import Units, Withdrawals
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.events.billing import Dispute, LoadForecast, Penalty
+from settlement.facts import FactSet, Source
 from settlement.results import Quality
 from tariff.exact import ZERO, cents, decimal
 from tariff.recovery import RECOVERY
 
 
+def _amounts(facts: FactSet, day: date) -> list[tuple[Dispute | Penalty, date]]:
+    """Each with the first day of its period."""
+    amounts: list[Dispute | Penalty] = [*facts.of(Dispute), *facts.of(Penalty)]
+    return [(each, each.first_day or day.replace(day=1)) for each in amounts]
+
+
+def withdrawal_hours(source: Source, day: date) -> range:
+    """The hours whose withdrawals a day's shares rest on: its own, and those of its disputes and penalties."""
+    whole = hours_of(day)
+    first = min((first for _, first in _amounts(source.facts("billing", whole.start), day)), default=day)
+    return range(hours_of(first).start, whole.stop, HOUR)
+
+
 def share_period_amounts(ledger: Ledger) -> None:
     draft = ledger.draft
-    facts = draft.billing(hours_of(draft.day).start)
     periods: dict[date, Units | None] = {}
-    amounts: list[Dispute | Penalty] = [*facts.of(Dispute), *facts.of(Penalty)]
-    for each in amounts:
+    for each, first in _amounts(draft.billing(hours_of(draft.day).start), draft.day):
         recovery = RECOVERY[draft.rules.edition][each.TYPE, False]
         key, section = (each.TYPE, None, None), recovery.section + SUPPLIED
         cost = cents(each.amount if isinstance(each, Dispute) else -each.amount)
-        first = each.first_day or draft.day.replace(day=1)
         if first not in periods:
             periods[first] = _period_units(draft, first, recovery.kinds)
         units = periods[first]

@@ -7,6 +7,7 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
+from settlement.billing.periods import withdrawal_hours
 from settlement.clock import day_of, hours_of
 from settlement.events.base import Scope
 from settlement.facts import FactSet, Source
@@ -42,6 +43,13 @@ _SUNSETS = (
     Sunset("meter data came after day 60", "party", ("meter",), "meter_revision"),
     Sunset("load data came after day 150", "billing", ("withdrawal", "market_total"), "load_revision"),
 )
+
+
+class Timely(NamedTuple):
+    """The last version whose data of one kind came in time, and the hours for which it read that data."""
+
+    source: Source
+    hours: range
 
 
 @dataclass(frozen=True)
@@ -130,7 +138,7 @@ class DayHistory:
             self._admitted[number] = self._without(dated, late) if late else self.stated(dated)
         return self._admitted[number]
 
-    def _kept(self, dated: Dated, sunset: Sunset) -> Source | None:
+    def _kept(self, dated: Dated, sunset: Sunset) -> Timely | None:
         """The last data of that kind to come in time, if this version has other."""
         last_day = getattr(self._dates, sunset.deadline)
         so_far = self.versions[: self.versions.index(dated) + 1]
@@ -138,12 +146,15 @@ class DayHistory:
         if timely[-1] is dated:
             return None
         kept, own = timely[-1].closed.open().source(), dated.closed.open().source()
-        same = (_of_kind(kept, sunset, hour) == _of_kind(own, sunset, hour) for hour in hours_of(self.day))
-        return None if all(same) else kept
+        hours = hours_of(self.day)
+        if sunset.scope == "billing":
+            hours = min(withdrawal_hours(kept, self.day), withdrawal_hours(own, self.day), key=len)
+        same = (_of_kind(kept, sunset, hour) == _of_kind(own, sunset, hour) for hour in hours)
+        return None if all(same) else Timely(kept, hours)
 
-    def _without(self, dated: Dated, late: Mapping[Sunset, Source]) -> Billable:
+    def _without(self, dated: Dated, late: Mapping[Sunset, Timely]) -> Billable:
         view = dated.closed.open()
-        statement = Reworked(self.day, view.rules, _Reverted(view.source(), self.day, late), view.carries()).statement()
+        statement = Reworked(self.day, view.rules, _Reverted(view.source(), late), view.carries()).statement()
         reasons = tuple(f"{sunset.title} ({getattr(self._dates, sunset.deadline)})" for sunset in late)
         return billable(statement, dated.closed.version, reasons)
 
@@ -155,15 +166,15 @@ def _of_kind(source: Source, sunset: Sunset, hour: int) -> dict[object, object]:
 class _Reverted:
     """A version's facts, with those of some kinds as an earlier version had them."""
 
-    def __init__(self, source: Source, day: date, kept: Mapping[Sunset, Source]) -> None:
-        self._source, self._day, self._kept = source, day, kept
+    def __init__(self, source: Source, kept: Mapping[Sunset, Timely]) -> None:
+        self._source, self._kept = source, kept
 
     def facts(self, scope: Scope, hour: int) -> FactSet:
         facts = self._source.facts(scope, hour)
         for sunset, earlier in self._kept.items():
-            if sunset.scope == scope and hour in hours_of(self._day):
+            if sunset.scope == scope and hour in earlier.hours:
                 facts = FactSet(fact for fact in facts if fact.TYPE not in sunset.types)
-                facts.add(fact for fact in earlier.facts(scope, hour) if fact.TYPE in sunset.types)
+                facts.add(fact for fact in earlier.source.facts(scope, hour) if fact.TYPE in sunset.types)
         return facts
 
     def scans(self, hour: int) -> ScanTable:
