@@ -130,15 +130,19 @@ def test_a_correction_waits_for_the_true_up_and_bears_interest():
     assert items(true_up, "GENCO_1", ("charge", "interest")) == {"balancing_energy": "-500.00", "damap": "500.00"}
 
 
-def test_interest_ends_on_the_day_that_the_whole_invoice_is_paid():
-    credit = Adjustment(D("2024-10-01"), "LSE_A", 100_000, "prepayment")
+@pytest.mark.parametrize(
+    ("prepaid", "total", "due"),
+    [(100_000, "229.04", "2024-11-20"), (76_000, "-10.62", "2024-11-18")],  # $10 in credit, until 20.62 of interest
+)
+def test_interest_ends_on_the_day_that_the_whole_invoice_is_paid(prepaid, total, due):
+    credit = Adjustment(D("2024-10-01"), "LSE_A", prepaid, "prepayment")
     (invoice,) = (
         each
         for each in issued(history(("price", "2024-08-01")), "2024-10", adjustments=[credit])["invoices"]
         if each["customer"] == "LSE_A"
     )
-    assert invoice["items"][-1]["description"] == "interest from 2024-07-16 to 2024-11-20"
-    assert (invoice["total"], invoice["due"]) == ("229.04", "2024-11-20")
+    assert invoice["items"][-1]["description"] == f"interest from 2024-07-16 to {due}"
+    assert (invoice["total"], invoice["due"]) == (total, due)
 
 
 def test_a_missing_rate_is_never_taken_as_zero():

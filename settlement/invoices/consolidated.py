@@ -59,7 +59,11 @@ def invoices(
             run = scheduled_runs(each.month)[month]
             bills.of(each.customer).items.append(Item(each.month, run, "reversal", each.description, -each.cents))
     for invoice in bills.invoices.values():
-        invoice.items += list(_interest(invoice, dated, rates, status))
+        accrued = list(_interest(invoice, due_date(dated, invoice.total < 0), rates, status))
+        total = invoice.total + sum(item.cents or 0 for item in accrued)
+        if (total < 0) != (invoice.total < 0):  # the interest changes who pays, and so when
+            accrued = list(_interest(invoice, due_date(dated, total < 0), rates, status))
+        invoice.items += accrued
         invoice.items.sort(key=lambda item: item.month, reverse=True)
     return Invoices(month, dated, status, bills.coverage, [bills.invoices[name] for name in sorted(bills.invoices)])
 
@@ -127,13 +131,12 @@ class _Bills:
                 self.of(customer).held.append(Held(day.day, latest.closed.version, "; ".join(reasons), charge, amount))
 
 
-def _interest(invoice: Invoice, dated: date, rates: Rates, status: Status) -> Iterator[Item]:
+def _interest(invoice: Invoice, paid: date, rates: Rates, status: Status) -> Iterator[Item]:
     """On each resettled month's balance, from its first due date to this invoice's payment (1.3.1)."""
     balances: Counter[tuple[date, Run]] = Counter()
     for item in invoice.items:
         if item.run != "initial":
             balances[item.month, item.run] += item.cents or 0
-    paid = due_date(dated, invoice.total < 0)
     for (month, run), balance in balances.items():
         if not balance:
             continue
