@@ -1,5 +1,5 @@
 // Talking to the API, and the address bar.
-import { createContext, useContext, useEffect, useRef, useState } from "./vendor/htm-preact.js";
+import { createContext, useContext, useEffect, useLayoutEffect, useRef, useState } from "./vendor/htm-preact.js";
 
 const SILENCE_MS = 15000; // the server speaks at least every six seconds
 
@@ -24,21 +24,23 @@ export async function call(url, options) {
   return body;
 }
 
-// Fetches again when `revision` changes: one request at a time, and never sooner than `pause` after the last.
-export function useApi(url, revision, pause = 400) {
+// Fetches again when `revision` changes, or while the answer `isUnfinished`: one request at a time, and never sooner
+// than `pause` after the last.
+export function useApi(url, revision, pause = 400, isUnfinished = () => false) {
   const [state, setState] = useState({});
   const wanted = useRef();
   wanted.current = revision;
   useEffect(() => {
     if (!url) return;
-    let timer, fetched, failed = true, alive = true;
+    let timer, fetched, again = true, alive = true;
     async function turn() {
       let wait = 100;
-      if (failed || fetched !== wanted.current) {
+      if (again || fetched !== wanted.current) {
         fetched = wanted.current;
         const outcome = await call(url).then((data) => ({ data }), (error) => ({ error }));
         if (!alive) return;
-        failed = outcome.error && !(outcome.error.status < 500);
+        const failed = outcome.error && !(outcome.error.status < 500);
+        again = failed || (outcome.data && isUnfinished(outcome.data));
         setState((old) => ({ url, data: failed && old.url === url ? old.data : undefined, ...outcome }));
         wait = failed ? 2000 : pause;
       }
@@ -103,6 +105,6 @@ function changed(changes) {
 
 export function useRoute() {
   const [route, setRoute] = useState(readRoute);
-  useEffect(() => addEventListener("hashchange", () => setRoute(readRoute())), []);
+  useLayoutEffect(() => addEventListener("hashchange", () => setRoute(readRoute())), []);
   return { ...route, with: changed };
 }
