@@ -25,10 +25,7 @@ def certificate(folder):
 
 
 def ports(count):
-    found = set()
-    while len(found) < count:
-        found.add(free_port())
-    return list(found)
+    return [free_port() for _ in range(count)]
 
 
 def administer(address, job):

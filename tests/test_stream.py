@@ -113,7 +113,8 @@ def test_with_no_stack_a_command_says_how_to_get_one(tmp_path):
 
 
 def test_the_demo_plays_a_day_and_leaves_nothing_running(tmp_path):
-    done = command("demo", "--resources", 6, "--speed", 30_000, "--workers", 1, env=clean_env(home=tmp_path))
+    flags = ("--resources", 6, "--speed", 30_000, "--workers", 1, "--port", 0)  # another stack may want the usual one
+    done = command("demo", *flags, env=clean_env(home=tmp_path))
     assert "final, version 1" in done.stdout and "All uplift" in done.stdout
     assert "provisional   DAMAP" in done.stderr and "simulated" in done.stderr
     assert not accepts(int(done.stdout.split()[2].rpartition(":")[2]))
@@ -135,6 +136,9 @@ def test_up_takes_its_children_with_it(tmp_path, how):
 
 
 def test_stacks_that_start_together_take_different_ports():
-    usual = free_port()
+    with claimed_port(0) as usual:
+        pass
     with claimed_port(usual) as first, claimed_port(usual) as second:
         assert first == usual != second
+    with claimed_port(taken := free_port()) as other:
+        assert other != taken

@@ -1,5 +1,6 @@
 """Apache Kafka on loopback, in KRaft mode. Maven fetches it once, into the user's cache."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -64,15 +65,21 @@ def _jars() -> Path:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "makewhole"
     jars = cache / f"kafka-{sha256(_POM.read_bytes()).hexdigest()[:12]}"
     if not jars.is_dir():
-        maven = _tool("mvn")
-        say(f"fetching Apache Kafka through Maven into {jars}")
         cache.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=cache) as work:  # so that half a download is never taken for all of it
-            pom = shutil.copy(_POM, Path(work, "pom.xml"))
-            _run("Maven could not fetch Kafka", [maven, "-q", "-B", "-f", str(pom), "dependency:copy-dependencies"])
+        with (cache / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # two Mavens at once can spoil each other's downloads
             if not jars.is_dir():
-                Path(work, "target", "dependency").rename(jars)
+                _fetch(jars)
     return jars
+
+
+def _fetch(jars: Path) -> None:
+    maven = _tool("mvn")
+    say(f"fetching Apache Kafka through Maven into {jars}")
+    with TemporaryDirectory(dir=jars.parent) as work:  # so that half a download is never taken for all of it
+        pom = shutil.copy(_POM, Path(work, "pom.xml"))
+        _run("Maven could not fetch Kafka", [maven, "-q", "-B", "-f", str(pom), "dependency:copy-dependencies"])
+        Path(work, "target", "dependency").rename(jars)
 
 
 def _tool(name: str) -> str:

@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from time import monotonic, sleep
 
@@ -15,9 +15,15 @@ from settlement.errors import Refused
 LOOPBACK = "127.0.0.1"
 _PR_SET_PDEATHSIG = 1
 _STOP_S = 20
+_claims = ExitStack()
 
 
-def free_port(usual: int = 0) -> int:
+def free_port() -> int:
+    """Claimed until this process ends, so that a server may be slow to start on it, or start on it again."""
+    return _claims.enter_context(claimed_port(0))
+
+
+def _unbound(usual: int = 0) -> int:
     """The usual port, unless it is busy."""
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # as the servers do, after a recent stop
@@ -32,12 +38,12 @@ def free_port(usual: int = 0) -> int:
 def claimed_port(usual: int) -> Iterator[int]:
     """A child is slow to bind its port, so the same UDP port is held meanwhile, and other stacks pass it by."""
     with socket.socket(type=socket.SOCK_DGRAM) as claim:
-        port = free_port(usual)
+        port = _unbound(usual)
         while True:
             with suppress(OSError):
                 claim.bind((LOOPBACK, port))
                 break
-            port = free_port()
+            port = _unbound()
         yield port
 
 
