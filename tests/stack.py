@@ -9,6 +9,9 @@ from contextlib import suppress
 from time import monotonic, sleep
 from uuid import uuid4
 
+import httpx
+
+from agents.barrier import Barrier
 from makewhole.settings import Settings
 from makewhole.stack.children import Child, accepts, free_port, stop
 from makewhole.stack.servers import start_redis
@@ -34,6 +37,17 @@ def command(*args, env=None, status=0):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
+
+
+def web(url="", token=None, **options):
+    """It is patient, and drops an idle connection well before the console would, which could cross with a request."""
+    own = {"headers": {"authorization": f"Bearer {token}"}} if token else {}
+    return httpx.Client(base_url=url, timeout=120, limits=httpx.Limits(keepalive_expiry=1), **own | options)
+
+
+def fetch(url, token=None, **params):
+    with web(token=token) as client:
+        return client.get(url, params=params or None)
 
 
 def eventually(check, seconds=90):
@@ -119,6 +133,16 @@ class Service:
                 await sender.delivered()
 
         asyncio.run(send())
+
+    def await_settled(self):
+        """Until all that was published has been applied and settled."""
+
+        async def wait():
+            barrier = Barrier(self.store, self.broker, await self.broker.prepare())
+            await barrier.published()
+            await barrier.settled(2**40)
+
+        asyncio.run(wait())
 
     def statement(self, day, *flags):
         return json.loads(self.run("statement", day, "--format", "json", *flags).stdout)["days"][0]

@@ -58,14 +58,14 @@ def test_past_the_limit_on_waiting_a_resource_is_turned_away_until_it_is_registe
     with Service(kafka, tmp_path / "home") as service:
         service.start_worker()
         early, late = m.held_down(name="EARLY"), m.held_down(name="LATE")
-        service.publish(early[1:])
-        eventually(lambda: service.store.redis.one("HGET", "makewhole:{market}:waiting", "EARLY") == b"614")
-        service.store.redis.run(
+        service.store.redis.run(  # before any input, after which the worker's own recount could write over it
             [
                 ("HSET", "makewhole:{market}:waiting", "MISNAMED", limits.WAITING_EVENTS - 614),
-                ("HSET", "makewhole:{market}:counts", "waiting", limits.WAITING_EVENTS),
+                ("HSET", "makewhole:{market}:counts", "waiting", limits.WAITING_EVENTS - 614),
             ]
         )
+        service.publish(early[1:])
+        eventually(lambda: service.store.redis.one("HGET", "makewhole:{market}:waiting", "EARLY") == b"614")
         service.produce([json.dumps([*late[1:], *m.held_down()]).encode()])
         (letter,) = eventually(lambda: service.records(topics.DEAD_LETTERS))
         assert "register them, then replay this" in letter["reason"]

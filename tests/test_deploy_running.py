@@ -6,7 +6,6 @@ from datetime import date, datetime
 from decimal import Decimal
 from math import isfinite
 
-import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -14,7 +13,7 @@ from makewhole.stack.children import stop
 from settlement.charges import UPLIFT
 from simulator.market import Scenario, simulate
 from tests.deployed import ALERTS, DASHBOARD, HAS_PROMETHEUS, ROOT, SERVICES, WORKDIR, Rehearsal, needs_prometheus
-from tests.stack import eventually
+from tests.stack import eventually, fetch, web
 
 DAY, RESOURCES = "2024-07-15", 16
 PANELS = {panel["title"]: [target["expr"] for target in panel.get("targets", [])] for panel in DASHBOARD["panels"]}
@@ -26,6 +25,8 @@ def deployed(request, tmp_path_factory):
     with Rehearsal(tmp_path_factory.mktemp("compose")) as running:
         running.up(request.getfixturevalue("kafka") if request.param == "local" else running.start_kafka())
         running.token = (running.folder / "volumes/prometheus-token/token").read_text().strip()
+        # A worker that joined during the demo would count again what the other had in hand.
+        eventually(lambda: all(values(worker_metrics(running), "makewhole_worker_shards")))
         eventually(lambda: values(console_metrics(running), "makewhole_ready") == [1])
         if HAS_PROMETHEUS:  # a rate needs a sample from before the work
             eventually(lambda: running.query("sum(up)") == [3])
@@ -35,7 +36,7 @@ def deployed(request, tmp_path_factory):
 
 
 def get(deployed, path, token=None):
-    return httpx.get(deployed.console + path, headers={"authorization": f"Bearer {token or deployed.token}"})
+    return fetch(deployed.console + path, token or deployed.token)
 
 
 def families(answer):
@@ -47,7 +48,7 @@ def console_metrics(deployed):
 
 
 def worker_metrics(deployed):
-    return [each for port in deployed.worker_ports for each in families(httpx.get(f"http://127.0.0.1:{port}/metrics"))]
+    return [each for port in deployed.worker_ports for each in families(fetch(f"http://127.0.0.1:{port}/metrics"))]
 
 
 def values(found, name):
@@ -76,7 +77,7 @@ def test_secrets_are_made_once_and_an_operator_can_be_added(deployed):
     deployed.run("secrets")
     assert [path.read_text() for path in files] == before
     assert min(map(len, before)) > 30
-    assert httpx.get(f"{deployed.console}/metrics").status_code == 401
+    assert fetch(f"{deployed.console}/metrics").status_code == 401
     token = deployed.run("console", "makewhole", "token", "desk", "--role", "operator").strip()
     assert get(deployed, "/api/v1/status", token).json()["caller"]["role"] == "operator"
 
@@ -91,7 +92,7 @@ def test_every_query_of_the_dashboard_returns_numbers(deployed):
     for title, expressions in PANELS.items():
         for expression in expressions:
             print(title, expression)  # shown if it fails
-            eventually(lambda: has_numbers(expression), 20)  # noqa: B023
+            eventually(lambda: has_numbers(expression))  # noqa: B023
 
 
 @needs_prometheus
@@ -107,7 +108,7 @@ def test_the_dashboard_shows_the_statements_uplift(deployed):
     assert expected["DAMAP"] != 0 != expected["BPCG"]
     for title, amount in (expected | dict.fromkeys(("By charge", "By zone", "By cause"), total())).items():
         print(title, amount)
-        eventually(lambda: sum(deployed.query(PANELS[title][0])) == amount, 20)  # noqa: B023
+        eventually(lambda: sum(deployed.query(PANELS[title][0])) == amount)  # noqa: B023
 
 
 @needs_prometheus
@@ -117,9 +118,9 @@ def test_the_alerts_read_series_that_exist_and_none_is_critical_on_a_sound_servi
         assert selectors
         for selector in selectors:
             print(selector)
-            eventually(lambda: deployed.query(selector), 20)  # noqa: B023
-    eventually(lambda: not deployed.query('ALERTS{severity="critical"}'), 20)
-    loaded = httpx.get(f"http://127.0.0.1:{deployed.prometheus_port}/api/v1/rules").json()["data"]["groups"][0]["rules"]
+            eventually(lambda: deployed.query(selector))  # noqa: B023
+    eventually(lambda: not deployed.query('ALERTS{severity="critical"}'))
+    loaded = fetch(f"http://127.0.0.1:{deployed.prometheus_port}/api/v1/rules").json()["data"]["groups"][0]["rules"]
     assert {rule["name"]: rule["health"] for rule in loaded} == dict.fromkeys(ALERTS, "ok")
 
 
@@ -146,7 +147,7 @@ def test_labels_name_no_party_and_do_not_grow_with_requests(deployed):
     routes = [path for path in get(deployed, "/openapi.json").json()["paths"] if "{" in path]
 
     def browse(names):
-        with httpx.Client(base_url=deployed.console, headers={"authorization": f"Bearer {deployed.token}"}) as client:
+        with web(deployed.console, deployed.token) as client:
             for name in names:
                 for route in (*routes, "/{typo}", "/static/{typo}"):
                     client.get(re.sub(r"\{.*?\}", name, route.replace("{day}", DAY)))

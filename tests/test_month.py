@@ -25,7 +25,6 @@ CONSUMER = Path(__file__).parents[1] / "examples" / "statement_consumer.py"
 @pytest.fixture
 def service(kafka, tmp_path):
     with Service(kafka, tmp_path / "home", shards=1, partitions=1) as running:
-        running.start_worker()
         yield running
 
 
@@ -57,7 +56,9 @@ def test_a_months_invoices_add_up_to_its_latest_statements(service, tmp_path):
         return json.loads(service.run("invoice", month, "--format", "json", "--rates", rates, *flags).stdout)
 
     service.publish([event for day in JUNE for event in fleet_day(str(day))])
-    eventually(lambda: service.ledger.versions(JUNE[-2]), 600)  # the feed has passed these, so they close by themselves
+    service.start_worker()  # only now, or it could close a day whose meters were still on their way
+    # The feed has passed these, so they close by themselves, though not always in order.
+    eventually(lambda: all(map(service.ledger.versions, reversed(JUNE[:-1]))), 600)
     assert close(service, JUNE[-1]).version == 1
     initial = invoice("2024-06")
     assert {each["customer"]: each["total"] for each in initial["invoices"]} == {

@@ -9,11 +9,10 @@ import tomllib
 import zipfile
 from pathlib import Path
 
-import httpx
 import pytest
 
 from makewhole.stack.children import Child, stop
-from tests.stack import clean_env, eventually
+from tests.stack import clean_env, eventually, web
 
 ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -59,7 +58,7 @@ def check_demo(folder, monkeypatch):
         demo.wait_until(lambda: "The console is at" in demo.log.read_text(), 150)
         output = demo.log.read_text()
         assert "damap" in output.partition("final")[2].lower(), output
-        with httpx.Client(base_url=re.search(r"ready: console (\S+)", output)[1]) as client:
+        with web(re.search(r"ready: console (\S+)", output)[1]) as client:
             page = client.get("/").raise_for_status()
             assert page.headers["content-type"].startswith("text/html")
             links = re.findall(r'(?:src|href)="/?(static/[^"]+)"', page.text)

@@ -5,7 +5,7 @@ import json
 import os
 import signal
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -28,7 +28,10 @@ DEARER = m.prices(rt=70)[1] | {"rev": 1}  # makes the hour's DAMAP 2,000
 
 
 def listening_sockets(pid):
-    own = {os.readlink(each) for each in Path(f"/proc/{pid}/fd").iterdir() if each.exists()}
+    own = set()
+    for each in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):  # closed since it was listed
+            own.add(os.readlink(each))
     rows = [line.split() for table in Path("/proc/net").glob("tcp*") for line in table.read_text().splitlines()]
     return [row[1] for row in rows if row[3] == "0A" and f"socket:[{row[9]}]" in own]
 
@@ -132,13 +135,20 @@ def test_a_record_is_not_applied_until_its_dead_letter_is_delivered(kafka, servi
     def limit_letters(size):
         topic = ConfigResource(ConfigResourceType.TOPIC, name, {"max.message.bytes": str(size)})
         administer(kafka, lambda admin: admin.alter_configs([topic]))
+        eventually(lambda: limit_in_force() == size)
+
+    def limit_in_force():
+        topic = ConfigResource(ConfigResourceType.TOPIC, name, {"max.message.bytes": None})
+        (answer,) = administer(kafka, lambda admin: admin.describe_configs([topic]))
+        return int(answer.to_object()["resources"][0]["config_entries"][0]["config_value"])
 
     name, (worker,) = service.broker.name(topics.DEAD_LETTERS), service.workers
     service.publish(m.held_down())
     service.produce([b"first"])
     eventually(lambda: service.records(topics.DEAD_LETTERS))
+    service.await_settled()
     limit_letters(20)
-    service.run("status")  # time for the broker to take up the limit
+    assert service.statement(DAY)["totals"]["damap"] == "1500.00"
     service.produce([json.dumps([DEARER, {"type": "spoilt"}]).encode()])
     eventually(lambda: "storing waits" in worker.log.read_text())
     assert service.statement(DAY)["totals"]["damap"] == "1500.00"

@@ -1,22 +1,13 @@
 """The dispute in docs/analysis.md, typed into a real service. UPDATE_DOCS=1 writes its output back into the page."""
 
-import asyncio
 import os
 import re
 import shlex
 import shutil
 from pathlib import Path
 
-from agents.barrier import Barrier
-
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "analysis.md"
-
-
-async def caught_up(service):
-    barrier = Barrier(service.store, service.broker, await service.broker.prepare())
-    await barrier.published()
-    await barrier.settled(2**40)
 
 
 def test_the_walk_through_prints_what_the_page_shows(service, tmp_path, monkeypatch):
@@ -30,7 +21,7 @@ def test_the_walk_through_prints_what_the_page_shows(service, tmp_path, monkeypa
             args = shlex.split(command)[1:]
             printed = service.run(*args, status=verdicts.pop(0) if args[0] == "reconcile" else 0).stdout.strip("\n")
             if args == ["publish", "bid.jsonl"]:
-                asyncio.run(caught_up(service))
+                service.await_settled()
             printed = printed.partition("\n")[0] if first_line else printed
             shown += f"$ {line}\n" + f"{printed}\n" * bool(printed)
         return f"```console\n{shown}```"

@@ -19,7 +19,7 @@ import pytest
 
 from console.tokens import Tokens
 from tests.market import PTID, at, bid, prices, resource, run, schedule
-from tests.stack import Service, eventually
+from tests.stack import Service, eventually, web
 
 CLOSED, TODAY = "2024-07-15", "2024-11-03"
 OURS, RIVAL, ODD = "OURS", "RIVAL_UNIT", '=<img src=x onerror="document.title=1">/a b?#%'
@@ -76,7 +76,7 @@ class Market:
         return response.json()
 
     def client(self, role):
-        return httpx.Client(base_url=self.guarded, headers={"authorization": f"Bearer {self.tokens[role]}"}, timeout=60)
+        return web(self.guarded, self.tokens[role])
 
 
 def next_status(lines):
@@ -88,6 +88,13 @@ def send(service, events):
         pool.submit(service.produce, [json.dumps(events).encode()]).result()
 
 
+def has_seen_it_all(client):
+    """A console answers from its last look at Redis, and the total can be right before every hour is settled."""
+    status = client.get("/api/v1/status").json()
+    is_whole = status["uplift"] == "5010.00" and "dead_letters" in status["alerts"]
+    return is_whole and "\nmakewhole_unsettled_age_seconds 0.0\n" in client.get("/metrics").text
+
+
 @pytest.fixture(scope="package")
 def market(kafka, tmp_path_factory):
     with Service(kafka, tmp_path_factory.mktemp("console"), stall_seconds=3600) as service:
@@ -95,7 +102,7 @@ def market(kafka, tmp_path_factory):
         holders = Tokens(service.home / "guarded.json")
         tokens = {role: holders.issue(f"the-{role}", role, customers) for role, customers in HOLDERS.items()}
         guarded = service.start_console(tokens_file=holders.path)
-        with httpx.Client(base_url=service.start_console(), timeout=120) as client:
+        with web(service.start_console()) as client:
             found = Market(service, client, guarded, tokens)
             eventually(lambda: client.get("/readyz").status_code == 200)
             for events in (closed_day(), corrected(70, 1)):
@@ -106,5 +113,5 @@ def market(kafka, tmp_path_factory):
             assert client.post(f"/api/v1/days/{TODAY}/close").status_code == 409  # returns once all is settled
             with found.client("operator") as other:
                 for each in (client, other):
-                    eventually(lambda each=each: each.get("/api/v1/status").json()["uplift"] == "5010.00")
+                    eventually(lambda each=each: has_seen_it_all(each))
             yield found

@@ -7,7 +7,6 @@ import re
 from pathlib import Path
 from urllib.parse import quote
 
-import httpx
 import jsonschema
 import openpyxl
 import pyarrow.parquet as pq
@@ -17,7 +16,7 @@ from console import day_routes, service_routes
 from console.tokens import Tokens
 from tests.console.conftest import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
 from tests.market import at
-from tests.stack import clean_env, command
+from tests.stack import clean_env, command, fetch, web
 
 ROUTES = sorted(
     (method, route.path_format)
@@ -36,7 +35,7 @@ DAYS = [(CLOSED, {"version": 1}), (CLOSED, {}), (CLOSED, {"version": "provisiona
 
 @pytest.fixture(scope="module")
 def openapi(market):
-    return httpx.get(f"{market.guarded}/openapi.json").json()
+    return fetch(f"{market.guarded}/openapi.json").json()
 
 
 def requests(openapi, path, names):
@@ -123,7 +122,7 @@ def test_answers_fit_the_openapi_document(market, openapi, path):
 
 def test_without_a_valid_token_only_what_holds_no_figure_answers(market):
     for headers in ({}, {"authorization": "Bearer mw_wrong"}, {"cookie": "makewhole_token="}):
-        with httpx.Client(base_url=market.guarded, headers=headers) as client:
+        with web(market.guarded, headers=headers) as client:
             for method, path in ROUTES:
                 status = client.request(method, path.format(day=TODAY, name=OURS, topic="facts")).status_code
                 assert status == (200 if path in OPEN else 401), path
@@ -161,7 +160,7 @@ def test_a_revoked_token_stops_at_once_and_ends_its_stream(market):
     env = clean_env(tokens_file=market.service.home / "guarded.json")
     token = command("token", "brief", "--role", "participant", "--customer", "OUR_CO", env=env).stdout.strip()
     assert token not in (market.service.home / "guarded.json").read_text()
-    with httpx.Client(base_url=market.guarded, headers={"authorization": f"Bearer {token}"}, timeout=60) as client:
+    with web(market.guarded, token) as client:
         with client.stream("GET", "/api/v1/events") as response:
             lines = response.iter_lines()
             assert next_status(lines)["caller"] == {"name": "brief", "role": "participant", "customers": ["OUR_CO"]}

@@ -4,30 +4,25 @@ import asyncio
 from threading import Event
 from types import SimpleNamespace
 
-import httpx
-
 from console.status import Streams
 from console.tokens import Tokens
 from console.watch import Pulse
 from makewhole.stack.children import stop
 from tests.console.conftest import CLOSED, next_status, send
 from tests.market import UNIT, held_down
-from tests.stack import Service, eventually
+from tests.stack import Service, eventually, web
 from tests.test_demand_response import award, enrolled, reduced
 
 
 def test_readiness_follows_real_progress_and_nothing_missing_reads_as_zero(kafka, tmp_path):
     with (
         Service(kafka, tmp_path) as service,
-        httpx.Client(base_url=service.start_console(resource_metrics=True), timeout=60) as client,
+        web(service.start_console(resource_metrics=True)) as client,
     ):
 
         def comes_to_say(*reasons):
-            eventually(lambda: client.get("/readyz").json()["reasons"] == list(reasons))
-            assert (client.get("/readyz").status_code, client.get("/healthz").status_code) == (
-                503 if reasons else 200,
-                200,
-            )
+            ready = eventually(lambda: (found := client.get("/readyz")).json()["reasons"] == list(reasons) and found)
+            assert (ready.status_code, client.get("/healthz").status_code) == (503 if reasons else 200, 200)
 
         comes_to_say("no worker has set Redis up")
         service.start_worker()
