@@ -9,12 +9,13 @@ from datetime import date
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
-from agents.closing import Blocked, CloseOptions, close_day
+from agents.closing import Blocked, CloseOptions, close_day, finish_closes
 from settlement.errors import Refused, Unavailable
 from state.eviction import evict
 from state.ledger import Ledger
 from state.store import Store
 from streams.broker import Broker, ProducerLost
+from streams.sending import sending
 
 T = TypeVar("T")
 _TURN_S = 10  # then a close that is due gets its turn
@@ -33,6 +34,14 @@ def close_once(store: Store, broker: Broker, day: date) -> Attempt:
         raise
     except Refused as error:
         return Attempt(False, str(error), isinstance(error, Blocked))
+
+
+def finish_orphans(store: Store, broker: Broker) -> None:
+    async def finish() -> None:
+        async with sending(broker) as sender:
+            await finish_closes(store, sender)
+
+    asyncio.run(finish())
 
 
 def tidy(store: Store, unchecked: list[date], old: list[date]) -> list[date]:

@@ -4,8 +4,6 @@ import asyncio
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from importlib import import_module
-from math import inf
 from time import time
 from typing import NamedTuple
 
@@ -19,7 +17,8 @@ from settlement.statement import Statement
 from state.claims import Claims
 from state.folder import Folder
 from state.ledger import Ledger
-from state.snapshot import stage
+from state.logs import Logs
+from state.snapshot import Snapshot
 from state.store import Store
 from streams.broker import Broker
 from streams.outputs import Output, statement_outputs
@@ -57,16 +56,17 @@ async def close_day(
     await asyncio.to_thread(store.settings)  # fails at once if Redis is away
     barrier = Barrier(store, broker, await broker.prepare(), report)
     async with sending(broker) as sender:
-        await asyncio.to_thread(import_module, "state.parquet")  # slow to load, so while the workers are still busy
         # 1. Wait for all that was published before now.
         await barrier.published()
         for _ in range(_ATTEMPTS):
             await asyncio.to_thread(Claims(store).reclaim_unpublished, [day])
             await finish_closes(store, sender)
-            await barrier.settled(hours_of(day).stop)
-            report("writing the statement")
-            # 2. Write the day to a staged folder.
-            statement, token, fingerprint = await asyncio.to_thread(_stage, store, day, options)
+            # 2. Write the day to a staged folder, beginning with its inputs while the workers settle them.
+            with Snapshot(store, day) as snapshot:
+                await asyncio.to_thread((logs := Logs(store)).read_ahead, hours_of(day))
+                await barrier.settled(hours_of(day).stop)
+                report("writing the statement")
+                statement, token, fingerprint = await asyncio.to_thread(_stage, logs, day, options, snapshot)
             # 3. Check that nothing changed meanwhile, and claim the version's number.
             await barrier.settled(hours_of(day).stop)
             if token is None:
@@ -80,22 +80,20 @@ async def close_day(
     raise Refused(f"{day} kept changing while it was being closed; try again when its feed is quiet")
 
 
-async def finish_closes(
-    store: Store, sender: Sender, known: Mapping[str, Statement] = {}, older_than: float = inf
-) -> None:
+async def finish_closes(store: Store, sender: Sender, known: Mapping[str, Statement] = {}) -> None:
     """`known` spares reading back a statement that is at hand, by its folder's token."""
     claims = Claims(store)
-    for folder, token in await asyncio.to_thread(claims.install, older_than):
+    for folder, token in await asyncio.to_thread(claims.install):
         await sender.send_all(await asyncio.to_thread(_outputs, store, folder, known))
         await sender.delivered()
         await asyncio.to_thread(store.archive.mark_published, folder)
         await asyncio.to_thread(claims.release, folder.name, token)
 
 
-def _stage(store: Store, day: date, options: CloseOptions) -> tuple[Statement, str | None, str]:
+def _stage(logs: Logs, day: date, options: CloseOptions, snapshot: Snapshot) -> tuple[Statement, str | None, str]:
     """The statement; the token of its staged folder, or None if the latest version stands; and what it was made of."""
-    ledger = Ledger(store)
-    stamps, versions, live = ledger.stamps(), ledger.versions(day), ledger.live(day)
+    store, ledger = logs.store, Ledger(logs.store)
+    stamps, versions, live = ledger.stamps(), ledger.versions(day), ledger.live(day, logs)
     if (known := Claims(store).latest(day)) and f"{day}/v{known}" not in [each.name for each in ledger.versions(day)]:
         place = store.archive.files.shown(f"{day}/v{known}")
         raise Unavailable(f"{day} has a version {known}, but {place} is not there; is this the workers' archive?")
@@ -117,7 +115,7 @@ def _stage(store: Store, day: date, options: CloseOptions) -> tuple[Statement, s
         ordered=options.ordered,
         received=options.received,
     )
-    return statement, stage(live, statement, stamps), stamps.fingerprint(day)
+    return statement, snapshot.stage(live, statement, stamps), stamps.fingerprint(day)
 
 
 def _claim(store: Store, statement: Statement, token: str, fingerprint: str) -> bool:

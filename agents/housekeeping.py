@@ -2,19 +2,20 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from time import monotonic, time
 
 from agents import metrics
 from agents.alerts import Alerts
-from agents.chores import apart, close_once, tidy
-from agents.closing import finish_closes
+from agents.chores import apart, close_once, finish_orphans, tidy
 from settlement.clock import hours_of
 from state.attention import STALL_S
 from state.board import Board
 from state.claims import Claims
 from state.ledger import DayState, Ledger
+from state.live import Stamps
 from state.store import Store
 from streams.broker import Broker
 from streams.sending import Sender
@@ -22,9 +23,9 @@ from streams.sending import Sender
 log = logging.getLogger(__name__)
 _HORIZON_S = 31 * 86_400  # a time further than this past a day is a stray, not the feed's
 _ALERTS_REST = 20  # times as long as they took, so that they leave the processor to the figures
-_BACKLOG_HOURS = 5
+_ALERTS_LATEST_S = 60
 _RETRY_S = 5  # between attempts at a day that is blocked, but still changing
-_ORPHAN_S = 5  # a claim younger than this is probably still being seen to
+_ORPHAN_S = 5  # a claim that has been held for less is probably still being seen to
 _RECLAIM_S = 15  # between looks for a version whose claim Redis has lost
 _CALM_S = 5  # a closed day is compared with its statement once its corrections have paused
 
@@ -37,35 +38,46 @@ class Periods:
 
 
 class Housekeeping:
-    def __init__(self, store: Store, broker: Broker, sender: Sender, periods: Periods) -> None:
-        self._store, self._broker, self._sender, self._periods = store, broker, sender, periods
-        self._ledger, self._board = Ledger(store), Board(store)
+    """While `is_busy`, alerts wait: they would delay the figures, and be out of date as they were raised."""
+
+    def __init__(
+        self, store: Store, broker: Broker, sender: Sender, periods: Periods, is_busy: Callable[[], bool]
+    ) -> None:
+        self._store, self._broker, self._periods, self._is_busy = store, broker, periods, is_busy
+        self._ledger, self._board, self._claims = Ledger(store), Board(store), Claims(store)
         self._alerts = Alerts(store, sender, periods.stall_s)
         self._blocked: dict[date, tuple[str, float]] = {}
+        self._claimed_at: dict[str, float] = {}  # by token, as first seen
         self._reclaim_at, self._alerts_at = 0.0, monotonic()
 
     async def run_once(self) -> None:
-        if (began := monotonic()) >= self._alerts_at and (began > self._alerts_at + 60 or not await self._in_backlog()):
+        if (began := monotonic()) >= self._alerts_at + _ALERTS_LATEST_S * self._is_busy():
             await self._alerts.run_once()
-            self._alerts_at = monotonic() + min(_ALERTS_REST * (monotonic() - began), 60)
-        if monotonic() >= self._reclaim_at:
-            await asyncio.to_thread(Claims(self._store).reclaim_unpublished)
-            self._reclaim_at = monotonic() + _RECLAIM_S
-        await finish_closes(self._store, self._sender, older_than=time() - _ORPHAN_S)
-        days = await asyncio.to_thread(self._ledger.days)
-        for day, fingerprint in await asyncio.to_thread(self._due, days):
+            self._alerts_at = monotonic() + min(_ALERTS_REST * (monotonic() - began), _ALERTS_LATEST_S)
+        if await asyncio.to_thread(self._has_orphans):
+            await apart(finish_orphans, self._store, self._broker)
+        due, unchecked, old = await asyncio.to_thread(self._chores)
+        for day, fingerprint in due:
             await self._close(day, fingerprint)
-        if any(chores := await asyncio.to_thread(self._untidy, days)):
-            for day in await apart(tidy, self._store, *chores):
+        if unchecked or old:
+            for day in await apart(tidy, self._store, unchecked, old):
                 log.info("%s has left Redis for the archive", day)
 
-    async def _in_backlog(self) -> bool:
-        """Then alerts on the figures would be out of date as they were raised."""
-        return (await asyncio.to_thread(self._board.health)).dirty_hours > _BACKLOG_HOURS * self._store.shards
+    def _has_orphans(self) -> bool:
+        if (now := monotonic()) >= self._reclaim_at:
+            self._claims.reclaim_unpublished()
+            self._reclaim_at = now + _RECLAIM_S
+        self._claimed_at = {token: self._claimed_at.get(token, now) for token in self._claims.held().values()}
+        return any(now - at >= _ORPHAN_S for at in self._claimed_at.values())
 
-    def _due(self, days: list[DayState]) -> list[tuple[date, str]]:
+    def _chores(self) -> tuple[list[tuple[date, str]], list[date], list[date]]:
+        stamps = self._ledger.stamps()
+        days = self._ledger.days(stamps)
+        return self._due(days, stamps), *self._untidy(days, stamps)
+
+    def _due(self, days: list[DayState], stamps: Stamps) -> list[tuple[date, str]]:
         """Open days that the feed's own time has left behind. The wall clock would close a replay halfway."""
-        times, stamps, due = self._board.feed_times().values(), self._ledger.stamps(), []
+        times, due = self._board.feed_times().values(), []
         for day in (state.day for state in days if not state.final):
             deadline, fingerprint = hours_of(day).stop + self._periods.grace_s, stamps.fingerprint(day)
             tried, at = self._blocked.get(day, ("", -_RETRY_S))
@@ -86,9 +98,9 @@ class Housekeeping:
             metrics.CLOSES.inc()
             log.info("closed %s", day)
 
-    def _untidy(self, days: list[DayState]) -> tuple[list[date], list[date]]:
+    def _untidy(self, days: list[DayState], stamps: Stamps) -> tuple[list[date], list[date]]:
         """Closed days that may have a restatement pending, the latest first; and those that are due to leave Redis."""
-        stamps, now, keep_s = self._ledger.stamps(), time(), self._periods.keep_closed_s
+        now, keep_s = time(), self._periods.keep_closed_s
         unchecked, old = [], []
         for state in reversed(days):
             changed_at = stamps.last_change(state.day)

@@ -67,11 +67,11 @@ class _Worker:
         self._stored = asyncio.Event()
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._troubles: dict[str, str] = {}
-        self._shard_partitions = store.shards
+        self._shard_partitions, self._is_settling = store.shards, False
 
     async def run(self, periods: Periods, stop: asyncio.Event) -> None:
         self._shard_partitions = await self._sender.partitions(topics.SHARDS)
-        housekeeping = Housekeeping(self._store, self._broker, self._sender.another(), periods)
+        housekeeping = Housekeeping(self._store, self._broker, self._sender.another(), periods, self._is_busy)
         loops = (self._run_app(), self._settle(), self._report(), self._keep_house(housekeeping), stop.wait())
         tasks: list[asyncio.Future[Any]] = [*map(asyncio.ensure_future, (*loops, self._watch_kafka())), self._failure]
         try:
@@ -143,6 +143,7 @@ class _Worker:
     async def _settle_round(self) -> bool:
         """In order: commit each shard's results with an outbox entry, deliver them, clear the entries."""
         tasks = await self._work(self._settler.next_round, self._shards())
+        self._is_settling = bool(tasks)
         sent: dict[Slot, dict[int, str]] = {}
         causes = []
         for slot, task in tasks.items():
@@ -219,6 +220,9 @@ class _Worker:
         topic = self._broker.name(topics.SHARDS)
         owned = {partition for name, partition in self._consumer.ends() if name == topic}
         return [shard for shard in range(self._store.shards) if shard % self._shard_partitions in owned]
+
+    def _is_busy(self) -> bool:
+        return self._is_settling or self._lag() > 0
 
     def _lag(self) -> int:
         reached = self._ingest.reached

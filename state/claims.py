@@ -16,16 +16,14 @@ class Claims:
 
     def claim(self, day: date, version: int, token: str) -> bool:
         self._redis.one("HSETNX", keys.CLOSING, f"{day}/v{version}", token)
-        return self._held().get(f"{day}/v{version}") == token
+        return self.held().get(f"{day}/v{version}") == token
 
-    def install(self, older_than: float = float("inf")) -> list[tuple[Folder, str]]:
+    def install(self) -> list[tuple[Folder, str]]:
         """Move each claimed folder into place, and give it with its claim's token."""
         installed = []
-        for name, token in sorted(self._held().items()):
+        for name, token in sorted(self.held().items()):
             day, _, version = name.partition("/v")
             places = (self._archive.staging(token), name)  # in this order, since it moves from one to the other
-            if keys.time_of(token) > older_than:
-                continue
             if any(MANIFEST in self._archive.files.names_in(place) for place in places):
                 installed.append((self._archive.install(token, date.fromisoformat(day), int(version)), token))
                 self._redis.one("ZADD", keys.CLOSED, "GT", version, day)
@@ -46,5 +44,6 @@ class Claims:
             for folder in self._archive.unpublished(day):
                 self._redis.one("HSETNX", keys.CLOSING, folder.name, folder.manifest.token)
 
-    def _held(self) -> dict[str, str]:
+    def held(self) -> dict[str, str]:
+        """Each claim's token, by the folder that it is for."""
         return texts(self._redis.one("HGETALL", keys.CLOSING))

@@ -8,7 +8,7 @@ from state.folder import Folder
 from state.keys import MARKET, LogKind
 from state.live import LiveDay, Stamps
 from state.results import Results
-from state.snapshot import stage
+from state.snapshot import Snapshot
 from state.store import Store
 
 
@@ -33,8 +33,9 @@ def _holding(store: Store, day: date, stamps: Stamps) -> Folder:
     """A folder, read back whole, with everything that Redis has of the day."""
     folder = store.archive.newest(day)
     if folder is None or folder.manifest.contents != stamps.contents(day) or folder.damage():
-        live = LiveDay(store, day)
-        folder = store.archive.install(stage(live, live.statement(), stamps), day, None)
+        with Snapshot(store, day) as snapshot:
+            live = LiveDay(store, day)
+            folder = store.archive.install(snapshot.stage(live, live.statement(), stamps), day, None)
         for name in folder.manifest.checksums:
             folder.checked(name)
     return folder

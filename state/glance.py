@@ -20,7 +20,7 @@ from settlement.view import party_days
 from state.folder import Folder
 from state.keys import MARKET
 from state.live import Stamps
-from state.logs import LiveSource, Logs
+from state.logs import Logs, NotingSource
 from state.results import Results
 from state.store import Store
 
@@ -62,19 +62,6 @@ def _add(parties: dict[str, PartyDay], who: dict[str, Party], lines: Iterable[Li
     for problem in problems:
         if problem.party and problem.blocks_close:
             entry(problem.party, Quality.INCOMPLETE).problems.append(problem)
-
-
-class _Tracked(LiveSource):
-    """Notes the hours whose prices are read."""
-
-    def __init__(self, logs: Logs) -> None:
-        super().__init__(logs, [])
-        self.priced: set[int] = set()
-
-    def facts(self, scope: Scope, hour: int) -> FactSet:
-        if scope == "price":
-            self.priced.add(hour)
-        return super().facts(scope, hour)
 
 
 @dataclass
@@ -133,12 +120,12 @@ class Glances:
             return sorted(billing), stamps.archived[MARKET], stamps.rules, [prices.get(hour) for hour in sorted(priced)]
 
         if not kept.demand or kept.demand[0] != inputs(kept.demand[1]):
-            source = _Tracked(self._logs)
+            source = NotingSource(self._logs, [], "price")
             draft = Draft(day, source, self.store.rulebook().on(day), {}, None)
             for each in draft.standing.resources(day):
                 draft.parties[each.resource] = Party(each.kind, each.supplier, each.zone, each.subzone)
             pay_demand_response(draft)
-            kept.demand = inputs(source.priced), source.priced, draft
+            kept.demand = inputs(source.hours), source.hours, draft
         return kept.demand[2]
 
 

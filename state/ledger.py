@@ -8,6 +8,7 @@ from settlement.view import DayView
 from state import keys
 from state.folder import Folder
 from state.live import LiveDay, Stamps
+from state.logs import Logs
 from state.store import Store
 
 
@@ -27,9 +28,9 @@ class Ledger:
     def stamps(self) -> Stamps:
         return Stamps.read(self.store)
 
-    def days(self) -> list[DayState]:
+    def days(self, stamps: Stamps | None = None) -> list[DayState]:
         """Oldest first."""
-        stamps, checked = self.stamps(), self.store.redis.one("HGETALL", keys.CHECKED)
+        stamps, checked = stamps or self.stamps(), self.store.redis.one("HGETALL", keys.CHECKED)
         found, in_redis = [], stamps.days()
         for day in sorted(in_redis | set(self.store.archive.days())):
             final = next(reversed(self.versions(day)), None)
@@ -48,11 +49,11 @@ class Ledger:
             return self.store.archive.version(day, version)
         return self.live(day)
 
-    def live(self, day: date) -> LiveDay:
+    def live(self, day: date, logs: Logs | None = None) -> LiveDay:
         """The day as it stands now, with any corrections since its close."""
         slots = self.store.slots
         own = (("HMGET", slot.stamps, *(f"{kind}:{day}" for kind in ("party", "scans", "billing"))) for slot in slots)
-        view = LiveDay(self.store, day)
+        view = LiveDay(self.store, day, logs)
         if not any(map(any, self.store.redis.run(own))) and not self.versions(day):
             raise NotFound(f"nothing is known of {day}; `makewhole status` lists the days")
         return view

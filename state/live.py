@@ -8,15 +8,14 @@ from hashlib import sha256
 
 from settlement.clock import HOUR, hours_of
 from settlement.engine import assemble, gathered
-from settlement.events.base import Scope
-from settlement.facts import FactSet, Source
+from settlement.facts import Source
 from settlement.results import Carry, IntervalRow, PartyDay
 from settlement.statement import Statement
 from settlement.view import Hours
 from state import keys
 from state.connection import texts
 from state.keys import MARKET, Slot
-from state.logs import LiveSource, Logs
+from state.logs import LiveSource, Logs, NotingSource
 from state.results import Results
 from state.store import Store
 from tariff.parameters import Parameters
@@ -53,6 +52,11 @@ class Stamps:
         tokens = [token for slot in self.changed for token in self.of(slot, day).values() if token]
         return keys.time_of(max(tokens)) if tokens else None
 
+    def inputs(self, day: date) -> object:
+        """Changes with the day's own scans, prices and parties' facts, but not with its results."""
+        names = [f"{kind}:{day}" for kind in ("party", "scans", "price")]
+        return [(*map(own.get, names), self.archived[slot].get(str(day))) for slot, own in self.changed.items()]
+
     def contents(self, day: date) -> str:
         """A digest of what Redis holds of the day itself."""
         own = [(self.of(slot, day), self.archived[slot].get(str(day))) for slot in self.changed]
@@ -67,26 +71,13 @@ class Stamps:
         return sha256(repr(read).encode()).hexdigest()
 
 
-class _Noting(LiveSource):
-    """Notes the hours that billing reads, so that the archive can keep them."""
-
-    def __init__(self, logs: Logs) -> None:
-        super().__init__(logs, logs.store.shard_slots)
-        self.billed: set[int] = set()
-
-    def facts(self, scope: Scope, hour: int) -> FactSet:
-        if scope == "billing":
-            self.billed.add(hour)
-        return super().facts(scope, hour)
-
-
 class LiveDay:
     """The provisional view. It keeps the results that it first reads, so make a new one to see later ones."""
 
-    def __init__(self, store: Store, day: date) -> None:
+    def __init__(self, store: Store, day: date, logs: Logs | None = None) -> None:
         self.store, self.day, self.rulebook = store, day, store.rulebook()
-        self.logs, self._results = Logs(store), Results(store)
-        self._source = _Noting(self.logs)
+        self.logs, self._results = logs or Logs(store), Results(store)
+        self._source = NotingSource(self.logs, store.shard_slots, "billing")
 
     @property
     def rules(self) -> Parameters:
@@ -95,7 +86,7 @@ class LiveDay:
     @property
     def billed_hours(self) -> set[int]:
         """The hours of billing facts that the statement has read."""
-        return self._source.billed
+        return self._source.hours
 
     def statement(self) -> Statement:
         return self._statement

@@ -42,7 +42,7 @@ class Logs:
     """Remembers the last few hours, and fetches only what was added since. Not for use by two threads."""
 
     def __init__(self, store: Store) -> None:
-        self.store = store
+        self.store, self._kept = store, dict(_KEPT)
         self._read: dict[tuple[Slot, LogKind], OrderedDict[int, Log]] = {}
 
     def read(self, slot: Slot, kind: LogKind, hour: int) -> Log:
@@ -62,9 +62,15 @@ class Logs:
             else:
                 log.facts.add(stored_facts(array for chunk in items[::2] for array in fact_arrays(chunk)))
         recent[hour] = log
-        while len(recent) > _KEPT[kind]:
+        while len(recent) > self._kept[kind]:
             recent.popitem(last=False)
         return log
+
+    def read_ahead(self, hours: range) -> None:
+        """Decode the prices of some hours now, and keep them all."""
+        self._kept["price"] = len(hours) + _KEPT["price"]
+        for hour in hours:
+            self.read(MARKET, "price", hour)
 
     def arrays(self, scope: Scope, hour: int) -> list[bytes]:
         """Every revision of every fact filed under an hour, undecoded."""
@@ -133,3 +139,16 @@ class LiveSource:
 
     def reaching(self, hour: int) -> list[int]:
         return self._logs.reaching(hour)
+
+
+class NotingSource(LiveSource):
+    """Notes the hours of one scope that are read."""
+
+    def __init__(self, logs: Logs, slots: list[Slot], scope: Scope) -> None:
+        super().__init__(logs, slots)
+        self._scope, self.hours = scope, set[int]()
+
+    def facts(self, scope: Scope, hour: int) -> FactSet:
+        if scope == self._scope:
+            self.hours.add(hour)
+        return super().facts(scope, hour)

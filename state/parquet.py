@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from settlement.results import IntervalRow, Line, Quality
 from settlement.scans import AGC, AT, EMPTY, MW, REV, RTD, VOID, WHO, ScanTable, merged
@@ -19,6 +20,8 @@ TIME = pa.timestamp("ms", "America/New_York")  # Parquet has no seconds
 _READINGS = {"output_kw": MW, "rtd_kw": RTD, "agc_kw": AGC}
 _METRICS = IntervalRow.__struct_fields__[2:-2]
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
+_ROWS_IN_A_GROUP = 1 << 20
+_STEPPED = ("at", "rev", *_READINGS)  # a scan differs little from the one before
 
 SCHEMAS = {
     "lines": pa.schema(
@@ -38,6 +41,31 @@ SCHEMAS = {
     ),
     "hours": pa.schema({"hour": TIME, "results": pa.binary()}),
 }
+
+
+class Writer:
+    """One file, built in memory. Each part that is added fills row groups of its own, so it can be read alone."""
+
+    def __init__(self, name: str) -> None:
+        options: dict[str, Any] = {"compression": "zstd", "write_page_checksum": True}
+        if name == "scans":
+            options |= {"use_dictionary": ["resource"], "write_statistics": ["at"]}
+            options |= {"column_encoding": dict.fromkeys(_STEPPED, "DELTA_BINARY_PACKED")}
+        elif name != "lines":
+            options |= {"use_dictionary": ["scope", "type", "resource"], "write_statistics": ["hour", "start"]}
+        self.name, self._sink = name, pa.BufferOutputStream()
+        self.row_groups: dict[str, list[int]] = {}
+        self._writer = pq.ParquetWriter(self._sink, SCHEMAS[name], **options)
+
+    def add(self, part: str, table: Any) -> None:
+        if added := -(-len(table) // _ROWS_IN_A_GROUP):
+            first = sum(map(len, self.row_groups.values()))
+            self._writer.write_table(table, _ROWS_IN_A_GROUP)
+            self.row_groups[part] = list(range(first, first + added))
+
+    def finish(self) -> bytes:
+        self._writer.close()
+        return bytes(self._sink.getvalue())
 
 
 def _times(seconds: Any) -> Any:

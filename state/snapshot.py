@@ -2,108 +2,138 @@
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 from hashlib import sha256
-from typing import Any
+from threading import Event
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from settlement.clock import HOUR, hours_of
 from settlement.events.base import Scope
+from settlement.scans import joined
 from settlement.statement import Statement, totals
 from state import keys, packing
-from state.files import Files
 from state.folder import DETAILS, MANIFEST, Details, Manifest
 from state.live import LiveDay, Stamps
-from state.logs import LiveSource, Logs
+from state.logs import Logs
+from state.store import Store
 from tariff.damap import BID_RULE_REACH_H
 
-Parts = Iterable[tuple[str, Any]]
-_ROWS_IN_A_GROUP = 1 << 20
-_STEPPED = ("at", "rev", "output_kw", "rtd_kw", "agc_kw")  # a scan differs little from the one before
+if TYPE_CHECKING:  # Arrow is slow to load
+    from state.parquet import Writer
 
 
-def stage(day: LiveDay, statement: Statement, stamps: Stamps) -> str:
-    """Returns the token that names the staged folder. `stamps` were read before the day was."""
-    archive, token = day.store.archive, keys.new_token()
-    try:
-        _write(archive.files, archive.staging(token), token, day, statement, stamps)
-    except BaseException:
-        archive.files.discard(archive.staging(token))
-        raise
-    return token
+class Snapshot:
+    """Begins at once on the day's own scans and facts, which are most of the work and need no results."""
+
+    def __init__(self, store: Store, day: date) -> None:
+        self._store, self._day = store, day
+        self._beside, self._abandoned = ThreadPoolExecutor(1), Event()
+        self._early = self._beside.submit(self._own_inputs)
+
+    def __enter__(self) -> "Snapshot":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._abandoned.set()
+        self._beside.shutdown(wait=False)
+
+    def stage(self, live: LiveDay, statement: Statement, stamps: Stamps) -> str:
+        """Returns the token that names the staged folder. `stamps` were read before `live` was."""
+        archive, token = self._store.archive, keys.new_token()
+        try:
+            self._write(token, live, statement, stamps)
+        except BaseException:
+            archive.files.discard(archive.staging(token))
+            raise
+        return token
+
+    def _own_inputs(self) -> tuple[Stamps, "Writer", "Writer"]:
+        from state.parquet import Writer
+
+        stamps, logs, scans, facts = Stamps.read(self._store), Logs(self._store), Writer("scans"), Writer("facts")
+        for hour in hours_of(self._day):
+            if not self._abandoned.is_set():
+                _add_scans(scans, logs, hour)
+                _add_facts(facts, logs, [("party", hour), ("price", hour)])
+        return stamps, scans, facts
+
+    def _all_inputs(self, live: LiveDay, stamps: Stamps, reach: Iterable[int]) -> tuple["Writer", "Writer"]:
+        stands = not self._early.exception() and self._early.result()[0].inputs(self._day) == stamps.inputs(self._day)
+        _, scans, facts = self._early.result() if stands else self._own_inputs()
+        whole = hours_of(self._day)
+        # The hours on either side are read only by an interval that reaches them, but then they decide money.
+        for hour in (whole.start - HOUR, whole.stop):
+            _add_scans(scans, live.logs, hour)
+        _add_facts(facts, live.logs, _also_read_by(live, reach))
+        return scans, facts
+
+    def _write(self, token: str, live: LiveDay, statement: Statement, stamps: Stamps) -> None:
+        files, folder = self._store.archive.files, self._store.archive.staging(token)
+        reach = {first: hour for hour in hours_of(live.day) for first in live.logs.reaching(hour)}
+        checksums, row_groups = {}, {}
+
+        def write(name: str, data: bytes) -> None:
+            files.write(f"{folder}/{name}", data)
+            checksums[name] = sha256(data).hexdigest()
+
+        for table in (*_results(live, statement), *self._all_inputs(live, stamps, reach)):
+            write(f"{table.name}.parquet", table.finish())
+            row_groups[table.name] = table.row_groups
+        if self._abandoned.is_set():  # the close was cancelled under this thread, so hours may be missing
+            raise InterruptedError
+        rest = msgspec.structs.replace(statement, lines=[])
+        details = Details(statement=rest, carries=dict(live.carries()), reach=reach, row_groups=row_groups)
+        write(DETAILS, packing.to_json(details))
+        manifest = Manifest(
+            day=live.day,
+            version=statement.version,
+            token=token,
+            closed_at=statement.closed_at,
+            edition=statement.edition,
+            quality=statement.quality,
+            forced=statement.forced,
+            totals=totals(statement.lines),
+            contents=stamps.contents(live.day),
+            fingerprint=stamps.fingerprint(live.day),
+            parameters_file=live.rulebook.text,
+            chosen_edition=live.rulebook.edition,
+            checksums=checksums,
+        )
+        files.write(f"{folder}/{MANIFEST}", msgspec.json.format(packing.to_json(manifest)))
 
 
-def _write(files: Files, folder: str, token: str, day: LiveDay, statement: Statement, stamps: Stamps) -> None:
+def _results(live: LiveDay, statement: Statement) -> tuple["Writer", ...]:
     from state import parquet
 
-    whole, source = hours_of(day.day), LiveSource(Logs(day.store), day.store.shard_slots)
-    reach = {first: hour for hour in whole for first in day.logs.reaching(hour)}
-    # The hours on either side are read only by an interval that reaches them, but then they decide money.
-    scanned = range(whole.start - HOUR, whole.stop + HOUR, HOUR)
-    tables: dict[str, Parts] = {
-        "lines": [("", parquet.lines_table(statement))],
-        "hours": ((str(h), parquet.hours_table(h, packing.pack_results(own))) for h, own in day.hours().items()),
-        "intervals": ((str(h), parquet.intervals_table(rows)) for h in whole if (rows := day.intervals_in(h))),
-        "facts": ((f"{s}:{h}", parquet.facts_table(s, h, day.logs.arrays(s, h))) for s, h in _read_by(day, reach)),
-    }
-    checksums, row_groups = {}, {}
-
-    def write(name: str, parts: Parts) -> None:
-        data, row_groups[name] = _as_parquet(name, parquet.SCHEMAS[name], parts)
-        files.write(f"{folder}/{name}.parquet", data)
-        checksums[f"{name}.parquet"] = sha256(data).hexdigest()
-
-    with ThreadPoolExecutor(1) as beside:  # NumPy and Arrow do the scans without Python's lock
-        scans = beside.submit(write, "scans", ((str(h), parquet.scans_table(h, source.scans(h))) for h in scanned))
-        for name, parts in tables.items():
-            write(name, parts)
-        scans.result()
-
-    rest = msgspec.structs.replace(statement, lines=[])
-    details = packing.to_json(Details(statement=rest, carries=dict(day.carries()), reach=reach, row_groups=row_groups))
-    files.write(f"{folder}/{DETAILS}", details)
-    manifest = Manifest(
-        day=day.day,
-        version=statement.version,
-        token=token,
-        closed_at=statement.closed_at,
-        edition=statement.edition,
-        quality=statement.quality,
-        forced=statement.forced,
-        totals=totals(statement.lines),
-        contents=stamps.contents(day.day),
-        fingerprint=stamps.fingerprint(day.day),
-        parameters_file=day.rulebook.text,
-        chosen_edition=day.rulebook.edition,
-        checksums=checksums | {DETAILS: sha256(details).hexdigest()},
-    )
-    files.write(f"{folder}/{MANIFEST}", msgspec.json.format(packing.to_json(manifest)))
+    lines, hours, intervals = map(parquet.Writer, ("lines", "hours", "intervals"))
+    lines.add("", parquet.lines_table(statement))
+    for hour, own in live.hours().items():
+        hours.add(str(hour), parquet.hours_table(hour, packing.pack_results(own)))
+        if rows := live.intervals_in(hour):
+            intervals.add(str(hour), parquet.intervals_table(rows))
+    return lines, hours, intervals
 
 
-def _read_by(day: LiveDay, reach: Iterable[int]) -> Iterator[tuple[Scope, int]]:
-    """Every set of facts that settling the day can read."""
-    whole, margin = hours_of(day.day), BID_RULE_REACH_H * HOUR
+def _add_scans(file: "Writer", logs: Logs, hour: int) -> None:
+    from state.parquet import scans_table
+
+    by_shard = [logs.read(slot, "scans", hour).scans() for slot in logs.store.shard_slots]
+    file.add(str(hour), scans_table(hour, joined(by_shard)))
+
+
+def _add_facts(file: "Writer", logs: Logs, sets: Iterable[tuple[Scope, int]]) -> None:
+    from state.parquet import facts_table
+
+    for scope, hour in sets:
+        file.add(f"{scope}:{hour}", facts_table(scope, hour, logs.arrays(scope, hour)))
+
+
+def _also_read_by(live: LiveDay, reach: Iterable[int]) -> Iterator[tuple[Scope, int]]:
+    """Every set of facts that settling the day can read, but for the parties' and the prices of its own hours."""
+    whole, margin = hours_of(live.day), BID_RULE_REACH_H * HOUR
     yield "standing", 0
-    yield from (("party", hour) for hour in range(whole.start - margin, whole.stop + margin, HOUR))
-    yield from (("price", hour) for hour in sorted({*reach, *whole, whole.stop}))
-    yield from (("billing", hour) for hour in sorted({*whole, *day.billed_hours}))
-
-
-def _as_parquet(name: str, schema: Any, parts: Parts) -> tuple[bytes, dict[str, list[int]]]:
-    """The file, and the row groups that each part fills."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    options: dict[str, Any] = {"compression": "zstd", "write_page_checksum": True}
-    if name == "scans":
-        options |= {"use_dictionary": ["resource"], "column_encoding": dict.fromkeys(_STEPPED, "DELTA_BINARY_PACKED")}
-        options |= {"write_statistics": ["at"]}
-    elif name in ("facts", "hours", "intervals"):
-        options |= {"use_dictionary": ["scope", "type", "resource"], "write_statistics": ["hour", "start"]}
-    sink, groups, count = pa.BufferOutputStream(), {}, 0
-    with pq.ParquetWriter(sink, schema, **options) as writer:
-        for part, table in parts:
-            if added := -(-len(table) // _ROWS_IN_A_GROUP):
-                writer.write_table(table, _ROWS_IN_A_GROUP)
-                groups[part], count = list(range(count, count + added)), count + added
-    return sink.getvalue(), groups
+    yield from (("party", hour) for hour in range(whole.start - margin, whole.stop + margin, HOUR) if hour not in whole)
+    yield from (("price", hour) for hour in sorted({*reach, whole.stop}) if hour not in whole)
+    yield from (("billing", hour) for hour in sorted({*whole, *live.billed_hours}))

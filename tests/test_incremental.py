@@ -16,9 +16,10 @@ from settlement.view import party_days
 from simulator.market import Scenario, simulate
 from state.eviction import evict
 from state.intake import Intake, Span
-from state.live import LiveDay
+from state.live import LiveDay, Stamps
 from state.restore import restore
 from state.results import Results
+from state.snapshot import Snapshot
 from tariff.parameters import Rulebook
 from tests import market as m
 from tests.stack import Service
@@ -175,6 +176,20 @@ def test_a_new_interval_costs_only_its_own_work(store, monkeypatch):
         ("provisional_uplift", m.at(24)),
         ("intervals", None),
     ]
+
+
+@pytest.mark.parametrize("kind", ["scan_series", "basepoint", "lbmp"])
+def test_a_snapshot_holds_what_came_after_it_had_begun(store, kind):
+    events = m.held_down()
+    add(store, [event for event in events if event["type"] != kind])
+    with Snapshot(store, DAY) as snapshot:
+        snapshot._early.result()
+        add(store, [event for event in events if event["type"] == kind])
+        work(store, Settler(store))
+        stamps, live = Stamps.read(store), LiveDay(store, DAY)
+        folder = store.archive.install(snapshot.stage(live, live.statement(), stamps), DAY, None)
+    (again,) = settle_days(folder, [DAY], Rulebook())
+    assert [line.cents for line in again.statement.lines if line.charge == "damap"] == [150_000]
 
 
 def test_scans_in_the_middle_of_an_interval_wait_for_its_end(store):
