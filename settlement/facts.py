@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Protocol, TypeVar
+
+from msgspec import structs
 
 from settlement.batch import Batch
 from settlement.clock import HOUR, day_of, hour_of
@@ -93,7 +95,16 @@ class FactSet:
 
 
 def _content(fact: Fact) -> bytes:
-    return b"" if fact.void else encode(fact)
+    """The same for equal facts, whether or not they spell out a default."""
+    if fact.void:
+        return b""
+    spelt = {name: default for name, default in _defaults(type(fact)) if getattr(fact, name) == default}
+    return encode(structs.replace(fact, **spelt))
+
+
+@cache
+def _defaults(kind: type[Fact]) -> list[tuple[str, Any]]:
+    return [(field.name, field.default) for field in structs.fields(kind)]
 
 
 def _sortable(value: Any) -> tuple[bool, Any]:

@@ -1,11 +1,13 @@
 """A missing input is never a zero, each line says how sure it is, and bids that break the rules are pointed out."""
 
+from itertools import permutations
+
 import pytest
 
 from settlement.engine import settle_days
 from streams.files.loading import Reading, load
 from tariff.parameters import Rulebook
-from tests.market import CASES, SHARED, at, bid, prices, resource, run, schedule, whole_day
+from tests.market import CASES, SHARED, at, bid, book_of, prices, resource, run, schedule, whole_day
 from tests.worked import Worked, changed, checked_working, fact, interval, unit_hour, without
 
 
@@ -67,6 +69,15 @@ def test_a_conflict_makes_the_daily_guarantee_incomplete(rival):
     events = changed(unit_hour(), "lbmp", {"price": 20}, market="da")
     assert Worked(events).quality("bpcg_da") == "complete"
     assert Worked([*events, rival]).quality("bpcg_da") == "incomplete"
+
+
+@pytest.mark.parametrize("default", [{"flags": []}, {"regulation_mw": 0}, {"reserves_mw": {}}, {"starts": 0}])
+@pytest.mark.parametrize("other", [{"regulation_mw": 1}, {"starts": 1}, {"flags": ["cam"]}])
+def test_a_default_spelt_out_does_not_let_order_decide_a_conflict(default, other):
+    plain = run(minutes=[0])[0]
+    books = [book_of(list(order)) for order in permutations([plain, plain | default, plain | other])]
+    first, *rest = ([list(facts) for facts in book.sets.values()] for book in books)
+    assert len(first[0]) == 2 and all(each == first for each in rest)
 
 
 @pytest.mark.parametrize(
