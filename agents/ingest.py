@@ -17,6 +17,7 @@ from settlement.events import limits
 from settlement.events.base import Fact
 from settlement.events.codec import Refusal
 from settlement.scans import WHO, ScanTable
+from state.at_hand import AtHand
 from state.board import Board
 from state.intake import Intake, Span
 from state.store import Store
@@ -47,8 +48,8 @@ def slices(fetch: Fetch) -> list[Fetch]:
 
 
 class Ingest:
-    def __init__(self, store: Store, cluster: str) -> None:
-        self._intake, self._waiting, self._board = Intake(store, cluster), Waiting(store), Board(store)
+    def __init__(self, store: Store, cluster: str, at_hand: AtHand | None = None) -> None:
+        self._intake, self._waiting, self._board = Intake(store, cluster, at_hand), Waiting(store), Board(store)
         self.reached: dict[TopicPartition, int] = {}  # by this worker
         self._untidy = True
 

@@ -8,6 +8,7 @@ from agents.shard import Shard, Step
 from settlement.clock import day_of
 from settlement.facts import FactSet
 from settlement.market import MarketHour
+from state.at_hand import AtHand
 from state.folder import forget_folders
 from state.keys import MARKET, Slot, mark
 from state.logs import LiveSource, Logs
@@ -19,8 +20,8 @@ Task = Callable[[], Step | None]
 
 
 class Settler:
-    def __init__(self, store: Store) -> None:
-        self._store, self._logs, self.results = store, Logs(store), Results(store)
+    def __init__(self, store: Store, at_hand: AtHand | None = None) -> None:
+        self._store, self._logs, self.results = store, Logs(store, at_hand), Results(store)
         self._shards: dict[Slot, Shard] = {}
         self._rounds = 0
 
@@ -32,8 +33,7 @@ class Settler:
         self._shards = {slot: self._shards.get(slot) or Shard(slot, self._logs, self.results) for slot in slots}
         work = {slot: own for slot, own in self.results.work(slots).items() if own.marks or own.unpublished}
         if not work:
-            forget_folders()
-            return {}
+            return self._rest()
         rulebook, standing = self._store.rulebook(), self._logs.read(MARKET, "standing", 0)
         basis, registry = (standing.token, rulebook), standing.facts
         chores: dict[Slot, Task] = {}
@@ -51,13 +51,19 @@ class Settler:
             for slot, own in work.items()
         }
         if not (hours := set().union(*due.values())):
-            return {}
+            return self._rest()
         hour = self._choose(hours)
         market = MarketHour(LiveSource(self._logs, [], registry), hour)
         chosen = (slot for slot in work if hour in due[slot])
         return {
             slot: partial(self._shards[slot].settle, hour, work[slot], market, registry, rulebook) for slot in chosen
         }
+
+    def _rest(self) -> dict[Slot, Task]:
+        """With nothing due, what is still at hand is for other workers' shards."""
+        self._logs.at_hand.clear()
+        forget_folders()
+        return {}
 
     def _choose(self, hours: set[int]) -> int:
         """The earliest, since an hour hands its carries on; but old corrections must not hold up today."""

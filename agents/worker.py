@@ -19,6 +19,7 @@ from agents.housekeeping import Housekeeping, Periods
 from agents.ingest import Ingest, slices
 from agents.settler import Settler
 from settlement.errors import Refused, Unavailable
+from state.at_hand import AtHand
 from state.board import Board, Report
 from state.intake import Intake
 from state.keys import Slot, mark
@@ -58,7 +59,8 @@ async def run_worker(
 class _Worker:
     def __init__(self, store: Store, broker: Broker, cluster: str, sender: Sender, session_s: float) -> None:
         self._store, self._broker, self._sender, self._board = store, broker, sender, Board(store)
-        self._ingest, self._settler, self._letters = Ingest(store, cluster), Settler(store), sender.another()
+        at_hand, self._letters = AtHand(), sender.another()
+        self._ingest, self._settler = Ingest(store, cluster, at_hand), Settler(store, at_hand)
         self._app, self._consumer = make_app(broker, session_s, self._starts, self._take)
         self._name, self._cluster = f"{socket.gethostname()}:{os.getpid()}", cluster
         self._adopted_at, self._rulebook = store.adopted()

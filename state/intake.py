@@ -17,6 +17,7 @@ from settlement.facts import overhangs
 from settlement.scans import AT, ScanTable
 from settlement.telemetry import STALE_S
 from state import keys
+from state.at_hand import AtHand
 from state.connection import Command, script
 from state.keys import MARKET, LogKind, Slot, mark
 from state.packing import pack_facts, pack_scans
@@ -50,8 +51,8 @@ class _Change:
 class Intake:
     """`cluster` names the Kafka cluster, since another one's offsets mean nothing here."""
 
-    def __init__(self, store: Store, cluster: str = "") -> None:
-        self.store, self.cluster = store, cluster
+    def __init__(self, store: Store, cluster: str = "", at_hand: AtHand | None = None) -> None:
+        self.store, self.cluster, self._at_hand = store, cluster, at_hand
 
     def apply(self, facts: Iterable[Fact], scans: Mapping[int, ScanTable], spans: Sequence[Span] = ()) -> bool:
         """False if Redis lacks records that come before the spans; then they must be read again."""
@@ -105,7 +106,9 @@ class Intake:
             filed[shard, fact.SCOPE, fact.filed_hour].append(fact)
         for (shard, kind, hour), group in filed.items():
             change = changes[Slot(shard)]
-            change.chunks[kind, hour] = pack_facts(group)
+            change.chunks[kind, hour] = chunk = pack_facts(group)
+            if self._at_hand:
+                self._at_hand.keep(chunk, group)
             if kind == "price":
                 change.reach |= {str(first): int(last) for first, last in overhangs(group).items()}
             elif kind == "party":
@@ -113,7 +116,7 @@ class Intake:
                 reach = 0 if types <= _OWN_HOUR_ONLY else BID_RULE_REACH_H * HOUR
                 change.marks.update(map(mark, range(hour - reach, hour + reach + 1, HOUR)))
                 if types & _REAL_TIME:
-                    changes[MARKET].heard(max(fact.key[-1] for fact in group if type(fact) in _REAL_TIME))
+                    changes[MARKET].heard(max(fact.when for fact in group if type(fact) in _REAL_TIME))
 
     def _file_scans(self, scans: Mapping[int, ScanTable], changes: defaultdict[Slot, _Change]) -> None:
         for hour, table in scans.items():

@@ -3,6 +3,7 @@
 import os
 import time
 from datetime import date
+from functools import lru_cache
 from typing import Literal, NamedTuple
 from zlib import crc32
 
@@ -62,6 +63,7 @@ CLOSING, CHECKED, WORKERS, DEAD_LETTERS, COUNTS = map(MARKET.key, ("closing", "c
 CLOSED, ALERTS, LETTERS_SEEN = map(MARKET.key, ("closed", "alerts", "letters-seen"))
 
 
+@lru_cache(maxsize=1 << 16)
 def shard_of(party: str, shards: int) -> int:
     return crc32(party.encode()) % shards
 

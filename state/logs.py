@@ -2,16 +2,17 @@
 
 from collections import OrderedDict
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
 from settlement.clock import HOUR, day_of
 from settlement.events import limits
 from settlement.events.base import Scope
-from settlement.events.codec import stored_facts
 from settlement.facts import FactSet
 from settlement.scans import AT, EMPTY, ScanTable, merged
 from state import keys
+from state.at_hand import AtHand
 from state.connection import script
 from state.folder import Folder
 from state.keys import MARKET, LogKind, Slot
@@ -41,8 +42,8 @@ class Log:
 class Logs:
     """Remembers the last few hours, and fetches only what was added since. Not for use by two threads."""
 
-    def __init__(self, store: Store) -> None:
-        self.store, self._kept = store, dict(_KEPT)
+    def __init__(self, store: Store, at_hand: AtHand | None = None) -> None:
+        self.store, self.at_hand, self._kept = store, at_hand or AtHand(), dict(_KEPT)
         self._read: dict[tuple[Slot, LogKind], OrderedDict[int, Log]] = {}
 
     def read(self, slot: Slot, kind: LogKind, hour: int) -> Log:
@@ -60,7 +61,7 @@ class Logs:
             if kind == "scans":
                 log.tables += map(unpack_scans, items[::2])
             else:
-                log.facts.add(stored_facts(array for chunk in items[::2] for array in fact_arrays(chunk)))
+                log.facts.add(chain.from_iterable(map(self.at_hand.facts_in, items[::2])))
         recent[hour] = log
         while len(recent) > self._kept[kind]:
             recent.popitem(last=False)

@@ -29,7 +29,9 @@ class Waiting:
     def turned_away(self, facts: Iterable[Fact], scans: Mapping[int, ScanTable]) -> set[str]:
         """The unregistered resources among these, if there is no room left for their events; else none."""
         facts, known = list(facts), self._known()
-        counts = Counter(f.party for f in facts if f.party not in known and needs_registration(f))
+        counts = Counter(
+            f.party for f in facts if f.SCOPE == "party" and f.party not in known and needs_registration(f)
+        )
         for table in scans.values():
             if strangers := _strangers(table.names, known):
                 tally = np.bincount(table.rows[WHO], minlength=len(table.names))

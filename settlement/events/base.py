@@ -1,7 +1,7 @@
 """What all facts share: a key, a revision, and a place to be filed."""
 
 from operator import attrgetter
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from msgspec import Struct
 
@@ -34,24 +34,22 @@ class Fact(Event):
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "KEY"):
             cls.TYPE = vars(cls).get("TYPE", _tag(cls.__name__))
-            cls.key = property(attrgetter("TYPE", *cls.KEY))  # type: ignore[method-assign, assignment]
+            for name, fields in (("key", ("TYPE", *cls.KEY)), ("party", cls.KEY[:1]), ("when", cls.KEY[-1:])):
+                setattr(cls, name, property(attrgetter(*fields)))  # these getters run no Python
 
-    @property
-    def key(self) -> Key:
-        """Each type replaces this with a getter that runs no Python."""
-        return self.TYPE, *(getattr(self, name) for name in self.KEY)
+    if TYPE_CHECKING:
+
+        @property
+        def key(self) -> Key: ...
+        @property
+        def party(self) -> str: ...
+        @property
+        def when(self) -> int: ...
 
     @property
     def filed_hour(self) -> int:
         """The hour that holds it, or 0 for a standing fact."""
-        if self.SCOPE == "standing":
-            return 0
-        when: int = getattr(self, self.KEY[-1])
-        return when - when % HOUR
-
-    @property
-    def party(self) -> str:
-        return str(getattr(self, self.KEY[0]))
+        return 0 if self.SCOPE == "standing" else self.when // HOUR * HOUR
 
     def require_span(self, start: int, end: int, longest: int) -> None:
         if not 0 < end - start <= longest and not self.void:

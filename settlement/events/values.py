@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from settlement.clock import HOUR, stamp
 from settlement.events import limits
-from tariff.exact import Number, decimal
+from tariff.exact import ZERO, Number, decimal
 
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EVERYDAY = re.compile(r"-?\d{1,9}(\.\d{1,12})?", re.ASCII)  # well within the limits
@@ -71,7 +71,7 @@ def _seconds(value: object) -> int:
 def read_value(kind: type, value: Any) -> Any:
     """msgspec's hook for the types above. A JSON number arrives as its text, so no float ever holds it."""
     if kind is Number:
-        return _number(value)
+        return _number(value) or ZERO  # only the default itself is left out when a fact is written
     seconds = _seconds(value)
     if kind is Hour and seconds % HOUR:
         raise ValueError(f"{value} is not on the hour")
