@@ -24,11 +24,11 @@ from streams.outputs import Output, intervals_output, uplift_output
 from tariff.parameters import Rulebook
 from tariff.performance import SCAN_S
 
-K = TypeVar("K")
 V = TypeVar("V")
 Rows = dict[str, list[IntervalRow]]
 _QUIET_S = SCAN_S + 1  # scans from the middle of an interval wait until the feed pauses for this long,
 _LONGEST_WAIT_S = 60  # or this long in all
+_KEPT_HOURS = 3
 _ROLL_UP_S = 2  # in a backlog, daily figures are worked this often rather than after every hour
 
 
@@ -42,6 +42,7 @@ class Step(NamedTuple):
 
 @dataclass
 class _Day:
+    day: date
     hours: dict[int, dict[str, HourResult]]
     party_days: dict[str, PartyDay]
     stale: set[str] | None = None  # parties whose hours have changed since; None if that is not known
@@ -60,14 +61,14 @@ class Shard:
         self.slot, self._logs, self._results = slot, logs, results
         self.revision: str | None = None
         self.basis: object = None  # names the registrations and parameters that the results are known to rest on
-        self._days: dict[date, _Day] = {}
+        self._latest: _Day | None = None
         self._hours: dict[int, _Hour] = {}
         self._rolled_up_at = 0.0
 
     def follow(self, revision: str | None) -> None:
         """Forget everything if someone else has written, or Redis has gone back."""
         if revision != self.revision:
-            self.revision, self.basis, self._days, self._hours = revision, None, {}, {}
+            self.revision, self.basis, self._latest, self._hours = revision, None, None, {}
 
     def commit(self, commit: Commit) -> bool:
         revision, self.revision = self.revision, None  # if the write fails, its outcome is unknown
@@ -98,7 +99,7 @@ class Shard:
         commit = Commit(day, {mark(hour, kind): token for kind, token in marks.items()})
         rows: Rows = {}
         parties: dict[str, PartyDay | None] = {}
-        if day not in self._days and not self._results.holds(self.slot, day):  # prices alone, or a neighbour's marks
+        if not self._in_memory(day) and not self._results.holds(self.slot, day):  # prices alone, or a neighbour's marks
             idle = ((each, work.marks.get(each, {})) for each in hours_of(day))
             commit.settled = {mark(each, kind): token for each, own in idle for kind, token in own.items()}
         elif marks.keys() != {"edge"} or self._reaches_out(hour):
@@ -133,7 +134,7 @@ class Shard:
         changed, rows = _changed(day.hours[hour], settled.results), _changed(known.rows, settled.intervals)
         if changed or rows:
             commit.set_hour(hour, settled.results, settled.intervals)
-            commit.marks = [mark(hour + HOUR)] * (settled.carries() != self._carries(hour))
+            commit.marks = [mark(hour + HOUR)] * self._hands_on(hour, settled.carries())
             day.hours[hour], known.rows = settled.results, settled.intervals
             if day.stale is not None:
                 day.stale |= changed
@@ -165,6 +166,13 @@ class Shard:
         rows = (row for own in self._hour(hour).rows.values() for row in own[:STALE_S]) if results else ()
         return any(row.start < hour + STALE_S and row.end - row.start < SCAN_S for row in rows)
 
+    def _hands_on(self, hour: int, carries: dict[str, Carry]) -> bool:
+        """Whether the next hour depends on a carry that has changed. Until it has intervals, it mostly does not."""
+        changed = _changed(self._carries(hour), carries)
+        following = self._results_in(hour + HOUR) if changed else {}
+        straddling = {party for party, carry in carries.items() if carry.end > hour + HOUR}
+        return any(following[party].covered or party in straddling for party in changed & following.keys())
+
     def _last_scan(self, hour: int) -> int:
         tables = self._logs.read(self.slot, "scans", hour).tables
         return max((int(np.max(table.rows[AT])) for table in tables), default=-1)
@@ -173,25 +181,24 @@ class Shard:
         return {party: result.carry for party, result in self._results_in(hour).items() if result.carry}
 
     def _results_in(self, hour: int) -> dict[str, HourResult]:
-        day = self._days.get(day_of(hour))
+        day = self._in_memory(day_of(hour))
         return day.hours[hour] if day else self._results.hours([self.slot], day_of(hour), [hour])[hour]
 
     def _day(self, day: date) -> _Day:
-        found = self._days.pop(day, None) or _Day(
-            self._results.hours([self.slot], day, hours_of(day)), self._results.party_days([self.slot], day)
+        self._latest = self._in_memory(day) or _Day(
+            day, self._results.hours([self.slot], day, hours_of(day)), self._results.party_days([self.slot], day)
         )
-        return _kept(self._days, day, found, 1)
+        return self._latest
+
+    def _in_memory(self, day: date) -> _Day | None:
+        return self._latest if self._latest and self._latest.day == day else None
 
     def _hour(self, hour: int) -> _Hour:
         found = self._hours.pop(hour, None) or _Hour(self._results.intervals([self.slot], day_of(hour), [hour])[hour])
-        return _kept(self._hours, hour, found, 3)
-
-
-def _kept(recent: dict[K, V], key: K, value: V, most: int) -> V:
-    recent[key] = value
-    if len(recent) > most:
-        del recent[next(iter(recent))]
-    return value
+        self._hours[hour] = found
+        if len(self._hours) > _KEPT_HOURS:
+            del self._hours[next(iter(self._hours))]
+        return found
 
 
 def _changed(old: dict[str, V], new: dict[str, V]) -> set[str]:

@@ -178,6 +178,15 @@ def test_a_new_interval_costs_only_its_own_work(store, monkeypatch):
     ]
 
 
+def test_a_new_interval_leaves_an_hour_that_has_not_begun_alone(store):
+    settler, last = Settler(store), m.run(14, minutes=[5])
+    add(store, [*m.held_down(minutes=[0]), m.bid(15), m.schedule(15, energy_mw=150)])
+    work(store, settler)
+    add(store, last)
+    assert any(each["type"] == "provisional_uplift" for each in work(store, settler, 2))
+    assert not any(own.marks for own in Results(store).work(store.shard_slots).values())
+
+
 @pytest.mark.parametrize("kind", ["scan_series", "basepoint", "lbmp"])
 def test_a_snapshot_holds_what_came_after_it_had_begun(store, kind):
     events = m.held_down()
