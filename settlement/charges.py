@@ -1,5 +1,6 @@
 """Every charge that a statement can hold."""
 
+from functools import cache
 from typing import Literal, NamedTuple
 
 
@@ -76,3 +77,9 @@ CAUSES = {
     "curtailment": "Import curtailment",
     "dispatch": "Economic commitment and dispatch",
 }
+
+
+@cache
+def part_names(charge: str) -> tuple[str, str]:
+    """Under which the losses and the congestion in an energy charge are added up."""
+    return f"{charge}.losses", f"{charge}.congestion"

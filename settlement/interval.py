@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from settlement.events.prices import Pickup
+from settlement.events.prices import Lbmp, Pickup
 from settlement.events.resources import Basepoint
-from settlement.market import EnergyPrice, Missing, ServicePrices, missing_lbmp
+from settlement.market import Missing, ServicePrices, missing_lbmp
 from settlement.results import NO_TAILS, Carry, Tails
 from settlement.telemetry import Sums
 from settlement.terms import Terms
@@ -71,7 +71,7 @@ class Interval:
         before: Carry | None,
         tails: Tails,
         metered: Metered | None,
-        energy_price: EnergyPrice | None,
+        energy_price: Lbmp | None,
         services: ServicePrices,
         trace: Trace | None,
     ) -> None:

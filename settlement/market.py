@@ -6,8 +6,10 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from settlement.clock import HOUR
-from settlement.events.prices import Pickup, Span
+from settlement.events.prices import Lbmp, Pickup, Span
 from settlement.facts import Source
 from tariff.exact import MW, ZERO, Dollars, Price
 
@@ -18,12 +20,6 @@ class Missing(LookupError):
     def __init__(self, kind: str, what: str) -> None:
         super().__init__(what)
         self.kind, self.what = kind, what
-
-
-class EnergyPrice(NamedTuple):
-    price: Price
-    losses: Price
-    congestion: Price
 
 
 class ServicePrices(NamedTuple):
@@ -46,7 +42,8 @@ class ServicePrices(NamedTuple):
         return mw * self.need(product) if mw else ZERO
 
 
-_START, _new = attrgetter("start"), tuple.__new__
+_START = attrgetter("start")
+_LBMP_PARTS = ("price", "losses", "congestion")
 MARKET_NAMES = {"da": "day-ahead", "rt": "real-time"}
 
 
@@ -60,29 +57,28 @@ class MarketHour:
     def __init__(self, source: Source, hour: int) -> None:
         self._source, self.hour = source, hour
         self._hours = [*sorted(source.reaching(hour)), hour]
-        self._lbmps: dict[tuple[str, int], dict[tuple[int, int], EnergyPrice | None]] = {}
+        self._lbmps: dict[tuple[str, int], dict[tuple[int, int], Lbmp | None]] = {}
         self._services: dict[tuple[str, str, int, int], ServicePrices] = {}
 
-    def lbmp(self, market: str, ptid: int, start: int, end: int) -> EnergyPrice | None:
+    def lbmp(self, market: str, ptid: int, start: int, end: int) -> Lbmp | None:
         try:
             known = self._lbmps[market, ptid]
         except KeyError:
             known = self._lbmps[market, ptid] = self._as_posted(market, ptid)
         if (found := known.get((start, end))) is None:
-            means = _means(self.spans(market, ptid, start, end), start, end, EnergyPrice._fields)
-            found = known[start, end] = None if means[0] is None else EnergyPrice._make(means)
+            found = known[start, end] = _mean_lbmp(self.spans(market, ptid, start, end), start, end)
         return found
 
-    def _as_posted(self, market: str, ptid: int) -> dict[tuple[int, int], EnergyPrice | None]:
+    def _as_posted(self, market: str, ptid: int) -> dict[tuple[int, int], Lbmp | None]:
         """Nearly always, a price is asked for over just the span that it was posted for."""
         spans: list[Any] = sorted(self._spans.get((market, ptid), ()), key=_START)
-        found: dict[tuple[int, int], EnergyPrice | None] = {}
+        found: dict[tuple[int, int], Lbmp | None] = {}
         reached, stop = 0, self.hour + HOUR
         for each in spans:
             if each.start < reached:
                 return {}
             if (reached := each.end) <= stop:
-                found[each.start, reached] = _new(EnergyPrice, (each.price, each.losses, each.congestion))
+                found[each.start, reached] = each
         return found
 
     def services(self, market: str, zone: str, start: int, end: int) -> ServicePrices:
@@ -128,6 +124,11 @@ class MarketHour:
                 if not fact.void and key[0] != Pickup.TYPE:
                     index[key[1], key[2]].append(fact)  # type: ignore[arg-type]
         return index
+
+
+def _mean_lbmp(spans: list[Any], start: int, end: int) -> Lbmp | None:
+    means = dict(zip(_LBMP_PARTS, _means(spans, start, end, _LBMP_PARTS), strict=True))
+    return None if means["price"] is None else replace(spans[0], start=start, end=end, **means)
 
 
 def _means(spans: list[Span], start: int, end: int, names: Sequence[str]) -> list[Price | None]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeVar
 
-from settlement.charges import CHARGES
+from settlement.charges import CHARGES, part_names
 from settlement.clock import HOUR
 from settlement.market import Missing
 from settlement.results import HourResult, Line, Party, Problem, Quality, coalesced
@@ -96,10 +96,9 @@ class Tally:
         for name in sorted(_HOURLY.keys() & amounts.keys()):
             amount, causes = cents(amounts.pop(name)), result.causes.pop(name, None)
             parts = by_cause(amount, causes) if _HOURLY[name].pool else None
-            losses, congestion = amounts.pop(name + ".losses", ZERO), amounts.pop(name + ".congestion", ZERO)
             if name.endswith("_energy"):
-                parts = {"losses": cents(losses), "congestion": cents(congestion)}
-                parts["energy"] = amount - parts["losses"] - parts["congestion"]
+                losses, congestion = (cents(amounts.pop(part, ZERO)) for part in part_names(name))
+                parts = {"losses": losses, "congestion": congestion, "energy": amount - losses - congestion}
             if amount:
                 result.lines.append(Line(self.party, name, self.hour, amount, self._quality(name), parts))
         if result.problems or result.alerts:

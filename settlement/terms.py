@@ -6,10 +6,11 @@ from functools import lru_cache
 from msgspec.structs import replace
 
 from settlement.clock import HOUR, day_of, hours_of
+from settlement.events.prices import Lbmp
 from settlement.events.resources import Bid, MitigatedBid, ReferenceBid, Resource, Schedule
 from settlement.events.values import Hour
 from settlement.facts import FactSet
-from settlement.market import MARKET_NAMES, EnergyPrice, Missing, ServicePrices
+from settlement.market import MARKET_NAMES, Missing, ServicePrices
 from tariff.ancillary import voltage_support_hourly
 from tariff.calendar import days_of
 from tariff.exact import MW, ZERO, Dollars
@@ -31,7 +32,7 @@ class Terms:
     rt_bid: Bid | None
     guaranteed: dict[str, Bid | None]  # the bids that BPCG uses, after mitigation: da, rt, and the next hour's rt
     reference: ReferenceBid | None
-    da_lbmp: EnergyPrice | None
+    da_lbmp: Lbmp | None
     da_services: ServicePrices
     has_award: bool
     has_services: bool  # any that NASR counts

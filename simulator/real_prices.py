@@ -53,7 +53,8 @@ def read(source: Source, market: str, edges: list[int], ptids: list[int]) -> tup
     lbmps, services = np.empty((len(edges) - 1, len(ptids), 3)), np.empty((len(edges) - 1, len(ZONES), 5))
     for n, (start, end) in enumerate(pairwise(edges)):
         view = views[hour_of(start)]
-        lbmps[n] = [view.lbmp(market, ptid, start, end) or (np.nan,) * 3 for ptid in ptids]
+        posted = (view.lbmp(market, ptid, start, end) for ptid in ptids)
+        lbmps[n] = [(each.price, each.losses, each.congestion) if each else (np.nan,) * 3 for each in posted]
         found = (view.services(market, zone.name, start, end)[2:] for zone in ZONES)
         services[n] = [[np.nan if price is None else float(price) for price in prices] for prices in found]
     return lbmps, services

@@ -52,7 +52,8 @@ def test_five_minute_prices_reproduce_the_hourly_ones(name, hours):
     book, markets, matched = load([NYISO / name.format("realtime")], Reading()), {}, 0
     for hour, ptid, prices in published(NYISO / name.format("rtlbmp")):
         if mean := markets.setdefault(hour, MarketHour(book, hour)).lbmp("rt", ptid, hour, hour + HOUR):
-            assert max(abs(ours - theirs) for ours, theirs in zip(mean, prices, strict=True)) <= Number(1, 200)
+            parts = mean.price, mean.losses, mean.congestion
+            assert max(abs(ours - theirs) for ours, theirs in zip(parts, prices, strict=True)) <= Number(1, 200)
             matched += 1
     assert matched == hours * 15
 

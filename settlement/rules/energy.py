@@ -1,7 +1,9 @@
 """Day-ahead and balancing energy (Manual 4.1, App. B)."""
 
+from settlement.charges import part_names
+from settlement.events.prices import Lbmp
 from settlement.interval import PICKUP_IN_ZONE, Interval
-from settlement.market import EnergyPrice, missing_lbmp
+from settlement.market import missing_lbmp
 from settlement.terms import Terms
 from settlement.trace import Trace
 from tariff import energy, merit
@@ -10,12 +12,13 @@ from tariff.exact import MW, ZERO, Dollars
 SECTION = "Manual App. B"
 
 
-def components(rates: dict[str, Dollars], charge: str, mw: MW, price: EnergyPrice) -> Dollars:
+def components(rates: dict[str, Dollars], charge: str, mw: MW, price: Lbmp) -> Dollars:
     """What the megawatts are worth; the parts due to losses and congestion go beside it in `rates`."""
+    losses, congestion = part_names(charge)
     if price.losses:
-        rates[charge + ".losses"] = mw * price.losses
+        rates[losses] = mw * price.losses
     if price.congestion:
-        rates[charge + ".congestion"] = -mw * price.congestion
+        rates[congestion] = -mw * price.congestion
     return mw * price.price
 
 

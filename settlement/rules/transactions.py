@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from functools import partial
 
 from settlement.clock import HOUR
+from settlement.events.prices import Lbmp
 from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
-from settlement.market import MARKET_NAMES, EnergyPrice, MarketHour, Missing, missing_lbmp
+from settlement.market import MARKET_NAMES, MarketHour, Missing, missing_lbmp
 from settlement.results import NO_TAILS, Carry, Quality
 from settlement.rules.energy import SECTION, components
 from settlement.tally import Tally
@@ -53,14 +54,14 @@ class Transaction:
             if tally.trace:
                 tally.trace.cancel("import_curtailment", "MST 25.6.2", "the hour's sum is floored at zero", total)
 
-    def _price(self, market: str, interval: ImportInterval | None = None) -> EnergyPrice:
+    def _price(self, market: str, interval: ImportInterval | None = None) -> Lbmp:
         start, end = (interval.start, interval.end) if interval else (self.tally.hour, self.tally.hour + HOUR)
         price = self.market.lbmp(market, self.ptid, start, end)
         if price is None:
             raise missing_lbmp(market, self.ptid)
         return price
 
-    def _energy(self, charge: str, mw: MW, price: EnergyPrice, seconds: int) -> Dollars:
+    def _energy(self, charge: str, mw: MW, price: Lbmp, seconds: int) -> Dollars:
         parts: dict[str, Dollars] = {}
         rate = components(parts, charge, mw, price)
         for name, part in parts.items():
