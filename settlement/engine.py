@@ -1,6 +1,6 @@
 """From settled hours to a statement; and, for files and archives, from facts to settled hours."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
@@ -26,31 +26,43 @@ class SettledDay(NamedTuple):
     carries_out: Mapping[str, Carry]
 
 
-def settle_days(source: Source, days: Iterable[date], rulebook: Rulebook) -> Iterator[SettledDay]:
-    """Days in order, each handing its carries to the next."""
-    carries: Mapping[str, Carry] = {}
-    reached = None
-    for day in days:
-        settled = settle_day(source, day, rulebook.on(day), carries if reached == hours_of(day).start else {})
-        carries, reached = settled.carries_out, hours_of(day).stop
-        yield settled
+SettleHours = Callable[[Source, date, Parameters, Mapping[str, Carry]], dict[int, SettledHour]]
 
 
-def settle_day(source: Source, day: date, rules: Parameters, carries_in: Mapping[str, Carry]) -> SettledDay:
-    hours = settle_hours(source, day, rules, carries_in)
+def settle_hours(
+    source: Source,
+    day: date,
+    rules: Parameters,
+    carries: Mapping[str, Carry],
+    trace: Trace | None = None,
+    chosen: Callable[[str], bool] | None = None,
+) -> dict[int, SettledHour]:
+    hours = {}
+    for hour in hours_of(day):
+        hours[hour] = settle_hour(source, hour, rules, carries, trace=trace, chosen=chosen)
+        carries = hours[hour].carries()
+    return hours
+
+
+def settle_day(
+    source: Source, day: date, rules: Parameters, carries_in: Mapping[str, Carry], settle: SettleHours = settle_hours
+) -> SettledDay:
+    hours = settle(source, day, rules, carries_in)
     statement = assemble(source, day, rules, {hour: settled.results for hour, settled in hours.items()})
     intervals = gathered(settled.intervals for settled in hours.values())
     return SettledDay(statement, intervals, carries_in, hours[hours_of(day)[-1]].carries())
 
 
-def settle_hours(
-    source: Source, day: date, rules: Parameters, carries: Mapping[str, Carry], trace: Trace | None = None
-) -> dict[int, SettledHour]:
-    hours = {}
-    for hour in hours_of(day):
-        hours[hour] = settle_hour(source, hour, rules, carries, trace=trace)
-        carries = hours[hour].carries()
-    return hours
+def settle_days(
+    source: Source, days: Iterable[date], rulebook: Rulebook, settle: SettleHours = settle_hours
+) -> Iterator[SettledDay]:
+    """Days in order, each handing its carries to the next."""
+    carries: Mapping[str, Carry] = {}
+    reached = None
+    for day in days:
+        settled = settle_day(source, day, rulebook.on(day), carries if reached == hours_of(day).start else {}, settle)
+        carries, reached = settled.carries_out, hours_of(day).stop
+        yield settled
 
 
 def gathered(hours: Iterable[Mapping[str, list[IntervalRow]]]) -> dict[str, list[IntervalRow]]:

@@ -1,6 +1,6 @@
 """Settles one hour for every party in a source. The stream and `settle` both come through here."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -44,16 +44,16 @@ def settle_hour(
     market: MarketHour | None = None,
     memos: dict[str, Memo] | None = None,
     trace: Trace | None = None,
+    chosen: Callable[[str], bool] | None = None,
 ) -> SettledHour:
-    """`carries` are the hour before's. With a trace, only its party is settled."""
+    """`carries` are the hour before's. Only the chosen parties are settled; with a trace, only its party."""
     market = market or MarketHour(source, hour)
     reach = range(hour - BID_RULE_REACH_H * HOUR, hour + (BID_RULE_REACH_H + 1) * HOUR, HOUR)
     nearby = {each: source.facts("party", each) for each in reach}
     facts, registry, day = nearby[hour], source.facts("standing", 0), day_of(hour)
     scans, lost = source.scans(hour).standing()
     stated, scanned, conflicts = facts.parties(), _names_in(scans), _conflicts(facts, lost)
-    names = sorted(stated.keys() | scanned | conflicts.keys())
-    names = [name for name in names if not trace or name == trace.party]
+    names = sorted(filter(trace.party.__eq__ if trace else chosen, stated.keys() | scanned | conflicts.keys()))
     resources = {name: registry.registered(name, day) for name in names}
     basepoints = {name: sorted(stated.get(name, {}).get(Basepoint, ()), key=_START) for name in names}
     sums = _telemetry(source, hour, scans, resources, basepoints, rules)

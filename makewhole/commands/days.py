@@ -37,6 +37,7 @@ def close(
 
     A day that has changed since its last close gets the next version. An unchanged one is left as it is.
     """
+    gc.disable()
     from agents.closing import Blocked, CloseOptions, close_day
     from makewhole.printing import dollars, problem_lines
     from makewhole.settings import read_settings
@@ -44,7 +45,6 @@ def close(
 
     if received and received < day:
         raise Refused(f"--received: {received} is before the day itself")
-    gc.disable()
     settings = read_settings(kafka=kafka, redis=redis, archive=archive)
     store, broker = settings.store(), settings.broker()
     try:

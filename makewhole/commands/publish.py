@@ -29,32 +29,32 @@ def publish(
 
     Every line is checked first, so a bad one stops it before anything is sent.
     """
+    gc.disable()
+    from makewhole.in_shares import check_in_shares
     from makewhole.settings import read_settings
     from streams import publishing
-    from streams.files.loading import Reading, checked
+    from streams.files.loading import Reading
 
-    gc.disable()
-    broker, events = read_settings(kafka=kafka).broker(), 0
+    broker = read_settings(kafka=kafka).broker()
     asyncio.run(broker.prepare())  # before the long read
-
-    def records(reading: Reading) -> Iterator[bytes]:
-        nonlocal events
-        for batch, own in checked(files, reading):
-            events += batch.events
-            yield from own
-
     try:
         with TemporaryFile() as spool:
             with progress("Checking") as show:
                 latest = int(time()) + limits.AHEAD_S
                 reading = Reading(skip_bad, latest, lambda count: show(f"{count:,} events"), lbmp=lbmp, dates=dates)
-                for topic, record in publishing.packed(records(reading)):
-                    spool.writelines((_HEADER.pack(INPUTS.index(topic), len(record)), record))
+                events = check_in_shares(files, reading, lambda records: _spool(publishing.packed(records), spool))
             report(reading)
             asyncio.run(publishing.publish(broker, _spooled(spool)))
     except OSError as error:
         raise Refused(f"cannot hold the checked events in a temporary file: {error.strerror}; set TMPDIR") from None
     say(f"published {events:,} event{'s' * (events != 1)}")
+
+
+def _spool(records: Iterable[tuple[Topic, bytes]], spool: IO[bytes]) -> None:
+    spool.seek(0)
+    spool.truncate()
+    for topic, record in records:
+        spool.writelines((_HEADER.pack(INPUTS.index(topic), len(record)), record))
 
 
 def _spooled(spool: IO[bytes]) -> Iterator[tuple[Topic, bytes]]:

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Sequence
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -64,14 +65,15 @@ def settle(
 
     A partial day is settled as far as it goes, and marked incomplete.
     """
+    gc.disable()  # nothing here makes cycles, and collection would walk every fact again and again
+    from makewhole.in_shares import settle_in_shares
     from makewhole.printing import print_statements
     from settlement.engine import settle_days
 
-    gc.disable()  # nothing here makes cycles, and collection would walk every fact again and again
     rulebook, book = read_rulebook(edition, parameters), load_book(files, skip_bad, lbmp, dates)
     days = []
     with progress("Settling") as show:
-        for settled in settle_days(book, book.days(), rulebook):
+        for settled in settle_days(book, book.days(), rulebook, partial(settle_in_shares, intervals)):
             days.append((settled.statement, settled.intervals if intervals else None))
             show(f"{settled.statement.day} done")
     if not days:

@@ -25,10 +25,11 @@ def read_file(path: Path, reading: Reading) -> Iterator[Record]:
 def checked(paths: Sequence[Path], reading: Reading) -> Iterator[tuple[Batch, list[bytes]]]:
     """Batches of good events, each with the records that it came from. A bad line raises only at the end."""
     batch, records, events = Batch(reading.latest), [], 0
-    for record in read_files(paths, reading):
+    share, shares = reading.share
+    for n, record in enumerate(read_files(paths, reading)):
         if record.error:
             reading.bad.append(f"{record.file}:{record.line}: {record.error}")
-        elif refusals := batch.add(record.data):
+        elif n % shares == share and (refusals := batch.add(record.data)):
             place = f"{record.file}:{record.line}"
             reading.bad += [f"{place}: {f'event {r.item}: ' if r.item else ''}{r.reason}" for r in refusals]
             records += _good_part(record.data, {refusal.item for refusal in refusals})

@@ -27,6 +27,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)  # what the user should know of a file that was read
     lbmp: str | None = None  # realtime, damlbmp or rtlbmp, for NYISO's LBMP files whose names do not say
     dates: str | None = None  # month-first or day-first
+    share: tuple[int, int] = (0, 1)  # of every so many records, which to check; the others are passed as they are
 
     def note(self, message: str) -> None:
         if message not in self.notes:

@@ -1,0 +1,78 @@
+"""Work that is shared among cores gives what one process gives."""
+
+import json
+import os
+import signal
+from datetime import date
+from functools import partial
+
+import pytest
+
+from makewhole import in_shares
+from makewhole.cores import shared_out
+from settlement.engine import settle_days
+from settlement.errors import Refused
+from simulator.market import Scenario, simulate
+from streams.files.loading import Reading, load
+from tariff.parameters import Rulebook
+from tests import market as m
+
+
+@pytest.fixture(autouse=True)
+def three_cores(monkeypatch):
+    monkeypatch.setattr(in_shares, "cores", lambda: 3)
+    monkeypatch.setattr(in_shares, "LARGE_SCANS", 0)
+    monkeypatch.setattr(in_shares, "LARGE_BYTES", 0)
+
+
+def check(path, lines, **options):
+    path.write_text("".join(f"{line}\n" for line in lines))
+    reading, kept = Reading(**options), []
+    events = in_shares.check_in_shares([path], reading, lambda records: kept.append(list(records)))
+    return events, [record.decode().strip() for record in kept[-1]], reading.bad
+
+
+def test_each_share_has_a_process_and_none_is_left():
+    first, *others = shared_out(lambda _: os.getpid(), 3)
+    assert first == os.getpid() and len({first, *others}) == 3
+    assert not any(os.path.exists(f"/proc/{pid}") for pid in others)
+
+
+def test_a_share_whose_process_dies_is_done_again():
+    parent = os.getpid()
+
+    def job(share):
+        if os.getpid() != parent:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return share
+
+    assert shared_out(job, 3) == [0, 1, 2]
+
+
+def test_an_error_in_any_share_shows():
+    with pytest.raises(ZeroDivisionError):
+        shared_out(lambda share: 1 / (share - 2), 3)
+
+
+def test_two_days_settle_the_same_in_shares(tmp_path):
+    path = tmp_path / "days.jsonl"
+    path.write_bytes(b"\n".join(moment.record for moment in simulate(Scenario(date(2024, 7, 15), 9, days=2))))
+    book = load([path], Reading())
+    alone = list(settle_days(book, book.days(), Rulebook()))
+    assert len(alone[1].carries_in) >= 9
+    assert list(settle_days(book, book.days(), Rulebook(), partial(in_shares.settle_in_shares, True))) == alone
+
+
+def test_good_records_are_all_counted_and_kept_in_order(tmp_path):
+    lines = list(map(json.dumps, m.held_down()))
+    assert check(tmp_path / "day.jsonl", lines) == (len(lines), lines, [])
+
+
+@pytest.mark.parametrize("place", [3, 4, 5])
+def test_a_bad_line_in_any_share_is_named_or_skipped(tmp_path, place):
+    good = list(map(json.dumps, m.held_down()))
+    lines = [*good[:place], '{"type": "meter"}', *good[place:]]
+    with pytest.raises(Refused, match=f"day.jsonl:{place + 1}: resource: missing"):
+        check(tmp_path / "day.jsonl", lines)
+    events, kept, (bad,) = check(tmp_path / "day.jsonl", lines, skip_bad=True)
+    assert (events, kept) == (len(good), good) and f"day.jsonl:{place + 1}" in bad
