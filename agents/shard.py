@@ -29,7 +29,7 @@ Rows = dict[str, list[IntervalRow]]
 _QUIET_S = SCAN_S + 1  # scans from the middle of an interval wait until the feed pauses for this long,
 _LONGEST_WAIT_S = 60  # or this long in all
 _KEPT_HOURS = 3
-_ROLL_UP_S = 2  # in a backlog, daily figures are worked this often rather than after every hour
+_ROLL_UP_S = 5  # in a backlog, daily figures are worked this often rather than after every hour
 
 
 class Step(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from msgspec import Struct
@@ -56,6 +56,7 @@ _GUARANTEES = ("bpcg_rt", "bpcg_supplemental", "bpcg_rt_reserves")
 _UPLIFT = frozenset({"damap", *_GUARANTEES})
 POOR_REGULATION = Number(85, 100)  # an alert's threshold; the tariff has none
 _EXPECTED_TO_RUN = frozenset({"sre", "forced_outage", "out_of_service"})  # in an SRE, whatever the base point
+_shown = lru_cache(maxsize=1 << 12)(float)  # bids and prices repeat, and a fraction is slow to convert
 _NO_SCAN = Missing("no_scans", "no scan was received")
 
 
@@ -196,22 +197,22 @@ def _settle_interval(i: Interval) -> Settled:
         )
     elif i.nce and kind == "generator" and not i.authorized:
         alert = "lagging", "output is below the penalty limit for under-generation"
-    priced = i.energy_price is not None
+    priced, rtd = i.energy_price is not None, float(i.rtd)
     row = IntervalRow(
         int(basepoint.start),
         int(basepoint.end),
-        float(basepoint.mw),
+        _shown(basepoint.mw),
         i.scans,
         float(i.output),
-        float(i.agc),
-        float(i.rtd),
+        float(i.agc) if i.regulating else rtd,
+        rtd,
         float(i.plu),
-        float(i.nce),
-        float(i.pce),
+        float(i.nce) if i.nce else 0.0,
+        float(i.pce) if i.pce else 0.0,
         None if i.index is None else float(i.index),
-        float(i.eop) if priced and i.terms.rt_bid and kind == "generator" else None,
+        _shown(i.eop) if priced and i.terms.rt_bid and kind == "generator" else None,
         float(i.actual),
-        float(i.lbmp) if priced else None,
+        _shown(i.lbmp) if priced else None,
         None if "damap" in missing else margin,
         None if missing and not missing.keys().isdisjoint(_GUARANTEES) else guarantee,
     )
