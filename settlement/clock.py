@@ -12,7 +12,7 @@ def local(instant: int) -> datetime:
     return datetime.fromtimestamp(instant, NEW_YORK)
 
 
-@lru_cache(maxsize=1 << 15)
+@lru_cache(maxsize=1 << 13)
 def stamp(instant: int) -> str:
     """RFC 3339 in New York time; the offset tells the two 01:00 hours apart."""
     return local(instant).isoformat()

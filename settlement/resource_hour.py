@@ -226,9 +226,8 @@ def _retract(trace: Trace, charge: str) -> None:
 
 
 def _millionths(rate: Dollars, seconds: int) -> int:
-    """Of a dollar: a million over 3,600 is 2,500 over 9."""
-    numerator, denominator = rate.as_integer_ratio()
-    return (int(numerator) * seconds * 2500 // int(denominator) + 4) // 9
+    """Of a dollar: a million over 3,600 is 2,500 over 9. gmpy2's `as_integer_ratio` would leak both integers."""
+    return (int(rate.numerator) * seconds * 2500 // int(rate.denominator) + 4) // 9
 
 
 def _add_intervals(tally: Tally, basepoints: Sequence[Basepoint], settled: Sequence[Settled]) -> None:

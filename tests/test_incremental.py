@@ -1,7 +1,9 @@
 """Promises 1 and 3, on a real Redis: any order, repeats and batching give what a computation from scratch gives."""
 
+import gc
 import json
 import random
+import sys
 from datetime import date
 from itertools import pairwise
 
@@ -11,6 +13,7 @@ from agents.settler import Settler
 from settlement.batch import Batch
 from settlement.clock import hours_of
 from settlement.engine import settle_days
+from settlement.hour import settle_hour
 from settlement.results import Quality
 from settlement.view import party_days
 from simulator.market import Scenario, simulate
@@ -199,6 +202,16 @@ def test_a_snapshot_holds_what_came_after_it_had_begun(store, kind):
         folder = store.archive.install(snapshot.stage(live, live.statement(), stamps), DAY, None)
     (again,) = settle_days(folder, [DAY], Rulebook())
     assert [line.cents for line in again.statement.lines if line.charge == "damap"] == [150_000]
+
+
+def test_settling_an_hour_again_and_again_takes_no_more_memory():
+    book, rules, blocks = m.book_of(m.held_down()), Rulebook().on(DAY), []
+    for _ in range(2):
+        for _ in range(200):
+            settle_hour(book, hours_of(DAY)[14], rules, {})
+        gc.collect()
+        blocks.append(sys.getallocatedblocks())
+    assert blocks[1] - blocks[0] < 1200  # one object lost in each of the 2,400 intervals would show
 
 
 def test_scans_in_the_middle_of_an_interval_wait_for_its_end(store):

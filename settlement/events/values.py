@@ -67,7 +67,7 @@ def _seconds(value: object) -> int:
     return int(moment.timestamp())
 
 
-@lru_cache(maxsize=1 << 16, typed=True)
+@lru_cache(maxsize=1 << 15, typed=True)
 def read_value(kind: type, value: Any) -> Any:
     """msgspec's hook for the types above. A JSON number arrives as its text, so no float ever holds it."""
     if kind is Number:
@@ -78,7 +78,7 @@ def read_value(kind: type, value: Any) -> Any:
     return kind(seconds)
 
 
-@lru_cache(maxsize=1 << 16, typed=True)
+@lru_cache(maxsize=1 << 14, typed=True)
 def write_value(value: Any) -> str | int:
     if isinstance(value, Instant):
         return stamp(value)
