@@ -18,6 +18,7 @@ from streams.broker import Broker, ProducerLost
 from streams.sending import sending
 
 T = TypeVar("T")
+_CHILD = (sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()")
 _TURN_S = 10  # then a close that is due gets its turn
 
 
@@ -59,9 +60,7 @@ def tidy(store: Store, unchecked: list[date], old: list[date]) -> list[date]:
 async def apart(job: Callable[..., T], *args: Any) -> T:
     """Whatever goes wrong there is Unavailable here: the next turn tries again."""
     pipe = asyncio.subprocess.PIPE
-    child = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()", stdin=pipe, stdout=pipe, stderr=pipe
-    )
+    child = await asyncio.create_subprocess_exec(*_CHILD, stdin=pipe, stdout=pipe, stderr=pipe)
     try:
         answer, errors = await child.communicate(pickle.dumps((job, args)))
     finally:

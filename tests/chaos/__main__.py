@@ -11,7 +11,7 @@ from statistics import median
 from tempfile import mkdtemp
 from time import monotonic
 
-from tests.chaos.faults import EVICTION, FAULTS, ONE_OF_THREE, endure
+from tests.chaos.faults import AUTOMATIC, EVICTION, FAULTS, ONE_OF_THREE, endure
 from tests.servers import Kafka
 from tests.stack import Service
 
@@ -50,10 +50,11 @@ def main():
             day(kafka, faults, False)
     with Kafka(home / "one") as kafka:
         for n, start in enumerate(range(0, len(deck), _TO_A_DAY)):  # on every other day, a closed day leaves Redis
-            day(kafka, deck[start : start + _TO_A_DAY] + chosen([EVICTION] * (n % 2)), bool(n % 2))
+            first, last = ([], [EVICTION]) if n % 2 else ([AUTOMATIC[n // 2 % len(AUTOMATIC)]], [])
+            day(kafka, chosen(first) + deck[start : start + _TO_A_DAY] + chosen(last), bool(n % 2))
 
     print("\n| Fault | Times | Median seconds | Longest |\n|---|--:|--:|--:|")
-    for kind in dict.fromkeys(fault.kind for fault in (*FAULTS, ONE_OF_THREE) if fault.kind in taken):
+    for kind in dict.fromkeys(fault.kind for fault in (*FAULTS, EVICTION, ONE_OF_THREE) if fault.kind in taken):
         print(f"| {kind} | {len(taken[kind])} | {median(taken[kind]):.0f} | {max(taken[kind]):.0f} |")
     count, versions = sum(map(len, taken.values())), sum(versions for _, versions in days)
     print(f"\n{count} faults over {len(days)} days and {versions} final versions, in {monotonic() - began:.0f} s")

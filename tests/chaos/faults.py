@@ -188,6 +188,25 @@ def kill_close_at(step, trial):
     _closed(trial, version)
 
 
+def kill_automatic_close_at(step, trial):
+    """The day must not have been closed yet. The worker lives on, and sees it through."""
+    trial.arm(step, "SIGKILL", mortal.CHORE)
+    noticed = trial.await_log("close_once ended with status -9")
+    past_grace = m.at(25, 1, day=str(DAY))
+    trial.feed_quietly([{"type": "scan", "resource": "TOMORROW", "at": past_grace, "mw": 1, "rtd_mw": 1}])
+    noticed()
+    eventually(lambda: trial.ledger.versions(DAY) and trial.all_published())
+    trial.run("close", DAY)  # for the corrections that came with the scan
+
+
+def kill_eviction(trial):
+    trial.arm(mortal.EVICTING, "SIGKILL", mortal.CHORE)
+    noticed = trial.await_log("tidy ended with status -9")
+    trial.feed_quietly()
+    noticed()
+    eventually(lambda: trial.ledger.stamps().last_change(DAY) is None)
+
+
 def roll_back_under_close_at(step, trial):
     """Redis loses the correction that the close had waited for, and the workers are slow to bring it back."""
     version = _corrected(trial)
@@ -267,7 +286,9 @@ def _at(kind, strike, steps, *rest):
 
 _KILL, _CUT = "Worker killed between two steps", "Connection to Redis cut"
 ONE_OF_THREE = Fault("One broker of three lost", "killed", lose_one_broker)
-EVICTION = Fault(_KILL, f"once {mortal.EVICTING}", partial(kill_worker_at, mortal.EVICTING), "closed")
+_CHORE = "A worker's close or eviction killed"
+EVICTION = Fault(_CHORE, f"once {mortal.EVICTING}", kill_eviction, "closed")
+AUTOMATIC = _at(_CHORE, kill_automatic_close_at, ("half staged", "claimed", "published"), "closing")  # one to a day
 FAULTS = [
     *[Fault("Worker killed at random", "SIGKILL", kill_worker)] * 2,
     *_at(_KILL, kill_worker_at, mortal.STORING + mortal.SETTLING),

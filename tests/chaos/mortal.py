@@ -3,7 +3,6 @@
 The harness arms a step by leaving a file of its name, which says what to do. The first process to get there takes it.
 """
 
-import asyncio
 import os
 import signal
 import sys
@@ -15,6 +14,7 @@ STORING = ("decoded", "dead letters sent", "market stored", "half the shards sto
 SETTLING = ("settled", "committed", "delivered")
 CLOSING = ("waited", "half staged", "staged", "claimed", "installed", "published", "marked")
 EVICTING = "half evicted"
+CHORE = "chore"  # in place of a command, for the child that a worker starts
 LAUNCHER = (sys.executable, __file__)
 
 
@@ -50,7 +50,7 @@ def around(owner, name, before=None, after=None, when=lambda *_: True):
 
 
 def wrap_steps():
-    from agents import closing, housekeeping
+    from agents import chores, closing
     from agents.ingest import Ingest
     from state.archive import Archive
     from state.claims import Claims
@@ -68,9 +68,7 @@ def wrap_steps():
     around(Claims, "claim", after="claimed")
     around(Archive, "install", after="installed")
     around(Archive, "mark_published", "published", "marked")
-    run, apart = Connection.run, housekeeping.apart
-    # Evicting stays in the worker here, where the traps are.
-    housekeeping.apart = lambda job, *args: (asyncio.to_thread if job is housekeeping.tidy else apart)(job, *args)
+    run, chores._CHILD = Connection.run, (*LAUNCHER, CHORE)
 
     def run_by_halves(self, commands):
         commands = list(commands)
@@ -90,7 +88,8 @@ def wrap_steps():
 
 
 if __name__ == "__main__":
+    from agents.chores import serve
     from makewhole.cli import main
 
     wrap_steps()
-    main()
+    serve() if sys.argv[1] == CHORE else main()
