@@ -74,6 +74,7 @@ class Watch:
         self.stopping = Event()
         self._looking, self._assembling, self._reading = Lock(), Lock(), Lock()
         self._assembled: dict[date, _Assembled] = {}
+        self._served_old_until = self._renewable_at = 0.0
 
     def start(self) -> None:
         Thread(target=self._run, name="watch", daemon=True).start()
@@ -142,6 +143,8 @@ class Watch:
                 statement = self.ledger.live(day).statement()
                 kept = _Assembled(fingerprint, monotonic() + _REUSE * (monotonic() - began), statement)
                 self._assembled = dict([*list(self._assembled.items())[-1:], (day, kept)])
+            elif kept.fingerprint != fingerprint:
+                self._served_old_until = max(self._served_old_until, kept.good_until)
             return kept.statement
 
     def _run(self) -> None:
@@ -159,5 +162,8 @@ class Watch:
             uplift.overview(situation.glances[situation.today], LOCAL, situation.settled_time or 0)
         versions = [len(ledger.versions(day)) for day in sorted(situation.stamps.days())]
         alerts = [(alert.id, alert.status, alert.episodes) for alert in situation.alerts]
-        revision = sha256(repr((situation.stamps, situation.settled_time, versions, alerts)).encode()).hexdigest()[:16]
+        if monotonic() > self._served_old_until:  # so that a page which was given an old statement asks again
+            self._renewable_at = self._served_old_until
+        state = situation.stamps, situation.settled_time, versions, alerts, ledger.checks(), self._renewable_at
+        revision = sha256(repr(state).encode()).hexdigest()[:16]
         return Pulse(situation, _trouble(situation.health), revision)

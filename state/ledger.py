@@ -30,7 +30,7 @@ class Ledger:
 
     def days(self, stamps: Stamps | None = None) -> list[DayState]:
         """Oldest first."""
-        stamps, checked = stamps or self.stamps(), self.store.redis.one("HGETALL", keys.CHECKED)
+        stamps, checked = stamps or self.stamps(), self.checks()
         found, in_redis = [], stamps.days()
         for day in sorted(in_redis | set(self.store.archive.days())):
             final = next(reversed(self.versions(day)), None)
@@ -38,6 +38,10 @@ class Ledger:
             if final or day in in_redis:
                 found.append(DayState(day, final, pending, day in in_redis))
         return found
+
+    def checks(self) -> dict[bytes, bytes]:
+        """What `pending` has worked out so far."""
+        return dict(sorted(self.store.redis.one("HGETALL", keys.CHECKED).items()))
 
     def versions(self, day: date) -> list[Folder]:
         """Oldest first."""

@@ -24,23 +24,21 @@ export async function call(url, options) {
   return body;
 }
 
-// Fetches again when `revision` changes, or while the answer `isUnfinished`: one request at a time, and never sooner
-// than `pause` after the last.
-export function useApi(url, revision, pause = 400, isUnfinished = () => false) {
+// Fetches again when `revision` changes: one request at a time, and never sooner than `pause` after the last.
+export function useApi(url, revision, pause = 400) {
   const [state, setState] = useState({});
   const wanted = useRef();
   wanted.current = revision;
   useEffect(() => {
     if (!url) return;
-    let timer, fetched, again = true, alive = true;
+    let timer, fetched, failed = true, alive = true;
     async function turn() {
       let wait = 100;
-      if (again || fetched !== wanted.current) {
+      if (failed || fetched !== wanted.current) {
         fetched = wanted.current;
         const outcome = await call(url).then((data) => ({ data }), (error) => ({ error }));
         if (!alive) return;
-        const failed = outcome.error && !(outcome.error.status < 500);
-        again = failed || (outcome.data && isUnfinished(outcome.data));
+        failed = outcome.error && !(outcome.error.status < 500);
         setState((old) => ({ url, data: failed && old.url === url ? old.data : undefined, ...outcome }));
         wait = failed ? 2000 : pause;
       }

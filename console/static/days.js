@@ -8,12 +8,9 @@ const ROWS = 12, DAYS = 20;
 const FORMATS = { csv: "CSV", xlsx: "Excel", json: "JSON", parquet: "Parquet" };
 const SLOW_MS = 4000; // a provisional statement is put together anew for each look
 
-// A worker compares a corrected day with its statement some seconds later, and the revision does not change for that.
-const isUnchecked = (day) => day.pending === null;
-
 function DayList({ chosen }) {
   const { route, status } = useShared();
-  const list = useApi(apiUrl("days", { offset: route.params.offset, limit: DAYS }), status.revision, 2000, (page) => page.items.some(isUnchecked));
+  const list = useApi(apiUrl("days", { offset: route.params.offset, limit: DAYS }), status.revision, 2000);
   const columns = [
     ["Day", (row) => html`<a href=${link("days", { day: row.day, offset: route.params.offset })} aria-current=${row.day === chosen ? "true" : undefined}>${row.day}</a>`],
     ["Status", (row) => html`<${Standing} of=${row} />${row.pending && html`<div class="warning">correction waiting</div>`}`, "number"],
@@ -71,7 +68,7 @@ function Versions({ summary }) {
 function Statement({ day }) {
   const { route, status, names } = useShared();
   const { version, of } = route.params;
-  const { data: summary, error } = useApi(apiUrl(`days/${day}`, { version }), status.revision, SLOW_MS, isUnchecked);
+  const { data: summary, error } = useApi(apiUrl(`days/${day}`, { version }), status.revision, SLOW_MS);
   if (!summary) return html`<${Waiting} error=${error} />`;
   const shown = summary.version ?? "provisional", since = summary.version ? summary.version - 1 : summary.versions.length;
   const at = (row) => (row.hour ? clock(row.hour) : "day");

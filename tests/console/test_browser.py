@@ -118,22 +118,6 @@ def test_days_show_versions_payers_blockers_and_downloads(page, market):
     expect(card(page, "Dead letters")).to_contain_text("RIVAL_typo")
 
 
-def test_a_correction_shows_once_it_has_been_checked_though_nothing_else_changes(page, market):
-    # Each first answer is as the console gives it for some seconds after a correction.
-    page.add_init_script(
-        """const real = fetch, asked = new Set();
-        window.fetch = async (url, options) => {
-            if (asked.has(url)) return real(url, options);
-            asked.add(url);
-            const answer = await real(url, options);
-            return new Response((await answer.text()).replaceAll('"pending":true', '"pending":null'), answer);
-        };"""
-    )
-    page.goto(f"{market.open.base_url}/#/days?day={CLOSED}")
-    expect(card(page, "Days")).to_contain_text("correction waiting")
-    expect(card(page, "Versions")).to_contain_text("A correction is waiting")
-
-
 def test_a_participant_signs_in_and_sees_only_their_own(page, market):
     page.goto(market.guarded)
     page.get_by_label("Token").fill("wrong")

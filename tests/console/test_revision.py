@@ -1,0 +1,63 @@
+"""A page fetches again only when the revision changes, so it must change whenever an answer would."""
+
+from time import monotonic
+
+import pytest
+
+from agents.settler import Settler
+from console import watch as watching
+from settlement.statement import totals
+from state.ledger import Ledger
+from state.restore import restore
+from state.snapshot import Snapshot
+from tests import market as m
+from tests.stack import Service
+from tests.test_incremental import DAY, add, work
+
+
+@pytest.fixture
+def watch(tmp_path):
+    with Service("127.0.0.1:9", tmp_path / "home") as service:  # no broker is spoken to
+        restore(service.store)
+        add(service.store, m.held_down())
+        work(service.store, Settler(service.store))
+        yield watching.Watch(lambda: Ledger(service.store), 3600)
+
+
+def correct(store):
+    add(store, [m.prices(rt=70)[1] | {"rev": 1}])
+    work(store, Settler(store))
+
+
+def revision(watch):
+    """Once it stands still."""
+    seen = []
+    for _ in range(3):
+        watch.look()
+        seen.append(watch.pulse.revision)
+    assert seen[1] == seen[2] != ""
+    return seen[2]
+
+
+def test_it_changes_once_a_correction_has_been_checked(watch):
+    ledger, store = watch.ledger, watch.ledger.store
+    with Snapshot(store, DAY) as snapshot:
+        stamps, live = ledger.stamps(), ledger.live(DAY)
+        store.archive.install(snapshot.stage(live, live.statement(), stamps), DAY, 1)
+    correct(store)
+    unchecked = revision(watch)
+    assert ledger.days()[0].pending is None
+    assert ledger.pending(DAY) and revision(watch) != unchecked
+
+
+def test_it_changes_once_a_statement_that_was_served_old_can_be_renewed(watch, monkeypatch):
+    def damap():
+        return totals(watch.statement(DAY, "provisional").lines)["damap"]
+
+    monkeypatch.setattr(watching, "_REUSE", 10**9)
+    assert damap() == 150_000
+    correct(watch.ledger.store)
+    assert damap() == 150_000
+    old = revision(watch)
+    monkeypatch.setattr(watching, "monotonic", lambda: monotonic() + 10**12)
+    assert revision(watch) != old and damap() == 200_000
