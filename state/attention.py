@@ -14,7 +14,7 @@ from settlement.clock import day_of, stamp
 from settlement.results import Party, PartyDay, Quality
 from state.board import Board, Health
 from state.glance import Glance, Glances
-from state.keys import ALERTS, LETTERS_SEEN
+from state.keys import ALERTS
 from state.live import Stamps
 from state.store import Store
 
@@ -67,7 +67,8 @@ class Attention:
         if feed == "stalled":
             since = stamp(int(health.last_input_at or 0))
             alerts.append(Alert(id="stalled_feed", kind="stalled_feed", message="no input is arriving", start=since))
-        alerts += self._dead_letters(health.dead_letters)
+        if health.dead_letters:
+            alerts.append(_dead_letters(health))
         alerts.sort(key=by_urgency)
         return Situation(stamps, health, feed, feed_time, settled, today, open_days, glances, alerts)
 
@@ -100,20 +101,14 @@ class Attention:
             self._closed.add(day)
         return day in self._closed
 
-    def _dead_letters(self, count: int) -> list[Alert]:
-        """Raised until the count has stood still for an hour."""
-        if not count:
-            return []
-        seen, at = map(int, (self.store.redis.one("GET", LETTERS_SEEN) or b"0 0").split())
-        if seen < count:
-            self.store.redis.one("SET", LETTERS_SEEN, f"{count} {(at := int(time()))}")
-        return [
-            Alert(
-                id="dead_letters",
-                kind="dead_letters",
-                status="raised" if time() - at < DEAD_LETTERS_CLEAR_S else "cleared",
-                message="events were refused, and are on the dead letter topic",
-                end=stamp(at),
-                episodes=count,
-            )
-        ]
+
+def _dead_letters(health: Health) -> Alert:
+    """Raised until none has come for an hour."""
+    return Alert(
+        id="dead_letters",
+        kind="dead_letters",
+        status="raised" if time() - health.last_dead_letter_at < DEAD_LETTERS_CLEAR_S else "cleared",
+        message="events were refused, and are on the dead letter topic",
+        end=stamp(health.last_dead_letter_at),
+        episodes=health.dead_letters,
+    )

@@ -37,6 +37,7 @@ class Health(msgspec.Struct):
     last_input_at: float | None  # wall clock
     feed_times: dict[date, int]  # for each day, its latest scan or base point
     dead_letters: int
+    last_dead_letter_at: int  # wall clock
     waiting_names: int  # resources with events but no registration
 
 
@@ -75,6 +76,7 @@ class Board:
             [
                 ("LPUSH", keys.DEAD_LETTERS, *map(orjson.dumps, recent)),
                 ("LTRIM", keys.DEAD_LETTERS, 0, RECENT_DEAD_LETTERS - 1),
+                ("HSET", keys.COUNTS, "last_dead_letter_at", int(time())),
                 ("HINCRBY", keys.COUNTS, "dead_letters", len(letters)),
             ]
         )
@@ -96,5 +98,6 @@ class Board:
             last_input_at=float(counts.get(b"last_input_at", 0)) or None,
             feed_times=self.feed_times(),
             dead_letters=int(counts.get(b"dead_letters", 0)),
+            last_dead_letter_at=int(counts.get(b"last_dead_letter_at", 0)),
             waiting_names=waiting,
         )

@@ -60,7 +60,7 @@ class Slot(NamedTuple):
 MARKET = Slot()
 META, REACH, FEED, WAITING = map(MARKET.key, ("meta", "reach", "feed", "waiting"))
 CLOSING, CHECKED, WORKERS, DEAD_LETTERS, COUNTS = map(MARKET.key, ("closing", "checked", "workers", "dead", "counts"))
-CLOSED, ALERTS, LETTERS_SEEN = map(MARKET.key, ("closed", "alerts", "letters-seen"))
+CLOSED, ALERTS = map(MARKET.key, ("closed", "alerts"))
 
 
 @lru_cache(maxsize=1 << 16)
