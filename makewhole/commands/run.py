@@ -1,9 +1,11 @@
 """Running the service: the local stack, or one worker."""
 
 import asyncio
+import ctypes
 import gc
 import logging
 import os
+import platform
 import signal
 from contextlib import suppress
 from enum import StrEnum
@@ -16,6 +18,7 @@ import typer
 from makewhole.options import Archive, Edition, Kafka, ParameterFile, Redis, read_rulebook
 from settlement.errors import Refused
 
+_M_ARENA_MAX = -8
 Workers = Annotated[int, typer.Option(min=0, max=16, help="How many workers to run.")]
 ConsolePort = Annotated[int, typer.Option(min=0, max=65_535, help="The console's port; a free one if this is busy.")]
 
@@ -93,9 +96,7 @@ def worker(
             start_http_server(metrics_port, metrics_host, REGISTRY)
         except OSError as error:
             raise Refused(f"cannot serve metrics on {metrics_host}:{metrics_port}: {error.strerror}") from None
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps what it frees
-    gc.freeze()
-    gc.set_threshold(100_000, 50, 100)  # facts make no cycles, and walking them would stall the figures
+    _tune_memory()
 
     async def run() -> None:
         stop, status = asyncio.Event(), 0
@@ -112,3 +113,11 @@ def worker(
         os._exit(status)  # Faust's threads may never end, and all that matters is in Redis
 
     asyncio.run(run())
+
+
+def _tune_memory() -> None:
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own keeps what it frees
+    if platform.libc_ver()[0] == "glibc":  # with a heap for each thread, one cannot use what another has freed
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    gc.freeze()
+    gc.set_threshold(100_000, 50, 100)  # facts make no cycles, and walking them would stall the figures
