@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager
 from http.client import HTTPConnection
-from itertools import cycle
+from itertools import chain, cycle
 from statistics import median
 from threading import Event, Thread
 from time import monotonic, sleep
@@ -17,7 +17,7 @@ from aiokafka import AIOKafkaConsumer
 from bench.market import DAY, saved
 from bench.report import Run
 from bench.rig import Rig, new_topics, percentile, send, until
-from makewhole.stack.children import LOOPBACK, accepts, free_port
+from makewhole.stack.children import LOOPBACK, accepts, free_port, stop
 from settlement.clock import HOUR, hours_of, stamp
 from simulator.feed import Moment
 from state.live import LiveDay
@@ -71,17 +71,14 @@ async def _figures_after(broker: Broker, inputs: list[Moment], quiet_s: float = 
         return [(delay, orjson.loads(value)) for delay, value in heard]
 
 
-def _hour_of_figures(rig: Rig, tape: Tape, hour: int, resources: int) -> list[float]:
+def _interval_of_figures(rig: Rig, tape: Tape, end: int, resources: int) -> list[float]:
     """An interval's last input is its last frame of scans, which changes every resource at once."""
-    delays = []
-    for end in range(hour + 300, hour + HOUR + 1, 300):
-        send(rig.broker, tape.before(end - SCAN_S))
-        rig.wait_until_settled()
-        figures = asyncio.run(_figures_after(rig.broker, list(tape.before(end))))
-        if (heard := len({each["resource"] for _, each in figures if each["type"] == "intervals"})) < 0.95 * resources:
-            raise SystemExit(f"only {heard} resources had a figure for the interval that ends at {stamp(end)}")
-        delays += [delay for delay, _ in figures]
-    return delays
+    send(rig.broker, tape.before(end - SCAN_S))
+    rig.wait_until_settled()
+    figures = asyncio.run(_figures_after(rig.broker, list(tape.before(end))))
+    if (heard := len({each["resource"] for _, each in figures if each["type"] == "intervals"})) < 0.95 * resources:
+        raise SystemExit(f"only {heard} resources had a figure for the interval that ends at {stamp(end)}")
+    return [delay for delay, _ in figures]
 
 
 def _corrected_meters(rig: Rig, hour: int) -> list[float]:
@@ -109,32 +106,56 @@ def _poll_console(port: int, names: list[str], done: Event, times: dict[str, lis
             return
 
 
+def _start(rig: Rig) -> int:
+    """Gives the console's port."""
+    rig.start_workers(2)
+    rig.start("serve", "--port", port := free_port())
+    rig.wait_for_workers()
+    until(lambda: accepts(port))
+    return port
+
+
+def _console_while_streaming(rig: Rig, tape: Tape, port: int) -> dict[str, list[float]]:
+    """From 02:00 until 23:00."""
+    hours = hours_of(DAY)
+    send(rig.broker, tape.before(hours[2]))
+    rig.wait_until_settled()
+    names, done = sorted(LiveDay(rig.store, DAY).intervals_in(hours[0])), Event()
+    times: dict[str, list[float]] = {"overview": [], "resource": []}
+    poller = Thread(target=_poll_console, args=(port, names, done, times), daemon=True)
+    poller.start()
+    send(rig.broker, tape.before(hours[23]), _STREAMING)
+    done.set()
+    poller.join()
+    rig.wait_until_settled()
+    return times
+
+
 def latency(run: Run) -> None:
-    hours, tape, port = hours_of(DAY), Tape(saved(run.file)), free_port()
-    with Rig(new_topics(run.kafka), run.folder) as rig:
-        rig.start_workers(2)
-        rig.start("serve", "--port", port)
-        rig.wait_for_workers()
-        until(lambda: accepts(port))
-        early = _hour_of_figures(rig, tape, hours[1], run.resources)
-
-        names, done = sorted(LiveDay(rig.store, DAY).intervals_in(hours[0])), Event()
-        times: dict[str, list[float]] = {"overview": [], "resource": []}
-        poller = Thread(target=_poll_console, args=(port, names, done, times), daemon=True)
-        poller.start()
-        send(rig.broker, tape.before(hours[23]), _STREAMING)
-        done.set()
-        poller.join()
-
-        late = _hour_of_figures(rig, tape, hours[23], run.resources)
-        meters = _corrected_meters(rig, hours[14])
-    for title, delays in (("01:00", early), ("23:00", late)):
+    """Two services, one at 01:00 and one at 23:00, take turns, since the machine's speed drifts."""
+    hours, tapes = hours_of(DAY), [Tape(saved(run.file)), Tape(saved(run.file))]
+    early: list[list[float]] = []
+    late: list[list[float]] = []
+    with Rig(new_topics(run.kafka), run.folder) as night, Rig(new_topics(run.kafka), run.folder) as evening:
+        times = _console_while_streaming(evening, tapes[1], _start(evening))
+        _start(night)
+        send(night.broker, tapes[0].before(hours[1]))
+        night.wait_until_settled()
+        for end in range(300, HOUR + 1, 300):
+            with evening.paused():
+                early.append(_interval_of_figures(night, tapes[0], hours[1] + end, run.resources))
+            with night.paused():
+                late.append(_interval_of_figures(evening, tapes[1], hours[23] + end, run.resources))
+        stop(night.workers + night.others)
+        meters = _corrected_meters(evening, hours[14])
+    for title, delays in (("01:00", list(chain(*early))), ("23:00", list(chain(*late)))):
         result = f"p99 {1000 * percentile(delays, 99):.0f} ms, median {1000 * median(delays):.0f} ms"
         run.note(
             f"Last input to figure, all resources, from {title}", result, "p99 500 ms", percentile(delays, 99) < 0.5
         )
-    ratio = median(late) / median(early)
-    run.note("The median at 23:00 over that at 01:00", f"{ratio:.2f}x", "no slower", ratio <= 1)
+    ratios = sorted(median(b) / median(a) for a, b in zip(early, late, strict=True))
+    result = f"{median(ratios):.2f}x; the pairs from {ratios[0]:.2f} to {ratios[-1]:.2f}"
+    run.note("The median at 23:00 over that at 01:00", result, "no slower", median(ratios) <= 1)
     run.note(
         "One corrected meter hour",
         f"{1000 * median(meters):.0f} ms, at most {1000 * max(meters):.0f}",

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import re
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -137,6 +138,17 @@ class Rig:
                 == len(self.workers)
             )
         )
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For well under Kafka's session timeout."""
+        try:
+            for child in self.workers + self.others:
+                child.process.send_signal(signal.SIGSTOP)
+            yield
+        finally:
+            for child in self.workers + self.others:
+                child.process.send_signal(signal.SIGCONT)
 
     def applied(self) -> int:
         for worker in self.workers:
