@@ -35,6 +35,13 @@ def test_an_interval_that_lacks_one_price_leaves_no_other_term_behind():
     assert worked.problems("missing_price") == ["14:00-15:00"]
 
 
+def test_the_price_that_is_named_missing_does_not_depend_on_the_order_of_a_schedules_keys():
+    orders = permutations([("spin10", 5), ("nonsync10", 5)])
+    days = [without(unit_hour(award={"reserves_mw": dict(each)}), "ancillary_price", market="da") for each in orders]
+    first, second = (Worked(events).statement.problems for events in days)
+    assert first == second != []
+
+
 def test_a_scheduled_hour_with_no_bid_earns_no_guarantee_yet():
     worked = Worked(without(unit_hour(award={"starts": 1}), "bid"))
     assert {line.charge for line in worked.lines} == {"da_energy", "balancing_energy"}

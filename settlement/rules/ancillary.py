@@ -24,9 +24,10 @@ def day_ahead_regulation(terms: Terms, _: dict[str, Dollars], trace: Trace | Non
 
 
 def day_ahead_reserves(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dollars:
-    worth = {p: (mw, terms.da_services.worth(mw, CLEARS_AT[p])) for p, mw in terms.schedule.reserves_mw.items() if mw}
+    awards = sorted(terms.schedule.reserves_mw.items())  # the first price found missing is the one that is named
+    worth = {p: (mw, terms.da_services.worth(mw, CLEARS_AT[p])) for p, mw in awards if mw}
     if trace:
-        for product, (mw, amount) in sorted(worth.items()):
+        for product, (mw, amount) in worth.items():
             trace.term("da_reserves", SECTION, product, "MW * price", amount, MW=mw, price=amount / mw)
     return sum((amount for _, amount in worth.values()), ZERO)
 
