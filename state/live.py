@@ -54,7 +54,8 @@ class Stamps:
 
     def inputs(self, day: date) -> object:
         """Changes with the day's own scans, prices and parties' facts, but not with its results."""
-        names = [f"{kind}:{day}" for kind in ("party", "scans", "price")]
+        # Only the standing stamp shows that Redis was emptied and then restored from the same folder.
+        names = [*(f"{kind}:{day}" for kind in ("party", "scans", "price")), "standing:"]
         return [(*map(own.get, names), self.archived[slot].get(str(day))) for slot, own in self.changed.items()]
 
     def contents(self, day: date) -> str:

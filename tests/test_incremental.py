@@ -204,6 +204,30 @@ def test_a_snapshot_holds_what_came_after_it_had_begun(store, kind):
     assert [line.cents for line in again.statement.lines if line.charge == "damap"] == [150_000]
 
 
+def test_a_snapshot_begins_again_if_redis_was_emptied_and_restored_under_it(store, monkeypatch):
+    add(store, m.held_down())
+    work(store, Settler(store))
+    assert evict(store, DAY)
+    restore(store)
+    read = Stamps.read
+
+    def read_and_lose_all(store):
+        monkeypatch.undo()
+        stamps = read(store)
+        store.redis.one("FLUSHALL")
+        return stamps
+
+    monkeypatch.setattr(Stamps, "read", read_and_lose_all)
+    with Snapshot(store, DAY) as snapshot:
+        snapshot._early.result()
+        restore(store)
+        work(store, Settler(store))
+        stamps, live = Stamps.read(store), LiveDay(store, DAY)
+        folder = store.archive.install(snapshot.stage(live, live.statement(), stamps), DAY, None)
+    (again,) = settle_days(folder, [DAY], Rulebook())
+    assert [line.cents for line in again.statement.lines if line.charge == "damap"] == [150_000]
+
+
 def test_settling_an_hour_again_and_again_takes_no_more_memory():
     book, rules, blocks = m.book_of(m.held_down()), Rulebook().on(DAY), []
     for _ in range(2):
