@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from time import time
@@ -63,7 +64,9 @@ async def close_day(
             await finish_closes(store, sender)
             # 2. Write the day to a staged folder, beginning with its inputs while the workers settle them.
             with Snapshot(store, day) as snapshot:
-                await asyncio.to_thread((logs := Logs(store)).read_ahead, hours_of(day))
+                logs = Logs(store)
+                with suppress(Refused):  # if the prices are needed, they fail again, after checks that say more
+                    await asyncio.to_thread(logs.read_ahead, hours_of(day))
                 await barrier.settled(hours_of(day).stop)
                 report("writing the statement")
                 statement, token, fingerprint = await asyncio.to_thread(_stage, logs, day, options, snapshot)
@@ -93,10 +96,10 @@ async def finish_closes(store: Store, sender: Sender, known: Mapping[str, Statem
 def _stage(logs: Logs, day: date, options: CloseOptions, snapshot: Snapshot) -> tuple[Statement, str | None, str]:
     """The statement; the token of its staged folder, or None if the latest version stands; and what it was made of."""
     store, ledger = logs.store, Ledger(logs.store)
-    stamps, versions, live = ledger.stamps(), ledger.versions(day), ledger.live(day, logs)
     if (known := Claims(store).latest(day)) and f"{day}/v{known}" not in [each.name for each in ledger.versions(day)]:
         place = store.archive.files.shown(f"{day}/v{known}")
         raise Unavailable(f"{day} has a version {known}, but {place} is not there; is this the workers' archive?")
+    stamps, versions, live = ledger.stamps(), ledger.versions(day), ledger.live(day, logs)
     if versions:
         latest = versions[-1].statement()
         stands = options.first_only or not ledger.pending(day)

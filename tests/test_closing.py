@@ -132,6 +132,7 @@ def test_a_closed_day_leaves_redis_and_a_correction_brings_it_back(kafka, tmp_pa
         eventually(lambda: days(service)[DAY]["pending"])
         eventually(lambda: not held())  # it leaves again, with its restatement still pending
         assert service.statement(DAY, "--provisional")["totals"]["damap"] == "2000.00"
+        assert "is this the workers' archive?" in service.run("close", DAY, "--archive", tmp_path, status=1).stderr
         assert "version 2; estimated; uplift $2,000.00" in service.run("close", DAY).stdout
         assert service.run("verify", DAY).stdout.count("verified") == 2
 
