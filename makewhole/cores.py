@@ -4,7 +4,7 @@ import os
 import pickle
 import signal
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import IO, TypeVar
 
 T = TypeVar("T")
@@ -41,9 +41,14 @@ def _forked(job: Callable[[int], object], share: int, cleanup: ExitStack) -> IO[
             os._exit(0)
     os.close(writer)
     if child:
-        cleanup.callback(os.waitpid, child, 0)
-        cleanup.callback(os.kill, child, signal.SIGKILL)
+        cleanup.callback(_end, child)
     return cleanup.enter_context(open(reader, "rb"))
+
+
+def _end(child: int) -> None:
+    with suppress(ProcessLookupError, ChildProcessError):  # where SIGCHLD is ignored, the system reaps it
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
 
 
 def _received(pipe: IO[bytes]) -> list[T]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
+from zlib import crc32
 
 from makewhole.cores import cores, shared_out
 from settlement.clock import hours_of
@@ -25,7 +26,7 @@ Keep = Callable[[Iterable[bytes]], None]
 
 class _Checked(NamedTuple):
     events: int
-    records: int
+    checksum: int  # of every record, checked or not
     notes: list[str]
 
 
@@ -64,23 +65,25 @@ def check_in_shares(files: Sequence[Path], reading: Reading, keep: Keep) -> int:
             return None
 
     found = [each for each in shared_out(check, shares) if each] if shares > 1 else []
-    if len(found) < shares or len({each.records for each in found}) > 1:  # or a file grew meanwhile
+    if len(found) < shares or len({each.checksum for each in found}) > 1:  # or a file changed meanwhile
         return _check(files, reading, keep).events
     reading.notes += found[0].notes
     return sum(each.events for each in found)
 
 
 def _check(files: Sequence[Path], reading: Reading, keep: Keep) -> _Checked:
-    events = count = 0
+    events = checksum = 0
 
     def records() -> Iterator[bytes]:
-        nonlocal events, count
+        nonlocal events, checksum
         for batch, own in checked(files, reading):
-            events, count = events + batch.events, count + len(own)
-            yield from own
+            events += batch.events
+            for record in own:
+                checksum = crc32(record, checksum)
+                yield record
 
     keep(records())
-    return _Checked(events, count, reading.notes)
+    return _Checked(events, checksum, reading.notes)
 
 
 def _discard(records: Iterable[bytes]) -> None:

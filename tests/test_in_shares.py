@@ -49,6 +49,14 @@ def test_a_share_whose_process_dies_is_done_again():
     assert shared_out(job, 3) == [0, 1, 2]
 
 
+def test_a_launcher_may_have_told_the_system_to_reap_children():
+    before = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        assert shared_out(lambda share: share, 3) == [0, 1, 2]
+    finally:
+        signal.signal(signal.SIGCHLD, before)
+
+
 def test_an_error_in_any_share_shows():
     with pytest.raises(ZeroDivisionError):
         shared_out(lambda share: 1 / (share - 2), 3)
@@ -76,3 +84,15 @@ def test_a_bad_line_in_any_share_is_named_or_skipped(tmp_path, place):
         check(tmp_path / "day.jsonl", lines)
     events, kept, (bad,) = check(tmp_path / "day.jsonl", lines, skip_bad=True)
     assert (events, kept) == (len(good), good) and f"day.jsonl:{place + 1}" in bad
+
+
+def test_a_last_line_that_was_half_written_when_it_was_kept_is_read_again(tmp_path, monkeypatch):
+    lines, path, kept = [json.dumps(m.schedule(hour)) for hour in range(6)], tmp_path / "day.jsonl", []
+    path.write_text("\n".join(lines)[:-20])
+    monkeypatch.setattr(in_shares, "shared_out", lambda job, shares: [job(share) for share in range(shares)])
+
+    def keep(records):
+        kept[:] = [record.decode().strip() for record in records]
+        path.write_text("\n".join(lines))
+
+    assert (in_shares.check_in_shares([path], Reading(), keep), kept) == (6, lines)
