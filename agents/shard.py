@@ -5,8 +5,6 @@ from datetime import date
 from time import monotonic
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.day import settle_party_day
 from settlement.facts import FactSet
@@ -14,11 +12,10 @@ from settlement.hour import settle_hour
 from settlement.market import MarketHour
 from settlement.resource_hour import Memo
 from settlement.results import Carry, HourResult, IntervalRow, PartyDay
-from settlement.scans import AT
 from settlement.telemetry import STALE_S
 from state import keys
 from state.keys import Slot, mark
-from state.logs import LiveSource, Logs
+from state.logs import Logs, ShardSource
 from state.results import Commit, Results, Work
 from streams.outputs import Output, intervals_output, uplift_output
 from tariff.parameters import Rulebook
@@ -85,7 +82,7 @@ class Shard:
         token, seen_at, since = known.waiting or ("", now, now)
         if token == marks["scans"]:
             return now - seen_at > _QUIET_S or now - since > _LONGEST_WAIT_S
-        settled, last = hour + known.last_scan, hour + self._last_scan(hour)
+        settled, last = hour + known.last_scan, hour + self._logs.read(self.slot, "scans", hour).last_scan()
         ends = (row.end for rows in known.rows.values() for row in rows[-3:])
         if last <= settled or any(settled - STALE_S < end <= last + SCAN_S for end in ends):
             return True
@@ -125,10 +122,10 @@ class Shard:
     def _settle_hour(self, hour: int, commit: Commit, market: MarketHour, registry: FactSet, rules: Rulebook) -> Rows:
         """Gives the intervals that changed."""
         carries, day, known = self._carries(hour - HOUR), self._day(day_of(hour)), self._hour(hour)
-        is_first, known.last_scan, known.waiting = known.last_scan is None, self._last_scan(hour), None
+        source = ShardSource(self._logs, self.slot, hour, registry)
+        is_first, known.last_scan, known.waiting = known.last_scan is None, source.last_scan, None
         # An hour that comes whole, as in a replay, is unlikely to be settled again.
         memos = None if is_first and known.last_scan >= HOUR - SCAN_S else known.memos
-        source = LiveSource(self._logs, [self.slot], registry)
         settled = settle_hour(source, hour, rules.on(day_of(hour)), carries, market, memos)
         self._logs.compact(self.slot, hour)
         changed, rows = _changed(day.hours[hour], settled.results), _changed(known.rows, settled.intervals)
@@ -172,10 +169,6 @@ class Shard:
         following = self._results_in(hour + HOUR) if changed else {}
         straddling = {party for party, carry in carries.items() if carry.end > hour + HOUR}
         return any(following[party].covered or party in straddling for party in changed & following.keys())
-
-    def _last_scan(self, hour: int) -> int:
-        tables = self._logs.read(self.slot, "scans", hour).tables
-        return max((int(np.max(table.rows[AT])) for table in tables), default=-1)
 
     def _carries(self, hour: int) -> dict[str, Carry]:
         return {party: result.carry for party, result in self._results_in(hour).items() if result.carry}

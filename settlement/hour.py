@@ -48,8 +48,7 @@ def settle_hour(
 ) -> SettledHour:
     """`carries` are the hour before's. Only the chosen parties are settled; with a trace, only its party."""
     market = market or MarketHour(source, hour)
-    reach = range(hour - BID_RULE_REACH_H * HOUR, hour + (BID_RULE_REACH_H + 1) * HOUR, HOUR)
-    nearby = {each: source.facts("party", each) for each in reach}
+    nearby = {each: source.facts("party", each) for each in nearby_hours(hour)}
     facts, registry, day = nearby[hour], source.facts("standing", 0), day_of(hour)
     scans, lost = source.scans(hour).standing()
     stated, scanned, conflicts = facts.parties(), _names_in(scans), _conflicts(facts, lost)
@@ -84,6 +83,11 @@ def settle_hour(
             _settle_transaction(tally, facts, carries.get(name), market, rules)
         settled.results[name] = tally.finish()
     return settled
+
+
+def nearby_hours(hour: int) -> range:
+    """Those whose bids and schedules an hour reads, and so also those that read its own (MST 25.2.2.4)."""
+    return range(hour - BID_RULE_REACH_H * HOUR, hour + (BID_RULE_REACH_H + 1) * HOUR, HOUR)
 
 
 def _names_in(scans: ScanTable) -> set[str]:

@@ -14,6 +14,7 @@ from settlement.events.base import Fact
 from settlement.events.resources import Basepoint, Meter
 from settlement.events.transactions import ImportInterval
 from settlement.facts import overhangs
+from settlement.hour import nearby_hours
 from settlement.scans import AT, ScanTable
 from settlement.telemetry import STALE_S
 from state import keys
@@ -22,7 +23,6 @@ from state.connection import Command, script
 from state.keys import MARKET, LogKind, Slot, mark
 from state.packing import pack_facts, pack_scans
 from state.store import Store
-from tariff.damap import BID_RULE_REACH_H
 
 _REAL_TIME = frozenset({Basepoint, ImportInterval})
 _OWN_HOUR_ONLY = _REAL_TIME | {Meter}
@@ -113,8 +113,7 @@ class Intake:
                 change.reach |= {str(first): int(last) for first, last in overhangs(group).items()}
             elif kind == "party":
                 types = set(map(type, group))
-                reach = 0 if types <= _OWN_HOUR_ONLY else BID_RULE_REACH_H * HOUR
-                change.marks.update(map(mark, range(hour - reach, hour + reach + 1, HOUR)))
+                change.marks.update(map(mark, [hour] if types <= _OWN_HOUR_ONLY else nearby_hours(hour)))
                 if types & _REAL_TIME:
                     changes[MARKET].heard(max(fact.when for fact in group if type(fact) in _REAL_TIME))
 

@@ -1,6 +1,7 @@
 """Reads facts and scans back. A log is a list of chunks, each followed by its token, on top of what is archived."""
 
 from collections import OrderedDict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -10,16 +11,18 @@ from settlement.clock import HOUR, day_of
 from settlement.events import limits
 from settlement.events.base import Scope
 from settlement.facts import FactSet
+from settlement.hour import nearby_hours
 from settlement.scans import AT, EMPTY, ScanTable, merged
 from state import keys
 from state.at_hand import AtHand
-from state.connection import script
+from state.connection import Command, script
 from state.folder import Folder
 from state.keys import MARKET, LogKind, Slot
 from state.packing import fact_arrays, pack_scans, unpack_scans
 from state.store import Store
 from tariff.performance import SCAN_S
 
+LogName = tuple[LogKind, int]  # and the hour
 _KEPT: dict[LogKind, int] = {"party": 6, "scans": 2, "price": 3, "billing": 26, "standing": 1}  # hours, for each slot
 _LOOSE_CHUNKS = 32  # a full hour of scans in more than this many is packed again as one
 
@@ -38,6 +41,10 @@ class Log:
         self.tables = [merged(self.tables)] if self.tables else []
         return self.tables[0] if self.tables else EMPTY
 
+    def last_scan(self) -> int:
+        """In seconds from the hour."""
+        return max((int(np.max(table.rows[AT])) for table in self.tables), default=-1)
+
 
 class Logs:
     """Remembers the last few hours, and fetches only what was added since. Not for use by two threads."""
@@ -47,11 +54,21 @@ class Logs:
         self._read: dict[tuple[Slot, LogKind], OrderedDict[int, Log]] = {}
 
     def read(self, slot: Slot, kind: LogKind, hour: int) -> Log:
-        recent = self._read.setdefault((slot, kind), OrderedDict())
-        log = recent.pop(hour, None) or Log()
-        folder, items = self._fetch(slot, kind, hour, max(log.length - 1, 0))
+        return self.read_together(slot, [(kind, hour)])[kind, hour]
+
+    def read_together(self, slot: Slot, wanted: Sequence[LogName]) -> dict[LogName, Log]:
+        """In one round trip."""
+        known = {(kind, hour): self._recent(slot, kind).pop(hour, Log()) for kind, hour in wanted}
+        fetched = self._fetch(slot, {name: max(log.length - 1, 0) for name, log in known.items()})
+        return {name: self._extended(log, slot, name, *fetched.pop(name)) for name, log in known.items()}
+
+    def _recent(self, slot: Slot, kind: LogKind) -> OrderedDict[int, Log]:
+        return self._read.setdefault((slot, kind), OrderedDict())
+
+    def _extended(self, log: Log, slot: Slot, name: LogName, folder: Folder | None, items: list[bytes]) -> Log:
+        kind, hour = name
         if log.length and (items[:1] != [log.token] or folder is not log.folder):  # compacted, evicted or rolled back
-            log, (folder, items) = Log(), self._fetch(slot, kind, hour, 0)
+            log, (folder, items) = Log(), self._fetch(slot, {name: 0})[name]
         elif log.length:
             items = items[1:]
         if folder is not log.folder:
@@ -62,6 +79,7 @@ class Logs:
                 log.tables += map(unpack_scans, items[::2])
             else:
                 log.facts.add(chain.from_iterable(map(self.at_hand.facts_in, items[::2])))
+        recent = self._recent(slot, kind)
         recent[hour] = log
         while len(recent) > self._kept[kind]:
             recent.popitem(last=False)
@@ -75,9 +93,8 @@ class Logs:
 
     def arrays(self, scope: Scope, hour: int) -> list[bytes]:
         """Every revision of every fact filed under an hour, undecoded."""
-        logs = [
-            self._fetch(slot, scope, hour, 0) for slot in (self.store.shard_slots if scope == "party" else [MARKET])
-        ]
+        slots = self.store.shard_slots if scope == "party" else [MARKET]
+        logs = [self._fetch(slot, {(scope, hour): 0})[scope, hour] for slot in slots]
         archived = [
             array for folder in {folder for folder, _ in logs} if folder for array in folder.arrays(scope, hour)
         ]
@@ -85,7 +102,7 @@ class Logs:
 
     def compact(self, slot: Slot, hour: int) -> None:
         """Scans that arrive live come in hundreds of small chunks, each of which repeats the names."""
-        log = self._read.get((slot, "scans"), OrderedDict[int, Log]()).get(hour)
+        log = self._recent(slot, "scans").get(hour)
         if log and not log.folder and log.length > 2 * _LOOSE_CHUNKS:
             table = log.scans()
             if np.max(table.rows[AT]) >= HOUR - SCAN_S:
@@ -101,12 +118,13 @@ class Logs:
         reached = self.store.redis.one("ZMSCORE", keys.REACH, *earlier)
         return [first for first, last in zip(earlier, reached, strict=True) if last and float(last) >= hour]
 
-    def _fetch(self, slot: Slot, kind: LogKind, hour: int, start: int) -> tuple[Folder | None, list[bytes]]:
-        # In this order: if the day is evicted between the two, its facts are read twice rather than never.
-        items, name = self.store.redis.run(
-            [("LRANGE", slot.log(kind, hour), start, -1), ("HGET", slot.archived, str(day_of(hour)))]
-        )
-        return (self.store.archive.folder(name.decode()) if name else None), items
+    def _fetch(self, slot: Slot, starts: Mapping[LogName, int]) -> dict[LogName, tuple[Folder | None, list[bytes]]]:
+        # In this order: if a day is evicted in between, its facts are read twice rather than never.
+        reads: list[Command] = [("LRANGE", slot.log(*name), start, -1) for name, start in starts.items()]
+        days = [str(day_of(hour)) for _, hour in starts]
+        *lists, archived = self.store.redis.run([*reads, ("HMGET", slot.archived, *days)])
+        folders = (self.store.archive.folder(name.decode()) if name else None for name in archived)
+        return dict(zip(starts, zip(folders, lists, strict=True), strict=True))
 
     def _from_archive(self, folder: Folder | None, slot: Slot, kind: LogKind, hour: int) -> Log:
         log, shards = Log(folder), self.store.shards
@@ -140,6 +158,22 @@ class LiveSource:
 
     def reaching(self, hour: int) -> list[int]:
         return self._logs.reaching(hour)
+
+
+class ShardSource(LiveSource):
+    """Fetches at once what settling one hour of one shard will ask for."""
+
+    def __init__(self, logs: Logs, slot: Slot, hour: int, standing: FactSet) -> None:
+        super().__init__(logs, [slot], standing)
+        wanted: list[LogName] = [("party", each) for each in nearby_hours(hour)]
+        self._held = logs.read_together(slot, [*wanted, ("scans", hour)])
+        self.last_scan = self._held["scans", hour].last_scan()
+
+    def facts(self, scope: Scope, hour: int) -> FactSet:
+        return log.facts if (log := self._held.get((scope, hour))) else super().facts(scope, hour)
+
+    def scans(self, hour: int) -> ScanTable:
+        return log.scans() if (log := self._held.get(("scans", hour))) else super().scans(hour)
 
 
 class NotingSource(LiveSource):
