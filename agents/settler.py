@@ -46,10 +46,7 @@ class Settler:
                 chores[slot] = partial(self._rebase, shard, own, registry, rulebook, basis)
         if chores:
             return chores
-        due = {
-            slot: {h for h, marks in own.marks.items() if self._shards[slot].is_due(h, marks)}
-            for slot, own in work.items()
-        }
+        due = {slot: self._shards[slot].due(own) for slot, own in work.items()}
         if not (hours := set().union(*due.values())):
             return self._rest()
         hour = self._choose(hours)

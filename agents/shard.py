@@ -73,7 +73,16 @@ class Shard:
         self.revision = self._results.commit(self.slot, revision, commit)
         return self.revision is not None
 
-    def is_due(self, hour: int, marks: dict[str, str]) -> bool:
+    def due(self, work: Work) -> set[int]:
+        hours = {hour for hour, marks in work.marks.items() if self._is_due(hour, marks)}
+        return {hour for hour in hours if not (hour + HOUR in hours and self._is_untouched(hour, work))}
+
+    def _is_untouched(self, hour: int, work: Work) -> bool:
+        """Known to be marked only by a neighbour that it does not read. The next hour's commit clears that mark."""
+        is_at_hand = hour in self._hours and self._in_memory(day_of(hour)) is not None
+        return is_at_hand and work.marks.get(hour, {}).keys() == {"edge"} and not self._reaches_out(hour)
+
+    def _is_due(self, hour: int, marks: dict[str, str]) -> bool:
         """Scans come every six seconds, but a figure is due when an interval ends."""
         known = self._hours.get(hour)
         if marks.keys() != {"scans"} or known is None or known.last_scan is None:
@@ -94,6 +103,8 @@ class Shard:
         day, marks = day_of(hour), work.marks[hour]
         self.revision, revision = None, self.revision  # the cache runs ahead of Redis until the commit
         commit = Commit(day, {mark(hour, kind): token for kind, token in marks.items()})
+        if self._is_untouched(hour - HOUR, work):
+            commit.settled[mark(hour - HOUR, "edge")] = work.marks[hour - HOUR]["edge"]
         rows: Rows = {}
         parties: dict[str, PartyDay | None] = {}
         if not self._in_memory(day) and not self._results.holds(self.slot, day):  # prices alone, or a neighbour's marks

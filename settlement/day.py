@@ -54,9 +54,10 @@ def _gaps(party: str, required: list[tuple[int, int]], covered: list[tuple[int, 
     last = covered[-1][1] if covered else 0
     for at, stop in required:
         for start, end in covered:
-            if at < min(start, stop):
+            if at < start and at < stop:
                 yield Problem(party, "gap", "no interval covers this time", at, min(start, stop))
-            at = max(at, end)
+            if at < end:
+                at = end
         if at < stop:
             kind, message = ("unfinished", "no interval yet") if at >= last else ("gap", "no interval covers this time")
             yield Problem(party, kind, message, at, stop)

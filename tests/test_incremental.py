@@ -253,6 +253,17 @@ def test_scans_in_the_middle_of_an_interval_wait_for_its_end(store):
     assert record["intervals"][0]["scans"] == len(series["mw"])
 
 
+def test_an_interval_takes_one_round_though_it_marks_the_hour_before(store):
+    settler = Settler(store)
+    for events in (m.held_down(13) + m.held_down(minutes=[]), m.run(minutes=[0])):
+        add(store, events)
+        work(store, settler)
+    add(store, m.run(minutes=[5]))
+    (record,) = [each for each in work(store, settler, 1) if each["type"] == "intervals"]
+    assert [each["scans"] for each in record["intervals"]] == [50, 50]
+    assert not Results(store).work([slot := store.slot_of(m.UNIT)])[slot].marks
+
+
 def test_live_scans_are_packed_together_once_their_hour_is_full(store):
     settler, events = Settler(store), [event for event in m.held_down() if event["type"] != "scan_series"]
     add(store, events)
