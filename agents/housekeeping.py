@@ -23,7 +23,7 @@ from streams.sending import Sender
 log = logging.getLogger(__name__)
 _HORIZON_S = 31 * 86_400  # a time further than this past a day is a stray, not the feed's
 _ALERTS_REST = 20  # times as long as they took, so that they leave the processor to the figures
-_ALERTS_LATEST_S = 60
+_ALERTS_PAUSE_S = 60  # the longest on an idle worker, and the shortest on a busy one
 _RETRY_S = 5  # between attempts at a day that is blocked, but still changing
 _ORPHAN_S = 5  # a claim that has been held for less is probably still being seen to
 _RECLAIM_S = 15  # between looks for a version whose claim Redis has lost
@@ -48,12 +48,13 @@ class Housekeeping:
         self._alerts = Alerts(store, sender, periods.stall_s)
         self._blocked: dict[date, tuple[str, float]] = {}
         self._claimed_at: dict[str, float] = {}  # by token, as first seen
-        self._reclaim_at, self._alerts_at = 0.0, monotonic()
+        self._reclaim_at, self._alerted_at, self._alerts_rest = 0.0, monotonic(), 0.0
 
     async def run_once(self) -> None:
-        if (began := monotonic()) >= self._alerts_at + _ALERTS_LATEST_S * self._is_busy():
+        pause = (max if self._is_busy() else min)(self._alerts_rest, _ALERTS_PAUSE_S)
+        if (began := monotonic()) >= self._alerted_at + pause:
             await self._alerts.run_once()
-            self._alerts_at = monotonic() + min(_ALERTS_REST * (monotonic() - began), _ALERTS_LATEST_S)
+            self._alerted_at, self._alerts_rest = monotonic(), _ALERTS_REST * (monotonic() - began)
         if await asyncio.to_thread(self._has_orphans):
             await apart(finish_orphans, self._store, self._broker)
         due, unchecked, old = await asyncio.to_thread(self._chores)
