@@ -4,7 +4,7 @@ import subprocess
 import sys
 from itertools import islice
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 from time import monotonic
 from typing import NamedTuple
 from uuid import uuid4
@@ -77,7 +77,6 @@ def day(run: Run) -> None:
     )
     run.note("Peak memory: `close`", f"{max(each.close_mb for each in one + two):.0f} MB")
     run.kept |= {"seconds": seconds, "scans": frames * run.resources}
-    run.kept |= {"redis_mb": median(each.redis_mb for each in two), "worker_mb": median(each.worker_mb for each in two)}
 
 
 def singles(run: Run) -> None:
@@ -145,16 +144,12 @@ def _on_default_stack(run: Run) -> float:
 
 
 def tenfold(run: Run) -> None:
-    if "seconds" not in run.kept:
-        day(run)
+    """Beside the usual day, played just before and just after it."""
     file = save(market(10 * run.resources), run.folder / "tenfold.jsonl")
-    found = replay(run, new_topics(run.kafka, saved(file)), file, 2)
+    days = [(run.topics, run.file), (new_topics(run.kafka, saved(file)), file), (run.topics, run.file)]
+    before, found, after = (replay(run, *each, 2) for each in days)
     file.unlink()
-    ratios = [
-        found.seconds / run.kept["seconds"],
-        found.redis_mb / run.kept["redis_mb"],
-        found.worker_mb / run.kept["worker_mb"],
-    ]
+    ratios = [own / mean(usual) for own, *usual in zip(found[:3], before[:3], after[:3], strict=True)]
     values = (f"{found.seconds:.0f} s", f"{found.redis_mb:.0f} MB", f"{found.worker_mb:.0f} MB")
     result = "; ".join(f"{value}, {ratio:.1f}x" for value, ratio in zip(values, ratios, strict=True))
     run.note(f"{10 * run.resources:,} resources, once: time; Redis; a worker", result, "12x each", max(ratios) <= 12)
