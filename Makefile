@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Tests spend much of their time waiting for servers, so more run at once than two cores would suggest.
 SPREAD ?= -n 3 --dist loadfile
+# Tests start hundreds of processes, and without cached bytecode each would compile the project again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test test-kafka chaos bench test-wheel lint pins
 
@@ -10,6 +12,7 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[local,dev]'
+	$(BIN)/python -m compileall -q $(dir $(wildcard */__init__.py))
 	touch $@
 
 demo: install
