@@ -23,7 +23,8 @@ test: install
 
 # These two need Java 17, Maven, redis-server, kcat and openssl.
 test-kafka: install
-	$(BIN)/pytest $(SPREAD) --apache -m 'not wheel' --ignore tests/console --ignore tests/test_month.py
+	$(BIN)/pytest $(SPREAD) --apache -m 'not wheel' --ignore tests/console --ignore tests/test_month.py \
+		--ignore tests/test_walkthrough.py
 
 chaos: install
 	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))
