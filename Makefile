@@ -22,9 +22,10 @@ test: install
 	$(BIN)/pytest $(SPREAD)
 
 # These two need Java 17, Maven, redis-server, kcat and openssl.
+# Left to reorder, xdist starts files of one test last, and the day of faults is the longest of all.
 test-kafka: install
-	$(BIN)/pytest $(SPREAD) --apache -m 'not wheel' --ignore tests/console --ignore tests/test_month.py \
-		--ignore tests/test_walkthrough.py
+	$(BIN)/pytest $(SPREAD) --no-loadscope-reorder --apache -m 'not wheel' --ignore tests/console \
+		--ignore tests/test_month.py --ignore tests/test_walkthrough.py
 
 chaos: install
 	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))
