@@ -28,6 +28,8 @@ class Settings(BaseSettings):
     kafka: str | None = None
     kafka_tls: bool = False
     kafka_ca_file: Path | None = None
+    kafka_cert_file: Path | None = None
+    kafka_key_file: Path | None = None
     kafka_sasl: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
@@ -36,9 +38,14 @@ class Settings(BaseSettings):
     partitions: int = Field(default=4, ge=1, le=1024)
     redis: SecretStr | None = None
     redis_password: SecretStr | None = None
+    redis_ca_file: Path | None = None
+    redis_cert_file: Path | None = None
+    redis_key_file: Path | None = None
     shards: int = Field(default=16, ge=1, le=4096)
     archive: str | None = None
     grace_minutes: float = Field(default=60, ge=0, le=40_000)
+    quiet_minutes: float = Field(default=5, ge=0, le=40_000)
+    close_deadline_hours: float | None = Field(default=None, ge=0, le=720)
     keep_closed_hours: float = Field(default=24, ge=0)
     log_format: Literal["text", "json"] = "text"
     tokens_file: Path | None = None
@@ -71,18 +78,22 @@ class Settings(BaseSettings):
             self.kafka or self._local("kafka", "Kafka"),
             prefix=self.topic_prefix,
             partitions=self.partitions,
-            tls=self.kafka_tls or self.kafka_ca_file is not None,
+            tls=self.kafka_tls or any((self.kafka_ca_file, self.kafka_cert_file, self.kafka_key_file)),
             ca_file=self.kafka_ca_file,
+            cert_file=self.kafka_cert_file,
+            key_file=self.kafka_key_file,
             sasl=self.kafka_sasl,
             username=self.kafka_username,
             password=_revealed(self.kafka_password),
         )
 
     def store(self) -> "Store":
-        from state.connection import Connection
+        from state.connection import Certificates, Connection
         from state.store import Store
 
-        redis = Connection(_revealed(self.redis) or self._local("redis", "Redis"), _revealed(self.redis_password))
+        url = _revealed(self.redis) or self._local("redis", "Redis")
+        certificates = Certificates(self.redis_ca_file, self.redis_cert_file, self.redis_key_file)
+        redis = Connection(url, _revealed(self.redis_password), certificates)
         return Store(redis, self.archive, str(self.home / "archive"), self.shards)
 
     def ledger(self) -> "Ledger":

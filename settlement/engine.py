@@ -112,6 +112,7 @@ def assemble(
         pools=draft.pools,
         parties=dict(sorted(draft.parties.items())),
         parameters=rules.record(),
+        rules_revision=rules.revision,
         determinants=draft.determinants,
     )
 

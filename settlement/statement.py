@@ -10,6 +10,7 @@ from settlement.charges import UPLIFT
 from settlement.clock import stamp
 from settlement.results import IntervalRow, Line, Party, Problem, Quality
 from tariff.exact import money
+from tariff.revisions import FIRST
 
 Intervals = Mapping[str, list[IntervalRow]]
 
@@ -36,6 +37,7 @@ class Statement(Struct, kw_only=True):
     pools: list[Pool]
     parties: dict[str, Party]
     parameters: dict[str, Any]
+    rules_revision: int = FIRST  # those of the first do not say so
     determinants: dict[str, dict[str, str]] = field(default_factory=dict)  # quantities that are not money, by name
     version: int | None = None  # None while provisional
     forced: bool = False

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, cached_property
 from importlib.resources import files
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import orjson
@@ -34,8 +35,16 @@ def texts(fields: Mapping[bytes, bytes]) -> dict[str, str]:
     return {name.decode(): value.decode() for name, value in fields.items()}
 
 
+class Certificates(NamedTuple):
+    """PEM files: the authority to trust, and the client's own certificate and key."""
+
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
 class Connection:
-    def __init__(self, url: str, password: str | None = None) -> None:
+    def __init__(self, url: str, password: str | None = None, certificates: Certificates | None = None) -> None:
         try:
             parts = urlsplit(url)
             self.place = f"{parts.hostname}:{parts.port or 6379}" if parts.hostname else parts.path

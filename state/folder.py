@@ -82,7 +82,8 @@ class Folder:
 
     @property
     def rules(self) -> Parameters:
-        return parameters_from(self.details.statement.parameters)
+        statement = self.details.statement
+        return parameters_from(statement.parameters, revision=statement.rules_revision)
 
     def statement(self) -> Statement:
         return _statement(self)

@@ -36,6 +36,8 @@ class Broker:
     partitions: int = 4
     tls: bool = False
     ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
     sasl: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)

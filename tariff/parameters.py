@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from tariff.exact import ZERO, Number, decimal
+from tariff.revisions import CURRENT, Correction
 
 Edition = Literal["restated", "2010"]
 
@@ -49,6 +50,7 @@ class Parameters(msgspec.Struct, frozen=True):
     ferc_fee_shares: dict[Literal["injection", "withdrawal", "virtual", "tcc"], Number]
     composite_zones: dict[str, str]
     proxy_buses: dict[str, ProxyBus]
+    revision: int  # of our rules; no file of parameters can set it
 
     def __post_init__(self) -> None:
         for name in self.__struct_fields__:
@@ -68,9 +70,13 @@ class Parameters(msgspec.Struct, frozen=True):
         if sum(self.ferc_fee_shares.values()) != 1:
             raise ValueError("ferc_fee_shares must add up to 1")
 
+    def has(self, correction: Correction) -> bool:
+        return correction.is_in(self.revision)
+
     def record(self) -> dict[str, Any]:
         """The values as plain data, for a statement; `parameters_from` reads them back."""
         record: dict[str, Any] = msgspec.to_builtins(self, enc_hook=lambda number: decimal(number, 12))
+        del record["revision"]
         return record
 
 
@@ -84,7 +90,7 @@ def _number(_: type, value: object) -> Number:
     raise ValueError(f"{value!r} is not a decimal number of at most 12 places")
 
 
-def parameters_from(*overrides: dict[str, Any]) -> Parameters:
+def parameters_from(*overrides: dict[str, Any], revision: int = CURRENT) -> Parameters:
     """The defaults under each set of overrides in turn. A table is overridden entry by entry."""
     values = dict(_DEFAULTS)
     for name, value in (item for override in overrides for item in override.items()):
@@ -93,7 +99,7 @@ def parameters_from(*overrides: dict[str, Any]) -> Parameters:
             raise ParameterError(f"unknown parameter {name!r}; did you mean {nearest!r}?")
         current = values[name]
         values[name] = current | value if isinstance(current, dict) and isinstance(value, dict) else value
-    values["edition"] = str(values["edition"])
+    values |= {"edition": str(values["edition"]), "revision": revision}
     try:
         parameters: Parameters = msgspec.convert(values, Parameters, dec_hook=_number)
     except msgspec.ValidationError as error:
@@ -104,8 +110,8 @@ def parameters_from(*overrides: dict[str, Any]) -> Parameters:
 class Rulebook:
     """Parameters by effective date. `text` is a user's TOML; `edition`, if given, wins on every day."""
 
-    def __init__(self, text: str = "", edition: str | None = None) -> None:
-        self.text, self.edition = text, edition
+    def __init__(self, text: str = "", edition: str | None = None, revision: int = CURRENT) -> None:
+        self.text, self.edition, self.revision = text, edition, revision
         try:
             always = tomllib.loads(text, parse_float=str)
         except tomllib.TOMLDecodeError as error:
@@ -119,7 +125,7 @@ class Rulebook:
         starts = [date.min] + [change.pop("from") for change in changes]
         forced = {"edition": edition} if edition else {}
         self._periods: list[tuple[date, Parameters]] = [
-            (start, parameters_from(always, *changes[:n], forced)) for n, start in enumerate(starts)
+            (start, parameters_from(always, *changes[:n], forced, revision=revision)) for n, start in enumerate(starts)
         ]
 
     def on(self, day: date) -> Parameters:

@@ -1,0 +1,48 @@
+"""The revisions of our rules, and all that differs between them.
+
+A final version is worked again under the revision that made it, so a correction to a rule never replaces the old
+reading. It gets an entry here, and the rule asks `rules.has(...)`.
+"""
+
+from enum import Enum
+
+FIRST, CURRENT = 1, 2
+
+
+class Correction(Enum):
+    """A difference in the rules: the revision that brought it, and what holds since."""
+
+    AUTHORIZED_BY_OOM = 2, "out-of-merit types 25 and 50 are authorized periods (Manual, App. C)"
+    METER_DIFFERENCE = 2, "where telemetry nets to little, the meter's difference is added evenly (Manual 4.1.2.2)"
+    PROFIT_BELOW_SCHEDULE = 2, "a profit at or below the day-ahead schedule lowers real-time BPCG (Att. C 4.2)"
+    OWN_HOURS_SERVICE_BIDS = 2, "the next hour's bid never replaces the hour's own regulation bid (Att. C 4.2)"
+    IMPOSSIBLE_READINGS = 2, "a scan or meter reading far beyond the upper operating limit is set aside"
+    SPARSE_SCANS = 2, "an interval with too few of its scans is at best estimated"
+    BATTERY_WARNING = 2, "a generator that bids below 0 MW is warned that it may be a battery"
+    IN_SERVICE_WHEN_RUNNING = 2, "voltage support is in service only with a base point or output (Manual, App. I)"
+    OUTAGE_EXCUSES_FAILURE = 2, "a forced outage excuses a failure of voltage support (Manual 5.1.5)"
+    WEATHER_BEFORE_THE_CALL = 2, "a call past midnight keeps the baseline of the day it began (Manual, App. D)"
+    IMPORT_UNITS_FROM_RTC = 2, "an import's billing units are those that RTC scheduled (OATT 1.9, 1.19)"
+
+    # These are an invoice's. It takes the revision that was in force on its date.
+    REVERSAL_AFTER_CORRECTION = 2, "an early payment is reversed only once its correction is invoiced (Manual 1.2.2)"
+    LATE_REDUCTIONS_HELD = 2, "EDRP and SCR meter data that comes after 45 days is held (Manual 2)"
+    UNMETERED_REDUCTIONS_HELD = 2, "an unmetered day-ahead reduction is held from the true-up on (Manual 4.2.2.1)"
+
+    def __init__(self, revision: int, text: str) -> None:
+        self.revision, self.text = revision, text
+
+    def is_in(self, revision: int) -> bool:
+        return self.revision <= revision
+
+
+_OF_INVOICES = (
+    Correction.REVERSAL_AFTER_CORRECTION,
+    Correction.LATE_REDUCTIONS_HELD,
+    Correction.UNMETERED_REDUCTIONS_HELD,
+)
+
+
+def between(one: int, other: int) -> list[Correction]:
+    """What differs for a statement."""
+    return [each for each in Correction if each.is_in(one) != each.is_in(other) and each not in _OF_INVOICES]
