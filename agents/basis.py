@@ -1,13 +1,16 @@
 """Finds the hours that a change of registrations or parameters reaches."""
 
+from collections.abc import Iterable
 from datetime import date
 
-from settlement.billing.voltage_failures import VOLTAGE_RECORD, disqualified
-from settlement.clock import hours_of
+from settlement.billing.voltage_failures import VOLTAGE_RECORD, bearing_on, failures_of
+from settlement.clock import day_of, hours_of
 from settlement.events.resources import Resource
 from settlement.facts import FactSet
+from settlement.faults import PASSING
+from state.folder import Folder
 from state.keys import Slot, mark
-from state.results import Commit, Results
+from state.results import Basis, Commit, Results
 from tariff.parameters import Rulebook
 
 _READ_BY_HOURS = (Resource.TYPE, *VOLTAGE_RECORD)
@@ -18,27 +21,38 @@ def rebased(results: Results, slot: Slot, registry: FactSet, rulebook: Rulebook)
     commit, old = Commit(None, {}), results.basis(slot)
     own = [fact for fact in registry if fact.TYPE in _READ_BY_HOURS and results.store.slot_of(fact.party) == slot]
     new = FactSet(own)
-    same_rules = old and (old.rulebook.text, old.rulebook.edition) == (rulebook.text, rulebook.edition)
+    same_rules = old and old.rulebook.identity == rulebook.identity
     if old and same_rules and (old.registry.winners, old.registry.rivals) == (new.winners, new.rivals):
         return commit
     commit.set_basis(own, rulebook)
     live, archived = results.days(slot)
     for day in live | archived.keys():
-        if old:
-            before, rules = old.registry, old.rulebook.on(day)
-        elif day not in live:  # Redis was restored, so the day rests on what its folder holds
-            before, rules = archived[day].facts("standing", 0), archived[day].rules
-        else:
-            commit.marks += map(mark, hours_of(day))
-            continue
-        if rules != rulebook.on(day):
-            commit.marks += map(mark, hours_of(day))
-            continue
-        names = {name for name in _differing(before, new, day) if results.store.slot_of(name) == slot}
-        if names and (day in live or not names.isdisjoint(archived[day].parties)):
-            hours = results.hours([slot], day, hours_of(day))
-            commit.marks += [mark(hour) for hour, found in hours.items() if not names.isdisjoint(found)]
+        try:
+            hours = _reached(results, slot, day, None if day in live else archived[day], old, Basis(new, rulebook))
+        except PASSING:
+            raise
+        except Exception:  # if settling them fails too, that is the day's fault alone
+            hours = hours_of(day)
+        commit.marks += map(mark, hours)
     return commit
+
+
+def _reached(
+    results: Results, slot: Slot, day: date, folder: Folder | None, old: Basis | None, new: Basis
+) -> Iterable[int]:
+    """`folder` holds the day's results, if Redis has none."""
+    if old:
+        before, rules = old.registry, old.rulebook.on(day)
+    elif folder:  # Redis was restored, so the day rests on what its folder holds
+        before, rules = folder.facts("standing", 0), folder.rules
+    else:
+        return hours_of(day)
+    if rules != new.rulebook.on(day):
+        return hours_of(day)
+    names = {name for name in _differing(before, new.registry, day) if results.store.slot_of(name) == slot}
+    if not names or (folder and names.isdisjoint(folder.parties)):
+        return ()
+    return [hour for hour, found in results.hours([slot], day, hours_of(day)).items() if not names.isdisjoint(found)]
 
 
 def _differing(old: FactSet, new: FactSet, day: date) -> set[str]:
@@ -48,5 +62,7 @@ def _differing(old: FactSet, new: FactSet, day: date) -> set[str]:
     return disputes | {name for name in names if _standing(old, name, day) != _standing(new, name, day)}
 
 
-def _standing(registry: FactSet, name: str, day: date) -> tuple[Resource | None, bool]:
-    return registry.registered(name, day), disqualified(registry, name, day)
+def _standing(registry: FactSet, name: str, day: date) -> object:
+    """An hour also notes which failures its outages excuse, whatever they would cost."""
+    noted = [each.at for each in failures_of(registry, name) if 0 <= (day_of(each.at) - day).days <= 1]
+    return registry.registered(name, day), bearing_on(registry, name, day), noted

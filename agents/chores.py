@@ -9,10 +9,15 @@ from datetime import date
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
-from agents.closing import Blocked, CloseOptions, close_day, finish_closes
+from agents.closing import Automatic, Blocked, CloseOptions, NotQuiet, Uncovered, close_day, finish_closes
 from settlement.errors import Refused, Unavailable
+from settlement.faults import FAULTS
+from state.checkpoint import Checkpoints
 from state.eviction import evict
+from state.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
 from state.ledger import Ledger
+from state.live import LiveDay
+from state.restore import restore_day
 from state.store import Store
 from streams.broker import Broker, ProducerLost
 from streams.sending import sending
@@ -24,17 +29,24 @@ _TURN_S = 10  # then a close that is due gets its turn
 
 class Attempt(NamedTuple):
     is_new: bool = False
-    refusal: str | None = None
+    waits_for: str | None = None
     is_blocked: bool = False  # so it is not worth another until the day changes
 
 
-def close_once(store: Store, broker: Broker, day: date) -> Attempt:
-    try:
-        return Attempt(asyncio.run(close_day(store, broker, day, CloseOptions(first_only=True))).is_new)
-    except (Unavailable, ProducerLost):
-        raise
-    except Refused as error:
-        return Attempt(False, str(error), isinstance(error, Blocked))
+def close_once(store: Store, broker: Broker, day: date, automatic: Automatic) -> Attempt:
+    with Faults(store).contained(day, CLOSING):
+        try:
+            return Attempt(asyncio.run(close_day(store, broker, day, CloseOptions(automatic=automatic))).is_new)
+        except Uncovered as lacking:
+            return Attempt(False, str(lacking), True)
+        except Blocked as blocked:
+            count = len(blocked.problems)
+            return Attempt(False, f"the end of {count:,} gap{'s' * (count > 1)} or other problems", True)
+        except NotQuiet:
+            return Attempt(False, "its input to pause")
+        except ProducerLost as error:  # the next try has a new one
+            raise Unavailable(str(error)) from None
+    return Attempt(False, "its fault to be cleared")
 
 
 def finish_orphans(store: Store, broker: Broker) -> None:
@@ -45,16 +57,43 @@ def finish_orphans(store: Store, broker: Broker) -> None:
     asyncio.run(finish())
 
 
-def tidy(store: Store, unchecked: list[date], old: list[date]) -> list[date]:
-    """Compare changed days with their statements, then take old ones out of Redis. Gives those that left."""
-    deadline = monotonic() + _TURN_S
-    for day in unchecked:
-        if monotonic() < deadline:
-            Ledger(store).pending(day)
-    gone = [day for day in old if monotonic() < deadline and evict(store, day)]
-    if gone:
+class Tidied(NamedTuple):
+    seen_to: list[date]
+    gone: list[date]  # from Redis
+
+
+def tidy(store: Store, days: list[date], old: set[date]) -> Tidied:
+    """Review each day, and take the old ones out of Redis. One day's fault does not hold up the next."""
+    deadline, done, faults = monotonic() + _TURN_S, Tidied([], []), Faults(store)
+    for day in days:
+        if monotonic() > deadline:
+            break
+        if faults.has(day, RESTORING):
+            with faults.contained(day, RESTORING):
+                restore_day(store, day)
+        with faults.contained(day, REVIEWING):
+            _review(store, day)
+            if day in old and evict(store, day):
+                done.gone.append(day)
+        done.seen_to.append(day)
+    if done.gone:
         store.archive.sweep()
-    return gone
+    return done
+
+
+def _review(store: Store, day: date) -> None:
+    """Compare a closed day with its statement. Billing is worked on demand, so only this finds its faults."""
+    ledger, live = Ledger(store), LiveDay(store, day)
+    found = []
+    if not ledger.versions(day) or ledger.pending(day, live):
+        of_hours = [problem.message for own in Faults(store).of_hours(day).values() for problem in own]
+        markets = (problem for problem in live.statement().problems if not problem.party)
+        found = [problem for problem in markets if problem.kind in FAULTS and problem.message not in of_hours]
+    Faults(store).note(day, BILLING, found)
+
+
+def write_checkpoint(store: Store) -> None:
+    Checkpoints(store).write(store.settings()["cluster"])
 
 
 async def apart(job: Callable[..., T], *args: Any) -> T:

@@ -11,13 +11,20 @@ from typing import NamedTuple
 import msgspec
 
 from agents.barrier import Barrier, Report
+from settlement import coverage
 from settlement.billing.balance import unbalanced
 from settlement.clock import hours_of
-from settlement.errors import Refused, Unavailable
+from settlement.errors import Damaged, Refused, Unavailable
+from settlement.faults import FAULTS, UNREADABLE
 from settlement.statement import Statement
+from state import keys
+from state.arrivals import Arrivals
+from state.checkpoint import Checkpoints
 from state.claims import Claims
+from state.faults import PUBLISHING, Faults
 from state.folder import Folder
 from state.ledger import Ledger
+from state.live import LiveDay, Stamps
 from state.logs import Logs
 from state.snapshot import Snapshot
 from state.store import Store
@@ -28,12 +35,19 @@ from streams.sending import Sender, sending
 _ATTEMPTS = 8
 
 
+class Automatic(NamedTuple):
+    """A worker's own close. What it saw of the day is checked again, once all that was published has been applied."""
+
+    quiet_s: float
+    is_overdue: bool  # past the deadline, so that gaps no longer hold it back
+
+
 @dataclass(frozen=True)
 class CloseOptions:
     force: bool = False  # close in spite of gaps and conflicts, and mark them
     ordered: bool = False
     received: date | None = None
-    first_only: bool = False  # never restate
+    automatic: Automatic | None = None  # then it never restates
 
 
 class Closed(NamedTuple):
@@ -51,11 +65,29 @@ class Blocked(Refused):
         self.problems = statement.blockers
 
 
+class NotQuiet(Refused):
+    """More of the day came while a worker was about to close it."""
+
+
+class Uncovered(Refused):
+    """The message is what the day lacks before it can close by itself."""
+
+
 async def close_day(
     store: Store, broker: Broker, day: date, options: CloseOptions, report: Report = lambda _: None
 ) -> Closed:
     await asyncio.to_thread(store.settings)  # fails at once if Redis is away
-    barrier = Barrier(store, broker, await broker.prepare(), report)
+    cluster = await broker.prepare()
+    closed = await _close(store, broker, day, options, Barrier(store, broker, cluster, report), report)
+    # 6. Note what a rebuild no longer needs from Kafka. The version stands without it, and a worker will try again.
+    with suppress(Unavailable):
+        await asyncio.to_thread(Checkpoints(store).write, cluster)
+    return closed
+
+
+async def _close(
+    store: Store, broker: Broker, day: date, options: CloseOptions, barrier: Barrier, report: Report
+) -> Closed:
     async with sending(broker) as sender:
         # 1. Wait for all that was published before now.
         await barrier.published()
@@ -73,7 +105,7 @@ async def close_day(
             # 3. Check that nothing changed meanwhile, and claim the version's number.
             await barrier.settled(hours_of(day).stop)
             if token is None:
-                if fingerprint == await asyncio.to_thread(lambda: Ledger(store).stamps().fingerprint(day)):
+                if fingerprint == await asyncio.to_thread(lambda: Ledger(store).stamps(day).fingerprint(day)):
                     return Closed(statement, False)
             elif await asyncio.to_thread(_claim, store, statement, token, fingerprint):
                 # 4. Move it into place, and 5. publish it.
@@ -87,7 +119,9 @@ async def finish_closes(store: Store, sender: Sender, known: Mapping[str, Statem
     """`known` spares reading back a statement that is at hand, by its folder's token."""
     claims = Claims(store)
     for folder, token in await asyncio.to_thread(claims.install):
-        await sender.send_all(await asyncio.to_thread(_outputs, store, folder, known))
+        if (outputs := await asyncio.to_thread(_outputs, store, folder, known)) is None:
+            continue
+        await sender.send_all(outputs)
         await sender.delivered()
         await asyncio.to_thread(store.archive.mark_published, folder)
         await asyncio.to_thread(claims.release, folder.name, token)
@@ -99,21 +133,26 @@ def _stage(logs: Logs, day: date, options: CloseOptions, snapshot: Snapshot) -> 
     if (known := Claims(store).latest(day)) and f"{day}/v{known}" not in [each.name for each in ledger.versions(day)]:
         place = store.archive.files.shown(f"{day}/v{known}")
         raise Unavailable(f"{day} has a version {known}, but {place} is not there; is this the workers' archive?")
-    stamps, versions, live = ledger.stamps(), ledger.versions(day), ledger.live(day, logs)
+    stamps, versions, live = ledger.stamps(day), ledger.versions(day), ledger.live(day, logs)
     if versions:
         latest = versions[-1].statement()
-        stands = options.first_only or not ledger.pending(day)
+        stands = options.automatic or not ledger.pending(day)
         if stands and (latest.ordered or not options.ordered or len(versions) == 1):
             return latest, None, stamps.fingerprint(day)
     statement = live.statement()
-    if statement.blockers and not options.force:
+    for problem in (problem for problem in statement.problems if problem.kind == UNREADABLE):
+        raise Damaged(f"{day} cannot be closed, even by force, since {problem.message}")
+    forced = bool(statement.blockers)
+    if options.automatic:
+        forced = _is_forced_by_deadline(live, stamps, options.automatic)
+    elif forced and not options.force:
         raise Blocked(statement)
     if faults := unbalanced(statement):
         raise Refused(f"{day} was not closed, since its pools do not balance: {faults[0]}")
     statement = msgspec.structs.replace(
         statement,
         version=(versions[-1].manifest.version or 0) + 1 if versions else 1,
-        forced=bool(statement.blockers),
+        forced=forced,
         closed_at=int(time()),
         ordered=options.ordered,
         received=options.received,
@@ -121,8 +160,28 @@ def _stage(logs: Logs, day: date, options: CloseOptions, snapshot: Snapshot) -> 
     return statement, snapshot.stage(live, statement, stamps), stamps.fingerprint(day)
 
 
+def _is_forced_by_deadline(live: LiveDay, stamps: Stamps, automatic: Automatic) -> bool:
+    """Raises unless the day may close by itself."""
+    statement, lacking = live.statement(), coverage.lacking(live)
+    forced = bool(lacking or statement.blockers)
+    has_fault = any(problem.kind in FAULTS for problem in statement.problems)
+    is_empty = not (statement.lines or statement.blockers)  # it would pass for a complete day of $0
+    if lacking and (is_empty or not automatic.is_overdue) and not has_fault:
+        raise Uncovered(lacking)
+    if statement.blockers and (has_fault or not automatic.is_overdue):
+        raise Blocked(statement)
+    if (forced or Arrivals(live.store).is_back_filled(live.day)) and quiet_for(stamps, live.day) < automatic.quiet_s:
+        raise NotQuiet(f"{live.day} is still being filled")
+    return forced
+
+
+def quiet_for(stamps: Stamps, day: date) -> float:
+    """Seconds of the wall clock since the day's last input."""
+    return time() - max(map(keys.time_of, stamps.input_tokens(day)), default=0)
+
+
 def _claim(store: Store, statement: Statement, token: str, fingerprint: str) -> bool:
-    unchanged = Ledger(store).stamps().fingerprint(statement.day) == fingerprint
+    unchanged = Ledger(store).stamps(statement.day).fingerprint(statement.day) == fingerprint
     if unchanged and Claims(store).claim(statement.day, statement.version or 1, token):
         return True
     store.archive.files.discard(store.archive.staging(token))
@@ -133,7 +192,10 @@ def _is_installed(store: Store, statement: Statement, token: str) -> bool:
     return any(folder.manifest.token == token for folder in store.archive.versions(statement.day))
 
 
-def _outputs(store: Store, folder: Folder, known: Mapping[str, Statement]) -> list[Output]:
-    version = folder.manifest.version or 1
-    before = store.archive.version(folder.day, version - 1).statement() if version > 1 else None
-    return list(statement_outputs(known.get(folder.manifest.token) or folder.statement(), before))
+def _outputs(store: Store, folder: Folder, known: Mapping[str, Statement]) -> list[Output] | None:
+    """None if they cannot be made. The version keeps its claim, and holds up no other day's close."""
+    day, version = date.fromisoformat(folder.name[:10]), folder.version or 1
+    with Faults(store).contained(day, PUBLISHING):
+        before = store.archive.version(day, version - 1).statement() if version > 1 else None
+        return list(statement_outputs(known.get(folder.manifest.token) or folder.statement(), before))
+    return None

@@ -19,7 +19,9 @@ from settlement.events.codec import Refusal
 from settlement.scans import WHO, ScanTable
 from state.at_hand import AtHand
 from state.board import Board
+from state.checkpoint import Checkpoints
 from state.intake import Intake, Span
+from state.restore import restore
 from state.store import Store
 from state.waiting import Waiting, needs_registration
 from streams.broker import partition_name
@@ -34,6 +36,7 @@ class Decoded(NamedTuple):
     scans: dict[int, ScanTable]
     letters: list[DeadLetter]
     events: int
+    scan_stamps: set[int]
 
 
 def slices(fetch: Fetch) -> list[Fetch]:
@@ -49,13 +52,15 @@ def slices(fetch: Fetch) -> list[Fetch]:
 
 class Ingest:
     def __init__(self, store: Store, cluster: str, at_hand: AtHand | None = None) -> None:
+        self._store = store
         self._intake, self._waiting, self._board = Intake(store, cluster, at_hand), Waiting(store), Board(store)
         self.reached: dict[TopicPartition, int] = {}  # by this worker
+        self.furthest: dict[TopicPartition, int] = {}  # by any, as far as is known; what comes before is a replay
         self._untidy = True
 
     def starts(self, bounds: Mapping[TopicPartition, Bounds]) -> dict[TopicPartition, int]:
         """Where to read each partition from. Refuses to go on past records that are gone for good."""
-        applied, found = self._intake.applied(), {}
+        applied, found = self._applied(bounds), {}
         for partition, (earliest, end, committed) in bounds.items():
             name = partition_name(*partition)
             found[partition] = start = applied.get(name, 0)
@@ -68,35 +73,45 @@ class Ingest:
             if not earliest <= start <= end:
                 self._start_over(name, earliest, start > end)
                 found[partition] = earliest
+            furthest = max(self.furthest.get(partition, 0), committed or 0, found[partition])
+            self.furthest[partition] = furthest if furthest <= end else found[partition]
         self.reached = dict(found)
         return found
 
+    def _applied(self, bounds: Mapping[TopicPartition, Bounds]) -> dict[str, int]:
+        """Where Kafka has dropped what Redis lacks, the archive may have it."""
+        applied = self._intake.applied()
+        if all(applied.get(partition_name(*partition), 0) >= own.earliest for partition, own in bounds.items()):
+            return applied
+        self._store.rulebook()  # an emptied Redis is waited for until it has been restored
+        if Checkpoints(self._store).is_ahead():
+            restore(self._store, report=lambda day: log.info("restored %s from the archive", day))
+        return self._intake.applied()
+
     def decode(self, fetch: Fetch) -> Decoded:
-        batch, letters = Batch(int(time()) + limits.AHEAD_S), []
-        for record in fetch.records:
-            for refusal in batch.add(record.value) if record.value else [Refusal(None, "the record is empty", b"")]:
-                letters.append(dead_letter(fetch.topic, fetch.partition, record.offset, refusal))
-        decoded = Decoded(batch.facts, batch.scans(), letters, batch.events)
+        decoded = _decoded(fetch)
         strangers = self._waiting.turned_away(decoded.facts, decoded.scans)
         return _without(strangers, decoded, fetch) if strangers else decoded
 
     def store(self, fetch: Fetch, decoded: Decoded) -> bool:
         """False if the partition must be read again from the offsets in Redis."""
-        name = partition_name(fetch.topic, fetch.partition)
+        partition, name = TopicPartition(fetch.topic, fetch.partition), partition_name(fetch.topic, fetch.partition)
         if fetch.records and fetch.records[0].offset < fetch.first:
             self._start_over(name, fetch.records[0].offset, True)
+            self.furthest[partition] = fetch.records[0].offset
             return False
-        if not self._intake.apply(decoded.facts, decoded.scans, [Span(name, fetch.first, fetch.stop)]):
+        held = self._intake.begun().get(name, 0) if decoded.letters else 0
+        spans = [Span(name, fetch.first, fetch.stop)]
+        if not self._intake.apply(decoded.facts, decoded.scans, spans, decoded.scan_stamps):
             return False
-        self.reached[TopicPartition(fetch.topic, fetch.partition)] = fetch.stop
+        furthest = self.furthest.get(partition, 0)
+        self.reached[partition], self.furthest[partition] = fetch.stop, max(furthest, fetch.stop)
         self._board.note_input()
-        if decoded.letters:
-            self._board.note_dead_letters(msgspec.to_builtins(decoded.letters))
+        if letters := [letter for letter in decoded.letters if letter.origin.offset >= held]:
+            are_news = any(letter.origin.offset >= furthest for letter in letters)
+            self._board.note_dead_letters(msgspec.to_builtins(letters), are_news)
         self._untidy = True
-        metrics.RECORDS.labels(fetch.topic).inc(len(fetch.records))
-        metrics.EVENTS.inc(decoded.events)
-        metrics.SCANS.inc(sum(map(len, decoded.scans.values())))
-        metrics.DEAD_LETTERS.inc(len(decoded.letters))
+        _count(fetch, decoded, furthest)
         return True
 
     def is_intact(self) -> bool:
@@ -111,6 +126,25 @@ class Ingest:
         if shrunk:
             log.warning("%s is shorter than it was, so it is read again from offset %d", name, offset)
         self._intake.move(name, offset)
+
+
+def _decoded(fetch: Fetch) -> Decoded:
+    batch, letters = Batch(int(time()) + limits.AHEAD_S), []
+    for record in fetch.records:
+        for refusal in batch.add(record.value) if record.value else [Refusal(None, "the record is empty", b"")]:
+            letters.append(dead_letter(fetch.topic, fetch.partition, record.offset, refusal))
+    return Decoded(batch.facts, batch.scans(), letters, batch.events, batch.scan_stamps)
+
+
+def _count(fetch: Fetch, decoded: Decoded, counted: int) -> None:
+    """Records before the offset `counted` are a replay."""
+    if fetch.first < counted:
+        fetch = fetch._replace(records=[record for record in fetch.records if record.offset >= counted])
+        decoded = _decoded(fetch)
+    metrics.RECORDS.labels(fetch.topic).inc(len(fetch.records))
+    metrics.EVENTS.inc(decoded.events)
+    metrics.SCANS.inc(sum(map(len, decoded.scans.values())))
+    metrics.DEAD_LETTERS.inc(len(decoded.letters))
 
 
 def _without(strangers: set[str], decoded: Decoded, fetch: Fetch) -> Decoded:

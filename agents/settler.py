@@ -1,14 +1,19 @@
 """Works through the dirty marks of the shards that this worker owns, one hour to a round."""
 
+import logging
 from collections.abc import Callable, Collection
 from functools import partial
+from time import monotonic
 
 from agents.basis import rebased
 from agents.shard import Shard, Step
-from settlement.clock import day_of
+from settlement.clock import day_of, stamp
+from settlement.errors import Refused
 from settlement.facts import FactSet
+from settlement.faults import PASSING
 from settlement.market import MarketHour
 from state.at_hand import AtHand
+from state.faults import Faults
 from state.folder import forget_folders
 from state.keys import MARKET, Slot, mark
 from state.logs import LiveSource, Logs
@@ -16,14 +21,16 @@ from state.results import Results, Work
 from state.store import Store
 from tariff.parameters import Rulebook
 
+log = logging.getLogger(__name__)
 Task = Callable[[], Step | None]
+_RETRY_S = 10  # an hour with a fault is tried this often, since a mended file leaves no mark
 
 
 class Settler:
     def __init__(self, store: Store, at_hand: AtHand | None = None) -> None:
         self._store, self._logs, self.results = store, Logs(store, at_hand), Results(store)
         self._shards: dict[Slot, Shard] = {}
-        self._rounds = 0
+        self._rounds, self._retry_at = 0, 0.0
 
     def next_round(self, owned: Collection[int]) -> dict[Slot, Task]:
         """At most one task for each shard. They must all be run, and published, before the next round is asked for."""
@@ -31,6 +38,9 @@ class Settler:
         for slot in self._shards.keys() - set(slots):
             self._logs.forget(slot)
         self._shards = {slot: self._shards.get(slot) or Shard(slot, self._logs, self.results) for slot in slots}
+        if slots and monotonic() >= self._retry_at:
+            self.results.mark(Faults(self._store).hours(slots), "retry")
+            self._retry_at = monotonic() + _RETRY_S
         work = {slot: own for slot, own in self.results.work(slots).items() if own.marks or own.unpublished}
         if not work:
             return self._rest()
@@ -41,7 +51,8 @@ class Settler:
             shard = self._shards[slot]
             shard.follow(own.revision)
             if own.unpublished:
-                chores[slot] = partial(shard.unpublished, own)
+                first = min(own.unpublished)
+                chores[slot] = partial(_contained, shard, first, own, partial(shard.unpublished, first, own))
             elif shard.basis != basis or 0 in own.marks:
                 chores[slot] = partial(self._rebase, shard, own, registry, rulebook, basis)
         if chores:
@@ -51,10 +62,12 @@ class Settler:
             return self._rest()
         hour = self._choose(hours)
         market = MarketHour(LiveSource(self._logs, [], registry), hour)
-        chosen = (slot for slot in work if hour in due[slot])
-        return {
-            slot: partial(self._shards[slot].settle, hour, work[slot], market, registry, rulebook) for slot in chosen
-        }
+        tasks: dict[Slot, Task] = {}
+        for slot, own in work.items():
+            if hour in due[slot]:
+                settle = partial(self._shards[slot].settle, hour, own, market, registry, rulebook)
+                tasks[slot] = partial(_contained, self._shards[slot], hour, own, settle)
+        return tasks
 
     def _rest(self) -> dict[Slot, Task]:
         """With nothing due, what is still at hand is for other workers' shards."""
@@ -74,3 +87,15 @@ class Settler:
         commit.settled = {mark(0): token for token in work.marks.get(0, {}).values()}
         if shard.commit(commit):
             shard.basis = basis
+
+
+def _contained(shard: Shard, hour: int, work: Work, task: Task) -> Step | None:
+    try:
+        return task()
+    except PASSING:
+        raise
+    except Exception as error:
+        if "retry" not in work.marks.get(hour, {}):
+            where = f"the hour from {stamp(hour)} is set aside in shard {shard.slot.shard}"
+            log.error("%s: %s", where, error, exc_info=not isinstance(error, Refused))
+        return shard.set_aside(hour, work, error)

@@ -7,11 +7,13 @@ from typing import NamedTuple, TypeVar
 
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.day import settle_party_day
+from settlement.errors import Damaged
 from settlement.facts import FactSet
+from settlement.faults import UNREADABLE, described
 from settlement.hour import settle_hour
 from settlement.market import MarketHour
 from settlement.resource_hour import Memo
-from settlement.results import Carry, HourResult, IntervalRow, PartyDay
+from settlement.results import Carry, HourResult, IntervalRow, PartyDay, Problem
 from settlement.telemetry import STALE_S
 from state import keys
 from state.keys import Slot, mark
@@ -91,7 +93,10 @@ class Shard:
         token, seen_at, since = known.waiting or ("", now, now)
         if token == marks["scans"]:
             return now - seen_at > _QUIET_S or now - since > _LONGEST_WAIT_S
-        settled, last = hour + known.last_scan, hour + self._logs.read(self.slot, "scans", hour).last_scan()
+        try:
+            settled, last = hour + known.last_scan, hour + self._logs.read(self.slot, "scans", hour).last_scan()
+        except Damaged:  # settling it will say so
+            return True
         ends = (row.end for rows in known.rows.values() for row in rows[-3:])
         if last <= settled or any(settled - STALE_S < end <= last + SCAN_S for end in ends):
             return True
@@ -110,25 +115,36 @@ class Shard:
         if not self._in_memory(day) and not self._results.holds(self.slot, day):  # prices alone, or a neighbour's marks
             idle = ((each, work.marks.get(each, {})) for each in hours_of(day))
             commit.settled = {mark(each, kind): token for each, own in idle for kind, token in own.items()}
+            commit.set_hour_fault(hour, None)
         elif marks.keys() != {"edge"} or self._reaches_out(hour):
             rows = self._settle_hour(hour, commit, market, registry, rulebook)
+            commit.set_hour_fault(hour, None)
             more = any("full" in own for later, own in work.marks.items() if hour < later < hours_of(day).stop)
             more = more or (mark(hour + HOUR) in commit.marks and hour + HOUR < hours_of(day).stop)
             if not more or monotonic() - self._rolled_up_at > _ROLL_UP_S:
                 parties = self._roll_up(day, commit)
-        commit.unpublished = [hour] * bool(rows or parties)
+        is_retry = "retry" in marks  # its outbox entry may have been dropped, so all of it is sent from a new one
+        commit.unpublished = [hour] * bool(rows or parties or is_retry)
         self.revision = revision
-        if not self.commit(commit) or not commit.unpublished:
+        if not self.commit(commit) or not commit.unpublished or is_retry:
             return None
         caused_at = keys.time_of(max(marks.values()))
         return Step(self._outputs(hour, rows, parties), {hour: str(self.revision)}, caused_at)
 
-    def unpublished(self, work: Work) -> Step:
+    def unpublished(self, hour: int, work: Work) -> Step:
         """A worker died, or Kafka was away, between a commit and its delivery. Sending too much is harmless."""
-        outputs = []
-        for hour in work.unpublished:
-            outputs += self._outputs(hour, self._hour(hour).rows, dict(self._day(day_of(hour)).party_days))
-        return Step(outputs, work.unpublished)
+        outputs = self._outputs(hour, self._hour(hour).rows, dict(self._day(day_of(hour)).party_days))
+        return Step(outputs, {hour: work.unpublished[hour]})
+
+    def set_aside(self, hour: int, work: Work, error: Exception) -> Step | None:
+        """Trade an hour's marks and its outbox entry for a fault, so that the shard's other hours go on."""
+        self.revision, self._latest, self._hours = work.revision, None, {}
+        commit = Commit(day_of(hour), {mark(hour, kind): token for kind, token in work.marks.get(hour, {}).items()})
+        message = f"an hour of some parties is not settled: {described(error)}"
+        commit.set_hour_fault(hour, Problem("", UNREADABLE, message, hour, hour + HOUR))
+        if self.commit(commit) and hour in work.unpublished:
+            return Step([], {hour: work.unpublished[hour]})
+        return None
 
     def _settle_hour(self, hour: int, commit: Commit, market: MarketHour, registry: FactSet, rules: Rulebook) -> Rows:
         """Gives the intervals that changed."""
@@ -143,10 +159,18 @@ class Shard:
         if changed or rows:
             commit.set_hour(hour, settled.results, settled.intervals)
             commit.marks = [mark(hour + HOUR)] * self._hands_on(hour, settled.carries())
+            if _excused(day.hours[hour]) != _excused(settled.results):
+                self._mark_days_from(day.day, commit)
             day.hours[hour], known.rows = settled.results, settled.intervals
             if day.stale is not None:
                 day.stale |= changed
         return {name: settled.intervals.get(name, []) for name in rows}
+
+    def _mark_days_from(self, first: date, commit: Commit) -> None:
+        """A failure of voltage support that is no longer excused, or newly so, may decide every later day's NASR."""
+        live, archived = self._results.days(self.slot)
+        commit.marks += [mark(hour) for day in live | archived.keys() if day >= first for hour in hours_of(day)]
+        commit.excuses_changed = True
 
     def _roll_up(self, date_: date, commit: Commit) -> dict[str, PartyDay | None]:
         """Gives the parties whose day changed."""
@@ -203,6 +227,10 @@ class Shard:
         if len(self._hours) > _KEPT_HOURS:
             del self._hours[next(iter(self._hours))]
         return found
+
+
+def _excused(results: dict[str, HourResult]) -> dict[str, list[int]]:
+    return {party: result.excused for party, result in results.items() if result.excused}
 
 
 def _changed(old: dict[str, V], new: dict[str, V]) -> set[str]:

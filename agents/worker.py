@@ -15,8 +15,9 @@ from aiokafka import TopicPartition
 from agents import metrics
 from agents.app import make_app
 from agents.consumer import Bounds, Fetch
-from agents.housekeeping import Housekeeping, Periods
+from agents.housekeeping import Housekeeping
 from agents.ingest import Ingest, slices
+from agents.periods import Periods
 from agents.settler import Settler
 from settlement.errors import Refused, Unavailable
 from state.at_hand import AtHand
@@ -46,6 +47,7 @@ async def run_worker(
     if not store.is_set_up:
         restore(store, rulebook, lambda day: log.info("restored %s from the archive", day))
     store.claim()
+    store.upgrade()
     if rulebook:
         store.adopt(rulebook)
     store.mark_everywhere([mark(0)])
@@ -181,7 +183,7 @@ class _Worker:
         if not await self._work(self._check_redis):
             log.warning("Redis has lost records that it had; they are being read again")
             self._consumer.rewind()
-        await self._consumer.acknowledge(dict(self._ingest.reached))
+        await self._consumer.acknowledge(dict(self._ingest.furthest))
         await self._consumer.require_alive()
 
     async def _watch_kafka(self) -> None:
@@ -196,7 +198,7 @@ class _Worker:
             log.warning("Redis has been emptied; it is being rebuilt from the archive and the topics")
             restore(self._store, self._rulebook, lambda day: log.info("restored %s from the archive", day))
             Intake(self._store, self._cluster).take_over()
-        self._store.rulebook()  # refuses a Redis that has been set up otherwise
+        self._store.upgrade()  # it may have gone back to before the upgrade; one that is set up otherwise is refused
         if (found := self._store.adopted())[0] >= self._adopted_at:
             self._adopted_at, self._rulebook = found
         else:

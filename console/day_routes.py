@@ -60,10 +60,11 @@ def _statement(service: Service, caller: Caller, day: date, which: Which) -> Sta
 @api.get("", **gives(documents.Page[documents.Day]))
 def days(service: Services, paging: Paged) -> Response:
     """Every day that is known, the latest first."""
-    found = []
-    for day, final, pending, _ in reversed(service.watch.ledger.days()):
-        version = final.manifest.version if final else None
-        found.append(documents.Day(day, "final" if final else "provisional", version, pending))
+    found, states = [], service.watch.ledger.days()
+    waits = service.watch.waits_of([state.day for state in states if not state.final])
+    for day, final, pending, _ in reversed(states):
+        version = final.version if final else None
+        found.append(documents.Day(day, "final" if final else "provisional", version, pending, waits.get(day)))
     return paging.answer(found)
 
 
@@ -73,10 +74,13 @@ def summary(service: Services, caller: Asking, day: Day, version: Version) -> Re
     statement, ledger = _statement(service, caller, day, version), service.watch.ledger
     versions = ledger.versions(day)
     try:
-        pending = bool(versions) and next(state.pending for state in ledger.days() if state.day == day)
+        pending = bool(versions) and ledger.days([day])[0].pending
     except Unavailable:  # a final statement needs only the archive
         pending = None
-    return answer(statements.summary(statement, versions, pending, caller))
+    found = statements.summary(statement, versions, pending, caller)
+    if not versions:
+        found.waits_for = service.watch.waits_of([day])[day]
+    return answer(found)
 
 
 @api.get("/{day}/overview", **gives(documents.Overview))

@@ -166,12 +166,16 @@ class Version(Struct):
 
 
 class Day(Struct):
-    """`pending` says whether the next close would restate the day; null if that has not been worked out."""
+    """`pending` says whether the next close would restate the day; null if that has not been worked out.
+
+    `waits_for` says what an open day needs before it closes by itself.
+    """
 
     day: date
     status: Literal["provisional", "final"]
     version: int | None
     pending: bool | None
+    waits_for: str | None = None
 
 
 class DaySummary(Dated):
@@ -183,6 +187,8 @@ class DaySummary(Dated):
     blockers: int
     versions: list[Version]
     pending: bool | None
+    rules_revision: int
+    waits_for: str | None = None
 
 
 class StatementProblem(Struct):

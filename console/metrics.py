@@ -46,13 +46,14 @@ class _Market(Collector):
         yield _gauge("event_streams", "Open event streams.", self._streams.open)
         if now := pulse.situation:
             yield from self._progress(now)
-            if now.today:
+            if now.today in now.glances:
                 yield from self._uplift(now.glances[now.today], now.settled_time or 0)
 
     def _progress(self, now: Situation) -> Iterator[GaugeMetricFamily]:
         health, raised = now.health, Counter(alert.kind for alert in now.alerts if alert.status == "raised")
         yield _gauges("alerts", "Raised alerts.", ["kind"], {(kind,): raised[kind] for kind in KINDS})
         yield _gauge("open_days", "Days before today that have not closed.", len(now.open_days))
+        yield _gauge("days_with_faults", "Days on which a party, billing or a folder has a fault.", len(now.faults))
         yield _gauge("workers", "Workers that are reporting.", len(health.workers))
         yield _gauge("unowned_shards", "Shards that no worker is settling.", health.unowned_shards)
         yield _gauge("unsettled_age_seconds", "How long applied input has waited to be settled.", health.dirty_for_s)

@@ -96,6 +96,7 @@ class OwnDay:
             pools=[],
             parties={self.party: done.who},
             parameters={},
+            rules_revision=self.rules.revision,
         )
 
     def hours(self) -> dict[int, dict[str, HourResult]]:

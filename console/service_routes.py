@@ -11,7 +11,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from console import documents, status
 from console.guard import COOKIE, token_of
 from console.routing import NOT_PARTICIPANTS, Asking, Paged, Services, answer, checked_day, gives, schema_of
-from settlement.alerts import Alert, Kind
+from settlement.alerts import Alert, Kind, fault_alerts
 from settlement.charges import CAUSES, CHARGES
 from state.attention import day_alerts
 from state.board import Board
@@ -123,7 +123,7 @@ def alerts(
     found, glances = now.alerts, now.glances
     if day:
         glances = {day: service.watch.glance(checked_day(day), "provisional")}
-        found = day_alerts(glances[day], now.settled_time or 0)
+        found = [*fault_alerts(day, now.faults.get(day, ())), *day_alerts(glances[day], now.settled_time or 0)]
     found = [alert for alert in found if kind in (None, alert.kind) and party in (None, alert.party)]
     return paging.answer(status.visible_alerts(found, glances, caller))
 

@@ -65,6 +65,7 @@ def summary(statement: Statement, versions: list[Folder], pending: bool | None, 
         blockers=len(statement.blockers),
         versions=[_version(each.manifest.version or 0, each, caller) for each in versions],
         pending=pending,
+        rules_revision=statement.rules_revision,
     )
 
 

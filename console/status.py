@@ -26,7 +26,8 @@ def visible_alerts(alerts: Iterable[Alert], glances: Mapping[date, Glance], call
 
     def is_own(alert: Alert) -> bool:
         if alert.party and alert.day:
-            return caller.sees(alert.party, glances[alert.day].parties[alert.party].who)
+            found = glances[alert.day].parties.get(alert.party) if alert.day in glances else None
+            return caller.sees(alert.party, found.who if found else None)
         return alert.kind == "stalled_feed"
 
     return [alert for alert in alerts if caller.sees_all or is_own(alert)]
@@ -42,7 +43,7 @@ def status(pulse: Pulse, caller: Caller) -> documents.Status:
         found.feed_time = stamp(now.feed_time) if now.feed_time else None
         found.last_input_at = stamp(int(health.last_input_at)) if health.last_input_at else None
         found.alerts = dict(Counter(alert.kind for alert in alerts if alert.status == "raised"))
-        if now.today:
+        if now.today in now.glances:
             found.uplift = money(uplift.total(uplift.seen(now.glances[now.today], caller).parties.values()))
     return found
 

@@ -18,7 +18,7 @@ from settlement.results import IntervalRow
 from settlement.statement import Statement
 from settlement.view import DayView
 from state.attention import Attention, Situation
-from state.board import Health
+from state.board import Board, Health
 from state.folder import Folder
 from state.glance import Glance, final_glance
 from state.ledger import Ledger
@@ -102,6 +102,10 @@ class Watch:
             raise Unavailable(pulse.trouble[0])
         return pulse.situation
 
+    def waits_of(self, open_days: list[date]) -> dict[date, str]:
+        board = Board(self.ledger.store)
+        return board.waits_of(open_days, bool(board.workers()))
+
     def now(self, glance: Glance) -> int:
         """The time against which a day's inputs are overdue. For a final one, all of them are."""
         if glance.version:
@@ -125,9 +129,9 @@ class Watch:
         situation, attention = self.situation(), self._attention
         if day in situation.glances:
             return situation.glances[day]
-        if not attention or (day not in situation.stamps.days() and not self.ledger.versions(day)):
+        if not attention or (day not in self.ledger.live_days(situation.stamps) and not self.ledger.versions(day)):
             raise NotFound(f"nothing is known of {day}")
-        return attention.glances.of(day, situation.stamps)
+        return attention.glances.of(day, self.ledger.stamps(day))
 
     def intervals(self, glance: Glance, party: str) -> list[IntervalRow]:
         if folder := self.final(glance.day, glance.version or "provisional"):
@@ -138,7 +142,7 @@ class Watch:
         if folder := self.final(day, which):
             return folder.statement()
         with self._assembling:
-            fingerprint, kept, began = self.ledger.stamps().fingerprint(day), self._assembled.get(day), monotonic()
+            fingerprint, kept, began = self.ledger.stamps(day).fingerprint(day), self._assembled.get(day), monotonic()
             if not kept or (kept.fingerprint != fingerprint and began > kept.good_until):
                 statement = self.ledger.live(day).statement()
                 kept = _Assembled(fingerprint, monotonic() + _REUSE * (monotonic() - began), statement)
@@ -158,12 +162,24 @@ class Watch:
         attention = self._attention or Attention(ledger.store, self._stall_s)
         situation = attention.look()
         self.ledger, self._attention = ledger, attention
-        if situation.today:  # now, so that no request has to
+        if situation.today in situation.glances:  # now, so that no request has to
             uplift.overview(situation.glances[situation.today], LOCAL, situation.settled_time or 0)
-        versions = [len(ledger.versions(day)) for day in sorted(situation.stamps.days())]
+        days = sorted(ledger.live_days(situation.stamps))
+        versions, waits = (
+            [len(ledger.versions(day)) for day in days],
+            Board(ledger.store).waits_of(days, bool(situation.health.workers)),
+        )
         alerts = [(alert.id, alert.status, alert.episodes) for alert in situation.alerts]
         if monotonic() > self._served_old_until:  # so that a page which was given an old statement asks again
             self._renewable_at = self._served_old_until
-        state = situation.stamps, situation.settled_time, versions, alerts, ledger.checks(), self._renewable_at
+        state = (
+            situation.stamps,
+            situation.settled_time,
+            versions,
+            alerts,
+            ledger.checks(days),
+            waits,
+            self._renewable_at,
+        )
         revision = sha256(repr(state).encode()).hexdigest()[:16]
         return Pulse(situation, _trouble(situation.health), revision)

@@ -25,6 +25,7 @@ from makewhole.commands import (
     serve,
     settle,
     simulate,
+    status,
     template,
 )
 from makewhole.logs import report_error
@@ -40,7 +41,7 @@ app = typer.Typer(
 
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try": (demo.demo, simulate.simulate),
-    "Run": (run.up, run.worker, serve.serve, serve.token, days.status, dead_letters.dead_letters),
+    "Run": (run.up, run.worker, serve.serve, serve.token, status.status, dead_letters.dead_letters),
     "Settle": (settle.settle, publish.publish, days.close, days.statement, template.template),
     "Analyse": (explain.explain, diff.diff, reconcile.reconcile, invoice.invoice, export.export),
     "Archive": (archive.verify, archive.restore),

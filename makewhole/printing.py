@@ -11,18 +11,25 @@ from makewhole.options import Format
 from makewhole.terminal import say
 from settlement.charges import CHARGES, UPLIFT
 from settlement.clock import clock_time
+from settlement.faults import FAULTS
 from settlement.results import Problem, Quality
 from settlement.statement import Intervals, Statement, document, interval_documents, totals
 from streams.export import INTERVALS, STATEMENTS, statement_rows
 from streams.spreadsheet import write_csv
+from tariff.revisions import CURRENT
 
 INTERVAL_COLUMNS = tuple(name for name in INTERVALS if name not in ("day", "version"))
 _SHOWN_PROBLEMS = 12
+_DOUBTS = ("impossible_scan", "impossible_meter", "sparse_scans", "later_rules", *FAULTS)
 _EVERY_LINE_UP_TO = 60
 
 
 def dollars(cents: int) -> str:
     return f"{'-' * (cents < 0)}{abs(cents) // 100:,}.{abs(cents) % 100:02d}"
+
+
+def rules_of(edition: str, revision: int) -> str:
+    return f"{edition} edition" if revision == CURRENT else f"{edition} edition, by revision {revision} of the rules"
 
 
 def print_json(value: Any) -> None:
@@ -51,6 +58,8 @@ def describe(problem: Problem) -> str:
 
 
 def problem_lines(problems: Sequence[Problem]) -> list[str]:
+    """Faults first, then what else blocks the close."""
+    problems = sorted(problems, key=lambda problem: (problem.kind not in FAULTS, not problem.blocks_close))
     rest = Counter(problem.kind for problem in problems[_SHOWN_PROBLEMS:])
     more = [f"and {', '.join(f'{n:,} {kind}' for kind, n in rest.most_common())} more"] if rest else []
     return [*map(describe, problems[:_SHOWN_PROBLEMS]), *more]
@@ -69,12 +78,17 @@ def print_statements(days: Sequence[tuple[Statement, Intervals | None]], style: 
     for statement, _ in days:
         if statement.blockers and style is not Format.table:
             say(f"warning: {statement.day} is incomplete; the first of its problems: {describe(statement.blockers[0])}")
+        if style is not Format.table:  # a table lists them itself
+            for line in problem_lines([each for each in statement.problems if each.kind in _DOUBTS]):
+                say(f"warning: {statement.day}: {line}")
 
 
 def _print_day(statement: Statement, intervals: Intervals | None) -> None:
     status = "provisional" if statement.version is None else f"final, version {statement.version}"
     status += ", forced" * statement.forced
-    print(f"{statement.day}: {status}; {statement.quality.label}; {statement.edition} edition\n")
+    print(
+        f"{statement.day}: {status}; {statement.quality.label}; {rules_of(statement.edition, statement.rules_revision)}\n"
+    )
     brief = len(statement.lines) > _EVERY_LINE_UP_TO
     shown = [line for line in statement.lines if not brief or line.charge in UPLIFT]
     if brief:
@@ -102,7 +116,7 @@ def _print_day(statement: Statement, intervals: Intervals | None) -> None:
     if statement.problems:
         print(
             "Problems:",
-            *problem_lines(sorted(statement.problems, key=lambda p: not p.blocks_close)),
+            *problem_lines(statement.problems),
             sep="\n  ",
             end="\n\n",
         )

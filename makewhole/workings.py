@@ -8,10 +8,10 @@ from typing import Any
 
 import orjson
 
-from makewhole.printing import describe, dollars, print_table
+from makewhole.printing import describe, dollars, print_table, rules_of
 from settlement.charges import CHARGES
 from settlement.clock import clock_time, day_of, local
-from settlement.diff import Change, ChangedCarry, ChangedPool, ChangedScans, Diff
+from settlement.diff import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans, Diff
 from settlement.events.base import Fact
 from settlement.events.values import Instant
 from settlement.explain import Explanation, UsedFact, background, fact_document, filled
@@ -35,7 +35,8 @@ def when(hour: int | None) -> str:
 
 def print_explanation(e: Explanation) -> None:
     print(e.summary)
-    print(f"{CHARGES[e.charge].title}; {e.day}, {status_of(e.version)}; {e.quality.label}; {e.edition} edition\n")
+    rules = rules_of(e.edition, e.rules_revision)
+    print(f"{CHARGES[e.charge].title}; {e.day}, {status_of(e.version)}; {e.quality.label}; {rules}\n")
     for (section, text, formula), run in groupby(_gathered(e.steps), _kind):
         steps = list(run)
         print(f"{section}: {text}" + (f"\n  {formula}" if formula else ""))
@@ -119,6 +120,8 @@ def _pairs(values: dict[str, Any]) -> str:
 
 
 def describe_change(change: Change, day: date | None = None) -> str:
+    if isinstance(change, ChangedRules):
+        return f"makewhole's rules, revision {change.before} -> {change.after}"
     if isinstance(change, ChangedScans):
         return f"{change.scans:,} scans of {change.resource} in the hour from {when(change.hour)}"
     if isinstance(change, ChangedCarry):
@@ -171,6 +174,9 @@ def print_diff(found: Diff) -> None:
     if changes:
         print_table(("", "What changed"), changes, right=[0])
         _more(len(order) - _SHOWN, "changes")
+    for change in found.changes:
+        if isinstance(change, ChangedRules):
+            print(f"From revision {max(change)} of the rules on:", *change.corrections, sep="\n  ", end="\n\n")
 
 
 def _refs(places: Sequence[int], numbers: dict[int, int]) -> str:

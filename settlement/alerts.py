@@ -3,18 +3,21 @@
 from collections.abc import Iterable, Iterator
 from datetime import date
 from hashlib import sha256
+from itertools import groupby
 from typing import Literal, get_args
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from settlement.clock import HOUR, stamp
-from settlement.results import PartyDay, Problem
+from settlement.faults import FAULTS
+from settlement.results import Party, PartyDay, Problem, Quality, coalesced
 from tariff.exact import money
 
 # The most urgent first.
 Kind = Literal[
     "stalled_feed",
+    "fault",
     "dead_letters",
     "conflict",
     "missing_price",
@@ -27,6 +30,7 @@ Kind = Literal[
 KINDS: tuple[Kind, ...] = get_args(Kind)
 OVERDUE_S = 300  # of the feed's own time: an interval's price and scans may trail its base point
 _KIND_OF: dict[str, Kind] = {name: name for name in KINDS} | {
+    "unreadable": "fault",
     "no_scans": "silent_telemetry",
     "unfinished": "silent_telemetry",
 }
@@ -58,14 +62,25 @@ def overdue(problems: Iterable[Problem], now: int) -> Iterator[Problem]:
                 yield replace(problem, message="its intervals have stopped", end=min(problem.end, now))
         elif problem.blocks_close:
             allowed = 2 * HOUR if problem.kind == "missing_reduction" else OVERDUE_S  # it is verified after its hour
-            if problem.kind == "conflict" or problem.start <= now - allowed:
+            if problem.kind in ("conflict", *FAULTS) or problem.start <= now - allowed:
                 yield problem
 
 
 def party_alerts(day: date, party: str, found: PartyDay, now: int) -> Iterator[Alert]:
     """`party` is empty for the market's own problems."""
+    late = [problem for problem in overdue(found.problems, now) if problem.kind not in FAULTS]
+    return _alerts(day, party, found, [*found.alerts, *late])
+
+
+def fault_alerts(day: date, faults: Iterable[Problem]) -> Iterator[Alert]:
+    """They are raised at once, on any day: no more input is needed to know."""
+    for party, own in groupby(coalesced(faults), lambda problem: problem.party):
+        yield from _alerts(day, party, PartyDay(Party("market"), Quality.INCOMPLETE, None), own)
+
+
+def _alerts(day: date, party: str, found: PartyDay, problems: Iterable[Problem]) -> Iterator[Alert]:
     episodes: dict[tuple[Kind, str], list[Problem]] = {}
-    for problem in (*found.alerts, *overdue(found.problems, now)):
+    for problem in problems:
         kind = _KIND_OF.get(problem.kind, "missing_input")
         if kind == "silent_telemetry" and found.who.kind == "import":  # it has no telemetry
             kind = "missing_input"

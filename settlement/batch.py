@@ -12,6 +12,7 @@ from settlement.events import limits
 from settlement.events.base import Event, Fact
 from settlement.events.codec import BadEvent, Refusal, decode, encode, names_in
 from settlement.events.telemetry import Scan, Scans, ScanSeries
+from settlement.faults import PASSING, described
 from settlement.scans import AT, MW, REV, VOID, WHO, Ints, ScanTable, joined, kilowatts
 from tariff.performance import SCAN_S
 
@@ -24,11 +25,20 @@ class Batch:
         self.facts: list[Fact] = []
         self.events = 0
         self.scan_count = 0
+        self.scan_stamps: set[int] = set()  # the times that events of scans name; of a series, its first and last
         self._singles: list[Scan] = []
         self._tables: defaultdict[int, list[ScanTable]] = defaultdict(list)
 
     def add(self, record: bytes) -> list[Refusal]:
         """Take a record's good events, and give back the others."""
+        try:
+            return self._add(record)
+        except PASSING:
+            raise
+        except Exception as error:
+            return [Refusal(None, described(error), record)]
+
+    def _add(self, record: bytes) -> list[Refusal]:
         events, refusals = decode(record)
         late: list[tuple[int, Event, str]] = []
         for n, event in enumerate(events):
@@ -53,6 +63,8 @@ class Batch:
                 raise _too_far("at", event.at)
             self._singles.append(event)
             self.scan_count += 1
+            if not event.void:
+                self.scan_stamps.add(event.at)
         elif isinstance(event, Scans):
             names = names_in(bytes(event.resources))
             self._add_arrays(event, names, np.arange(len(names)), event.at, "at")
@@ -93,6 +105,8 @@ class Batch:
             at = at if isinstance(at, int) else at[received]
         rows[MW:] = VOID if event.void else kilowatts(readings)
         self.scan_count += rows.shape[1]
+        if rows.size and not event.void:
+            self.scan_stamps.update([at] if isinstance(at, int) else at[[0, -1]].tolist())
         self._file(names, rows, at)
 
     def _file(self, names: tuple[str, ...], rows: Ints, at: int | NDArray[np.int64]) -> None:

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from datetime import date
 
-from settlement.charges import UPLIFT
+from settlement.charges import CHARGES, UPLIFT
 from settlement.clock import HOUR, hours_of
+from settlement.faults import PASSING, TooLarge, can_be_kept, fault, require_can_be_kept
 from settlement.results import Line, Party, PartyDay, Problem, Quality, coalesced
 from settlement.rules.guarantees import Guarantee, Hours, guarantees
 from settlement.tally import by_cause
@@ -16,11 +17,34 @@ _DAY_AHEAD = frozenset({"bpcg_da", "bpcg_da_import", "bpcg_da_reserves", "bpcg_a
 
 def settle_party_day(party: str, day: date, hours: Hours, trace: Trace | None = None) -> PartyDay:
     """`hours` are the party's settled hours of that day, in order."""
+    try:
+        return _rolled_up(party, day, hours, trace)
+    except PASSING:
+        raise
+    except Exception as error:
+        if trace:
+            trace.steps[:] = [step for step in trace.steps if CHARGES[step.charge].period == "hourly"]
+        problems = [problem for result in hours.values() for problem in result.problems]
+        problems.append(fault(party, "its daily uplift", error, hours_of(day)))
+        return PartyDay(
+            _who(hours), Quality.INCOMPLETE, None, uplift=_hourly_uplift(hours), problems=coalesced(problems)
+        )
+
+
+def _who(hours: Hours) -> Party:
+    return next((result.who for result in hours.values() if result.who.supplier), next(iter(hours.values())).who)
+
+
+def _hourly_uplift(hours: Hours) -> list[Line]:
+    return [line for result in hours.values() for line in result.lines if line.charge in UPLIFT]
+
+
+def _rolled_up(party: str, day: date, hours: Hours, trace: Trace | None) -> PartyDay:
     results, whole = hours.values(), hours_of(day)
     covered = [span for result in results for span in result.covered]
     problems = [problem for result in results for problem in result.problems]
     problems += _gaps(party, _required(hours, whole), covered)
-    who = next((result.who for result in results if result.who.supplier), next(iter(results)).who)
+    who = _who(hours)
     if any(result.who.supplier not in (None, who.supplier) for result in results):
         who, message = Party(who.kind), "it names more than one supplier, so it cannot be invoiced"
         problems.append(Problem(party, "conflict", message, whole.start, whole.stop))
@@ -38,8 +62,11 @@ def settle_party_day(party: str, day: date, hours: Hours, trace: Trace | None = 
             done.lines.append(Line(party, found.charge, None, amount, _quality(found, hours, done), parts))
         if found.terms and found.charge not in _DAY_AHEAD:
             _add_running(done.running, found, hours)
-    done.uplift = [line for result in results for line in result.lines if line.charge in UPLIFT] + done.lines
+    done.uplift = _hourly_uplift(hours) + done.lines
     done.alerts = coalesced(alerts)
+    require_can_be_kept(done.lines, done.alerts)
+    if not all(map(can_be_kept, done.running.values())):
+        raise TooLarge("real-time BPCG so far")
     return done
 
 
@@ -84,8 +111,8 @@ def _disputed(hours: Hours) -> bool:
 
 
 def _quality(found: Guarantee, hours: Hours, done: PartyDay) -> Quality:
-    if found.charge == "bpcg_rt_reserves" and done.quality == Quality.ESTIMATED:
-        return Quality.COMPLETE  # it reads schedules, not output
+    if found.charge == "bpcg_rt_reserves" and done.quality == Quality.ESTIMATED:  # it reads no meter
+        return Quality.ESTIMATED if any("sparse" in result.marks for result in hours.values()) else Quality.COMPLETE
     if found.charge not in _DAY_AHEAD or found.startups:  # a day-ahead start is prorated by what ran
         return done.quality
     unsettled = any(found.charge in result.unsettled for result in hours.values())

@@ -17,9 +17,11 @@ from settlement.events.prices import AncillaryPrice, Lbmp
 from settlement.explain import fact_document, fact_order
 from settlement.facts import Book, Source
 from settlement.inputs import Inputs, inputs_of, is_shared, owner_of
+from settlement.reworked import under_revision
 from settlement.scans import MW, WHO, ScanTable, joined
 from settlement.statement import Statement, heading
 from settlement.view import DayView
+from tariff import revisions
 from tariff.baseline import LOOKBACK_DAYS
 from tariff.damap import BID_RULE_REACH_H
 from tariff.exact import money
@@ -65,7 +67,18 @@ class ChangedParameter(NamedTuple):
     after: Any
 
 
-Change = ChangedFact | ChangedScans | ChangedCarry | ChangedPool
+class ChangedRules(NamedTuple):
+    """The revision of our own rules."""
+
+    before: int
+    after: int
+
+    @property
+    def corrections(self) -> list[str]:
+        return [each.text for each in revisions.between(self.before, self.after)]
+
+
+Change = ChangedFact | ChangedScans | ChangedCarry | ChangedPool | ChangedRules
 
 
 @dataclass(frozen=True)
@@ -86,25 +99,30 @@ def diff(before: DayView, after: DayView, parties: Collection[str] | None = None
     for pool in _changed_pools(old, new):
         changes.add(pool, recovering_charge(pool.name), f"{pool.name}_station_power")
     found = [(line, changes.behind(line)) for line in lines]
+    if old.rules_revision != new.rules_revision:
+        restated = under_revision(before, new.rules_revision).statement()
+        by_rules = {(line.party, line.charge, line.hour) for line in moved(old, restated)}
+        for line, places in found:
+            if (line.party, line.charge, line.hour) in by_rules or not places:
+                places.insert(0, len(changes.all))
+        changes.add(ChangedRules(old.rules_revision, new.rules_revision))
     read = {place for _, places in found for place in places}
     # Another party's price point or pool is no secret, but it is no concern of theirs either.
     kept = [n for n, change in enumerate(changes.all) if n in read or _stands_alone(change, parties)]
     renumbered = {place: n for n, place in enumerate(kept)}
-    names = sorted(old.parameters | new.parameters)
-    parameters = [ChangedParameter(name, old.parameters.get(name), new.parameters.get(name)) for name in names]
     return Diff(
         old,
         new,
         [(line, [renumbered[place] for place in places]) for line, places in found],
         [changes.all[place] for place in kept],
-        [each for each in parameters if each.before != each.after],
+        [ChangedParameter(name, old.parameters[name], new.parameters[name]) for name in old.parameters_unlike(new)],
     )
 
 
 def _stands_alone(change: Change, parties: Collection[str] | None) -> bool:
     if isinstance(change, ChangedFact):
         return parties is None or owner_of(change.either) in parties
-    return isinstance(change, ChangedScans)
+    return isinstance(change, ChangedScans | ChangedRules)
 
 
 class _Changes:
@@ -213,6 +231,8 @@ def _readers(fact: Fact) -> list[tuple[str, Any]]:
 def _reads(inputs: Inputs, change: Change) -> bool:
     if isinstance(change, ChangedFact):
         return any(inputs.reads(fact) for fact in change if fact)
+    if isinstance(change, ChangedRules):
+        return False  # the lines that it moves are found by working the day again
     if isinstance(change, ChangedPool):
         return change.hour is None or change.hour in inputs.hours
     if isinstance(change, ChangedCarry):
@@ -251,6 +271,8 @@ def _change_document(change: Change) -> dict[str, Any]:
     if isinstance(change, ChangedFact):
         before, after = (fact and fact_document(fact) for fact in change)
         return {"kind": "fact", "before": before, "after": after}
+    if isinstance(change, ChangedRules):
+        return {"kind": "rules", "before": change.before, "after": change.after, "corrections": change.corrections}
     hour = change.hour and stamp(change.hour)
     if isinstance(change, ChangedPool):
         place = {"kind": "pool", "pool": change.name, "subzone": change.subzone, "hour": hour}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from settlement.billing.draft import Draft
-from settlement.billing.steps import BILLING_STEPS
+from settlement.billing.steps import BILLING_STEPS, run_steps
 from settlement.clock import HOUR, hours_of
 from settlement.day import settle_party_day
 from settlement.events.base import Scope
@@ -97,10 +97,7 @@ def assemble(
         draft.problems += done.problems
         draft.parties[party] = done.who
         quality = max(quality, done.quality)
-    draft.problems += _market_problems(draft)
-    for step in BILLING_STEPS:
-        step(draft)
-    draft.problems += _namesakes(draft)
+    run_steps(draft, (_report_market_problems, *BILLING_STEPS, _report_namesakes))
     if any(problem.blocks_close for problem in draft.problems):
         quality = Quality.INCOMPLETE
     return Statement(
@@ -117,7 +114,11 @@ def assemble(
     )
 
 
-def _namesakes(draft: Draft) -> Iterator[Problem]:
+def _report_market_problems(draft: Draft) -> None:
+    draft.problems += _market_problems(draft)
+
+
+def _report_namesakes(draft: Draft) -> None:
     """A line is invoiced to its party's supplier, so a customer must not share a name with another's party."""
     whole = hours_of(draft.day)
     facts = (fact for hour in whole for fact in draft.billing(hour).winners.values() if not fact.void)
@@ -125,7 +126,7 @@ def _namesakes(draft: Draft) -> Iterator[Problem]:
         if (who := draft.parties[str(name)]).supplier not in (None, name):
             draft.parties[str(name)] = replace(who, supplier=None)
             message = "one name is both a customer and another supplier's resource or transaction"
-            yield Problem(str(name), "conflict", message, whole.start, whole.stop)
+            draft.problem(str(name), "conflict", message)
 
 
 def _market_problems(draft: Draft) -> Iterator[Problem]:

@@ -11,3 +11,7 @@ class Unavailable(Refused):
 
 class NotFound(Refused):
     """No such day, version or party."""
+
+
+class Damaged(Refused):
+    """A file of the archive is missing or altered. Waiting will not mend it."""

@@ -48,6 +48,7 @@ class Explanation:
 
     day: date
     edition: str
+    rules_revision: int
     version: int | None
     party: str
     charge: str
@@ -157,6 +158,7 @@ def explain(view: DayView, party: str, charge: str, hour: int | None) -> Explana
     return Explanation(
         day,
         statement.edition,
+        view.rules.revision,
         statement.version,
         party,
         charge,
@@ -253,6 +255,7 @@ def explanation_document(explanation: Explanation) -> dict[str, Any]:
     return {
         "day": e.day.isoformat(),
         "edition": e.edition,
+        "rules_revision": e.rules_revision,
         "status": "provisional" if e.version is None else "final",
         "version": e.version,
         "party": e.party,

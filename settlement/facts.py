@@ -10,10 +10,12 @@ from msgspec import structs
 
 from settlement.batch import Batch
 from settlement.clock import HOUR, day_of, hour_of
+from settlement.events import limits
 from settlement.events.base import Fact, Key, Scope
 from settlement.events.codec import encode
 from settlement.events.prices import Span
 from settlement.events.resources import Resource
+from settlement.events.services import BlackStartTest, VoltageFailure
 from settlement.scans import EMPTY, ScanTable, merged
 
 F = TypeVar("F", bound=Fact)
@@ -69,6 +71,12 @@ class FactSet:
 
     def resources(self, day: date) -> list[Resource]:
         return [found for name in sorted(self._registrations) if (found := self.registered(name, day))]
+
+    def penalty_days(self) -> set[date]:
+        """A failure of voltage support or of a black start test costs money on its day, whatever else that holds."""
+        tested = {test.on for test in self.of(BlackStartTest) if not test.passed}
+        failed = {day_of(failure.at) for failure in self.of(VoltageFailure)}
+        return failed | {day for day in tested if limits.FIRST_YEAR <= day.year <= limits.LAST_YEAR}
 
     @cached_property
     def _by_type(self) -> dict[type[Fact], list[Any]]:
@@ -178,6 +186,6 @@ class Book:
         return sorted(self._scans)
 
     def days(self) -> list[date]:
-        """The dispatch days that hold anything but prices."""
+        """The dispatch days that hold anything but prices and registrations."""
         hours = {hour for scope, hour in self.sets if scope in ("party", "billing")} | self._scans.keys()
-        return sorted({day_of(hour) for hour in hours})
+        return sorted({day_of(hour) for hour in hours} | self.facts("standing", 0).penalty_days())

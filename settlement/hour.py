@@ -1,17 +1,21 @@
 """Settles one hour for every party in a source. The stream and `settle` both come through here."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from settlement.billing.voltage_failures import disqualified
+from settlement.billing.voltage_failures import excuses, failures_of, penalized
 from settlement.clock import HOUR, day_of
+from settlement.doubtful import ImpossibleScans, possible_scans
+from settlement.errors import Damaged
 from settlement.events.base import Key
 from settlement.events.resources import Basepoint, Bid, ReferenceBid, Resource, Schedule
 from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
 from settlement.facts import FactSet, Source
+from settlement.faults import PASSING, fault
 from settlement.market import MarketHour
 from settlement.resource_hour import Memo, settle_resource
 from settlement.results import Carry, HourResult, IntervalRow, Party, Quality
@@ -47,42 +51,104 @@ def settle_hour(
     chosen: Callable[[str], bool] | None = None,
 ) -> SettledHour:
     """`carries` are the hour before's. Only the chosen parties are settled; with a trace, only its party."""
-    market = market or MarketHour(source, hour)
-    nearby = {each: source.facts("party", each) for each in nearby_hours(hour)}
-    facts, registry, day = nearby[hour], source.facts("standing", 0), day_of(hour)
-    scans, lost = source.scans(hour).standing()
-    stated, scanned, conflicts = facts.parties(), _names_in(scans), _conflicts(facts, lost)
-    names = sorted(filter(trace.party.__eq__ if trace else chosen, stated.keys() | scanned | conflicts.keys()))
-    resources = {name: registry.registered(name, day) for name in names}
-    basepoints = {name: sorted(stated.get(name, {}).get(Basepoint, ()), key=_START) for name in names}
-    sums = _telemetry(source, hour, scans, resources, basepoints, rules)
-    disputed = {key[1] for key in registry.rivals if key[0] == Resource.TYPE} | conflicts.keys()
-
+    shared = _Hour(source, hour, rules, market or MarketHour(source, hour), trace.party.__eq__ if trace else chosen)
     settled = SettledHour({}, {})
-    for name in names:
-        resource, own = resources[name], stated.get(name, {})
+    for name in shared.resources:
         tally = Tally(name, hour, Party("unregistered"), trace and trace.at(hour))
-        tally.disputed = name in disputed
-        for message in conflicts.get(name, ()):
-            tally.problem("conflict", message)
-        if resource and (name in scanned or own.keys() - _TRANSACTIONS):
-            tally.result.who = Party(resource.kind, resource.supplier, resource.zone, resource.subzone)
-            tally.disputed |= market.disputes(resource.ptid, resource.zone)
-            terms = _terms(resource, hour, rules, nearby, market, basepoints[name])
-            terms.disqualified = disqualified(registry, name, day)
-            if resource.kind != "tie" and (name in scanned or basepoints[name] or terms.has_award):
-                tally.result.marks.append("must_cover_day")
-            memo = None if memos is None else memos.setdefault(name, Memo())
-            rows = settle_resource(tally, terms, basepoints[name], sums[name], carries.get(name), market, nearby, memo)
-            if rows:
-                settled.intervals[name] = rows
-        elif name in scanned or own.keys() - _TRANSACTIONS:
-            tally.result.quality = Quality.INCOMPLETE
-            tally.problem("unregistered", "its facts wait for a resource event that registers it")
-        if not _TRANSACTIONS.isdisjoint(own):
-            _settle_transaction(tally, facts, carries.get(name), market, rules)
-        settled.results[name] = tally.finish()
+        try:
+            rows = shared.settle(tally, carries.get(name), None if memos is None else memos.setdefault(name, Memo()))
+            settled.results[name] = tally.finish()
+        except (*PASSING, Damaged):  # a damaged file is not this party's doing
+            raise
+        except Exception as error:
+            settled.results[name], rows = _faulted(tally, error), []
+        if rows:
+            settled.intervals[name] = rows
     return settled
+
+
+class _Hour:
+    """What the chosen parties' hours have in common."""
+
+    def __init__(
+        self, source: Source, hour: int, rules: Parameters, market: MarketHour, chosen: Callable[[str], bool] | None
+    ) -> None:
+        self.source, self.hour, self.day, self.rules, self.market = source, hour, day_of(hour), rules, market
+        self.nearby = {each: source.facts("party", each) for each in nearby_hours(hour)}
+        self.registry = source.facts("standing", 0)
+        self.scans, lost = source.scans(hour).standing()
+        self.stated, self.scanned = self.nearby[hour].parties(), _names_in(self.scans)
+        self.conflicts = _conflicts(self.nearby[hour], lost)
+        self.disputed = {key[1] for key in self.registry.rivals if key[0] == Resource.TYPE} | self.conflicts.keys()
+        names = sorted(filter(chosen, self.stated.keys() | self.scanned | self.conflicts.keys()))
+        self.resources = {name: self.registry.registered(name, self.day) for name in names}
+        self.basepoints = {name: sorted(self.stated.get(name, {}).get(Basepoint, ()), key=_START) for name in names}
+        self.telemetry: _Telemetry | None = None
+        with suppress(Exception):  # then each is measured alone, and the error comes back to the one that caused it
+            self.telemetry = self._measured(self.resources)
+
+    def settle(self, tally: Tally, carry: Carry | None, memo: Memo | None) -> list[IntervalRow]:
+        name, rows = tally.party, []
+        own = self.stated.get(name, {})
+        tally.disputed = name in self.disputed
+        for message in self.conflicts.get(name, ()):
+            tally.problem("conflict", message)
+        if name in self.scanned or own.keys() - _TRANSACTIONS:
+            if resource := self.resources[name]:
+                rows = self._settle_resource(tally, resource, carry, memo)
+            else:
+                tally.result.quality = Quality.INCOMPLETE
+                tally.problem("unregistered", "its facts wait for a resource event that registers it")
+        if not _TRANSACTIONS.isdisjoint(own):
+            _settle_transaction(tally, self.nearby[self.hour], carry, self.market, self.rules)
+        return rows
+
+    def _settle_resource(
+        self, tally: Tally, resource: Resource, carry: Carry | None, memo: Memo | None
+    ) -> list[IntervalRow]:
+        name, basepoints = tally.party, self.basepoints[tally.party]
+        tally.result.who = Party(resource.kind, resource.supplier, resource.zone, resource.subzone)
+        tally.disputed |= self.market.disputes(resource.ptid, resource.zone)
+        terms = _terms(resource, self.hour, self.rules, self.nearby, self.market, basepoints)
+        if failures := failures_of(self.registry, name):
+            counted = penalized(self.source, self.registry, name, self.day, self.rules)
+            terms.disqualified = any(each.disqualifies for each in counted)
+            tally.result.excused = [int(each.at) for each in failures if any(excuses(b, each) for b in basepoints)]
+        if resource.kind != "tie" and (name in self.scanned or basepoints or terms.has_award):
+            tally.result.marks.append("must_cover_day")
+        telemetry = self.telemetry or self._measured({name: resource})
+        if impossible := telemetry.impossible.get(name):
+            tally.problem("impossible_scan", impossible.message, impossible)
+        return settle_resource(tally, terms, basepoints, telemetry.sums[name], carry, self.market, self.nearby, memo)
+
+    def _measured(self, resources: Mapping[str, Resource | None]) -> "_Telemetry":
+        windows = [window for resource in resources.values() if resource for window in self._windows(resource)]
+        table = table_for(self.source, self.hour, self.scans, windows)
+        table, impossible = possible_scans(table, self.hour, resources, self.rules)
+        sums: dict[str, dict[int, Sums]] = {name: {} for name in resources}
+        for window, row in zip(windows, measure(table, self.hour, windows), strict=True):
+            sums[window[0]][window[1]] = row
+        return _Telemetry(sums, impossible)
+
+    def _windows(self, resource: Resource) -> Iterator[Window]:
+        name, share = resource.resource, self.rules.control_error_tolerance * 1000
+        normal = int(resource.uol_mw * share // 1)
+        for b in self.basepoints[name]:
+            tolerance = normal if b.uol_mw is None else int(b.uol_mw * share // 1)
+            yield name, b.start, b.end, bool(b.regulation_mw), tolerance
+
+
+class _Telemetry(NamedTuple):
+    sums: dict[str, dict[int, Sums]]  # by resource, then by the interval's start
+    impossible: dict[str, ImpossibleScans]
+
+
+def _faulted(tally: Tally, error: Exception) -> HourResult:
+    """Nothing that was worked before the error is kept, and the party's daily lines are in doubt."""
+    if tally.trace:
+        tally.trace.steps[:] = [step for step in tally.trace.steps if step.hour != tally.hour]
+    problem = fault(tally.party, "its hour", error, range(tally.hour, tally.hour + HOUR))
+    return HourResult(tally.result.who, marks=["disputed"], quality=Quality.INCOMPLETE, problems=[problem])
 
 
 def nearby_hours(hour: int) -> range:
@@ -110,33 +176,6 @@ def _conflicts(facts: FactSet, lost: ScanTable) -> dict[str, list[str]]:
             "two different scans have one time and rev; send the right one with a higher rev"
         )
     return found
-
-
-def _telemetry(
-    source: Source,
-    hour: int,
-    scans: ScanTable,
-    resources: Mapping[str, Resource | None],
-    basepoints: Mapping[str, list[Basepoint]],
-    rules: Parameters,
-) -> dict[str, dict[int, Sums]]:
-    def windows_of(name: str, resource: Resource) -> Iterator[Window]:
-        share = rules.control_error_tolerance * 1000
-        normal = int(resource.uol_mw * share // 1)
-        for b in basepoints[name]:
-            yield (
-                name,
-                b.start,
-                b.end,
-                bool(b.regulation_mw),
-                normal if b.uol_mw is None else int(b.uol_mw * share // 1),
-            )
-
-    windows = [window for name, resource in resources.items() if resource for window in windows_of(name, resource)]
-    sums: dict[str, dict[int, Sums]] = {name: {} for name in resources}
-    for window, row in zip(windows, measure(table_for(source, hour, scans, windows), hour, windows), strict=True):
-        sums[window[0]][window[1]] = row
-    return sums
 
 
 def _terms(

@@ -11,12 +11,21 @@ from settlement.terms import Terms
 from settlement.trace import Trace
 from tariff import energy, merit, performance
 from tariff.bids import economic_operating_point
+from tariff.energy import Metered
 from tariff.exact import MW, ONE, ZERO, Dollars, Number, Price
+from tariff.parameters import Parameters
+from tariff.revisions import Correction
 
-AUTHORIZED = frozenset({"startup", "shutdown", "testing"})
+_AUTHORIZED = frozenset({"startup", "shutdown", "testing"})
 # The classes of pickup whose tails are counted apart.
 ANY_PICKUP, PICKUP_IN_ZONE, SUPPLEMENTAL, MAX_GEN_IN_ZONE = range(4)
-Metered = tuple[Number, Number]  # the hour's meter reading and its integrated telemetry, in MWh
+
+
+def is_authorized(basepoint: Basepoint, rules: Parameters) -> bool:
+    """Whether it is in a start-up, shutdown or testing period."""
+    if basepoint.oom_type in merit.AUTHORIZED and rules.has(Correction.AUTHORIZED_BY_OOM):
+        return True
+    return not basepoint.flags.isdisjoint(_AUTHORIZED)
 
 
 def pickup_tails(before: Tails, pickups: Sequence[Pickup], basepoint: Basepoint, zone: str, tail: int) -> Tails:
@@ -75,7 +84,7 @@ class Interval:
         services: ServicePrices,
         trace: Trace | None,
     ) -> None:
-        resource, rules, flags = terms.resource, terms.rules, basepoint.flags
+        resource, rules = terms.resource, terms.rules
         self.terms, self.basepoint, self.tails, self.trace = terms, basepoint, tails, trace
         self.energy_price, self.services = energy_price, services
         self.rates: dict[str, Dollars] = {}
@@ -104,9 +113,9 @@ class Interval:
             self.nce = performance.negative_control_error(self.output, self.plu)
             self.pce = Number(over_kw, 1000) - count * tolerance if count else ZERO
 
-        self.actual = actual = energy.metered_output(self.output, *metered) if metered else self.output
+        self.actual = actual = energy.metered_output(self.output, metered, rules) if metered else self.output
         self.band = energy.overgeneration_band(resource.uol_mw, self.rtd, rules)
-        self.authorized = bool(flags) and not flags.isdisjoint(AUTHORIZED)
+        self.authorized = is_authorized(basepoint, rules)
         self.uncapped = self.authorized or (bool(resource.traits) and self._uncapped_by_trait())
         self.aei = actual if self.uncapped or actual <= self.agc else min(actual, self.agc + self.band)
         self._eop: MW | None = None

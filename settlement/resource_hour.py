@@ -7,10 +7,12 @@ from typing import Any
 
 from msgspec import Struct
 
+from settlement import doubtful
 from settlement.clock import HOUR
 from settlement.events.resources import AbortedStart, Basepoint, Bid, Meter, QuickStart, SreCommitment
 from settlement.facts import FactSet
-from settlement.interval import Interval, Metered, pickup_tails
+from settlement.faults import can_be_kept
+from settlement.interval import Interval, pickup_tails
 from settlement.market import MarketHour, Missing
 from settlement.results import NO_TAILS, Carry, IntervalRow, Quality, Starts
 from settlement.rules import ancillary, bidding, bpcg, damap, energy
@@ -19,7 +21,9 @@ from settlement.telemetry import Sums
 from settlement.terms import SELF_COMMITTED, Terms, mitigated_startup
 from settlement.trace import Trace
 from tariff import merit
+from tariff.energy import Metered
 from tariff.exact import ZERO, Dollars, Number
+from tariff.revisions import Correction
 
 DayAheadRule = Callable[[Terms, dict[str, Dollars], Trace | None], Dollars]
 _DA_SERVICES: dict[str, DayAheadRule] = {
@@ -58,6 +62,8 @@ POOR_REGULATION = Number(85, 100)  # an alert's threshold; the tariff has none
 _EXPECTED_TO_RUN = frozenset({"sre", "forced_outage", "out_of_service"})  # in an SRE, whatever the base point
 _shown = lru_cache(maxsize=1 << 12)(float)  # bids and prices repeat, and a fraction is slow to convert
 _NO_SCAN = Missing("no_scans", "no scan was received")
+_SPARSE = "too few of the six-second scans came, so the figures are estimated"
+_BATTERY = "its bid goes below 0 MW, so it is probably a battery; NYISO's rules for those are later than ours"
 
 
 class Settled(Struct, gc=False):
@@ -102,10 +108,15 @@ def settle_resource(
 
     sound, filled = tally.cover(basepoints, before.end if before else 0)
     filled = filled and all(sums[basepoint.start][0] for basepoint in sound)
-    meter = facts.get(Meter, name, hour)
+    meter = doubtful.possible_meter(tally, facts.get(Meter, name, hour), resource, terms.rules)
     integrated = _integrated(sound, sums) if resource.kind != "demand" or meter else ZERO
-    metered = (meter.mwh, _over_one_hour(integrated, sound)) if meter and filled else None
+    metered = _metered(meter, integrated, sound, sums) if meter and filled else None
     result.quality = Quality.COMPLETE if metered else Quality.ESTIMATED if filled else Quality.INCOMPLETE
+    if sparse := [b for b in sound if doubtful.is_sparse(b, sums[b.start][0], terms.rules)]:
+        result.quality = max(result.quality, Quality.ESTIMATED)
+        result.marks.append("sparse")
+        for basepoint in sparse:
+            tally.problem("sparse_scans", _SPARSE, basepoint)
     if resource.kind != "demand":
         tally.add("mwh", meter.mwh if meter else integrated)
         result.marks += ["metered"] * bool(meter)
@@ -119,11 +130,15 @@ def settle_resource(
         if offered := facts.get(Bid, name, "rt", hour):
             for breach in bidding.breaches(terms, offered):
                 tally.problem("bid_rule", breach)
+    if doubtful.looks_like_a_battery(resource, terms.da_bid, terms.rt_bid) and terms.rules.has(
+        Correction.BATTERY_WARNING
+    ):
+        tally.problem("later_rules", _BATTERY)
     if resource.kind == "generator":
         run = list(zip(sound, settled, strict=True))
         _record_running(tally, terms, run)
         _record_starts(tally, terms, run, facts)
-        _rare_payments(tally, terms, run, facts)
+        _rare_payments(tally, terms, run, facts, meter)
     return [each.row for each in settled]
 
 
@@ -136,9 +151,11 @@ def _integrated(basepoints: Sequence[Basepoint], sums: Mapping[int, Sums]) -> Nu
     return sum((Number(total, scans * 1000 * HOUR) for scans, total in by_scans.items() if scans), ZERO)
 
 
-def _over_one_hour(integrated: Number, basepoints: Sequence[Basepoint]) -> Number:
-    """A meter reads one hour, but intervals that straddle its ends add up to more or less."""
-    return integrated * HOUR / sum(basepoint.end - basepoint.start for basepoint in basepoints)
+def _metered(meter: Meter, integrated: Number, basepoints: Sequence[Basepoint], sums: Mapping[int, Sums]) -> Metered:
+    absolute = integrated - 2 * _integrated([b for b in basepoints if sums[b.start][1] < 0], sums)
+    # A meter reads one hour, but intervals that straddle its ends add up to more or less.
+    to_one_hour = Number(HOUR, sum(basepoint.end - basepoint.start for basepoint in basepoints))
+    return Metered(meter.mwh, integrated * to_one_hour, absolute * to_one_hour)
 
 
 def _settle_intervals(
@@ -213,8 +230,8 @@ def _settle_interval(i: Interval) -> Settled:
         _shown(i.eop) if priced and i.terms.rt_bid and kind == "generator" else None,
         float(i.actual),
         _shown(i.lbmp) if priced else None,
-        None if "damap" in missing else margin,
-        None if missing and not missing.keys().isdisjoint(_GUARANTEES) else guarantee,
+        None if "damap" in missing or not can_be_kept(margin) else margin,
+        None if (missing and not missing.keys().isdisjoint(_GUARANTEES)) or not can_be_kept(guarantee) else guarantee,
     )
     return Settled(row, Carry(row.end, i.plu, i.tails), rates, missing, cause, alert, i.actual > ZERO)
 
@@ -269,7 +286,9 @@ def _record_running(tally: Tally, terms: Terms, run: Run) -> None:
     if any(b.mw > 0 or b.flags & _EXPECTED_TO_RUN for b in idle):
         tally.add("idle_s", Number(sum(b.end - b.start for b in idle)))
     if terms.resource.voltage_support:
-        in_service_s = sum(b.end - b.start for b, _ in run if bpcg.in_service(b))
+        in_service_s = sum(b.end - b.start for b, done in run if bpcg.in_service(terms, b, bool(done.row.actual_mw)))
+        if any(bpcg.in_service(terms, b, True) != bpcg.in_service(terms, b, False) for b, _ in run):
+            tally.result.marks.append("output_decides_service")
         tally.add("in_service_s", Number(HOUR if any(b.oom_type for b, _ in run) else in_service_s))
 
 
@@ -301,13 +320,12 @@ def _record_starts(tally: Tally, terms: Terms, run: Run, facts: FactSet) -> None
         tally.lacks("bpcg_rt", Missing("missing_bid", "no real-time bid"), None)
 
 
-def _rare_payments(tally: Tally, terms: Terms, run: Run, facts: FactSet) -> None:
+def _rare_payments(tally: Tally, terms: Terms, run: Run, facts: FactSet, meter: Meter | None) -> None:
     name, hour = terms.resource.resource, terms.hour
     if aborted := facts.get(AbortedStart, name, hour):
         cause = "local" if aborted.local else "reliability"
         tally.add("bpcg_aborted_start", bpcg.aborted_start(aborted, tally.trace), cause)
     if offer := facts.get(QuickStart, name, hour):
-        meter = facts.get(Meter, name, hour)
         produced = meter.mwh > 0 if meter else any(outcome.produced for _, outcome in run)
         tally.result.marks.append("must_cover_hour")  # silence does not show that it produced nothing
         tally.attempt("quick_start_reserves", partial(ancillary.quick_start, terms, offer, produced, tally.trace))

@@ -31,7 +31,9 @@ class Line(Struct, array_like=True, omit_defaults=True, gc=False):
     parts: dict[str, int] | None = None  # adds up to `cents`: energy by component, uplift by cause
 
 
-WARNINGS = frozenset({"bid_rule", "unknown_oom_type", "silent", "unallocated"})
+WARNINGS = frozenset(
+    {"bid_rule", "unknown_oom_type", "silent", "unallocated", "impossible_scan", "sparse_scans", "later_rules"}
+)
 
 
 class Problem(Struct, array_like=True, frozen=True, order=True, gc=False):
@@ -128,6 +130,7 @@ class HourResult(Struct, array_like=True, omit_defaults=True, gc=False):
     unsettled: list[str] = field(default_factory=list)  # charges that lack an input
     problems: list[Problem] = field(default_factory=list)
     alerts: list[Problem] = field(default_factory=list)
+    excused: list[int] = field(default_factory=list)  # when failures of voltage support fell in its outages
 
 
 class PartyDay(Struct, array_like=True, omit_defaults=True, gc=False):

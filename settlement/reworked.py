@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
+from msgspec.structs import replace
+
 from settlement.engine import assemble, gathered, settle_days, settle_hours
 from settlement.facts import Book, Source
 from settlement.hour import SettledHour
 from settlement.results import Carry, IntervalRow
 from settlement.statement import Statement
-from settlement.view import Hours
+from settlement.view import DayView, Hours
 from tariff.parameters import Parameters, Rulebook
 
 
@@ -44,6 +46,11 @@ class Reworked:
     @cached_property
     def _statement(self) -> Statement:
         return assemble(self.facts, self.day, self.rules, self.hours())
+
+
+def under_revision(view: DayView, revision: int) -> Reworked:
+    """The same facts and parameters, by another revision of the rules."""
+    return Reworked(view.day, replace(view.rules, revision=revision), view.source(), view.carries())
 
 
 def book_day(book: Book, day: date, rulebook: Rulebook) -> Reworked:

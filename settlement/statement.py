@@ -13,6 +13,7 @@ from tariff.exact import money
 from tariff.revisions import FIRST
 
 Intervals = Mapping[str, list[IntervalRow]]
+_NO_NEWS = ("silent", "later_rules")  # warnings that say nothing of the day's own figures
 
 
 class Pool(Struct, array_like=True, gc=False):
@@ -54,10 +55,18 @@ class Statement(Struct, kw_only=True):
         return [problem for problem in self.problems if problem.blocks_close]
 
     def says_the_same_as(self, other: "Statement") -> bool:
-        """A resource registered since, of which the day knows nothing, is no reason to restate it."""
-        ours, theirs = ([p for p in each.problems if p.kind != "silent"] for each in (self, other))
-        content = ("lines", "pools", "parties", "parameters", "determinants")
-        return ours == theirs and all(getattr(self, name) == getattr(other, name) for name in content)
+        """Neither a resource registered since, nor a revision of the rules that moves nothing, restates a day."""
+        ours, theirs = ([p for p in each.problems if p.kind not in _NO_NEWS] for each in (self, other))
+        content = ("lines", "pools", "parties", "determinants")
+        return (
+            ours == theirs
+            and not self.parameters_unlike(other)
+            and all(getattr(self, name) == getattr(other, name) for name in content)
+        )
+
+    def parameters_unlike(self, other: "Statement") -> list[str]:
+        """Of those that both have: a later revision of the rules may have more."""
+        return sorted(name for name, value in self.parameters.items() if other.parameters.get(name, value) != value)
 
     def customer_of(self, party: str) -> str:
         """Who is invoiced for a party: its supplier, or itself."""
@@ -140,6 +149,7 @@ def heading(statement: Statement) -> dict[str, Any]:
     return {
         "day": statement.day.isoformat(),
         "edition": statement.edition,
+        "rules_revision": statement.rules_revision,
         "status": statement.status,
         "version": statement.version,
         "quality": statement.quality.label,

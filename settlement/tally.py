@@ -5,6 +5,7 @@ from typing import Protocol, TypeVar
 
 from settlement.charges import CHARGES, part_names
 from settlement.clock import HOUR
+from settlement.faults import require_can_be_kept
 from settlement.market import Missing
 from settlement.results import HourResult, Line, Party, Problem, Quality, coalesced
 from settlement.trace import Trace
@@ -103,6 +104,7 @@ class Tally:
                 result.lines.append(Line(self.party, name, self.hour, amount, self._quality(name), parts))
         if result.problems or result.alerts:
             result.problems, result.alerts = coalesced(result.problems), coalesced(result.alerts)
+        require_can_be_kept(result.lines, result.alerts)
         return result
 
     def _quality(self, charge: str) -> Quality:
@@ -110,6 +112,6 @@ class Tally:
         if self.disputed or charge in self.result.unsettled:
             return Quality.INCOMPLETE
         metered = charge in _METERED or (charge == "damap" and self.result.who.kind != "storage")
-        if charge in _DAY_AHEAD or (quality == Quality.ESTIMATED and not metered):
+        if charge in _DAY_AHEAD or (quality == Quality.ESTIMATED and not metered and "sparse" not in self.result.marks):
             return Quality.COMPLETE
         return quality

@@ -1,5 +1,5 @@
 -- Adds a batch to one slot: its chunks, its dirty marks and its Kafka offsets, all or none.
--- KEYS: offsets, dirty, stamps, reach, feed, then a log for each chunk. ARGV: the plan, then the chunks.
+-- KEYS: offsets, dirty, stamps, reach, feed, heard, arrivals, then a log for each chunk. ARGV: the plan, then the chunks.
 local plan = cjson.decode(ARGV[1])
 local advanced = {}
 for _, span in ipairs(plan.spans) do
@@ -9,10 +9,21 @@ for _, span in ipairs(plan.spans) do
 end
 
 if #plan.spans == 0 or next(advanced) then -- otherwise it is a replay of what this slot holds
-  for n = 6, #KEYS do redis.call('RPUSH', KEYS[n], ARGV[n - 4], plan.token) end
+  for n = 8, #KEYS do redis.call('RPUSH', KEYS[n], ARGV[n - 6], plan.token) end
   for _, field in ipairs(plan.stamps) do redis.call('HSET', KEYS[3], field, plan.token) end
   for hour, last in pairs(plan.reach) do redis.call('ZADD', KEYS[4], 'GT', last, hour) end
   for day, last in pairs(plan.feed) do redis.call('ZADD', KEYS[5], 'GT', last, day) end
+  for day, day_end in pairs(plan.arrivals) do -- see state/arrivals.py
+    local held = redis.call('HGET', KEYS[7], day)
+    local arrival = held and cjson.decode(held) or {at = 0, back_filled = false}
+    if plan.now - arrival.at > plan.pause_s and redis.call('ZCOUNT', KEYS[6], day_end, '+inf') > 2 then
+      arrival.back_filled = true
+    end
+    arrival.at = plan.now
+    redis.call('HSET', KEYS[7], day, cjson.encode(arrival))
+  end
+  for _, minute in ipairs(plan.heard) do redis.call('ZADD', KEYS[6], minute, minute) end
+  if #plan.heard > 0 then redis.call('ZREMRANGEBYRANK', KEYS[6], 0, -plan.most_heard - 1) end
 end
 for _, field in ipairs(plan.marks) do redis.call('HSET', KEYS[2], field, plan.token) end
 for partition, offset in pairs(advanced) do redis.call('HSET', KEYS[1], partition, offset) end

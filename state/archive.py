@@ -4,6 +4,7 @@ DAY/v1/            a final statement
 DAY/v1.published   it has reached its topic
 DAY/held-TOKEN/    the day as it left Redis, if it had changed since its last close
 staging/TOKEN/     a folder that is being written
+checkpoint/        what Redis held beyond those; see state.checkpoint
 """
 
 import re
@@ -34,7 +35,7 @@ class Archive:
 
     def versions(self, day: date) -> list[Folder]:
         """Oldest first."""
-        return sorted(self._matching(day, r"v\d+"), key=lambda folder: int(folder.name.rpartition("v")[2]))
+        return sorted(self._matching(day, r"v\d+"), key=lambda folder: folder.version or 0)
 
     def version(self, day: date, number: int | None = None) -> Folder:
         """By default, the latest."""
@@ -74,6 +75,9 @@ class Archive:
                 self.files.discard(self.staging(token))
 
     def _matching(self, day: date, pattern: str) -> list[Folder]:
-        names = [f"{day}/{name}" for name in self.files.names_in(str(day)) if re.fullmatch(pattern, name)]
+        there = self.files.names_in(str(day))
+        names = [f"{day}/{name}" for name in there if re.fullmatch(pattern, name)]
+        # One that was published is a version still, though its manifest be lost.
+        self._whole.update(f"{day}/{name}" for name in there if f"{name}.published" in there)
         self._whole.update(name for name in names if name not in self._whole and MANIFEST in self.files.names_in(name))
         return [self.folder(name) for name in names if name in self._whole]

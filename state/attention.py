@@ -9,12 +9,15 @@ from typing import Literal
 
 import msgspec
 
-from settlement.alerts import Alert, by_urgency, party_alerts
-from settlement.clock import day_of, stamp
-from settlement.results import Party, PartyDay, Quality
+from settlement.alerts import Alert, by_urgency, fault_alerts, party_alerts
+from settlement.clock import day_of, hours_of, stamp
+from settlement.faults import PASSING, fault
+from settlement.results import Party, PartyDay, Problem, Quality
 from state.board import Board, Health
+from state.faults import Faults
 from state.glance import Glance, Glances
 from state.keys import ALERTS
+from state.ledger import Ledger
 from state.live import Stamps
 from state.store import Store
 
@@ -34,7 +37,8 @@ class Situation:
     settled_time: int | None  # the feed's time as far as its input has been settled; None until that is known
     today: date | None
     open_days: list[date]  # before today
-    glances: dict[date, Glance]  # of today and the latest open days
+    glances: dict[date, Glance]  # of today and the latest open days, but for any that cannot be read
+    faults: dict[date, list[Problem]]
     alerts: list[Alert]  # the most urgent first
 
 
@@ -49,28 +53,37 @@ def day_alerts(glance: Glance, now: int) -> list[Alert]:
 class Attention:
     def __init__(self, store: Store, stall_s: float = STALL_S) -> None:
         self.store, self.glances, self._stall_s = store, Glances(store), stall_s
-        self._closed: set[date] = set()
+        self._ledger, self._closed = Ledger(store), set[date]()
         self._heard: deque[tuple[float, int]] = deque()  # the feed's time, by the wall clock
         self._settled: int | None = None
 
     def look(self) -> Situation:
-        health, stamps = Board(self.store).health(), Stamps.read(self.store)
+        health, faults = Board(self.store).health(), Faults(self.store).all()
         # One mistyped year must not become today.
         feed_time = max((at for at in health.feed_times.values() if at < time() + 86_400), default=None)
-        days = stamps.days()
+        days = self._ledger.live_days()
         today = day_of(feed_time) if feed_time else max(days or self.store.archive.days(), default=None)
         open_days = sorted(day for day in days if today and day < today and not self._is_closed(day))
-        glances = {day: self.glances.of(day, stamps) for day in [*open_days[-_OPEN_DAYS:], today] if day}
+        watched = [day for day in (*open_days[-_OPEN_DAYS:], today) if day]
+        stamps, glances = Stamps.read(self.store, watched), {}
+        for day in watched:
+            try:
+                glances[day] = self.glances.of(day, stamps)
+            except PASSING:
+                raise
+            except Exception as error:
+                faults.setdefault(day, [fault("", "the day", error, hours_of(day))])
         feed = self._feed(health, today if feed_time else None)
         settled = self._settled_time(health, feed_time or 0)
         alerts = [alert for glance in glances.values() for alert in day_alerts(glance, settled or 0)]
+        alerts += [alert for day, own in faults.items() for alert in fault_alerts(day, own)]
         if feed == "stalled":
             since = stamp(int(health.last_input_at or 0))
             alerts.append(Alert(id="stalled_feed", kind="stalled_feed", message="no input is arriving", start=since))
         if health.dead_letters:
             alerts.append(_dead_letters(health))
         alerts.sort(key=by_urgency)
-        return Situation(stamps, health, feed, feed_time, settled, today, open_days, glances, alerts)
+        return Situation(stamps, health, feed, feed_time, settled, today, open_days, glances, faults, alerts)
 
     def published(self) -> dict[str, Alert]:
         """The list as the topic last had it."""

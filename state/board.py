@@ -1,6 +1,6 @@
 """The notice board: workers' reports, the feed's own time and recent dead letters. No money depends on it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from time import time
 from typing import Any
@@ -9,6 +9,7 @@ import msgspec
 import orjson
 
 from state import keys
+from state.connection import texts
 from state.results import Results
 from state.store import Store
 
@@ -16,6 +17,7 @@ RECENT_DEAD_LETTERS = 200
 SILENT_S = 10  # a worker that has not reported for this long is taken to be gone
 _FORGOTTEN_S = 3600
 _SHOWN_CHARS = 2000
+_FEED_DAYS = 400  # more than stamps can run ahead of the clock
 
 
 class Report(msgspec.Struct):
@@ -35,7 +37,7 @@ class Health(msgspec.Struct):
     dirty_hours: int  # counted once for each shard
     dirty_for_s: float  # the age of the oldest mark
     last_input_at: float | None  # wall clock
-    feed_times: dict[date, int]  # for each day, its latest scan or base point
+    feed_times: dict[date, int]  # for each of the latest days, its latest scan or base point
     dead_letters: int
     last_dead_letter_at: int  # wall clock
     waiting_names: int  # resources with events but no registration
@@ -63,22 +65,45 @@ class Board:
         return sorted((report for report in reports if report.at > time() - SILENT_S), key=lambda each: each.name)
 
     def feed_times(self) -> dict[date, int]:
-        days = self._redis.one("ZRANGE", keys.FEED, 0, -1)
+        days = self._redis.one("ZRANGE", keys.FEED, -_FEED_DAYS, -1)
         times = self._redis.one("ZMSCORE", keys.FEED, *days) if days else []
         return {date.fromisoformat(day.decode()): int(float(at)) for day, at in zip(days, times, strict=True) if at}
 
     def note_input(self) -> None:
         self._redis.one("HSET", keys.COUNTS, "last_input_at", time())
 
-    def note_dead_letters(self, letters: Sequence[dict[str, Any]]) -> None:
+    def note_dead_letters(self, letters: Sequence[dict[str, Any]], are_news: bool = True) -> None:
+        """Those that are read again, since Redis lost them, are no news."""
         recent = [each | {"record": each["record"][:_SHOWN_CHARS]} for each in letters[-RECENT_DEAD_LETTERS:]]
         self._redis.run(
             [
                 ("LPUSH", keys.DEAD_LETTERS, *map(orjson.dumps, recent)),
                 ("LTRIM", keys.DEAD_LETTERS, 0, RECENT_DEAD_LETTERS - 1),
-                ("HSET", keys.COUNTS, "last_dead_letter_at", int(time())),
+                *([("HSET", keys.COUNTS, "last_dead_letter_at", int(time()))] if are_news else []),
                 ("HINCRBY", keys.COUNTS, "dead_letters", len(letters)),
             ]
+        )
+
+    def refused(self) -> int:
+        return int(self._redis.one("HGET", keys.COUNTS, "dead_letters") or 0)
+
+    def restore_refused(self, count: int) -> None:
+        if count > self.refused():
+            self._redis.one("HSET", keys.COUNTS, "dead_letters", count)
+
+    def waits_of(self, open_days: Iterable[date], has_workers: bool) -> dict[date, str]:
+        """What each waits for before it closes by itself, as a worker last saw it."""
+        known = self._waits() if has_workers else {}
+        return {day: known.get(day, "a worker to look at it") for day in open_days}
+
+    def _waits(self) -> dict[date, str]:
+        return {date.fromisoformat(day): text for day, text in texts(self._redis.one("HGETALL", keys.WAITS)).items()}
+
+    def note_waits(self, waits: Mapping[date, str]) -> None:
+        known = self._waits()
+        gone = [("HDEL", keys.WAITS, str(day)) for day in known.keys() - waits.keys()]
+        self._redis.run(
+            [*gone, *(("HSET", keys.WAITS, str(d), text) for d, text in waits.items() if known.get(d) != text)]
         )
 
     def dead_letters(self) -> list[dict[str, Any]]:

@@ -1,7 +1,9 @@
 """Decides which of two closes makes a version, and lets anyone finish a close that died."""
 
+from contextlib import suppress
 from datetime import date
 
+from settlement.errors import Damaged
 from state import keys
 from state.connection import script, texts
 from state.folder import MANIFEST, Folder
@@ -40,9 +42,10 @@ class Claims:
 
     def reclaim_unpublished(self, days: list[date] | None = None) -> None:
         """Redis may have lost a claim; the archive knows which versions were never published."""
-        for day in days or self._archive.days():
+        for day in self._archive.days() if days is None else days:
             for folder in self._archive.unpublished(day):
-                self._redis.one("HSETNX", keys.CLOSING, folder.name, folder.manifest.token)
+                with suppress(Damaged):  # it cannot be published, and whatever reads it says why
+                    self._redis.one("HSETNX", keys.CLOSING, folder.name, folder.manifest.token)
 
     def held(self) -> dict[str, str]:
         """Each claim's token, by the folder that it is for."""

@@ -4,8 +4,9 @@ from datetime import date
 
 from settlement.clock import hours_of
 from state.connection import script
+from state.faults import Faults, day_field
 from state.folder import Folder
-from state.keys import MARKET, LogKind
+from state.keys import ARRIVALS, MARKET, LogKind
 from state.live import LiveDay, Stamps
 from state.results import Results
 from state.snapshot import Snapshot
@@ -14,10 +15,12 @@ from state.store import Store
 
 def evict(store: Store, day: date) -> bool:
     """False if the day is still changing; then all or part of it stays."""
-    stamps, whole = Stamps.read(store), hours_of(day)
+    stamps, whole = Stamps.read(store, [day]), hours_of(day)
     for work in Results(store).work(store.shard_slots).values():
         if any(hour < whole.stop for hour in (*work.marks, *work.unpublished)):
             return False
+    if Faults(store).of_hours(day):  # its results are not those of its facts
+        return False
     folder = _holding(store, day, stamps)
     commands = []
     for slot in store.slots:
@@ -26,7 +29,11 @@ def evict(store: Store, day: date) -> bool:
         commands.append(
             script("evict", names, {"stamps": stamps.of(slot, day), "day": str(day), "folder": folder.name})
         )
-    return all(store.redis.run(commands))
+    if not all(store.redis.run(commands)):
+        return False
+    forgotten = [("HDEL", slot.faults, day_field(day, "parties")) for slot in store.shard_slots]
+    store.redis.run([*forgotten, ("HDEL", ARRIVALS, str(day))])
+    return True
 
 
 def _holding(store: Store, day: date, stamps: Stamps) -> Folder:

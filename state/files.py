@@ -11,6 +11,10 @@ from urllib.parse import unquote, urlsplit
 from settlement.errors import Refused, Unavailable
 
 
+class Absent(Unavailable):
+    """No such file; or the whole archive is not mounted."""
+
+
 class Files:
     def __init__(self, location: str) -> None:
         parts = urlsplit(location if "://" in location else "")
@@ -90,6 +94,10 @@ class Files:
         with suppress(OSError):
             self._system[0].delete_dir(self._path(folder))
 
+    def remove(self, name: str) -> None:
+        with suppress(OSError):
+            self._system[0].delete_file(self._path(name))
+
     def _path(self, name: str) -> str:
         return f"{self._system[1]}/{name}".rstrip("/")
 
@@ -108,4 +116,5 @@ class Files:
             yield
         except OSError as error:
             cause = error.strerror or error
-            raise Unavailable(f"cannot {verb} the archive at {error.filename or self.shown('')}: {cause}") from None
+            kind = Absent if isinstance(error, FileNotFoundError) else Unavailable
+            raise kind(f"cannot {verb} the archive at {error.filename or self.shown('')}: {cause}") from None

@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from settlement.clock import hours_of
 from settlement.engine import gathered
-from settlement.errors import Refused
+from settlement.errors import Damaged, Refused
 from settlement.events.base import Scope
 from settlement.events.codec import encode, stored_facts
 from settlement.facts import FactSet, Source
@@ -21,10 +21,11 @@ from settlement.scans import EMPTY, ScanTable
 from settlement.statement import Statement
 from settlement.view import Hours
 from state import keys, packing
-from state.files import Files
+from state.files import Absent, Files
 from tariff.parameters import Parameters, parameters_from
+from tariff.revisions import CURRENT, FIRST
 
-FORMAT = 1  # of a folder; docs/storage.md describes it
+FORMAT = 2  # of a folder; docs/storage.md describes it
 MANIFEST, DETAILS = "manifest.json", "details.json"
 
 
@@ -37,6 +38,7 @@ class Manifest(Struct, kw_only=True):
     token: str  # names the close that wrote it
     closed_at: int | None
     edition: str
+    rules_revision: int = FIRST
     quality: Quality
     forced: bool
     totals: dict[str, int]  # cents by charge
@@ -62,11 +64,21 @@ class Folder:
 
     @cached_property
     def manifest(self) -> Manifest:
-        data = self._files.read(f"{self.name}/{MANIFEST}")
         with self._readable(MANIFEST):
+            data = self._files.read(f"{self.name}/{MANIFEST}")
             keys.require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(self.name))
             manifest: Manifest = packing.from_json(data, Manifest)
+        if manifest.rules_revision > CURRENT:
+            raise Refused(
+                f"{self._files.shown(self.name)} was made by a later revision of the rules; upgrade makewhole"
+            )
         return manifest
+
+    @property
+    def version(self) -> int | None:
+        """By its name, which is known even if its files are damaged."""
+        kind = self.name.rpartition("/")[2]
+        return int(kind[1:]) if kind.startswith("v") else None
 
     @property
     def day(self) -> date:
@@ -147,15 +159,19 @@ class Folder:
         return table.filter(pc.field("resource") == resource) if resource else table
 
     def checked(self, name: str) -> bytes:
-        data = self._files.read(f"{self.name}/{name}")
-        if sha256(data).hexdigest() != self.manifest.checksums[name]:
-            raise Refused(f"{self._files.shown(self.name)}/{name} does not match its checksum")
+        with self._readable(name):
+            data, checksum = self._files.read(f"{self.name}/{name}"), self.manifest.checksums[name]
+        if sha256(data).hexdigest() != checksum:
+            raise Damaged(f"{self._files.shown(self.name)}/{name} does not match its checksum")
         return data
 
     def damage(self) -> list[str]:
         """A sentence for each file that is missing or altered."""
-        found = []
-        for name in self.manifest.checksums:
+        try:
+            found, names = [], self.manifest.checksums
+        except Damaged as error:
+            return [str(error)]
+        for name in names:
             try:
                 self.checked(name)
             except Refused as error:
@@ -167,7 +183,11 @@ class Folder:
         try:
             yield
         except (ValueError, KeyError, TypeError, OSError) as error:
-            raise Refused(f"{self._files.shown(self.name)}/{name} is damaged: {error}") from None
+            raise Damaged(f"{self._files.shown(self.name)}/{name} is damaged: {error}") from None
+        except Absent:
+            if not self._files.names_in():  # an outage, which is waited out
+                raise
+            raise Damaged(f"{self._files.shown(self.name)}/{name} is missing") from None
 
 
 def forget_folders() -> None:

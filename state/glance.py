@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from settlement.billing.demand_response import pay_demand_response
 from settlement.billing.draft import Draft
+from settlement.billing.steps import run_steps
 from settlement.charges import UPLIFT
 from settlement.clock import HOUR, hours_of
 from settlement.events.base import Scope
@@ -98,7 +99,7 @@ class Glances:
     def _read(self, day: date, stamps: Stamps, kept: _Kept, revision: str) -> Glance:
         logs = [(scope, hour) for scope in _SCOPES for hour in hours_of(day)]
         lasts = self.store.redis.run(("LINDEX", MARKET.log(*log), -1) for log in logs)
-        folder = stamps.archived[MARKET].get(str(day))
+        folder = stamps.archived[MARKET][day]
         tokens = {log: (last, folder) for log, last in zip(logs, lasts, strict=True)}
         for (scope, hour), token in tokens.items():
             if kept.notes.get((scope, hour), (None,))[0] != token:
@@ -114,17 +115,16 @@ class Glances:
 
     def _demand(self, day: date, stamps: Stamps, kept: _Kept, prices: dict[int, tuple[object, object]]) -> Draft:
         """Demand response is uplift too, but it is paid by a billing step, not by the workers."""
-        billing = [item for item in stamps.changed[MARKET].items() if item[0].startswith(("billing", "standing"))]
 
         def inputs(priced: set[int]) -> object:
-            return sorted(billing), stamps.archived[MARKET], stamps.rules, [prices.get(hour) for hour in sorted(priced)]
+            return stamps.billing(day), stamps.common, [prices.get(hour) for hour in sorted(priced)]
 
         if not kept.demand or kept.demand[0] != inputs(kept.demand[1]):
             source = NotingSource(self._logs, [], "price")
             draft = Draft(day, source, self.store.rulebook().on(day), {}, None)
             for each in draft.standing.resources(day):
                 draft.parties[each.resource] = Party(each.kind, each.supplier, each.zone, each.subzone)
-            pay_demand_response(draft)
+            run_steps(draft, [pay_demand_response])
             kept.demand = inputs(source.hours), source.hours, draft
         return kept.demand[2]
 

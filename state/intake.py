@@ -11,13 +11,14 @@ import numpy as np
 
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.events.base import Fact
+from settlement.events.billing import Withdrawal
 from settlement.events.resources import Basepoint, Meter
 from settlement.events.transactions import ImportInterval
 from settlement.facts import overhangs
 from settlement.hour import nearby_hours
 from settlement.scans import AT, ScanTable
 from settlement.telemetry import STALE_S
-from state import keys
+from state import arrivals, keys
 from state.at_hand import AtHand
 from state.connection import Command, script
 from state.keys import MARKET, LogKind, Slot, mark
@@ -26,6 +27,7 @@ from state.store import Store
 
 _REAL_TIME = frozenset({Basepoint, ImportInterval})
 _OWN_HOUR_ONLY = _REAL_TIME | {Meter}
+_MARKETS_OWN = ("reach", "feed", "heard", "arrivals")  # a shard's script names them too, and leaves them alone
 
 
 class Span(NamedTuple):
@@ -42,6 +44,7 @@ class _Change:
     marks: set[str] = field(default_factory=set)
     reach: dict[str, int] = field(default_factory=dict)
     feed: dict[str, int] = field(default_factory=dict)
+    stamps: set[int] = field(default_factory=set)  # of real-time data and withdrawals
 
     def heard(self, instant: int) -> None:
         day = str(day_of(instant - instant % HOUR))
@@ -54,12 +57,19 @@ class Intake:
     def __init__(self, store: Store, cluster: str = "", at_hand: AtHand | None = None) -> None:
         self.store, self.cluster, self._at_hand = store, cluster, at_hand
 
-    def apply(self, facts: Iterable[Fact], scans: Mapping[int, ScanTable], spans: Sequence[Span] = ()) -> bool:
+    def apply(
+        self,
+        facts: Iterable[Fact],
+        scans: Mapping[int, ScanTable],
+        spans: Sequence[Span] = (),
+        scan_stamps: Iterable[int] = (),
+    ) -> bool:
         """False if Redis lacks records that come before the spans; then they must be read again."""
         changes: defaultdict[Slot, _Change] = defaultdict(_Change)
         self._file_facts(facts, changes)
         self._file_scans(scans, changes)
         token, market = keys.new_token(), changes[MARKET]
+        market.stamps.update(scan_stamps)
 
         # The market goes first: a shard's mark must never be seen before the price that caused it.
         priced = [hour for kind, hour in market.chunks if kind == "price"]
@@ -115,7 +125,12 @@ class Intake:
                 types = set(map(type, group))
                 change.marks.update(map(mark, [hour] if types <= _OWN_HOUR_ONLY else nearby_hours(hour)))
                 if types & _REAL_TIME:
-                    changes[MARKET].heard(max(fact.when for fact in group if type(fact) in _REAL_TIME))
+                    stamps = {fact.when for fact in group if type(fact) in _REAL_TIME and not fact.void}
+                    changes[MARKET].stamps |= stamps
+                    if stamps:
+                        changes[MARKET].heard(max(stamps))
+            elif kind == "billing" and any(type(fact) is Withdrawal and not fact.void for fact in group):
+                change.stamps.add(hour)
 
     def _file_scans(self, scans: Mapping[int, ScanTable], changes: defaultdict[Slot, _Change]) -> None:
         for hour, table in scans.items():
@@ -137,8 +152,8 @@ class Intake:
             "marks": sorted(change.marks),
             "reach": change.reach,
             "feed": change.feed,
-        }
-        own = [slot.offsets(self.cluster), slot.dirty, slot.stamps, slot.key("reach"), slot.key("feed")]
+        } | arrivals.plan(change.stamps)
+        own = [slot.offsets(self.cluster), slot.dirty, slot.stamps, *map(slot.key, _MARKETS_OWN)]
         return script("apply", own + [slot.log(*log) for log in change.chunks], plan, change.chunks.values())
 
 

@@ -9,7 +9,7 @@ from zlib import crc32
 
 from settlement.errors import Refused
 
-FORMAT = 1  # of what is in Redis; docs/storage.md describes it
+FORMAT = 2  # of what is in Redis; docs/storage.md describes it
 DEFAULT_SHARDS = 16
 
 LogKind = Literal["party", "scans", "price", "billing", "standing"]
@@ -56,11 +56,17 @@ class Slot(NamedTuple):
     def basis(self) -> str:
         return self.key("basis")
 
+    @property
+    def faults(self) -> str:
+        return self.key("faults")
+
 
 MARKET = Slot()
 META, REACH, FEED, WAITING = map(MARKET.key, ("meta", "reach", "feed", "waiting"))
 CLOSING, CHECKED, WORKERS, DEAD_LETTERS, COUNTS = map(MARKET.key, ("closing", "checked", "workers", "dead", "counts"))
 CLOSED, ALERTS = map(MARKET.key, ("closed", "alerts"))
+HEARD, ARRIVALS, WAITS = map(MARKET.key, ("heard", "arrivals", "waits"))
+EXCUSED = "excused:"  # a shard's stamp, which changes with the failures of voltage support that its outages excuse
 
 
 @lru_cache(maxsize=1 << 16)
@@ -72,7 +78,7 @@ def mark(hour: int, kind: str = "full") -> str:
     """A field of a shard's dirty marks. Hour 0 stands for the registrations and parameters.
 
     full: a fact changed. scans: only scans came. edge: a neighbouring hour changed, which matters only if an
-    interval reaches into it.
+    interval reaches into it. retry: its last try ended in a fault.
     """
     return f"{hour}:{kind}"
 

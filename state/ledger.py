@@ -1,9 +1,11 @@
 """What commands and the console read: days, their versions, and whether a correction is waiting."""
 
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from settlement.errors import NotFound
+from settlement.errors import Damaged, NotFound
+from settlement.faults import UNREADABLE
 from settlement.view import DayView
 from state import keys
 from state.folder import Folder
@@ -24,24 +26,40 @@ class Ledger:
 
     def __init__(self, store: Store) -> None:
         self.store = store
+        self._penalty_days: tuple[str | None, set[date]] = None, set()  # after the stamp of the facts behind them
 
-    def stamps(self) -> Stamps:
-        return Stamps.read(self.store)
+    def stamps(self, *also: date) -> Stamps:
+        return Stamps.read(self.store, also)
 
-    def days(self, stamps: Stamps | None = None) -> list[DayState]:
-        """Oldest first."""
-        stamps, checked = stamps or self.stamps(), self.checks()
-        found, in_redis = [], stamps.days()
-        for day in sorted(in_redis | set(self.store.archive.days())):
-            final = next(reversed(self.versions(day)), None)
-            pending = self._known(final, stamps.fingerprint(day), checked.get(str(day).encode())) if final else False
-            if final or day in in_redis:
-                found.append(DayState(day, final, pending, day in in_redis))
+    def live_days(self, stamps: Stamps | None = None) -> set[date]:
+        """Those that Redis holds, and those not yet closed on which a standing fact alone costs money."""
+        stamps = stamps or self.stamps()
+        token, days = self._penalty_days
+        if token != stamps.standing:
+            days = Logs(self.store).read(keys.MARKET, "standing", 0).facts.penalty_days()
+        days = {day for day in days if not self.versions(day)}
+        self._penalty_days = stamps.standing, days
+        return stamps.days() | days
+
+    def days(self, chosen: Iterable[date] | None = None) -> list[DayState]:
+        """Oldest first; by default, all that are known."""
+        live = self.live_days()
+        days = sorted(live.union(self.store.archive.days()) if chosen is None else chosen)
+        stamps, checked, found = self.stamps(*days), self.checks(days), []
+        for day in days:
+            if final := next(reversed(self.versions(day)), None):
+                found.append(
+                    DayState(day, final, self._known(final, stamps.fingerprint(day), checked[day]), day in live)
+                )
+            elif day in live:
+                found.append(DayState(day, None, False, True))
         return found
 
-    def checks(self) -> dict[bytes, bytes]:
+    def checks(self, days: Sequence[date]) -> dict[date, bytes | None]:
         """What `pending` has worked out so far."""
-        return dict(sorted(self.store.redis.one("HGETALL", keys.CHECKED).items()))
+        return dict(
+            zip(days, self.store.redis.one("HMGET", keys.CHECKED, *map(str, days)) if days else (), strict=True)
+        )
 
     def versions(self, day: date) -> list[Folder]:
         """Oldest first."""
@@ -58,22 +76,30 @@ class Ledger:
         slots = self.store.slots
         own = (("HMGET", slot.stamps, *(f"{kind}:{day}" for kind in ("party", "scans", "billing"))) for slot in slots)
         view = LiveDay(self.store, day, logs)
-        if not any(map(any, self.store.redis.run(own))) and not self.versions(day):
+        if not any(map(any, self.store.redis.run(own))) and not self.versions(day) and day not in self.live_days():
             raise NotFound(f"nothing is known of {day}; `makewhole status` lists the days")
         return view
 
-    def pending(self, day: date) -> bool:
-        """Whether a closed day now says something else. The answer is kept until the day changes again."""
-        final, fingerprint = self.store.archive.version(day), self.stamps().fingerprint(day)
+    def pending(self, day: date, live: LiveDay | None = None) -> bool:
+        """Whether a closed day now says something else. The answer is kept until the day changes again.
+
+        `live` is a view that has read nothing yet, for a caller that wants its statement too.
+        """
+        final, fingerprint = self.store.archive.version(day), self.stamps(day).fingerprint(day)
         pending = self._known(final, fingerprint, self.store.redis.one("HGET", keys.CHECKED, str(day)))
         if pending is None:
-            pending = not LiveDay(self.store, day).statement().says_the_same_as(final.statement())
-            self.store.redis.one("HSET", keys.CHECKED, str(day), f"{final.name} {fingerprint} {pending:d}")
+            statement = (live or LiveDay(self.store, day)).statement()
+            pending = not statement.says_the_same_as(final.statement())
+            if all(problem.kind != UNREADABLE for problem in statement.problems):  # a mended file changes no stamp
+                self.store.redis.one("HSET", keys.CHECKED, str(day), f"{final.name} {fingerprint} {pending:d}")
         return pending
 
     @staticmethod
     def _known(final: Folder, fingerprint: str, checked: bytes | None) -> bool | None:
-        if fingerprint == final.manifest.fingerprint:
-            return False
+        try:
+            if fingerprint == final.manifest.fingerprint:
+                return False
+        except Damaged:
+            return None
         subject, _, verdict = (checked or b"").decode().rpartition(" ")
         return verdict == "1" if subject == f"{final.name} {fingerprint}" else None

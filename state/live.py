@@ -1,26 +1,34 @@
 """A day as it stands in Redis."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 from hashlib import sha256
+from itertools import chain
+
+from msgspec.structs import replace
 
 from settlement.clock import HOUR, hours_of
 from settlement.engine import assemble, gathered
 from settlement.facts import Source
-from settlement.results import Carry, IntervalRow, PartyDay
+from settlement.inputs import is_shared
+from settlement.results import Carry, IntervalRow, PartyDay, Quality, coalesced
 from settlement.statement import Statement
 from settlement.view import Hours
 from state import keys
 from state.connection import texts
+from state.faults import Faults
 from state.keys import MARKET, Slot
 from state.logs import LiveSource, Logs, NotingSource
 from state.results import Results
 from state.store import Store
+from tariff.baseline import LOOKBACK_DAYS
 from tariff.parameters import Parameters
 
 _SHARD_STAMPS, _MARKET_STAMPS = ("party", "scans", "results"), ("price", "billing")
+_INPUTS = ("party", "scans", "price", "billing")
+BILLING_REACH_DAYS = LOOKBACK_DAYS + 2  # a baseline's, from a call that began the day before, and its weather hours
 
 
 @dataclass(frozen=True)
@@ -28,20 +36,31 @@ class Stamps:
     """The token of the last change to each kind of thing on each day, by slot. They show change without reading it."""
 
     changed: dict[Slot, dict[str, str]]
-    archived: dict[Slot, dict[str, str]]
+    archived: dict[Slot, dict[date, str | None]]  # only of the days that were read for
     rules: str
 
     @classmethod
-    def read(cls, store: Store) -> "Stamps":
+    def read(cls, store: Store, also: Iterable[date] = ()) -> "Stamps":
+        """For the days that Redis holds, and those named: the cost must not grow with the archive."""
         rulebook, slots = store.rulebook(), store.slots
-        replies = store.redis.run(("HGETALL", name) for slot in slots for name in (slot.stamps, slot.archived))
-        changed, archived = (dict(zip(slots, map(texts, replies[n::2]), strict=True)) for n in (0, 1))
-        return cls(changed, archived, f"{rulebook.edition}\n{rulebook.text}")
+        changed = dict(zip(slots, map(texts, store.redis.run(("HGETALL", slot.stamps) for slot in slots)), strict=True))
+        days = sorted(_days_in(changed, ("party", "scans", "results", "billing")).union(also))
+        wanted = {
+            slot: sorted({*days, *chain(*map(_looked_back_on, days))}) if slot == MARKET else days for slot in slots
+        }
+        replies = store.redis.run(("HMGET", slot.archived, "", *map(str, wanted[slot])) for slot in slots)
+        archived = {
+            slot: {day: name and name.decode() for day, name in zip(wanted[slot], names[1:], strict=True)}
+            for slot, names in zip(slots, replies, strict=True)
+        }
+        return cls(changed, archived, rulebook.identity)
 
     def days(self) -> set[date]:
         """Those that Redis holds anything of, but for prices alone."""
-        names = {name for own in self.changed.values() for name in own if not name.startswith(("price", "standing"))}
-        return {date.fromisoformat(name[-10:]) for name in names}
+        return _days_in(self.changed, ("party", "scans", "results", "billing"))
+
+    def days_with_input(self) -> set[date]:
+        return _days_in(self.changed, _INPUTS)
 
     def of(self, slot: Slot, day: date) -> dict[str, str]:
         kinds = _MARKET_STAMPS if slot == MARKET else _SHARD_STAMPS
@@ -52,24 +71,47 @@ class Stamps:
         tokens = [token for slot in self.changed for token in self.of(slot, day).values() if token]
         return keys.time_of(max(tokens)) if tokens else None
 
+    def input_tokens(self, day: date) -> list[str]:
+        """Of the day's own scans and facts, and not of its results."""
+        return [token for own in self.changed.values() for kind in _INPUTS if (token := own.get(f"{kind}:{day}"))]
+
     def inputs(self, day: date) -> object:
-        """Changes with the day's own scans, prices and parties' facts, but not with its results."""
+        """Changes with the day's own scans and facts."""
         # Only the standing stamp shows that Redis was emptied and then restored from the same folder.
-        names = [*(f"{kind}:{day}" for kind in ("party", "scans", "price")), "standing:"]
-        return [(*map(own.get, names), self.archived[slot].get(str(day))) for slot, own in self.changed.items()]
+        return self.input_tokens(day), self.standing, [own[day] for own in self.archived.values()]
 
     def contents(self, day: date) -> str:
         """A digest of what Redis holds of the day itself."""
-        own = [(self.of(slot, day), self.archived[slot].get(str(day))) for slot in self.changed]
+        own = [(self.of(slot, day), self.archived[slot][day]) for slot in self.changed]
         return sha256(repr(own).encode()).hexdigest()
 
+    @property
+    def standing(self) -> str | None:
+        return self.changed[MARKET].get("standing:")
+
+    @property
+    def common(self) -> object:
+        """Changes with what every day's statement reads."""
+        return self.standing, self.rules, [own.get(keys.EXCUSED) for own in self.changed.values()]
+
+    def billing(self, day: date) -> object:
+        """Changes with the billing facts that a day may read, its own and earlier days'."""
+        market, archived = self.changed[MARKET], self.archived[MARKET]
+        return [(market.get(f"billing:{each}"), archived[each]) for each in (day, *_looked_back_on(day))]
+
     def fingerprint(self, day: date) -> str:
-        """Of all that the day's statement reads. Billing looks back over earlier days."""
-        market, text = self.changed[MARKET], str(day)
-        earlier = sorted(item for item in market.items() if item[0].startswith("billing") and item[0][-10:] < text)
-        moved = sorted(item for item in self.archived[MARKET].items() if item[0] < text)
-        read = self.contents(day), earlier, moved, market.get("standing:"), self.rules
-        return sha256(repr(read).encode()).hexdigest()
+        """Of all that the day's statement reads."""
+        return sha256(repr((self.contents(day), self.billing(day), self.common)).encode()).hexdigest()
+
+
+def _days_in(changed: Mapping[Slot, Mapping[str, str]], kinds: tuple[str, ...]) -> set[date]:
+    return set(
+        map(date.fromisoformat, {name[-10:] for own in changed.values() for name in own if name.startswith(kinds)})
+    )
+
+
+def _looked_back_on(day: date) -> list[date]:
+    return [day - timedelta(back) for back in range(1, BILLING_REACH_DAYS + 1)]
 
 
 class LiveDay:
@@ -123,4 +165,18 @@ class LiveDay:
 
     @cached_property
     def _statement(self) -> Statement:
-        return assemble(self._source, self.day, self.rules, self._hours)
+        faults = Faults(self.store).of_hours(self.day)  # first: an hour's results are written as its fault clears
+        statement = assemble(self._source, self.day, self.rules, self._hours)
+        if not faults:
+            return statement
+        # Those shards' results are older than their facts, and every share of a pool may rest on them.
+        stale = {party for party in statement.parties if self.store.slot_of(party) in faults}
+        return replace(
+            statement,
+            quality=Quality.INCOMPLETE,
+            lines=[
+                replace(line, quality=Quality.INCOMPLETE) if line.party in stale or is_shared(line.charge) else line
+                for line in statement.lines
+            ],
+            problems=coalesced([*statement.problems, *chain(*faults.values())]),
+        )

@@ -8,7 +8,9 @@ from settlement.clock import day_of, hours_of
 from settlement.events.base import Fact, Scope
 from settlement.facts import FactSet
 from state import keys
+from state.checkpoint import Checkpoints
 from state.claims import Claims
+from state.faults import RESTORING, Faults
 from state.folder import Folder
 from state.intake import Intake
 from state.live import Stamps
@@ -29,22 +31,41 @@ def restore(store: Store, rulebook: Rulebook | None = None, report: Callable[[da
 def _add_archive(
     store: Store, rulebook: Rulebook | None, was_empty: bool, report: Callable[[date], None]
 ) -> list[date]:
-    folders = {day: folder for day in store.archive.days() if (folder := store.archive.newest(day))}
-    standing = FactSet()
-    for day, folder in folders.items():
-        standing.add(folder.facts("standing", 0))
-        store.redis.run(("HSET", slot.archived, str(day), folder.name) for slot in store.slots)
-        store.redis.run(("ZADD", keys.REACH, "GT", last, first) for first, last in folder.details.reach.items())
-        _restore_margins(store, folder, set(folders))
+    days = [day for day in store.archive.days() if store.archive.versions(day)]
+    standing, manifests = FactSet(), []
+    for day in days:
+        with Faults(store).contained(day, RESTORING):
+            manifests.append(_add_day(store, day, set(days), standing).manifest)
         report(day)
     Intake(store).apply(standing, {})
-    if was_empty and folders and not rulebook:
-        last = max((folder.manifest for folder in folders.values()), key=lambda manifest: manifest.token)
+    Checkpoints(store).restore()
+    if was_empty and manifests and not rulebook:
+        last = max(manifests, key=lambda manifest: manifest.token)
         rulebook = Rulebook(last.parameters_file, last.chosen_edition)
     if was_empty and rulebook and not store.adopted()[0]:  # or it would undo another worker's flags
         store.adopt(rulebook)
     Claims(store).reclaim_unpublished()
-    return list(folders)
+    return days
+
+
+def restore_day(store: Store, day: date) -> None:
+    """For one whose folder was damaged when the rest were restored."""
+    standing = FactSet()
+    _add_day(store, day, {each for each in store.archive.days() if store.archive.versions(each)}, standing)
+    Intake(store).apply(standing, {})
+    store.mark_everywhere([keys.mark(hour) for hour in (*hours_of(day), hours_of(day).stop)])
+
+
+def _add_day(store: Store, day: date, archived: set[date], standing: FactSet) -> Folder:
+    folder = store.archive.version(day)
+    try:
+        folder = store.archive.newest(day) or folder
+    finally:  # Redis must point at even a damaged folder, or the day would pass for an empty one
+        store.redis.run(("HSET", slot.archived, str(day), folder.name) for slot in store.slots)
+    standing.add(folder.facts("standing", 0))
+    store.redis.run(("ZADD", keys.REACH, "GT", last, first) for first, last in folder.details.reach.items())
+    _restore_margins(store, folder, archived)
+    return folder
 
 
 def _restore_margins(store: Store, folder: Folder, archived: set[date]) -> None:

@@ -10,14 +10,16 @@ from settlement.clock import hours_of
 from settlement.events.base import Fact
 from settlement.events.codec import stored_facts
 from settlement.facts import FactSet
-from settlement.results import HourResult, IntervalRow, PartyDay
+from settlement.faults import FAULTS
+from settlement.results import HourResult, IntervalRow, PartyDay, Problem
 from settlement.view import party_days
-from state import keys, packing
+from state import faults, keys, packing
 from state.connection import script, texts
 from state.folder import Folder
 from state.keys import Slot
 from state.store import Store
 from tariff.parameters import Rulebook
+from tariff.revisions import FIRST
 
 
 class Work(NamedTuple):
@@ -44,17 +46,26 @@ class Commit:
     marks: list[str] = field(default_factory=list)
     values: dict[str, bytes] = field(default_factory=dict)
     unpublished: list[int] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)
+    excuses_changed: bool = False
+
+    def set_hour_fault(self, hour: int, problem: Problem | None) -> None:
+        self.faults[faults.hour_field(hour)] = faults.packed([problem] if problem else [])
 
     def set_hour(self, hour: int, results: dict[str, HourResult], intervals: dict[str, list[IntervalRow]]) -> None:
         self.values[f"hour:{hour}"] = packing.pack_results(results)
         self.values[f"intervals:{hour}"] = packing.pack_results(intervals)
 
     def set_party_days(self, found: dict[str, PartyDay]) -> None:
+        assert self.day
         self.values["parties"] = packing.pack_results(found)
+        own = [problem for name in sorted(found) for problem in found[name].problems if problem.kind in FAULTS]
+        self.faults[faults.day_field(self.day, "parties")] = faults.packed(own)
 
     def set_basis(self, registrations: Sequence[Fact], rulebook: Rulebook) -> None:
         self.values["registry"] = packing.pack_facts(registrations)
         self.values["parameters"], self.values["edition"] = rulebook.text.encode(), (rulebook.edition or "").encode()
+        self.values["revision"] = b"%d" % rulebook.revision
 
 
 class Results:
@@ -78,23 +89,31 @@ class Results:
         token = keys.new_token()
         if expected and keys.time_of(token) <= keys.time_of(expected):  # consumers order by it, whatever the clocks say
             token = f"{int(expected[:16]) + 1}{token[16:]}"
+        stamps = [f"results:{commit.day}"] if commit.day and commit.values else []
+        if commit.excuses_changed:
+            stamps.append(keys.EXCUSED)
         plan = {
             "expected": expected,
             "token": token,
             "fields": list(commit.values),
-            "stamps": [f"results:{commit.day}"] * bool(commit.day and commit.values),
+            "stamps": stamps,
+            "day_stamp": f"results:{commit.day}",
+            "faults": commit.faults,
             "outbox": list(map(str, commit.unpublished)),
             "settled": commit.settled,
             "marks": commit.marks,
         }
         target = slot.results(commit.day) if commit.day else slot.basis
-        names = [slot.revision, slot.dirty, slot.stamps, slot.outbox, target]
+        names = [slot.revision, slot.dirty, slot.stamps, slot.outbox, target, slot.faults]
         return token if self._redis.one(*script("commit", names, plan, commit.values.values())) else None
 
     def hurry(self, hours: Mapping[Slot, list[int]]) -> None:
         """Have scans settled now, though their interval has not ended."""
+        self.mark(hours, "full")
+
+    def mark(self, hours: Mapping[Slot, list[int]], kind: str) -> None:
         token = keys.new_token()
-        self._redis.run(("HSET", slot.dirty, keys.mark(hour), token) for slot, own in hours.items() for hour in own)
+        self._redis.run(("HSET", slot.dirty, keys.mark(h, kind), token) for slot, own in hours.items() for h in own)
 
     def published(self, done: Mapping[Slot, Mapping[int, str]]) -> None:
         self._redis.run(
@@ -106,7 +125,8 @@ class Results:
         if not (found := self._redis.one("HGETALL", slot.basis)):
             return None
         registry = FactSet(stored_facts(packing.fact_arrays(found[b"registry"])))
-        return Basis(registry, Rulebook(found[b"parameters"].decode(), found[b"edition"].decode() or None))
+        edition, revision = found[b"edition"].decode() or None, int(found.get(b"revision", FIRST))
+        return Basis(registry, Rulebook(found[b"parameters"].decode(), edition, revision))
 
     def holds(self, slot: Slot, day: date) -> bool:
         """Whether a shard has any fact or scan of the day."""

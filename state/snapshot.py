@@ -1,5 +1,6 @@
 """Writes a day from Redis into a staged folder of the archive, an hour at a time."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
@@ -9,8 +10,12 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from settlement.billing.voltage_failures import bearing_on, excuses_for
 from settlement.clock import HOUR, hours_of
 from settlement.events.base import Scope
+from settlement.events.codec import encode
+from settlement.events.resources import Basepoint
+from settlement.events.services import VoltageFailure
 from settlement.scans import joined
 from settlement.statement import Statement, totals
 from state import keys, packing
@@ -52,7 +57,12 @@ class Snapshot:
     def _own_inputs(self) -> tuple[Stamps, "Writer", "Writer"]:
         from state.parquet import Writer
 
-        stamps, logs, scans, facts = Stamps.read(self._store), Logs(self._store), Writer("scans"), Writer("facts")
+        stamps, logs, scans, facts = (
+            Stamps.read(self._store, [self._day]),
+            Logs(self._store),
+            Writer("scans"),
+            Writer("facts"),
+        )
         for hour in hours_of(self._day):
             if not self._abandoned.is_set():
                 _add_scans(scans, logs, hour)
@@ -67,6 +77,7 @@ class Snapshot:
         for hour in (whole.start - HOUR, whole.stop):
             _add_scans(scans, live.logs, hour)
         _add_facts(facts, live.logs, _also_read_by(live, reach))
+        _add_excuses(facts, live)
         return scans, facts
 
     def _write(self, token: str, live: LiveDay, statement: Statement, stamps: Stamps) -> None:
@@ -92,6 +103,7 @@ class Snapshot:
             token=token,
             closed_at=statement.closed_at,
             edition=statement.edition,
+            rules_revision=statement.rules_revision,
             quality=statement.quality,
             forced=statement.forced,
             totals=totals(statement.lines),
@@ -128,6 +140,21 @@ def _add_facts(file: "Writer", logs: Logs, sets: Iterable[tuple[Scope, int]]) ->
 
     for scope, hour in sets:
         file.add(f"{scope}:{hour}", facts_table(scope, hour, logs.arrays(scope, hour)))
+
+
+def _add_excuses(file: "Writer", live: LiveDay) -> None:
+    """The base points of earlier days that excuse a failure of voltage support, which would otherwise count."""
+    from state.parquet import facts_table
+
+    source, by_hour = live.source(), defaultdict[int, list[Basepoint]](list)
+    standing = source.facts("standing", 0)
+    for name in sorted({failure.resource for failure in standing.of(VoltageFailure)}):
+        for failure in bearing_on(standing, name, live.day):
+            for basepoint in excuses_for(source, failure, live.rules):
+                by_hour[basepoint.filed_hour].append(basepoint)
+    for hour, basepoints in by_hour.items():
+        if f"party:{hour}" not in file.row_groups:
+            file.add(f"party:{hour}", facts_table("party", hour, [encode(basepoints)]))
 
 
 def _also_read_by(live: LiveDay, reach: Iterable[int]) -> Iterator[tuple[Scope, int]]:

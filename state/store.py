@@ -10,6 +10,7 @@ from state.archive import Archive
 from state.connection import Connection, texts
 from state.keys import MARKET, Slot
 from tariff.parameters import Rulebook
+from tariff.revisions import CURRENT, FIRST
 
 _rulebook = lru_cache(maxsize=4)(Rulebook)
 
@@ -41,6 +42,8 @@ class Store:
     def settings(self) -> dict[str, str]:
         found = texts(self.redis.one("HGETALL", keys.META))
         keys.require_known(int(found.get("format", 0)), keys.FORMAT, f"Redis at {self.redis.place}")
+        if int(found.get("revision", FIRST)) > CURRENT:
+            raise Refused(f"Redis at {self.redis.place} is settled by a later revision of the rules; upgrade makewhole")
         return found
 
     @property
@@ -53,7 +56,7 @@ class Store:
             raise NotSetUp(f"Redis at {self.redis.place} holds nothing yet; start a worker, or run `makewhole restore`")
         if int(found["shards"]) != self.shards:
             raise Refused(f"Redis at {self.redis.place} now has {found['shards']} shards, not {self.shards}; restart")
-        return _rulebook(found["parameters"], found["edition"] or None)
+        return _rulebook(found["parameters"], found["edition"] or None, int(found.get("revision", FIRST)))
 
     @cached_property
     def shards(self) -> int:
@@ -80,18 +83,35 @@ class Store:
             if str(server.get("maxmemory_policy", "")).startswith("allkeys") and server.get("maxmemory"):
                 raise Refused(f"Redis at {self.redis.place} may evict keys; set maxmemory-policy to noeviction")
         first = {"format": keys.FORMAT, "shards": self.shards, "parameters": "", "edition": ""}
+        if "format" not in self.settings():
+            first["revision"] = CURRENT
         self.redis.run(("HSETNX", keys.META, name, value) for name, value in first.items())
         self.redis.one("HSET", keys.META, "archive", self.archive.location)
         del self.shards
 
+    def upgrade(self) -> None:
+        """Have every day settled again under today's rules. The new format stops the workers of an earlier release."""
+        if self.rulebook().revision < CURRENT:
+            self.mark_everywhere([keys.mark(0)])  # before as well, so that no close finds a gap between the two
+            self.redis.one("HSET", keys.META, "format", keys.FORMAT, "revision", CURRENT)
+            self.mark_everywhere([keys.mark(0)])
+
+    @contextmanager
+    def unbroken(self, doing: str) -> Iterator[None]:
+        """Fails at the end if Redis was emptied or rolled back on the way."""
+        self.redis.one("HSET", keys.META, witness := f"witness:{keys.new_token()}", 1)
+        try:
+            yield
+        finally:
+            survived = self.redis.one("HDEL", keys.META, witness)
+        if not survived:
+            raise NotSetUp(f"Redis at {self.redis.place} was emptied while {doing}")
+
     @contextmanager
     def setting_up(self) -> Iterator[None]:
-        """Declares it ready at the end, unless it was emptied again on the way."""
-        self.redis.one("HSET", keys.META, witness := f"setting_up:{keys.new_token()}", 1)
-        self.claim()
-        yield
-        if not self.redis.one("HDEL", keys.META, witness):
-            raise NotSetUp(f"Redis at {self.redis.place} was emptied while it was being set up")
+        with self.unbroken("it was being set up"):
+            self.claim()
+            yield
         self.declare_ready()
 
     def declare_ready(self) -> None:

@@ -1,13 +1,26 @@
 """Energy settlement (Manual 4.1 and App. B)."""
 
+from typing import NamedTuple
+
 from tariff import merit
 from tariff.exact import MW, ZERO, Number
 from tariff.parameters import Parameters
+from tariff.revisions import Correction
 
 
-def metered_output(telemetry: MW, meter_mwh: Number, integrated_mwh: Number) -> MW:
+class Metered(NamedTuple):
+    """An hour's MWh."""
+
+    meter: Number
+    integrated: Number  # its telemetry
+    absolute: Number  # the same, with every interval counted as positive
+
+
+def metered_output(telemetry: MW, hour: Metered, rules: Parameters) -> MW:
     """Telemetry adjusted to the hour's revenue meter (Manual 4.1.2.2)."""
-    return telemetry * meter_mwh / integrated_mwh if integrated_mwh else meter_mwh
+    if rules.has(Correction.METER_DIFFERENCE) and 2 * abs(hour.integrated) <= hour.absolute:
+        return telemetry + hour.meter - hour.integrated  # so much of it cancels out that a ratio means nothing
+    return telemetry * hour.meter / hour.integrated if hour.integrated else hour.meter
 
 
 def overgeneration_band(normal_uol: MW, rtd: MW, rules: Parameters) -> MW:

@@ -41,6 +41,10 @@ class Parameters(msgspec.Struct, frozen=True):
     fixed_block_share: Number
     reference_bid_margin: Number
     rt_bpcg_intervals: Literal["above_day_ahead", "all"]
+    impossible_uol_multiple: Number
+    impossible_margin_mw: Number
+    sparse_interval_s: Annotated[int, msgspec.Meta(ge=0, le=3600)]
+    sparse_scan_share: Number
     default_decremental_bid: Number
     demand_bid_floor: Number
     edrp_floor_price: Number
@@ -60,6 +64,8 @@ class Parameters(msgspec.Struct, frozen=True):
             raise ValueError("payment_scaling_factor must be at least 0 and below 1")
         unsigned: dict[str, list[Number]] = {
             "reference_bid_margin": [self.reference_bid_margin],
+            "impossible_uol_multiple": [self.impossible_uol_multiple],
+            "impossible_margin_mw": [self.impossible_margin_mw],
             "voltage_support_rate": [self.voltage_support_rate or ZERO],
             "con_edison_black_start": [*self.con_edison_black_start.values()],
             "ferc_fee_shares": [*self.ferc_fee_shares.values()],
@@ -127,6 +133,11 @@ class Rulebook:
         self._periods: list[tuple[date, Parameters]] = [
             (start, parameters_from(always, *changes[:n], forced, revision=revision)) for n, start in enumerate(starts)
         ]
+
+    @property
+    def identity(self) -> str:
+        """The same for two that settle alike."""
+        return f"{self.revision}\n{self.edition}\n{self.text}"
 
     def on(self, day: date) -> Parameters:
         return next(parameters for start, parameters in reversed(self._periods) if start <= day)

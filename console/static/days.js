@@ -103,6 +103,7 @@ function Statement({ day }) {
   return html`<div class="stack">
     <section class="card">
       <div class="title"><h1>${longDay(day)}</h1><${Standing} of=${summary} /><span class="note">${sentence(summary.quality)} · ${summary.edition} edition</span></div>
+      ${summary.waits_for && html`<p class="note">Before it closes by itself, it waits for ${summary.waits_for}.</p>`}
       <p class="chips">
         <a class="button" href=${link("today", { day, version })}>Uplift <b><${Amount} value=${summary.uplift} quality=${summary.quality} /></b></a>
         <span class="note">Download</span>

@@ -9,6 +9,7 @@ export const GROUPS = {
 };
 export const ALERTS = {
   stalled_feed: "Feed stalled",
+  fault: "Faults",
   dead_letters: "Dead letters",
   conflict: "Conflicts",
   missing_price: "Missing prices",
@@ -21,7 +22,7 @@ export const ALERTS = {
 export const PICKUPS = { small_reserve: "Small pickup", large_reserve: "Large pickup", max_gen: "Max gen" };
 export const QUALITIES = {
   complete: "Every input is in.",
-  estimated: "On telemetry, until the revenue meter is read.",
+  estimated: "On telemetry, until the revenue meter is read; or on too few scans.",
   incomplete: "Its hour or day is still running, or an input is missing or in conflict.",
 };
 

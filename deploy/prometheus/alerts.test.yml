@@ -77,6 +77,20 @@ tests:
               summary: "No input is arriving."
               runbook: docs/runbook.md#makewholefeedstalled
 
+  - name: "Fault: one that clears on its retry is let pass"
+    interval: 1m
+    input_series:
+      - {series: 'makewhole_days_with_faults', values: 0 1 0x7 2x10}
+    alert_rule_test:
+      - {alertname: MakewholeFault, eval_time: 2m, exp_alerts: []}
+      - alertname: MakewholeFault
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "On 2 days, a party, billing or an archived folder cannot be settled."
+              runbook: docs/runbook.md#makewholefault
+
   - name: "OneWorkerLeft: a rolling upgrade is let pass"
     interval: 1m
     input_series:

@@ -42,6 +42,14 @@ groups:
           summary: "No input is arriving."
           runbook: docs/runbook.md#makewholefeedstalled
 
+      - alert: MakewholeFault
+        expr: max(makewhole_days_with_faults) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "On {{ $value }} days, a party, billing or an archived folder cannot be settled."
+          runbook: docs/runbook.md#makewholefault
+
       - alert: MakewholeOneWorkerLeft
         expr: max(makewhole_workers) == 1
         for: 10m

@@ -9,8 +9,10 @@ import typer
 from makewhole.options import Archive, Day, Kafka, Redis
 from makewhole.terminal import progress, say
 from settlement.errors import Refused
+from tariff.revisions import CURRENT
 
 if TYPE_CHECKING:
+    from settlement.statement import Statement
     from state.folder import Folder
     from state.store import Store
     from streams.broker import Broker
@@ -24,7 +26,10 @@ def verify(
     redis: Redis = None,
     archive: Archive = None,
 ) -> None:
-    """Check a closed day's files, work it again from the archived facts, and compare. Needs no servers."""
+    """Check a closed day's files, work it again from the archived facts, and compare. Needs no servers.
+
+    Each version is worked by the rules that made it. If today's would restate it, that is shown, and is no failure.
+    """
     from makewhole.settings import read_settings
 
     gc.disable()
@@ -37,26 +42,44 @@ def verify(
         verdict = (
             "differs" if faults else f"verified: checksums match, and all {len(folder.statement().lines):,} lines agree"
         )
-        print(f"{day} version {folder.manifest.version} {verdict}", *faults[:_SHOWN], sep="\n  ")
+        print(f"{day} version {folder.version} {verdict}", *faults[:_SHOWN], sep="\n  ")
+        if not faults and folder.rules.revision < CURRENT:
+            print(*(f"  {line}" for line in _under_todays_rules(folder)), sep="\n")
     if failed:
         raise typer.Exit(1)
 
 
 def _disagreements(folder: "Folder") -> list[str]:
-    from settlement.clock import stamp
-    from settlement.differences import moved
     from settlement.engine import settle_day
-    from tariff.exact import money
 
     archived, again = folder.statement(), settle_day(folder, folder.day, folder.rules, folder.carries()).statement
-    faults = [
+    return _moved(archived, again, "worked again") or [
+        "the amounts agree, but not their quality, problems or pools"
+    ] * (not again.says_the_same_as(archived))
+
+
+def _under_todays_rules(folder: "Folder") -> list[str]:
+    from settlement.reworked import under_revision
+
+    archived, today = folder.statement(), under_revision(folder, CURRENT).statement()
+    made = f"made by revision {archived.rules_revision} of the rules; today's (revision {CURRENT})"
+    if lines := _moved(archived, today, "today"):
+        return [f"{made} would restate {len(lines):,} of its lines:", *(f"  {line}" for line in lines)]
+    if today.says_the_same_as(archived):
+        return [f"{made} say the same"]
+    return [f"{made} would move no amount, but would restate its quality or problems"]
+
+
+def _moved(archived: "Statement", other: "Statement", name: str) -> list[str]:
+    from settlement.clock import stamp
+    from settlement.differences import moved
+    from tariff.exact import money
+
+    return [
         f"{each.party} {each.charge} {stamp(each.hour) if each.hour else 'day'}: "
-        f"archived {money(each.before)}, worked again {money(each.after)}"
-        for each in moved(archived, again)
+        f"archived {money(each.before)}, {name} {money(each.after)}"
+        for each in moved(archived, other)
     ]
-    return faults or ["the amounts agree, but not their quality, problems or pools"] * (
-        not again.says_the_same_as(archived)
-    )
 
 
 def restore(
@@ -67,16 +90,17 @@ def restore(
     redis: Redis = None,
     archive: Archive = None,
 ) -> None:
-    """Rebuild Redis from the archive. Workers then read open days from Kafka again.
+    """Rebuild Redis from the archive. Workers then read on from its latest checkpoint.
 
     It only adds, so it is safe on a Redis in use. A worker that finds Redis empty does this by itself.
     """
     from makewhole.settings import read_settings
     from state import restore as restoring
+    from state.checkpoint import Checkpoints
 
     settings = read_settings(kafka=kafka, redis=redis, archive=archive)
     store = settings.store()
-    if not store.archive.days() and not accept_loss:
+    if not (store.archive.days() or Checkpoints(store).latest() or accept_loss):
         raise Refused(f"the archive at {store.archive.files.shown('')} holds no day; --archive names another")
     with progress("Restoring") as show:
         days = restoring.restore(store, None, lambda day: show(str(day)))

@@ -80,8 +80,8 @@ def worker(
     """
     from prometheus_client import start_http_server
 
-    from agents.housekeeping import Periods
     from agents.metrics import REGISTRY
+    from agents.periods import Periods
     from agents.worker import run_worker
     from makewhole.logs import report_error, start_logging
     from makewhole.settings import read_settings
@@ -89,7 +89,13 @@ def worker(
     settings = read_settings(kafka=kafka, redis=redis, archive=archive)
     rulebook = read_rulebook(edition, parameters) if edition or parameters else None
     store, broker = settings.store(), settings.broker()
-    periods = Periods(settings.grace_minutes * 60, settings.keep_closed_hours * 3600, settings.stall_seconds)
+    periods = Periods(
+        grace_s=settings.grace_minutes * 60,
+        deadline_s=None if settings.close_deadline_hours is None else settings.close_deadline_hours * 3600,
+        quiet_s=settings.quiet_minutes * 60,
+        keep_closed_s=settings.keep_closed_hours * 3600,
+        stall_s=settings.stall_seconds,
+    )
     start_logging(settings.log_format)
     if metrics_port:
         try:

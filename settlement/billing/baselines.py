@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 
 from settlement.billing.draft import Draft
-from settlement.clock import HOUR, NEW_YORK, hours_of, local
+from settlement.clock import HOUR, NEW_YORK, day_of, hours_of, local
 from settlement.events.base import Fact
 from settlement.events.demand import DemandAward, DemandCall, DemandReduction, Enrollment, SiteLoad
 from settlement.market import Missing
@@ -40,18 +40,20 @@ class Site:
         return None if None in found else [each for each in found if each is not None]
 
     def baseline(self, hours: Sequence[int], adjusted: bool) -> list[Number]:
-        day, clock = self.draft.day, [local(hour).hour for hour in hours]
+        """An event belongs to the day on which it begins, so its clock hours run on past 23."""
+        day = day_of(hours[0])
+        clock = [local(hour).hour + 24 * (day_of(hour) - day).days for hour in hours]
         if day.weekday() >= 5:
             basis = baseline.weekend_basis(day, clock, self.usage)
         else:
-            basis = baseline.weekday_basis(day, clock, self.usage, self._peak(), self)
+            basis = baseline.weekday_basis(day, clock, self.usage, self._peak(day), self)
         factor = baseline.weather_factor(day, clock[0], basis, self.usage) if adjusted else 1
         return [mwh * factor for mwh in baseline.average_day(basis, clock, self.usage)]
 
-    def _peak(self) -> Number:
-        first = self.draft.day - baseline.SEED_DAYS * DAY
+    def _peak(self, day: date) -> Number:
+        first = day - baseline.SEED_DAYS * DAY
         self._reach(first)
-        hours = range(hours_of(first).start, hours_of(self.draft.day).start, HOUR)
+        hours = range(hours_of(first).start, hours_of(day).start, HOUR)
         return max((mwh for hour in hours if (mwh := self._readings.get(hour)) is not None), default=ZERO)
 
     def _reach(self, day: date) -> None:

@@ -14,6 +14,7 @@ from settlement.results import Party, Quality
 from tariff import demand_response as formulas
 from tariff.calendar import DAY
 from tariff.exact import MW, ZERO, Number, Price
+from tariff.revisions import Correction
 
 _APP_B, _SCR = "Manual App. B", "MST Sheet 140A"
 
@@ -140,7 +141,8 @@ class Provider:
         for call in calls:
             hours = [hour for hour in _paid_hours(call) if hour in free]
             free -= set(hours)
-            reductions = Reductions(self.draft, self.enrollment, call.program, hours)
+            event = _paid_hours(call) if self.draft.rules.has(Correction.WEATHER_BEFORE_THE_CALL) else hours
+            reductions = Reductions(self.draft, self.enrollment, call.program, event)
             for hour in hours:
                 try:
                     paid = self._pay_call(call, hour, reductions)

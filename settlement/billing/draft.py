@@ -23,7 +23,7 @@ F = TypeVar("F", bound=Fact)
 @dataclass
 class Draft:
     day: date
-    source: Source  # for billing, price and standing facts only: a party's facts are already in `hours`
+    source: Source  # a party's facts are already in `hours`, but for the outages that excuse a failure
     rules: Parameters
     hours: Mapping[int, Mapping[str, HourResult]]
     trace: Trace | None

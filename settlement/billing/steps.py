@@ -1,11 +1,17 @@
 """The billing steps, in order."""
 
+from collections.abc import Callable, Iterable
+
 from settlement.billing.allocation import allocate, report_unallocated
 from settlement.billing.black_start import pay_black_start
 from settlement.billing.demand_response import pay_demand_response
+from settlement.billing.draft import Draft
 from settlement.billing.ferc_fee import charge_ferc_fee
 from settlement.billing.subzones import allocate_load
 from settlement.billing.voltage_support import pay_voltage_support
+from settlement.clock import hours_of
+from settlement.faults import PASSING, fault, require_can_be_kept
+from settlement.results import Quality
 
 # A payment must be on the draft before the step that recovers it, and load before anything is shared by it.
 # The yearly services come last: no pool holds them, so their problems must cast no doubt on one.
@@ -18,3 +24,25 @@ BILLING_STEPS = (
     pay_voltage_support,
     pay_black_start,
 )
+
+
+def run_steps(draft: Draft, steps: Iterable[Callable[[Draft], None]]) -> None:
+    """A step that fails adds nothing, and the later ones may then lack what it would have added."""
+    first_in_doubt = None
+    for step in steps:
+        lines, pools, traced = len(draft.lines), len(draft.pools), len(draft.trace.steps) if draft.trace else 0
+        try:
+            step(draft)
+            require_can_be_kept(draft.lines[lines:])
+        except PASSING:
+            raise
+        except Exception as error:
+            del draft.lines[lines:], draft.pools[pools:]
+            if draft.trace:
+                del draft.trace.steps[traced:]
+            draft.problems.append(fault("", "a part of the day's billing", error, hours_of(draft.day)))
+            if first_in_doubt is None:
+                first_in_doubt = lines
+    if first_in_doubt is not None:
+        for line in draft.lines[first_in_doubt:]:
+            line.quality = Quality.INCOMPLETE

@@ -57,18 +57,26 @@ def decode(record: bytes) -> tuple[list[Event], list[Refusal]]:
 
 
 def stored_facts(texts: Iterable[bytes]) -> list[Fact]:
-    """Facts that `encode` wrote, one or an array to a text."""
+    """Facts that `encode` wrote, one or an array to a text. Together they may be past the limits of a record."""
     facts: list[Any] = []
     for text in texts:
-        events, refusals = decode(text)
-        if refusals:
-            raise BadEvent(f"a stored fact cannot be read: {refusals[0].reason}")
-        facts += events
+        try:
+            found = _RECORD.decode(text)
+            facts += found if isinstance(found, list) else [found]
+        except _FAULTS:  # a withdrawal holds only its key
+            facts += map(_stored_fact, _ITEMS.decode(text) if text[:1] == b"[" else [text])
     return facts
 
 
+def _stored_fact(text: bytes | msgspec.Raw) -> Event:
+    try:
+        return _decode_one(bytes(text), suggest=False)
+    except BadEvent as error:
+        raise BadEvent(f"a stored fact cannot be read: {error}") from None
+
+
 def encode_in_parts(facts: Sequence[Fact], size: int = 1000) -> Iterator[bytes]:
-    """Arrays that stay under the limit on a record."""
+    """Arrays that each take little memory to read."""
     return (encode(facts[n : n + size]) for n in range(0, len(facts), size))
 
 

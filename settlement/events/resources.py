@@ -26,6 +26,7 @@ Trait = Literal[
     "grouped",
     "energy_limited",
     "capacity_limited",
+    "synchronous_condenser",
 ]
 Flag = Literal[
     "cam",

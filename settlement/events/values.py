@@ -15,6 +15,8 @@ from tariff.exact import ZERO, Number, decimal
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EVERYDAY = re.compile(r"-?\d{1,9}(\.\d{1,12})?", re.ASCII)  # well within the limits
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.0+)?([Zz]|[-+]\d\d:\d\d)", re.ASCII)
+_EARLIEST = datetime.fromisoformat(f"{limits.FIRST_YEAR}-01-01T00:00:00+23:59").timestamp()
+_LATEST = datetime.fromisoformat(f"{limits.LAST_YEAR}-12-31T23:59:59-23:59").timestamp()
 NAME_PATTERN = r"^(?!\s)[^\x00-\x1f\x7f]+(?<!\s)(?![\s\S])"
 
 Name = Annotated[str, Meta(max_length=limits.NAME_CHARS, pattern=NAME_PATTERN)]
@@ -62,9 +64,15 @@ def _seconds(value: object) -> int:
         moment = datetime.fromisoformat(value.upper())
     except ValueError as error:
         raise ValueError(f"{shown(value)} is not a time: {error}") from None
-    if not limits.FIRST_YEAR <= moment.year <= limits.LAST_YEAR:
+    if not limits.FIRST_YEAR <= moment.year <= limits.LAST_YEAR and not _is_as_stored(value, moment):
         raise ValueError(f"{value} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
     return int(moment.timestamp())
+
+
+def _is_as_stored(value: str, moment: datetime) -> bool:
+    """Times are written in New York's, where one that was within the years at its own offset may not be."""
+    seconds = int(moment.timestamp())
+    return _EARLIEST <= seconds <= _LATEST and value == stamp(seconds)
 
 
 @lru_cache(maxsize=1 << 15, typed=True)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from settlement.events.resources import AbortedStart, Basepoint
-from settlement.interval import AUTHORIZED, MAX_GEN_IN_ZONE, SUPPLEMENTAL, Interval
+from settlement.interval import MAX_GEN_IN_ZONE, SUPPLEMENTAL, Interval, is_authorized
 from settlement.market import missing_lbmp
 from settlement.terms import Terms, needed
 from settlement.trace import Trace
@@ -11,6 +11,7 @@ from tariff import bpcg, merit
 from tariff.ancillary import CLEARS_AT, SYNCHRONIZED, net_service_revenue
 from tariff.bids import economic_operating_point
 from tariff.exact import MW, ZERO, Dollars, Price
+from tariff.revisions import Correction
 
 
 def nasr_day_ahead(terms: Terms) -> Dollars:
@@ -30,7 +31,9 @@ def nasr_total(i: Interval) -> Dollars:
     terms, award, basepoint = i.terms, i.terms.schedule, i.basepoint
     total = ZERO
     if terms.resource.voltage_support and not terms.disqualified:
-        total = i.rate_of("lost_opportunity_cost") + (terms.voltage_support() if in_service(basepoint) else ZERO)
+        total = i.rate_of("lost_opportunity_cost") + (
+            terms.voltage_support() if in_service(terms, basepoint, bool(i.actual)) else ZERO
+        )
     da_mw, rt_mw = award.regulation_mw, basepoint.regulation_mw
     if da_mw or rt_mw:
         bids = terms.bid("da").regulation_price if da_mw else ZERO, terms.bid("rt").regulation_price
@@ -48,8 +51,13 @@ def _prices(i: Interval, product: str, da_mw: MW, rt_mw: MW) -> tuple[Price, Pri
     return i.terms.da_services.need(product) if da_mw else ZERO, i.services.need(product) if rt_mw != da_mw else ZERO
 
 
-def in_service(basepoint: Basepoint) -> bool:
-    return "out_of_service" not in basepoint.flags and "forced_outage" not in basepoint.flags
+def in_service(terms: Terms, basepoint: Basepoint, has_output: bool) -> bool:
+    """For voltage support (Manual, App. I)."""
+    if "out_of_service" in basepoint.flags or "forced_outage" in basepoint.flags:
+        return False
+    if "synchronous_condenser" in terms.resource.traits or not terms.rules.has(Correction.IN_SERVICE_WHEN_RUNNING):
+        return True
+    return bool(basepoint.mw) or has_output
 
 
 def day_ahead(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dollars:
@@ -91,40 +99,63 @@ def _shortfall(i: Interval, charge: str) -> Dollars:
     ei_da, as_metered = terms.energy_mw, event and i.tails[MAX_GEN_IN_ZONE]
     in_pickup = event and i.tails[SUPPLEMENTAL] > terms.rules.pickup_tail_intervals
     only_above = in_pickup or terms.rules.rt_bpcg_intervals == "above_day_ahead"
+    # At or below the schedule, an interval can then still lower the guarantee. A supplemental one is floored at zero.
+    profit_counts = only_above and not event and terms.rules.has(Correction.PROFIT_BELOW_SCHEDULE)
+    left_out_below = only_above and not profit_counts
     injected = i.actual if as_metered else i.aei
-    if only_above and injected <= ei_da and (as_metered or i.agc <= ei_da):
+    if left_out_below and injected <= ei_da and (as_metered or i.agc <= ei_da):
         return ZERO  # EI(RT) is never above both AEI and RTSen, so no bid or price is needed to know
     if terms.rt_bid is None and not (terms.has_award or i.agc or injected > 0 or i.provides_services):
         return ZERO  # it is off and out of the market
     late = not event and bpcg.uses_next_hours_bid(basepoint.start - terms.hour, "cam" in basepoint.flags)
     bid = needed(terms.guaranteed["next" if late else "rt"], "rt")
-    eop = i.eop if bid is terms.rt_bid else economic_operating_point(bid, i.lbmp, basepoint.mw)
-    ei_rt = i.actual if as_metered else bpcg.guaranteed_injection(i.aei, i.agc, eop)
-    if only_above and ei_rt <= ei_da:
+    if profit_counts and i.aei == i.agc == ei_da:  # whatever the EOP, the LBMP multiplies 0 MW, and is not needed
+        ei_rt, lbmp, eop = ei_da, ZERO, None
+    else:
+        lbmp = i.lbmp
+        eop = i.eop if bid is terms.rt_bid else economic_operating_point(bid, lbmp, basepoint.mw)
+        ei_rt = i.actual if as_metered else bpcg.guaranteed_injection(i.aei, i.agc, eop)
+    if left_out_below and ei_rt <= ei_da:
         return ZERO
 
-    mgi_rt = bpcg.minimum_generation(i.actual, bid)
-    mgi_da = bpcg.minimum_generation(ei_da, terms.bid("da")) if ei_da else ZERO
+    mgi_rt, mgi_da = bpcg.minimum_generation(i.actual, bid), _scheduled_minimum(terms)
     ramp_bound = "ramp_down_constrained" in basepoint.flags and not (event or (i.regulating and i.rtd < i.agc))
     deemed_zero = terms.minimum_raised or ramp_bound
     incremental = ZERO if deemed_zero else bpcg.real_time_incremental_cost(bid, ei_rt, ei_da, mgi_rt)
-    rate = bpcg.real_time_shortfall(incremental, bid.min_gen_price, mgi_rt, mgi_da, i.lbmp, ei_rt, ei_da)
+    rate = bpcg.real_time_shortfall(incremental, bid.min_gen_price, mgi_rt, mgi_da, lbmp, ei_rt, ei_da)
     nasr = adjustment = ZERO
     if terms.has_services or basepoint.regulation_mw or basepoint.reserves_mw:
         nasr, adjustment = nasr_total(i) - nasr_day_ahead(terms), i.rate_of("regulation_adjustment")
         rate -= nasr + adjustment
     if event:
         rate = max(rate, ZERO)
+    below = profit_counts and ei_rt <= ei_da
+    if below and rate >= ZERO:
+        return ZERO
     if i.trace:
         text = "bid cost less revenue, for energy not scheduled day-ahead"
+        if below:
+            text = "a profit at or below the day-ahead schedule, which lowers the guarantee"
         text += "; the next hour's bid applies (4.3)" if bid.hour != terms.hour else ""
         text += "; the incremental bid cost is deemed zero" if deemed_zero else ""
         formula = "C + MGC * (MGI_RT - MGI_DA) - LBMP * (EI_RT - EI_DA) - NASR - RRAP"
-        values = {"C": incremental, "MGC": bid.min_gen_price, "MGI_RT": mgi_rt, "MGI_DA": mgi_da, "LBMP": i.lbmp}
-        values |= {"EI_RT": ei_rt, "EI_DA": ei_da, "NASR": nasr, "RRAP": adjustment, "AEI": i.aei, "EOP": eop}
+        values = {"C": incremental, "MGC": bid.min_gen_price, "MGI_RT": mgi_rt, "MGI_DA": mgi_da}
+        values |= {"EI_RT": ei_rt, "EI_DA": ei_da, "NASR": nasr, "RRAP": adjustment, "AEI": i.aei}
+        if eop is None:
+            formula = formula.replace(" - LBMP * (EI_RT - EI_DA)", "")
+        else:
+            values |= {"LBMP": lbmp, "EOP": eop}
         section, formula = ("Att. C 5.2", f"max({formula}, 0)") if event else ("Att. C 4.2", formula)
         i.trace.rate(charge, section, text, formula, rate, **values)
     return rate
+
+
+def _scheduled_minimum(terms: Terms) -> MW:
+    """MGI(DA)."""
+    if not terms.rules.has(Correction.UNFLOORED_MGI_DA):
+        return bpcg.minimum_generation(terms.energy_mw, terms.bid("da")) if terms.energy_mw else ZERO
+    bid = terms.bid("da") if terms.energy_mw else terms.da_bid
+    return min(terms.schedule.energy_mw, bid.min_gen_mw) if bid else ZERO
 
 
 def demand_day_ahead(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dollars:
@@ -171,7 +202,7 @@ def eligibility_marks(terms: Terms, basepoints: Sequence[Basepoint]) -> list[str
         marks.append("dispatched")
     if any(b.oom_type in merit.RELIABILITY or "sre" in b.flags for b in basepoints):
         marks.append("directed")
-    elif (bid := terms.rt_bid) and any(b.flags.isdisjoint(AUTHORIZED) for b in dispatched):
+    elif (bid := terms.rt_bid) and not all(is_authorized(b, terms.rules) for b in dispatched):
         above_schedule = bid.mode == "self_flexible" and bid.min_gen_mw > award.energy_mw
         marks += ["rt_self_committed"] * (bid.mode == "self_fixed" or above_schedule)
     return marks

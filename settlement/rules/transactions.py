@@ -16,6 +16,7 @@ from tariff.bpcg import import_shortfall
 from tariff.damap import cite
 from tariff.exact import MW, ZERO, Dollars, Price
 from tariff.parameters import Parameters
+from tariff.revisions import Correction
 
 
 class Transaction:
@@ -48,7 +49,8 @@ class Transaction:
                 tally.attempt("import_curtailment", rule, interval, "curtailment")
             if interval.failed_checkout:
                 tally.attempt("financial_impact", partial(self._financial_impact, interval, trace), interval)
-            tally.add("mwh", interval.rtd_mw * (interval.end - interval.start) / HOUR)
+            billed_mw = interval.rtc_mw if self.rules.has(Correction.IMPORT_UNITS_FROM_RTC) else interval.rtd_mw
+            tally.add("mwh", billed_mw * (interval.end - interval.start) / HOUR)
         if (total := tally.amounts.get("import_curtailment", ZERO)) < 0:
             tally.amounts["import_curtailment"] = ZERO
             if tally.trace:

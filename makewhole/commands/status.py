@@ -1,0 +1,113 @@
+"""The state of the service, and of each day."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from makewhole.options import Archive, Format, Redis
+
+if TYPE_CHECKING:
+    from settlement.results import Problem
+    from state.board import Health
+    from state.ledger import DayState, Ledger
+
+_CHECKED_DAYS = 10  # `status` compares this many changed days with their statements; the workers do the rest
+_COLUMNS = ("day", "status", "version", "pending", "quality", "uplift", "waits_for")
+
+
+def status(
+    style: Annotated[Format, typer.Option("--format", help="How to print the result.")] = Format.table,
+    redis: Redis = None,
+    archive: Archive = None,
+) -> None:
+    """Show the workers, how far behind they are, and each day with its uplift and what it waits for."""
+    import sys
+
+    import msgspec
+
+    from makewhole.printing import print_json
+    from makewhole.settings import read_settings
+    from settlement.clock import stamp
+    from state.board import Board
+    from streams.spreadsheet import write_csv
+
+    ledger = read_settings(redis=redis, archive=archive).ledger()
+    health = Board(ledger.store).health()
+    days = _days(ledger, health) if ledger.store.is_set_up else []
+    feed_time = stamp(max(health.feed_times.values())) if health.feed_times else None
+    if style is Format.json:
+        service = {name: getattr(health, name) for name in ("workers", "lag", "dirty_hours", "dead_letters")}
+        print_json(
+            msgspec.to_builtins(service) | {"unregistered": health.waiting_names, "feed_time": feed_time, "days": days}
+        )
+    elif style is Format.csv:
+        write_csv(sys.stdout, _COLUMNS, days)
+    else:
+        _print(health, feed_time, days)
+
+
+def _print(health: "Health", feed_time: str | None, days: list[dict[str, Any]]) -> None:
+    from makewhole.printing import print_table
+
+    print(f"Workers: {len(health.workers) or 'none running'}; {health.lag:,} records behind", end="; ")
+    print(f"{health.dirty_hours:,} shard-hours to settle")
+    for worker in (worker for worker in health.workers if worker.trouble):
+        print(f"  {worker.name} waits: {worker.trouble}")
+    print(f"Feed time: {feed_time or 'nothing yet'}")
+    print(f"Dead letters: {health.dead_letters:,}; unregistered resources: {health.waiting_names:,}\n")
+    rows = [(d["day"], d["status"], str(d["version"] or ""), d["quality"], d["uplift"] or "", _note(d)) for d in days]
+    if rows:
+        print_table(("Day", "Status", "Version", "Quality", "Uplift $", ""), rows, right=[2, 4])
+    if faults := [f"{day['day']}: {text}" for day in days for text in day["faults"]]:
+        print("Faults:", *faults, sep="\n  ", end="\n\n")
+
+
+def _note(day: dict[str, Any]) -> str:
+    if day["faults"]:
+        return "has a fault"
+    if day["waits_for"]:
+        return f"waits for {day['waits_for']}"
+    return {True: "restatement pending", False: "", None: "changed; being checked"}[day["pending"]]
+
+
+def _days(ledger: "Ledger", health: "Health") -> list[dict[str, Any]]:
+    from state.board import Board
+    from state.faults import Faults
+
+    states, faults = ledger.days(), Faults(ledger.store).all()
+    waits = Board(ledger.store).waits_of([state.day for state in states if not state.final], bool(health.workers))
+    unchecked = [state.day for state in states if state.pending is None][-_CHECKED_DAYS:]
+    rows = []
+    for state in states:
+        version = state.final.version if state.final else None
+        row = {"day": str(state.day), "status": "final" if version else "provisional", "version": version}
+        row |= {"pending": state.pending, "quality": "incomplete", "uplift": None, "waits_for": waits.get(state.day)}
+        rows.append(row | _figures(ledger, state, state.day in unchecked, faults.get(state.day, [])))
+    return rows
+
+
+def _figures(ledger: "Ledger", state: "DayState", unchecked: bool, faults: list["Problem"]) -> dict[str, Any]:
+    """A day that cannot be read has none, and says why."""
+    from settlement.charges import UPLIFT
+    from settlement.faults import FAULTS, PASSING, described
+    from settlement.statement import totals
+    from tariff.exact import money
+
+    found: dict[str, Any] = {}
+    failure = []
+    try:
+        if state.final:
+            quality, cents = state.final.manifest.quality, state.final.manifest.totals
+        else:
+            statement = ledger.live(state.day).statement()
+            quality, cents = statement.quality, totals(statement.lines)
+            faults = faults + [problem for problem in statement.problems if problem.kind in FAULTS]
+        found |= {"quality": quality.label, "uplift": money(sum(cents[name] for name in cents.keys() & UPLIFT))}
+        if unchecked:
+            found["pending"] = ledger.pending(state.day)
+    except PASSING:
+        raise
+    except Exception as error:
+        failure.append(described(error))
+    texts = (f"{problem.party}: {problem.message}" if problem.party else problem.message for problem in faults)
+    return found | {"faults": list(dict.fromkeys(texts)) or failure}

@@ -1,0 +1,170 @@
+"""The offsets from which a rebuild is safe, and what it needs beside the closed days' folders to begin there.
+
+A day that is never closed, or a price for a day with nothing else, would hold the offsets back for ever. So a
+checkpoint keeps whatever Redis holds that no folder does, in one part for each day and one for the standing facts.
+
+checkpoint/TOKEN.json         the offsets and the names of the parts; the latest whole one counts
+checkpoint/TOKEN-DAY.logs     a part, which later checkpoints use again while its day does not change
+"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+from hashlib import sha256
+from itertools import islice
+from time import time
+
+import msgspec
+from msgspec import Struct
+
+from settlement.clock import hours_of
+from settlement.errors import Damaged
+from settlement.events.codec import stored_facts
+from settlement.scans import merged
+from state import keys
+from state.board import Board
+from state.files import Absent
+from state.intake import Intake, Span
+from state.keys import MARKET, LogKind
+from state.live import Stamps
+from state.packing import fact_arrays, unpack_scans
+from state.store import Store
+
+log = logging.getLogger(__name__)
+FORMAT = 1
+FOLDER = "checkpoint"
+_STANDING = "standing"
+_KEPT = 2
+_IN_WRITING_S = 600  # a younger file may belong to a checkpoint that is still being written
+
+
+class Part(Struct):
+    file: str
+    checksum: str
+    contents: str  # a digest of the stamps of what it holds
+
+
+class Checkpoint(Struct, kw_only=True):
+    format: int = FORMAT
+    token: str
+    cluster: str
+    offsets: dict[str, int]  # by partition: all that came before is in the archive
+    dead_letters: int  # how many of those were refused
+    parts: dict[str, Part]  # by day, or "standing"
+
+
+class _Log(Struct, array_like=True):
+    kind: LogKind
+    hour: int
+    chunks: list[bytes]
+
+
+class Checkpoints:
+    def __init__(self, store: Store) -> None:
+        self._store, self._files = store, store.archive.files
+
+    def latest(self) -> Checkpoint | None:
+        return next(self._newest_first(), None)
+
+    def is_ahead(self) -> bool:
+        """Whether Redis lacks records that the latest checkpoint covers."""
+        return (latest := self.latest()) is not None and self._is_ahead(latest)
+
+    def write(self, cluster: str) -> None:
+        store, token, last = self._store, keys.new_token(), self.latest()
+        with store.unbroken("a checkpoint was being written"):
+            # In this order, what is kept holds at least what the offsets cover.
+            offsets, refused = Intake(store, cluster).applied(), Board(store).refused()
+            stamps = Stamps.read(store)
+            wanted = {_STANDING: [stamps.standing or ""]}
+            wanted |= {
+                str(day): stamps.input_tokens(day) for day in stamps.days_with_input() if self._is_needed(day, stamps)
+            }
+            parts = {}
+            for name, tokens in wanted.items():
+                contents, known = sha256(repr(tokens).encode()).hexdigest(), last and last.parts.get(name)
+                if known and known.contents == contents and self._read(known) is not None:
+                    parts[name] = known
+                else:
+                    data, file = msgspec.msgpack.encode(self._logs_of(name)), f"{token}-{name}.logs"
+                    self._files.write(f"{FOLDER}/{file}", data)
+                    parts[name] = Part(file, sha256(data).hexdigest(), contents)
+        made = Checkpoint(token=token, cluster=cluster, offsets=offsets, dead_letters=refused, parts=parts)
+        self._files.write(f"{FOLDER}/{token}.json", msgspec.json.format(msgspec.json.encode(made)))
+        self._sweep()
+
+    def restore(self) -> None:
+        """Add the latest whole checkpoint to Redis, and have workers read on from its offsets."""
+        was_set_up = self._store.is_set_up  # if not, its offsets may be all that is left of an earlier try
+        for checkpoint in self._newest_first():
+            if was_set_up and not self._is_ahead(checkpoint):
+                return
+            try:
+                with self._store.unbroken("it was being restored"):
+                    for part in checkpoint.parts.values():
+                        self._add(part)
+            except Damaged as error:
+                log.warning("%s, so an earlier checkpoint or Kafka must supply what it held", error)
+                continue
+            Board(self._store).restore_refused(checkpoint.dead_letters)
+            spans = [Span(partition, 0, offset) for partition, offset in checkpoint.offsets.items()]
+            Intake(self._store, checkpoint.cluster).apply([], {}, spans)
+            return
+
+    def _is_ahead(self, checkpoint: Checkpoint) -> bool:
+        applied = Intake(self._store, checkpoint.cluster).applied()
+        return any(applied.get(partition, 0) < offset for partition, offset in checkpoint.offsets.items())
+
+    def _is_needed(self, day: date, stamps: Stamps) -> bool:
+        """Unless a folder holds just what Redis does."""
+        with suppress(Damaged):
+            if day in stamps.days() and (folder := self._store.archive.newest(day)):
+                return folder.manifest.contents != stamps.contents(day)
+        return True
+
+    def _logs_of(self, name: str) -> list[_Log]:
+        kinds: tuple[LogKind, ...] = ("standing",) if name == _STANDING else ("party", "scans", "price", "billing")
+        found = []
+        for hour in [0] if name == _STANDING else hours_of(date.fromisoformat(name)):
+            for kind in kinds:
+                slots = self._store.shard_slots if kind in ("party", "scans") else [MARKET]
+                lists = self._store.redis.run(("LRANGE", slot.log(kind, hour), 0, -1) for slot in slots)
+                if chunks := [chunk for items in lists for chunk in items[::2]]:
+                    found.append(_Log(kind, hour, chunks))
+        return found
+
+    def _add(self, part: Part) -> None:
+        if (data := self._read(part)) is None:
+            raise Damaged(f"{self._files.shown(FOLDER)}/{part.file} is missing or altered")
+        for each in msgspec.msgpack.decode(data, type=list[_Log]):
+            if each.kind == "scans":
+                Intake(self._store).apply([], {each.hour: merged(list(map(unpack_scans, each.chunks)))})
+            else:
+                Intake(self._store).apply(
+                    stored_facts(text for chunk in each.chunks for text in fact_arrays(chunk)), {}
+                )
+
+    def _read(self, part: Part) -> bytes | None:
+        with suppress(Absent):
+            if sha256(data := self._files.read(f"{FOLDER}/{part.file}")).hexdigest() == part.checksum:
+                return data
+        return None
+
+    def _newest_first(self) -> Iterator[Checkpoint]:
+        for name in sorted((name for name in self._files.names_in(FOLDER) if name.endswith(".json")), reverse=True):
+            try:
+                data = self._files.read(f"{FOLDER}/{name}")
+                keys.require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(f"{FOLDER}/{name}"))
+                checkpoint = msgspec.json.decode(data, type=Checkpoint)
+            except (Absent, msgspec.DecodeError, KeyError, TypeError):  # swept meanwhile, or half written
+                continue
+            yield checkpoint
+
+    def _sweep(self) -> None:
+        kept = set()
+        for checkpoint in islice(self._newest_first(), _KEPT):
+            kept |= {f"{checkpoint.token}.json", *(part.file for part in checkpoint.parts.values())}
+        for name in set(self._files.names_in(FOLDER)) - kept:
+            if name[:16].isdecimal() and keys.time_of(name) < time() - _IN_WRITING_S:
+                self._files.remove(f"{FOLDER}/{name}")
