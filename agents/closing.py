@@ -110,6 +110,8 @@ async def _close(
             elif await asyncio.to_thread(_claim, store, statement, token, fingerprint):
                 # 4. Move it into place, and 5. publish it.
                 await finish_closes(store, sender, {token: statement})
+                if await asyncio.to_thread(Faults(store).has, day, PUBLISHING):
+                    raise Refused(f"{day} is in the archive, but not yet on its topic; `makewhole status` says why")
                 if await asyncio.to_thread(_is_installed, store, statement, token):
                     return Closed(statement, True)
     raise Refused(f"{day} kept changing while it was being closed; try again when its feed is quiet")

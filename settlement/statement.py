@@ -149,7 +149,6 @@ def heading(statement: Statement) -> dict[str, Any]:
     return {
         "day": statement.day.isoformat(),
         "edition": statement.edition,
-        "rules_revision": statement.rules_revision,
         "status": statement.status,
         "version": statement.version,
         "quality": statement.quality.label,
@@ -166,5 +165,6 @@ def document(statement: Statement, intervals: Intervals | None = None) -> dict[s
         "pools": [pool_document(pool) for pool in statement.pools],
         "determinants": statement.determinants,
         "parameters": statement.parameters,
+        "rules_revision": statement.rules_revision,
     }
     return found if intervals is None else found | {"intervals": list(interval_documents(intervals))}
