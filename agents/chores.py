@@ -41,7 +41,8 @@ def close_once(store: Store, broker: Broker, day: date, automatic: Automatic) ->
             return Attempt(False, str(lacking), True)
         except Blocked as blocked:
             count = len(blocked.problems)
-            return Attempt(False, f"the end of {count:,} gap{'s' * (count > 1)} or other problems", True)
+            what = "1 gap or other problem" if count == 1 else f"{count:,} gaps or other problems"
+            return Attempt(False, f"{what} to be mended", True)
         except NotQuiet:
             return Attempt(False, "its input to pause")
         except ProducerLost as error:  # the next try has a new one

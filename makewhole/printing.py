@@ -86,9 +86,8 @@ def print_statements(days: Sequence[tuple[Statement, Intervals | None]], style: 
 def _print_day(statement: Statement, intervals: Intervals | None) -> None:
     status = "provisional" if statement.version is None else f"final, version {statement.version}"
     status += ", forced" * statement.forced
-    print(
-        f"{statement.day}: {status}; {statement.quality.label}; {rules_of(statement.edition, statement.rules_revision)}\n"
-    )
+    rules = rules_of(statement.edition, statement.rules_revision)
+    print(f"{statement.day}: {status}; {statement.quality.label}; {rules}\n")
     brief = len(statement.lines) > _EVERY_LINE_UP_TO
     shown = [line for line in statement.lines if not brief or line.charge in UPLIFT]
     if brief:

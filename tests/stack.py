@@ -147,6 +147,10 @@ class Service:
     def statement(self, day, *flags):
         return json.loads(self.run("statement", day, "--format", "json", *flags).stdout)["days"][0]
 
+    def days(self):
+        """As `status` lists them."""
+        return {day["day"]: day for day in json.loads(self.run("status", "--format", "json").stdout)["days"]}
+
     def records(self, topic):
         """All that a topic holds, decoded."""
 

@@ -123,9 +123,30 @@ def test_the_formula_as_printed_also_counts_a_held_down_unit():
     assert Worked(unit_hour(), parameters=ALL)["bpcg_rt"] == "1500.00"  # -50 x 30 + 50 x 60: its DAMAP again
 
 
-def test_a_negative_schedule_has_no_minimum_generation():
+def test_pumping_has_no_minimum_generation_but_a_negative_energy_schedule_does():
     # Both MGIs are zero, so pumping 1 MW less at -$10 costs it only 10 x 1.
-    assert Worked(real_time(da=-100, mw=-99, lbmp=-10))["bpcg_rt"] == "10.00"
+    assert Worked(unit_hour(da=0, mw=-99, lbmp=-10, award={"pumping_mw": 100}))["bpcg_rt"] == "10.00"
+    # MGI(DA) is the lesser of -100 and 50, which adds 40 x 100.
+    assert Worked(unit_hour(da=-100, mw=-99, lbmp=-10))["bpcg_rt"] == "4010.00"
+
+
+def test_a_loss_at_or_below_the_schedule_is_left_out_and_a_profit_counts():
+    """After a loss of 500: 50 MW of a $30 step bought back at $60 loses 1,500, and at $24 gains 300."""
+    for lbmp, default, as_printed in ((60, "500.00", "2000.00"), (24, "200.00", "200.00")):
+        events = unit_hour(14, da=0, lbmp=25) + unit_hour(15, da=150, lbmp=lbmp)
+        assert Worked(events)["bpcg_rt"] == default
+        assert Worked(events, parameters='rt_bpcg_intervals = "all"')["bpcg_rt"] == as_printed
+
+
+def test_an_interval_on_its_schedule_needs_no_lbmp_for_the_guarantee():
+    events = without(unit_hour(da=100, reserves_mw={"spin10": 10}), "lbmp", market="rt")
+    assert {row.bpcg for row in Worked(events).rows} == {-6_666_667}  # 10 MW of spin at $8, for five minutes
+
+
+@pytest.mark.parametrize(("oom_type", "dollars"), [(25, "500.00"), (50, "500.00"), (26, "0.00")])
+def test_a_self_committed_hour_in_an_authorized_period_does_not_bar_the_day(oom_type, dollars):
+    testing = unit_hour(12, da=0, offer={"mode": "self_fixed"}, oom_type=oom_type)
+    assert Worked(testing + unit_hour(14, da=0, lbmp=25))["bpcg_rt"] == dollars
 
 
 @pytest.mark.parametrize(("flags", "dollars"), [([], "600.00"), (["cam"], "700.00")])

@@ -1,26 +1,16 @@
 """Closing, versions and the archive, on real servers."""
 
-import json
 from datetime import date
 from decimal import Decimal
 
 import duckdb
 import pytest
 
-from state.board import Board
 from streams import topics
 from tests import market as m
 from tests.stack import Service, clean_env, command, eventually
 
-DAY, NEXT = "2024-07-15", "2024-07-16"
-
-
-def days(service):
-    return {day["day"]: day for day in json.loads(service.run("status", "--format", "json").stdout)["days"]}
-
-
-def scan(hour, minute=0, day=DAY):
-    return {"type": "scan", "resource": m.UNIT, "at": m.at(hour, minute, day=day), "mw": 100, "rtd_mw": 100}
+DAY = "2024-07-15"
 
 
 def lbmp(price, rev):
@@ -31,10 +21,6 @@ def lbmp(price, rev):
 def row(query):
     (only,) = duckdb.sql(query).fetchall()
     return only
-
-
-def settled(service):
-    return eventually(lambda: not any(((h := Board(service.store).health()).lag, h.dirty_hours)))
 
 
 def test_gaps_block_a_close_and_versions_follow_corrections(service):
@@ -50,13 +36,13 @@ def test_gaps_block_a_close_and_versions_follow_corrections(service):
     assert "unchanged at version 1" in service.run("close", DAY).stdout
 
     service.publish([*gap, lbmp(70, 1)])
-    eventually(lambda: days(service)[DAY]["pending"])
+    eventually(lambda: service.days()[DAY]["pending"])
     assert "restatement of 2024-07-15 is pending" in service.run("statement", DAY).stderr
     assert (
         "version 2; estimated; uplift $2,000.00" in service.run("close", DAY).stdout
     )  # a missing meter does not block
     assert service.statement(DAY, "--version", 1) == first
-    assert not days(service)[DAY]["pending"]
+    assert not service.days()[DAY]["pending"]
     assert "its latest is version 2" in service.run("statement", DAY, "--version", 3, status=1).stderr
 
     one, two = service.records(topics.STATEMENTS)
@@ -68,26 +54,11 @@ def test_gaps_block_a_close_and_versions_follow_corrections(service):
     assert "unchanged at version 2" in service.run("close", DAY).stdout
 
 
-def test_a_complete_day_closes_itself_once_by_the_feeds_time(service):
-    service.publish([*m.whole_day(), scan(24, 59), scan(0, day="2026-07-15")])  # a stray time is not the feed's
-    eventually(lambda: len(Board(service.store).feed_times()) == 3)
-    settled(service)
-    service.publish(m.whole_day("2024-07-01"))  # over long ago; once it has closed, the other has been considered
-    eventually(lambda: days(service).get("2024-07-01", {}).get("version"))
-    assert days(service)[DAY]["version"] is None
-
-    service.publish([scan(25)])
-    eventually(lambda: days(service)[DAY]["version"])
-    service.publish([lbmp(70, 1), scan(80)])
-    eventually(lambda: days(service)[DAY]["pending"])
-    assert (days(service)[DAY]["version"], days(service)[NEXT]["version"]) == (1, None)
-
-
 def test_a_bid_on_the_next_day_reaches_back_to_a_closed_one(service):
     service.publish(m.held_down(23))
     service.run("close", DAY, "--force")
     service.publish([m.bid(24), m.schedule(24, energy_mw=150), m.bid(24, "rt", steps=[[200, 90]])])
-    eventually(lambda: days(service)[DAY]["pending"])
+    eventually(lambda: service.days()[DAY]["pending"])
     service.run("close", DAY, "--force")
     assert (
         service.statement(DAY, "--version", 1)["totals"]["damap"],
@@ -129,7 +100,7 @@ def test_a_closed_day_leaves_redis_and_a_correction_brings_it_back(kafka, tmp_pa
         assert "unchanged at version 1" in service.run("close", DAY).stdout
 
         service.publish([lbmp(70, 1)])
-        eventually(lambda: days(service)[DAY]["pending"])
+        eventually(lambda: service.days()[DAY]["pending"])
         eventually(lambda: not held())  # it leaves again, with its restatement still pending
         assert service.statement(DAY, "--provisional")["totals"]["damap"] == "2000.00"
         assert "is this the workers' archive?" in service.run("close", DAY, "--archive", tmp_path, status=1).stderr

@@ -243,3 +243,19 @@ def test_who_carries_a_call(edition, local, mwh):
     billed = called(call("scr", nomination=300, local=local), *customers(), edition=edition)
     assert (billed["scr_charge"], billed["bpcg_scr_charge"]) == (split(-480, **mwh), split(-1920, **mwh))
     assert len(billed.amounts("scr_charge")) == 4 * len(mwh)
+
+
+def test_a_call_past_midnight_keeps_the_weather_adjustment_of_its_own_start():
+    """The site used its usual 10 MWh before the call, so the factor is 1: 8 MWh at the floor of $500, each hour."""
+    first, second = "2024-07-17", "2024-07-18"
+    site = {"type": "site_load", "site": "S"}
+    events = [
+        {"type": "enrollment", "resource": "DR", "provider": "P", "lse": "L", "ptid": PTID, "zone": "WEST"}
+        | {"subzone": "WEST-1", "sites": {"S": "weather_adjusted"}},
+        {"type": "demand_call", "resource": "DR", "day": at(0, day=first), "program": "edrp"}
+        | {"start": at(20, day=first), "end": at(2, day=second)},
+        site | {"day": at(0, day=first), "mwh": [10] * 20 + [2] * 4, "history": [10] * 24 * 40},
+        site | {"day": at(0, day=second), "mwh": [2] * 2 + [10] * 22},
+        *(price for hour in range(20, 26) for price in prices(hour, day=first)),
+    ]
+    assert [Billed(events, day=day)["edrp"] for day in (first, second)] == [{"DR": "16000.00"}, {"DR": "8000.00"}]

@@ -12,13 +12,14 @@ import pytest
 from agents.settler import Settler
 from settlement.batch import Batch
 from settlement.clock import hours_of
-from settlement.engine import settle_days
+from settlement.engine import settle_day, settle_days
 from settlement.hour import settle_hour
 from settlement.results import Quality
 from settlement.view import party_days
 from simulator.market import Scenario, simulate
 from state.eviction import evict
 from state.intake import Intake, Span
+from state.keys import MARKET
 from state.live import LiveDay, Stamps
 from state.restore import restore
 from state.results import Results
@@ -211,9 +212,9 @@ def test_a_snapshot_begins_again_if_redis_was_emptied_and_restored_under_it(stor
     restore(store)
     read = Stamps.read
 
-    def read_and_lose_all(store):
+    def read_and_lose_all(store, *days):
         monkeypatch.undo()
-        stamps = read(store)
+        stamps = read(store, *days)
         store.redis.one("FLUSHALL")
         return stamps
 
@@ -351,6 +352,27 @@ def test_a_disqualification_and_a_reinstatement_reach_the_guarantee(store, archi
         work(store, settler)
         assert m.amount(LiveDay(store, DAY).statement(), "bpcg_da") == guarantee
         assert not archived or evict(store, DAY)
+
+
+@pytest.mark.parametrize("archived", [False, True])
+def test_an_excuse_that_comes_late_reaches_later_days_and_their_folders(store, archived):
+    settler, support, may = Settler(store), {"mvar": 30, "rate": 2976, "installed_capacity": False}, "2024-05-01"
+    day = [m.resource(voltage_support=support), m.bid(14), m.schedule(14, energy_mw=100), *m.run(14, 100)]
+    day += [price | {"price": 25} if price["type"] == "lbmp" else price for price in m.prices(14)]
+    failure = {"type": "voltage_failure", "resource": m.UNIT, "at": m.at(9, day=may), "kind": "regulator"}
+    outage = m.run(9, day=may, minutes=[0], flags=["forced_outage"])
+    withdrawn = [outage[0] | {"flags": [], "rev": 1}]
+    fingerprints = set()
+    for events, guarantee in (([*day, failure], "500.00"), (outage, "490.00"), (withdrawn, "500.00")):
+        add(store, events)
+        work(store, settler)
+        assert m.amount(LiveDay(store, DAY).statement(), "bpcg_da") == guarantee
+        fingerprints.add(repr(Stamps.read(store).common))
+        if archived:
+            assert evict(store, DAY)
+            folder = store.archive.folder(Stamps.read(store, [DAY]).archived[MARKET][DAY])
+            assert settle_day(folder, DAY, folder.rules, {}).statement == folder.statement()
+    assert len(fingerprints) == 3
 
 
 def test_new_parameters_settle_again_only_the_days_that_they_reach(store):

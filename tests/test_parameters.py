@@ -81,7 +81,7 @@ def test_a_bad_file_is_refused_at_once(text, message):
 
 
 def test_every_parameter_has_a_source_and_is_documented():
-    assert all(SOURCES.values()) and tuple(SOURCES) == Parameters.__struct_fields__
+    assert all(SOURCES.values()) and (*SOURCES, "revision") == Parameters.__struct_fields__
     assert tuple(re.findall(r"^\| `(\w+)` \|", PAGE, re.M)) == tuple(SOURCES)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.billed import DAY, Billed, customers
-from tests.market import PTID, UNIT, at, prices, resource, run, whole_day
+from tests.market import PTID, UNIT, amount, at, prices, resource, run, settle, whole_day
 from tests.worked import changed, fact, unit_hour
 
 
@@ -33,6 +33,58 @@ def test_others_are_paid_for_time_in_service_and_a_whole_hour_if_out_of_merit():
     events = [*run(3), *run(4, minutes=range(0, 30, 5)), *run(4, minutes=range(30, 60, 5), **off), *run(5, **off)]
     events += [*run(6, minutes=[0], oom_type=23), *run(6, minutes=range(5, 60, 5), **off)]
     assert Billed([supplier(False), *events])["voltage_support"] == {UNIT: "25.00"}
+
+
+def test_a_unit_that_is_off_is_not_in_service_unless_it_is_a_condenser():
+    events = [*run(3, mw=0), *run(4, mw=0, output=5), *run(5, mw=5, output=0)]
+    assert Billed([supplier(False), *events])["voltage_support"] == {UNIT: "20.00"}
+    assert Billed([supplier(False) | {"traits": ["synchronous_condenser"]}, *events])["voltage_support"] == {
+        UNIT: "30.00"
+    }
+
+
+def test_time_in_service_that_rests_on_output_is_estimated_until_it_is_metered():
+    events = [supplier(False), *(event for hour in range(24) for event in run(hour, mw=0, output=5))]
+    assert Billed(events).quality("voltage_support") == "estimated"
+    assert (
+        Billed([*events, *(fact("meter", hour, mwh=5) for hour in range(24))]).quality("voltage_support") == "complete"
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "minute", "excused"),
+    [
+        (["forced_outage"], 0, True),
+        (["derated"], 0, True),
+        (["out_of_service"], 0, True),
+        ([], 0, False),
+        (["derated"], 5, False),
+    ],
+)
+def test_an_outage_or_a_derate_at_its_time_excuses_a_failure_on_later_days_too(flags, minute, excused):
+    events = [supplier(), failure("contingency"), failure("regulator"), *run(9, minutes=[minute], flags=flags)]
+    first = [event for event in events if event.get("kind") != "regulator"]
+    assert Billed(first)["voltage_support_withheld"] == ({} if excused else {UNIT: "-7440.00"})
+    later = [event for event in events if event.get("kind") != "contingency"]
+    assert Billed(later, day="2024-08-20")["voltage_support"] == ({UNIT: "240.00"} if excused else {})
+
+
+def test_a_failure_costs_its_money_on_a_day_with_no_other_event():
+    assert amount(settle([supplier(), failure("contingency")]), "voltage_support_withheld") == "-7440.00"
+    filing = {"type": "black_start", "resource": UNIT, "from": "2024-05-01", "equipment_cost": 365_000}
+    test = {"type": "black_start_test", "resource": UNIT, "on": "2024-05-31", "passed": False}
+    assert amount(settle([resource(), filing, test]), "black_start_forfeited") == "-30000.00"
+
+
+def test_an_imports_ferc_fee_is_on_what_rtc_scheduled():
+    """100 MWh of a month's 1,000,000, which carry 26.32% of $1,000,000."""
+    totals = dict.fromkeys(("injection_mwh", "withdrawal_mwh", "virtual_mwh", "tcc_mwh"), 1_000_000)
+    events = [
+        {"type": "ferc_fee", "month": "2024-07-01", "estimated": 1_000_000} | totals,
+        {"type": "import_schedule", "transaction": "T", "hour": at(14), "ptid": PTID, "supplier": "S", "rt_bid": 0},
+        {"type": "import_interval", "transaction": "T", "start": at(14), "end": at(15), "rtc_mw": 100, "rtd_mw": 60},
+    ]
+    assert Billed(events)["ferc_fee_physical"] == {"T": "-26.32"}
 
 
 def test_time_in_service_is_rounded_once():

@@ -1,0 +1,63 @@
+"""Keeps days that the next revision of the rules restates: python -m tests.stored.keep_restated NAME.
+
+Run it in a checkout of the release before that revision. Two days are closed and have left Redis, and one is open.
+Two events that stopped the workers of revision 1 have been stored, and are yet to be settled.
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from makewhole.stack.children import accepts, free_port, stop
+from makewhole.stack.servers import start_tansu
+from settlement.batch import Batch
+from state.intake import Intake
+from state.live import Stamps
+from tests import market as m
+from tests.stack import Service, eventually
+from tests.stored.keep import dumped
+
+UNMOVED, RESTATED, OPEN, POISONED = "2024-07-10", "2024-07-15", "2024-07-20", "2024-07-25"
+LONG_AGO = {"type": "voltage_failure", "resource": m.UNIT, "at": "1999-01-01T00:00:00Z", "kind": "regulator"}
+
+
+def buy_back(day):
+    """A loss of 500, then 50 MW of a $30 step bought back at $24. Revision 1 left that gain of 300 out."""
+    events = [m.resource(), m.bid(14, day=day), m.bid(15, day=day), m.schedule(15, day=day, energy_mw=150)]
+    return (
+        events + m.prices(14, rt=25, day=day) + m.prices(15, rt=24, day=day) + m.run(14, day=day) + m.run(15, day=day)
+    )
+
+
+def boundless_import(day):
+    offer = {"da_mw": 999_999_999, "da_bid": 999_999_999, "ptid": m.PTID, "supplier": "TRADER"}
+    return {"type": "import_schedule", "transaction": "HUGE", "hour": m.at(14, day=day)} | offer
+
+
+def keep(target, kafka, home):
+    with Service(kafka, home, shards=2, keep_closed_hours=0) as service:
+        service.start_worker()
+        service.publish(m.held_down(day=UNMOVED) + buy_back(RESTATED) + buy_back(OPEN))
+        for day in (UNMOVED, RESTATED):
+            service.run("close", day, "--force")
+        eventually(lambda: [str(day) for day in Stamps.read(service.store).days()] == [OPEN])
+        stop(service.workers)
+        batch = Batch()
+        batch.add(json.dumps([LONG_AGO, boundless_import(POISONED), *m.prices(day=POISONED)]).encode())
+        Intake(service.store).apply(batch.facts, {})
+        for day in (UNMOVED, RESTATED):
+            shutil.copytree(home / "archive" / day, target / "archive" / day)
+        (target / "keys.jsonl").write_text("".join(json.dumps(each) + "\n" for each in dumped(service.store.redis)))
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as folder:
+        port = free_port()
+        broker = start_tansu(port, Path(folder, "broker.log"))
+        try:
+            broker.wait_until(lambda: accepts(port))
+            keep(Path(__file__).with_name(sys.argv[1]), f"127.0.0.1:{port}", Path(folder, "home"))
+        finally:
+            stop([broker])
