@@ -46,10 +46,12 @@ class Archive:
         known = f"its latest is version {len(versions)}" if versions else "it has not been closed"
         raise NotFound(f"{day} has no {'final statement' if number is None else f'version {number}'}: {known}")
 
+    def holders(self, day: date) -> list[Folder]:
+        """The folders that may know most about a day. Their names alone do not say which does."""
+        return self.versions(day)[-1:] + self._matching(day, r"held-.+")
+
     def newest(self, day: date) -> Folder | None:
-        """The folder that knows most about a day."""
-        folders = self.versions(day)[-1:] + self._matching(day, r"held-.+")
-        return max(folders, key=lambda folder: folder.manifest.token, default=None)
+        return max(self.holders(day), key=lambda folder: folder.manifest.token, default=None)
 
     def staging(self, token: str) -> str:
         return f"staging/{token}"

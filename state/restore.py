@@ -5,6 +5,7 @@ from datetime import date
 from typing import cast
 
 from settlement.clock import day_of, hours_of
+from settlement.errors import Damaged
 from settlement.events.base import Fact, Scope
 from settlement.facts import FactSet
 from state import keys
@@ -31,7 +32,7 @@ def restore(store: Store, rulebook: Rulebook | None = None, report: Callable[[da
 def _add_archive(
     store: Store, rulebook: Rulebook | None, was_empty: bool, report: Callable[[date], None]
 ) -> list[date]:
-    days = [day for day in store.archive.days() if store.archive.versions(day)]
+    days = _archived_days(store)
     standing, manifests = FactSet(), []
     for day in days:
         with Faults(store).contained(day, RESTORING):
@@ -51,17 +52,26 @@ def _add_archive(
 def restore_day(store: Store, day: date) -> None:
     """For one whose folder was damaged when the rest were restored."""
     standing = FactSet()
-    _add_day(store, day, {each for each in store.archive.days() if store.archive.versions(each)}, standing)
+    _add_day(store, day, set(_archived_days(store)), standing)
     Intake(store).apply(standing, {})
     store.mark_everywhere([keys.mark(hour) for hour in (*hours_of(day), hours_of(day).stop)])
 
 
-def _add_day(store: Store, day: date, archived: set[date], standing: FactSet) -> Folder:
-    folder = store.archive.version(day)
+def _archived_days(store: Store) -> list[date]:
+    return [day for day in store.archive.days() if store.archive.holders(day)]
+
+
+def _rank(folder: Folder) -> tuple[bool, str]:
+    """One whose manifest is damaged may be the newest. With Redis pointing at it, the day cannot pass for sound."""
     try:
-        folder = store.archive.newest(day) or folder
-    finally:  # Redis must point at even a damaged folder, or the day would pass for an empty one
-        store.redis.run(("HSET", slot.archived, str(day), folder.name) for slot in store.slots)
+        return False, folder.manifest.token
+    except Damaged:
+        return True, folder.name
+
+
+def _add_day(store: Store, day: date, archived: set[date], standing: FactSet) -> Folder:
+    folder = max(store.archive.holders(day), key=_rank)
+    store.redis.run(("HSET", slot.archived, str(day), folder.name) for slot in store.slots)
     standing.add(folder.facts("standing", 0))
     store.redis.run(("ZADD", keys.REACH, "GT", last, first) for first, last in folder.details.reach.items())
     _restore_margins(store, folder, archived)

@@ -199,7 +199,7 @@ def test_a_snapshot_holds_what_came_after_it_had_begun(store, kind):
         snapshot._early.result()
         add(store, [event for event in events if event["type"] == kind])
         work(store, Settler(store))
-        stamps, live = Stamps.read(store), LiveDay(store, DAY)
+        stamps, live = Stamps.read(store, [DAY]), LiveDay(store, DAY)
         folder = store.archive.install(snapshot.stage(live, live.statement(), stamps), DAY, None)
     (again,) = settle_days(folder, [DAY], Rulebook())
     assert [line.cents for line in again.statement.lines if line.charge == "damap"] == [150_000]
@@ -223,7 +223,7 @@ def test_a_snapshot_begins_again_if_redis_was_emptied_and_restored_under_it(stor
         snapshot._early.result()
         restore(store)
         work(store, Settler(store))
-        stamps, live = Stamps.read(store), LiveDay(store, DAY)
+        stamps, live = Stamps.read(store, [DAY]), LiveDay(store, DAY)
         folder = store.archive.install(snapshot.stage(live, live.statement(), stamps), DAY, None)
     (again,) = settle_days(folder, [DAY], Rulebook())
     assert [line.cents for line in again.statement.lines if line.charge == "damap"] == [150_000]

@@ -111,3 +111,15 @@ def test_a_round_trip_through_a_workbook_changes_nothing(tmp_path):
     typed = [[datetime.strptime(at, "%m/%d/%Y %H:%M:%S"), name, *map(float, rest)] for at, name, *rest in rows]
     saved = workbook(tmp_path / f"{path.stem}.xlsx", Sheet1=[header, *typed])
     assert facts(load([saved], Reading())) == facts(load([path], Reading()))
+
+
+@pytest.mark.parametrize("day", ["2024-04-13", "2024-11-03"])
+def test_a_day_simulated_on_real_prices_becomes_a_final_statement_that_verifies(service, tmp_path, day):
+    files = [
+        each for each in NYISO.glob(f"{day.replace('-', '')}*.csv") if "lbmp" not in each.name or "dam" in each.name
+    ]
+    events = tmp_path / "day.jsonl.gz"
+    service.run("simulate", "--day", day, "--resources", 8, "--prices", *files, "--output", events)
+    service.run("publish", events)
+    assert "closed as version 1; complete" in service.run("close", day).stdout
+    assert "verified" in service.run("verify", day).stdout

@@ -12,7 +12,7 @@ from tariff.exact import ZERO, Dollars
 
 
 class VoltageFailure(Fact):
-    """An unexcused failure to provide voltage support (Manual 5.1.5).
+    """A failure to provide voltage support. An outage or a derate at that time excuses it (Manual 5.1.5).
 
     A supplier without installed capacity forfeits what it was last paid: `recent_payments` are its monthly
     payments, latest first. `replacement_cost` is what the ISO spent on replacing steady-state support.
