@@ -1,8 +1,11 @@
 """Where the analysis commands find their days: in files, the archive, or the running service."""
 
 import gc
+import json
 import os
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -13,12 +16,15 @@ from makewhole.settings import read_settings
 from makewhole.terminal import say
 from settlement.engine import settle_days
 from settlement.errors import NotFound, Refused
-from settlement.invoices.history import Closed, History
+from settlement.invoices.history import History
+from settlement.invoices.versions import Closed, Damaged
 from settlement.reworked import book_day
 from settlement.statement import Intervals, Statement
 from settlement.view import DayView
-from state.folder import Folder
+from state.archive import Archive
+from state.folder import DETAILS, Folder
 from state.ledger import Ledger
+from state.upgrades import upgrades
 
 
 class FileDays:
@@ -81,9 +87,15 @@ class StoredDays:
             yield view.statement(), view.intervals() if intervals else {}
 
     def history(self) -> History:
-        versions = {day: found for day in self.archive.days() if (found := self.archive.versions(day))}
-        opened_at = min((found[0].manifest.closed_at or 0 for found in versions.values()), default=None)
-        return History(versions, lambda day: [_closed(folder) for folder in versions[day]], opened_at)
+        listed = {day: found for day in self.archive.days() if (found := _every_version(self.archive, day))}
+        first_closes = {day: _closed_at(self.archive, found[0]) for day, found in listed.items()}
+
+        def versions(day: date) -> list[Closed | Damaged]:
+            return [_closed(self.archive, day, number, folder) for number, folder in enumerate(listed[day], 1)]
+
+        opened_at = min(filter(None, first_closes.values()), default=None)
+        undated = [day for day, closed_at in first_closes.items() if closed_at is None]
+        return History(listed, versions, opened_at, upgrades(self.archive), undated)
 
     @cached_property
     def _ledger(self) -> Ledger:
@@ -94,10 +106,31 @@ class StoredDays:
         return self._settings.has_redis and self._ledger.store.is_set_up
 
 
-def _closed(folder: Folder) -> Closed:
-    heading = folder.details.statement
+def _every_version(archive: Archive, day: date) -> list[Folder]:
+    """With any that is gone or has lost its manifest: a later one, or its mark of publication, shows that it was."""
+    # In an object store, a folder with no manifest may be a close that is under way.
+    pattern = r"v(\d+)(?:\.published)?" if archive.files.is_local else r"v(\d+)\.published"
+    numbers = [int(found[1]) for name in archive.files.names_in(str(day)) if (found := re.fullmatch(pattern, name))]
+    numbers += [int(folder.name.rpartition("v")[2]) for folder in archive.versions(day)]
+    return [archive.folder(f"{day}/v{number}") for number in range(1, max(numbers, default=0) + 1)]
+
+
+def _closed(archive: Archive, day: date, number: int, folder: Folder) -> Closed | Damaged:
+    try:
+        heading = folder.details.statement
+    except Refused as error:
+        return Damaged(day, number, _closed_at(archive, folder), str(error))
     assert heading.version and heading.closed_at
     return Closed(heading.day, heading.version, heading.closed_at, heading.received, heading.ordered, lambda: folder)
+
+
+def _closed_at(archive: Archive, folder: Folder) -> int | None:
+    """Two files say it, so the loss of one does not hide when the books opened."""
+    with suppress(Refused):
+        return folder.manifest.closed_at
+    with suppress(Refused, ValueError, KeyError, TypeError):
+        return int(json.loads(archive.files.read(f"{folder.name}/{DETAILS}"))["statement"]["closed_at"])
+    return None
 
 
 Days = FileDays | StoredDays

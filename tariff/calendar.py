@@ -1,4 +1,4 @@
-"""The ISO's business days, and the billing dates that hang on them (Manual 1.2 to 1.4, 3.3)."""
+"""The ISO's business days, and the billing dates that hang on them (Manual 1.2 to 1.4, 2, 3.3)."""
 
 from calendar import monthrange
 from datetime import date, timedelta
@@ -8,6 +8,7 @@ from typing import NamedTuple
 DAY = timedelta(days=1)
 METER_SUNSET_DAYS = 60
 LOAD_SUNSET_DAYS = 150
+CALL_METER_DAYS = 45
 METER_CHALLENGE_DAYS = 55
 LOAD_CHALLENGE_DAYS = 145
 TRUE_UP_MONTHS = 4
@@ -77,6 +78,11 @@ def due_date(issued: date, owed_to_iso: bool) -> date:
 
 def deadline(initial_invoice: date, days: int) -> date:
     return on_or_after(initial_invoice + days * DAY)
+
+
+def call_meter_deadline(day: date) -> date:
+    """The last day on which the meter data of a day's EDRP or SCR event is in time (2)."""
+    return on_or_after(day + CALL_METER_DAYS * DAY)
 
 
 def _before_2009(service_month: date) -> bool:

@@ -9,8 +9,9 @@ import pytest
 from settlement.clock import hours_of
 from settlement.errors import Refused
 from settlement.invoices.consolidated import invoices
-from settlement.invoices.history import Closed, History
+from settlement.invoices.history import History
 from settlement.invoices.records import Adjustment, invoices_document
+from settlement.invoices.versions import Closed
 from settlement.reworked import Reworked
 from streams.files.invoice_tables import read_adjustments, read_rates
 from streams.files.records import Reading

@@ -112,6 +112,7 @@ def invoices_of(
 
 
 def _warn(found: "Invoices", today: date) -> None:
+    from settlement.invoices.records import UNMETERED
     from settlement.results import Quality
 
     for each in found.coverage:
@@ -119,12 +120,21 @@ def _warn(found: "Invoices", today: date) -> None:
             say(f"warning: {each.month:%Y-%m} has no statement for {len(missing)} of its days, first {missing[0]}")
         if each.quality == Quality.INCOMPLETE:
             say(f"warning: {each.month:%Y-%m} rests on an incomplete statement")
-    if held := {item.day for each in found.invoices for item in each.held}:
-        say(f"warning: changes to {', '.join(map(str, sorted(held)))} came too late, and are held")
+    held = [item for each in found.invoices for item in each.held]
+    if late := {item.day for item in held if item.reasons != (UNMETERED,)}:
+        say(f"warning: changes to {', '.join(map(str, sorted(late)))} came too late, and are held")
+    if unmetered := {item.day for item in held if UNMETERED in item.reasons}:
+        say(f"warning: day-ahead reductions of {', '.join(map(str, sorted(unmetered)))} have no reading, and are held")
+    for early in found.unreversed:
+        what = f"the adjustment of {early.month:%Y-%m} for {early.customer} ({early.description})"
+        say(f"warning: {what} is not reversed, since its correction has not been invoiced")
+    for day, fault in sorted(found.unreadable.items()):
+        say(f"warning: no amount here rests on {day}, but anything held of it is not listed: {fault}")
 
 
 def _print(found: "Invoices") -> None:
     from makewhole.printing import dollars, print_table
+    from settlement.invoices.records import UNMETERED
 
     print(f"Invoices of {found.dated}, for {found.month:%Y-%m}: {found.status}\n")
     months = [
@@ -147,7 +157,10 @@ def _print(found: "Invoices") -> None:
         for h in each.held
     ]
     if held:
-        print("Held, unless `makewhole close DAY --ordered` lets it in:")
+        reasons = {reason for each in found.invoices for h in each.held for reason in h.reasons}
+        ways = ["until its reading comes"] if UNMETERED in reasons else []
+        ways += ["unless `makewhole close DAY --ordered` lets it in"] if reasons - {UNMETERED} else []
+        print(f"Held, {', or '.join(ways)}:")
         print_table(("Customer", "Day", "Version", "Charge", "Amount $", "Since"), held, right=[2, 4])
 
 

@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from functools import cache
 
 from settlement.errors import Refused
-from settlement.invoices.history import Amounts, DayHistory, History, billable
-from settlement.invoices.records import Adjustment, Coverage, Held, Invoice, Invoices, Item, Run, Status, month_name
-from settlement.results import Quality
+from settlement.invoices.history import History, Unreadable
+from settlement.invoices.months import ServiceMonth
+from settlement.invoices.records import Adjustment, Coverage, Invoice, Invoices, Item, Run, Status, month_name
+from settlement.invoices.reversals import Reversals
 from settlement.statement import Statement
-from tariff.calendar import DAY, add_months, deadlines, due_date, invoice_date, next_invoice, true_up_months
+from tariff.calendar import DAY, due_date, invoice_date
 from tariff.exact import Number, cents
 from tariff.interest import MissingRate, interest
 
@@ -18,23 +20,6 @@ Rates = Mapping[date, Number]  # percent a year, by the first day of the quarter
 
 class NoRate(Refused):
     """Interest is due for a quarter that the table lacks."""
-
-
-def scheduled_runs(service_month: date) -> dict[date, Run]:
-    """The invoices that carry a service month, each named by the month that it bills first."""
-    runs: dict[date, Run] = {service_month: "initial"}
-    runs |= {add_months(service_month, later): "true_up" for later in true_up_months(service_month)}
-    return runs | {next_invoice(deadlines(service_month).close_out - DAY): "close_out"}
-
-
-def reversed_on(adjustment: Adjustment) -> date | None:
-    """The invoice that takes back an early payment: its own month's next, once the correction is invoiced (1.2.2)."""
-    if adjustment.corrects is None:
-        return None
-    later = [month for month in scheduled_runs(adjustment.corrects) if month > adjustment.month]
-    if adjustment.corrects > adjustment.month or not later:
-        raise Refused(f"no true-up of {month_name(adjustment.corrects)} is open to this adjustment")
-    return min(month for month in scheduled_runs(adjustment.month) if month >= later[0])
 
 
 def invoices(
@@ -47,17 +32,13 @@ def invoices(
 ) -> Invoices:
     """Before its date it is a draft, and only a draft reads `provisional`: the month's days that have no version."""
     dated = invoice_date(month)
-    status: Status = "draft" if today < dated else "issued" if dated >= history.first_issue else "reconstructed"
+    status: Status = "draft" if today < dated else "issued" if history.was_issued(dated) else "reconstructed"
     bills = _Bills(history, month, min(dated, today + DAY))
     for service in sorted({month, *history.months, *(each.month for each in adjustments)}, reverse=True):
         if service <= month:
             bills.add_month(service, provisional if service == month and status == "draft" else ())
     for each in adjustments:
-        if each.month == month:
-            bills.of(each.customer).items.append(Item(month, "initial", "adjustment", each.description, each.cents))
-        elif reversed_on(each) == month:
-            run = scheduled_runs(each.month)[month]
-            bills.of(each.customer).items.append(Item(each.month, run, "reversal", each.description, -each.cents))
+        bills.add_adjustment(each)
     for invoice in bills.invoices.values():
         accrued = list(_interest(invoice, due_date(dated, invoice.total < 0), rates, status))
         total = invoice.total + sum(item.cents or 0 for item in accrued)
@@ -65,70 +46,50 @@ def invoices(
             accrued = list(_interest(invoice, due_date(dated, total < 0), rates, status))
         invoice.items += accrued
         invoice.items.sort(key=lambda item: item.month, reverse=True)
-    return Invoices(month, dated, status, bills.coverage, [bills.invoices[name] for name in sorted(bills.invoices)])
+    by_name = [bills.invoices[name] for name in sorted(bills.invoices)]
+    return Invoices(month, dated, status, bills.coverage, by_name, bills.unreversed, bills.unreadable)
 
 
 class _Bills:
     def __init__(self, history: History, month: date, cutoff: date) -> None:
-        self.history, self.month, self.cutoff = history, month, cutoff
+        self.month = month
         self.invoices: dict[str, Invoice] = {}
         self.coverage: list[Coverage] = []
+        self.unreversed: list[Adjustment] = []
+        self.unreadable: dict[date, str] = {}
+        self._service_month = cache(lambda service: ServiceMonth(history, service, cutoff))
+        self._reversals = Reversals(history, month, self._service_month)
 
     def of(self, customer: str) -> Invoice:
         return self.invoices.setdefault(customer, Invoice(customer))
 
     def add_month(self, service: date, provisional: Iterable[Statement]) -> None:
-        days, runs = self.history.of(service), scheduled_runs(service)
-        closed_out = deadlines(service).close_out
-        for each in (each for day in days for each in day.versions):
-            if each.closed.ordered and closed_out <= each.booked < self.cutoff:
-                runs[next_invoice(each.booked)] = "ordered"
-        last_invoice = invoice_date(add_months(self.month, -1))
-        for day in days:
-            self._report_held(day, date.min if self.month in runs else last_invoice)
-        if self.month in runs:
-            earlier = [invoice_date(month) for month in runs if month < self.month]
-            self._bill(service, runs[self.month], min(max(earlier, default=date.min), self.cutoff), provisional)
+        served = self._service_month(service)
+        if is_billed := served.is_on(self.month):
+            bill = served.bill(self.month, provisional)
+            if bill.coverage.versions or bill.coverage.run == "initial":
+                self.coverage.append(bill.coverage)
+            for customer, charge, change in bill.changes():
+                item = Item(service, bill.coverage.run, "charge", charge, change, bill.before[customer, charge])
+                self.of(customer).items.append(item)
+        for day in served.days:
+            try:
+                for customer, held in served.held(day, self.month):
+                    self.of(customer).held.append(held)
+            except Unreadable as error:
+                if is_billed:
+                    raise
+                self.unreadable[day.day] = error.fault
 
-    def _bill(self, service: date, run: Run, last_run: date, provisional: Iterable[Statement]) -> None:
-        """What the month comes to now, less what it came to on its last invoice."""
-        days, now, before = self.history.of(service), Amounts(), Amounts()
-        versions: dict[date, int | None] = {}
-        qualities: list[Quality] = []
-        sides = [(day, day.allowed(last_run), new) for day in days if (new := day.allowed(self.cutoff))]
-        restated = any(old is not new for _, old, new in sides)
-        for day, old, new in sides:
-            versions[day.day] = new.closed.version
-            if restated:
-                now.update(day.admitted(new).amounts)
-                before.update(day.admitted(old).amounts if old else {})
-                qualities.append(day.admitted(new).quality)
-        for statement in provisional:
-            if statement.day not in versions:
-                versions[statement.day] = None
-                now.update(billable(statement, None).amounts)
-                qualities.append(statement.quality)
-        if versions or run == "initial":
-            self.coverage.append(Coverage(service, run, dict(sorted(versions.items())), max(qualities, default=None)))
-        for key in sorted(now.keys() | before.keys()):
-            if change := now[key] - before[key]:
-                self.of(key[0]).items.append(Item(service, run, "charge", key[1], change, before[key]))
-
-    def _report_held(self, day: DayHistory, since: date) -> None:
-        latest, allowed = day.latest(self.cutoff), day.allowed(self.cutoff)
-        if latest is None or latest.booked < since or (latest is allowed and latest is day.versions[0]):
-            return
-        admitted = day.admitted(allowed) if allowed else None
-        reasons = list(admitted.late if admitted else ())
-        if latest is not allowed:
-            reasons.append(f"it came after close-out ({deadlines(day.day.replace(day=1)).close_out})")
-        if not reasons:
-            return
-        held = day.stated(latest).amounts.copy()
-        held.subtract(admitted.amounts if admitted else {})
-        for (customer, charge), amount in sorted(held.items()):
-            if amount:
-                self.of(customer).held.append(Held(day.day, latest.closed.version, "; ".join(reasons), charge, amount))
+    def add_adjustment(self, each: Adjustment) -> None:
+        if each.month == self.month:
+            self.of(each.customer).items.append(Item(each.month, "initial", "adjustment", each.description, each.cents))
+        elif run := self._reversals.run_of(each):
+            reversed_on = self._reversals.reversed_on(each)
+            if reversed_on == self.month:
+                self.of(each.customer).items.append(Item(each.month, run, "reversal", each.description, -each.cents))
+            elif reversed_on is None:
+                self.unreversed.append(each)
 
 
 def _interest(invoice: Invoice, paid: date, rates: Rates, status: Status) -> Iterator[Item]:

@@ -11,6 +11,8 @@ from tariff.exact import money
 Run = Literal["initial", "true_up", "close_out", "ordered"]
 Status = Literal["draft", "issued", "reconstructed"]
 
+UNMETERED = "a day-ahead reduction has no reading"  # the one reason for a hold that no order lifts
+
 
 class Adjustment(NamedTuple):
     """An item from outside settlement (Manual 1.2.2)."""
@@ -32,13 +34,17 @@ class Item(NamedTuple):
 
 
 class Held(NamedTuple):
-    """What a version says beyond what can be invoiced without an order."""
+    """What a version says beyond what can be invoiced."""
 
     day: date
     version: int
-    reason: str
+    reasons: tuple[str, ...]
     charge: str
     cents: int
+
+    @property
+    def reason(self) -> str:
+        return "; ".join(self.reasons)
 
 
 class Coverage(NamedTuple):
@@ -74,6 +80,10 @@ class Invoices:
     status: Status
     coverage: list[Coverage]
     invoices: list[Invoice]
+    unreversed: list[Adjustment]  # early payments that it would take back, had their corrections been invoiced
+    unreadable: dict[
+        date, str
+    ]  # damaged days that no amount rests on, but of which it might have listed something held
 
     def due(self, invoice: Invoice) -> date | None:
         return due_date(self.dated, invoice.total < 0) if invoice.total else None
@@ -108,11 +118,13 @@ def _coverage_document(each: Coverage) -> dict[str, Any]:
 
 
 def invoices_document(found: Invoices) -> dict[str, Any]:
+    unreadable = {"unreadable_days": [str(day) for day in sorted(found.unreadable)]} if found.unreadable else {}
     return {
         "month": month_name(found.month),
         "date": str(found.dated),
         "status": found.status,
         "service_months": [_coverage_document(each) for each in found.coverage],
+        **unreadable,
         "invoices": [
             {
                 "customer": invoice.customer,

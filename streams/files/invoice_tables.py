@@ -7,8 +7,8 @@ from pathlib import Path
 
 from settlement.errors import Refused
 from settlement.events.values import shown
-from settlement.invoices.consolidated import reversed_on
 from settlement.invoices.records import Adjustment
+from settlement.invoices.reversals import earliest_reversal
 from streams.files.cells import BadCell
 from streams.files.figures import exact, read_name
 from streams.files.records import Reading
@@ -67,7 +67,7 @@ def read_adjustments(path: Path, reading: Reading) -> list[Adjustment]:
                 table.cell(cells, "corrects", month) if corrects else None,
             )
             try:
-                reversed_on(adjustment)
+                earliest_reversal(adjustment)
             except Refused as error:
                 raise BadCell(f"corrects: {error}") from None
             found.append(adjustment)

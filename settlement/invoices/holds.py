@@ -1,0 +1,128 @@
+"""What an invoice leaves out of a version, and what the day comes to without it (Manual 1.3.2, 2, 4.2.2.1)."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple
+
+from settlement.billing.periods import withdrawal_hours
+from settlement.clock import hours_of
+from settlement.engine import assemble
+from settlement.events.base import Scope
+from settlement.facts import Source
+from settlement.invoices.amounts import Billable, billable
+from settlement.invoices.records import UNMETERED
+from settlement.invoices.reductions import may_pay_calls, unmetered_hours, with_calls_of, with_timely_readings
+from settlement.invoices.sources import Awaiting, Reverted, Timely
+from settlement.invoices.versions import Dated
+from settlement.reworked import Reworked
+from settlement.view import DayView
+from tariff.calendar import CALL_METER_DAYS, call_meter_deadline, deadlines
+
+
+class Terms(NamedTuple):
+    """The holds that only some invoices apply."""
+
+    late_calls: bool
+    unmetered: bool
+
+
+class Sunset(NamedTuple):
+    title: str
+    scope: Scope
+    types: tuple[str, ...]
+    deadline: str  # a field of Deadlines
+
+
+_SUNSETS = (
+    Sunset("meter data came after day 60", "party", ("meter",), "meter_revision"),
+    Sunset("load data came after day 150", "billing", ("withdrawal", "market_total"), "load_revision"),
+)
+
+
+class Version:
+    """The last of `so_far`. It is always worked again under its own rules, whichever invoice asks."""
+
+    def __init__(self, so_far: Sequence[Dated]) -> None:
+        self._so_far, self._dated, self._day = so_far, so_far[-1], so_far[-1].closed.day
+        self._reduced: dict[Terms, Billable | None] = {}
+
+    @cached_property
+    def stated(self) -> Billable:
+        return billable(self._dated.closed.open().statement())
+
+    def admitted(self, terms: Terms) -> Billable:
+        return self.reduced(terms) or self.stated
+
+    def reduced(self, terms: Terms) -> Billable | None:
+        """What it comes to without all that is held. None if nothing is."""
+        if terms not in self._reduced:
+            found = self._after_sunsets
+            if terms.unmetered:
+                found = self._without_unmetered(found) or found
+            if terms.late_calls:
+                found = self._without_late_calls(found) or found
+            self._reduced[terms] = found
+        return self._reduced[terms]
+
+    def _in_time(self, last_day: date) -> Dated | None:
+        """The last version to meet a deadline. An order lets in all that came before it."""
+        return next((each for each in reversed(self._so_far) if each.closed.ordered or each.received <= last_day), None)
+
+    @cached_property
+    def _late(self) -> dict[str, Timely]:
+        """By reason, the last data of each kind to come in time, if this version has other."""
+        found = {}
+        for sunset in _SUNSETS:
+            last_day = getattr(deadlines(self._day.replace(day=1)), sunset.deadline)
+            if (timely := self._in_time(last_day) or self._so_far[0]) is self._dated:
+                continue
+            kept, own = timely.closed.open().source(), self._dated.closed.open().source()
+            hours = hours_of(self._day)
+            if sunset.scope == "billing":
+                hours = min(withdrawal_hours(kept, self._day), withdrawal_hours(own, self._day), key=len)
+            if any(_of_kind(kept, sunset, hour) != _of_kind(own, sunset, hour) for hour in hours):
+                found[f"{sunset.title} ({last_day})"] = Timely(kept, sunset.scope, sunset.types, hours)
+        return found
+
+    def _view(self) -> DayView:
+        """Without the data that a sunset shuts out. It is not kept, since a day in memory is large."""
+        view = self._dated.closed.open()
+        source = view.source()
+        for timely in self._late.values():
+            source = Reverted(source, timely)
+        return Reworked(self._day, view.rules, source, view.carries()) if self._late else view
+
+    @cached_property
+    def _after_sunsets(self) -> Billable | None:
+        return billable(self._view().statement(), tuple(self._late)) if self._late else None
+
+    def _without_unmetered(self, so_far: Billable | None) -> Billable | None:
+        """An unsettled hour earns no incentive and puts off the day's guarantee, and the pools shrink to match."""
+        view = self._view()
+        if not (unmetered := unmetered_hours(view.source(), self._day)):
+            return None
+        whole, rest = so_far or self.stated, _billed_from(view, Awaiting(view.source(), unmetered))
+        return Billable(whole.quality, rest.amounts, (*whole.reasons, UNMETERED))
+
+    def _without_late_calls(self, so_far: Billable | None) -> Billable | None:
+        last_day = call_meter_deadline(self._day)
+        if (timely := self._in_time(last_day)) is self._dated:
+            return None
+        if not may_pay_calls((view := self._view()).source(), self._day):
+            return None
+        source = with_timely_readings(view.source(), self._day, timely.closed.open() if timely else None)
+        whole = so_far or self.stated
+        if (amounts := with_calls_of(whole.amounts, _billed_from(view, source).amounts)) == whole.amounts:
+            return None
+        reason = f"EDRP or SCR meter data came after day {CALL_METER_DAYS} ({last_day})"
+        return Billable(whole.quality, amounts, (*whole.reasons, reason))
+
+
+def _billed_from(view: DayView, source: Source) -> Billable:
+    """Only billing facts differ, and no party's hour reads those."""
+    return billable(assemble(source, view.day, view.rules, view.hours()))
+
+
+def _of_kind(source: Source, sunset: Sunset, hour: int) -> dict[object, object]:
+    return {key: fact for key, fact in source.facts(sunset.scope, hour).winners.items() if key[0] in sunset.types}

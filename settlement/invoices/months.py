@@ -1,0 +1,146 @@
+"""A month of service: the invoices that carry it, and what each changes and holds (Manual 1.2.4, 1.3, 1.4)."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import NamedTuple
+
+from settlement.errors import Refused
+from settlement.invoices.amounts import Amounts, Billable, billable
+from settlement.invoices.history import DayHistory, History, Unreadable
+from settlement.invoices.holds import Terms
+from settlement.invoices.records import Coverage, Held, Run
+from settlement.invoices.versions import Dated
+from settlement.results import Quality
+from settlement.statement import Statement
+from tariff.calendar import DAY, add_months, deadlines, invoice_date, next_invoice, true_up_months
+from tariff.revisions import Correction
+
+
+def scheduled_runs(service_month: date) -> dict[date, Run]:
+    """The invoices that carry a service month, each named by the month that it bills first."""
+    runs: dict[date, Run] = {service_month: "initial"}
+    runs |= {add_months(service_month, later): "true_up" for later in true_up_months(service_month)}
+    return runs | {next_invoice(deadlines(service_month).close_out - DAY): "close_out"}
+
+
+class Bill(NamedTuple):
+    """One run of a month. Both sides are empty if no day has changed."""
+
+    coverage: Coverage
+    now: Amounts
+    before: Amounts
+
+    def changes(self) -> Iterator[tuple[str, str, int]]:
+        """Customer, charge and cents."""
+        for key in sorted(self.now.keys() | self.before.keys()):
+            if change := self.now[key] - self.before[key]:
+                yield *key, change
+
+
+class ServiceMonth:
+    """As it is known from the versions booked before `cutoff`. An invoice is named by the month that it bills first."""
+
+    def __init__(self, history: History, service: date, cutoff: date) -> None:
+        self._history, self._service, self._cutoff = history, service, cutoff
+        self.days, self.runs = history.of(service), scheduled_runs(service)
+        self._close_out, self._closed_out = max(self.runs), deadlines(service).close_out
+        for each in (each for day in self.days for each in day.versions):
+            if each.closed.ordered and self._closed_out <= each.booked < cutoff:
+                self.runs[next_invoice(each.booked)] = "ordered"
+        self._bills: dict[date, Bill] = {}
+
+    def is_on(self, month: date) -> bool:
+        """Refused if a damaged version may be an order that puts it there."""
+        if month > self._close_out:
+            for day in self.days:
+                day.require(invoice_date(add_months(month, -1)), self._cutoff_of(month))
+        return month in self.runs
+
+    def bill(self, month: date, provisional: Iterable[Statement] = ()) -> Bill:
+        """What the month comes to on one of its runs, and what it came to on the one before, by that one's rules."""
+        if month not in self._bills:
+            self._bills[month] = self._bill(month, provisional)
+        return self._bills[month]
+
+    def _bill(self, month: date, provisional: Iterable[Statement]) -> Bill:
+        last_run = max((each for each in self.runs if each < month), default=None)
+        for day in self.days:
+            day.require(date.min, self._cutoff_of(month))
+        versions: dict[date, int | None] = {}
+        for day in self.days:
+            if taken := day.allowed(self._cutoff_of(month)):
+                versions[day.day] = taken.closed.version
+        now, before = Amounts(), Amounts()
+        qualities: list[Quality] = []
+        if any(self._has_changed(day, last_run, month) for day in self.days):
+            for day in self.days:
+                if new := self._admitted(day, month):
+                    now.update(new.amounts)
+                    qualities.append(new.quality)
+                if last_run and (old := self._admitted(day, last_run)):
+                    before.update(old.amounts)
+        for statement in provisional:
+            if statement.day not in versions:
+                versions[statement.day] = None
+                now.update(billable(statement).amounts)
+                qualities.append(statement.quality)
+        quality = max(qualities, default=None)
+        return Bill(Coverage(self._service, self.runs[month], dict(sorted(versions.items())), quality), now, before)
+
+    def held(self, day: DayHistory, month: date) -> list[tuple[str, Held]]:
+        """By customer. Each run lists all that is held; another invoice, only the days that have a new version."""
+        cutoff = self._cutoff_of(month)
+        since = date.min if month in self.runs else invoice_date(add_months(month, -1))
+        day.require(since, cutoff)
+        latest, allowed = day.latest(cutoff), day.allowed(cutoff)
+        if latest is None or latest.booked < since:
+            return []
+        with _reading(day):
+            reduced = day.worked(allowed).reduced(self._terms(allowed, month)) if allowed else None
+            reasons = reduced.reasons if reduced else ()
+            if latest is not allowed:
+                reasons += (f"it came after close-out ({self._closed_out})",)
+            if not reasons:
+                return []
+            held = day.worked(latest).stated.amounts.copy()
+            held.subtract((reduced or day.worked(allowed).stated).amounts if allowed else {})
+        return [
+            (customer, Held(day.day, latest.closed.version, reasons, charge, amount))
+            for (customer, charge), amount in sorted(held.items())
+            if amount
+        ]
+
+    def _cutoff_of(self, month: date) -> date:
+        return min(invoice_date(month), self._cutoff)
+
+    def _has_changed(self, day: DayHistory, last_run: date | None, month: date) -> bool:
+        """By a new version, or by a hold that only one of the two invoices applies."""
+        new = day.allowed(self._cutoff_of(month))
+        if new is None or last_run is None or new is not day.allowed(self._cutoff_of(last_run)):
+            return new is not None
+        then, now = self._terms(new, last_run), self._terms(new, month)
+        with _reading(day):
+            return then != now and day.worked(new).reduced(then) != day.worked(new).reduced(now)
+
+    def _admitted(self, day: DayHistory, month: date) -> Billable | None:
+        taken = day.allowed(self._cutoff_of(month))
+        with _reading(day):
+            return day.worked(taken).admitted(self._terms(taken, month)) if taken else None
+
+    def _terms(self, taken: Dated, month: date) -> Terms:
+        if month > self._close_out:  # only an order reopens a day, so an upgrade does not (1.4)
+            month = max(self._close_out, next_invoice(taken.booked))
+        last_run = max(each for each in self.runs if each <= month)
+        return Terms(
+            late_calls=self._history.has(Correction.LATE_REDUCTIONS_HELD, month),
+            unmetered=last_run > self._service and self._history.has(Correction.UNMETERED_REDUCTIONS_HELD, last_run),
+        )
+
+
+@contextmanager
+def _reading(day: DayHistory) -> Iterator[None]:
+    try:
+        yield
+    except Refused as error:
+        raise Unreadable(day.day, str(error)) from None
