@@ -205,6 +205,12 @@ def test_one_unmetered_hour_holds_its_own_incentive_and_the_whole_guarantee():
     assert (charged(found), withheld(found)) == (times(-1, ASSUMED), ASSUMED)
 
 
+def test_each_held_charge_gives_its_own_reason():
+    found = issued(books(([CALL, *READINGS, award([10], day=DAY)], "2024-07-26")), "2024-10")
+    (provider,) = (each for each in found["invoices"] if each["customer"] == "CSP")
+    assert {h["charge"]: h["reason"] for h in provider["held"]} == {"demand_incentive": UNMETERED, "edrp": LATE}
+
+
 def test_an_award_that_its_sites_meter_is_not_held():
     found = issued(books(([award(mw=2, day=DAY), *site_days()], "2024-06-11"), market=SITED), "2024-10")
     assert (found["invoices"], found["service_months"][1]["quality"]) == ([], None)

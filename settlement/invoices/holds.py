@@ -10,7 +10,7 @@ from settlement.clock import hours_of
 from settlement.engine import assemble
 from settlement.events.base import Scope
 from settlement.facts import Source
-from settlement.invoices.amounts import Billable, billable
+from settlement.invoices.amounts import Billable, Reason, billable
 from settlement.invoices.records import UNMETERED
 from settlement.invoices.reductions import may_pay_calls, unmetered_hours, with_calls_of, with_timely_readings
 from settlement.invoices.sources import Awaiting, Reverted, Timely
@@ -95,15 +95,15 @@ class Version:
 
     @cached_property
     def _after_sunsets(self) -> Billable | None:
-        return billable(self._view().statement(), tuple(self._late)) if self._late else None
+        return billable(self._view().statement(), tuple(map(Reason, self._late))) if self._late else None
 
     def _without_unmetered(self, so_far: Billable | None) -> Billable | None:
         """An unsettled hour earns no incentive and puts off the day's guarantee, and the pools shrink to match."""
         view = self._view()
         if not (unmetered := unmetered_hours(view.source(), self._day)):
             return None
-        whole, rest = so_far or self.stated, _billed_from(view, Awaiting(view.source(), unmetered))
-        return Billable(whole.quality, rest.amounts, (*whole.reasons, UNMETERED))
+        rest = _billed_from(view, Awaiting(view.source(), unmetered))
+        return (so_far or self.stated).reduced_to(rest.amounts, UNMETERED)
 
     def _without_late_calls(self, so_far: Billable | None) -> Billable | None:
         last_day = call_meter_deadline(self._day)
@@ -113,10 +113,8 @@ class Version:
             return None
         source = with_timely_readings(view.source(), self._day, timely.closed.open() if timely else None)
         whole = so_far or self.stated
-        if (amounts := with_calls_of(whole.amounts, _billed_from(view, source).amounts)) == whole.amounts:
-            return None
-        reason = f"EDRP or SCR meter data came after day {CALL_METER_DAYS} ({last_day})"
-        return Billable(whole.quality, amounts, (*whole.reasons, reason))
+        amounts = with_calls_of(whole.amounts, _billed_from(view, source).amounts)
+        return whole.reduced_to(amounts, f"EDRP or SCR meter data came after day {CALL_METER_DAYS} ({last_day})")
 
 
 def _billed_from(view: DayView, source: Source) -> Billable:

@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from settlement.errors import Refused
-from settlement.invoices.amounts import Amounts, Billable, billable
+from settlement.invoices.amounts import Amounts, Billable, Reason, billable
 from settlement.invoices.history import DayHistory, History, Unreadable
 from settlement.invoices.holds import Terms
 from settlement.invoices.records import Coverage, Held, Run
@@ -100,16 +100,17 @@ class ServiceMonth:
             reduced = day.worked(allowed).reduced(self._terms(allowed, month)) if allowed else None
             reasons = reduced.reasons if reduced else ()
             if latest is not allowed:
-                reasons += (f"it came after close-out ({self._closed_out})",)
+                reasons += (Reason(f"it came after close-out ({self._closed_out})"),)
             if not reasons:
                 return []
             held = day.worked(latest).stated.amounts.copy()
             held.subtract((reduced or day.worked(allowed).stated).amounts if allowed else {})
-        return [
-            (customer, Held(day.day, latest.closed.version, reasons, charge, amount))
-            for (customer, charge), amount in sorted(held.items())
-            if amount
-        ]
+        found = []
+        for (customer, charge), amount in sorted(held.items()):
+            if amount:
+                why = tuple(each.text for each in reasons if each.charges is None or charge in each.charges)
+                found.append((customer, Held(day.day, latest.closed.version, why, charge, amount)))
+        return found
 
     def _cutoff_of(self, month: date) -> date:
         return min(invoice_date(month), self._cutoff)
