@@ -17,7 +17,7 @@ from makewhole.terminal import say
 from settlement.engine import settle_days
 from settlement.errors import NotFound, Refused
 from settlement.invoices.history import History
-from settlement.invoices.versions import Closed, Damaged
+from settlement.invoices.versions import Closed, DamagedVersion
 from settlement.reworked import book_day
 from settlement.statement import Intervals, Statement
 from settlement.view import DayView
@@ -90,7 +90,7 @@ class StoredDays:
         listed = {day: found for day in self.archive.days() if (found := _every_version(self.archive, day))}
         first_closes = {day: _closed_at(self.archive, found[0]) for day, found in listed.items()}
 
-        def versions(day: date) -> list[Closed | Damaged]:
+        def versions(day: date) -> list[Closed | DamagedVersion]:
             return [_closed(self.archive, day, number, folder) for number, folder in enumerate(listed[day], 1)]
 
         opened_at = min(filter(None, first_closes.values()), default=None)
@@ -111,15 +111,15 @@ def _every_version(archive: Archive, day: date) -> list[Folder]:
     # In an object store, a folder with no manifest may be a close that is under way.
     pattern = r"v(\d+)(?:\.published)?" if archive.files.is_local else r"v(\d+)\.published"
     numbers = [int(found[1]) for name in archive.files.names_in(str(day)) if (found := re.fullmatch(pattern, name))]
-    numbers += [int(folder.name.rpartition("v")[2]) for folder in archive.versions(day)]
+    numbers += [folder.version or 0 for folder in archive.versions(day)]
     return [archive.folder(f"{day}/v{number}") for number in range(1, max(numbers, default=0) + 1)]
 
 
-def _closed(archive: Archive, day: date, number: int, folder: Folder) -> Closed | Damaged:
+def _closed(archive: Archive, day: date, number: int, folder: Folder) -> Closed | DamagedVersion:
     try:
         heading = folder.details.statement
     except Refused as error:
-        return Damaged(day, number, _closed_at(archive, folder), str(error))
+        return DamagedVersion(day, number, _closed_at(archive, folder), str(error))
     assert heading.version and heading.closed_at
     return Closed(heading.day, heading.version, heading.closed_at, heading.received, heading.ordered, lambda: folder)
 

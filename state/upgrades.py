@@ -92,5 +92,4 @@ def _closes(archive: Archive) -> Iterator[_Close]:
     """A damaged folder is passed over: it must not stop a worker, and an invoice that needs it is refused anyway."""
     for folder in (folder for day in archive.days() for folder in archive.versions(day)):
         with suppress(Refused):
-            heading = folder.details.statement
-            yield _Close(heading.rules_revision, day_of(heading.closed_at or 0))
+            yield _Close(folder.manifest.rules_revision, day_of(folder.manifest.closed_at or 0))

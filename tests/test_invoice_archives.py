@@ -66,7 +66,8 @@ def rewrite(folder, **heading):
     details["statement"] |= heading
     (folder / "details.json").write_text(text := json.dumps(details))
     manifest["checksums"]["details.json"] = sha256(text.encode()).hexdigest()
-    (folder / "manifest.json").write_text(json.dumps(manifest | {k: heading[k] for k in heading.keys() & manifest}))
+    manifest |= {name: value for name, value in heading.items() if name not in ("ordered", "received")}
+    (folder / "manifest.json").write_text(json.dumps(manifest))
 
 
 def test_with_no_record_every_past_invoice_is_as_it_was_printed(root):
@@ -201,6 +202,17 @@ def test_a_damaged_version_stops_only_the_invoices_that_take_it(root, damage):
 def test_a_damaged_first_version_does_not_stop_other_months(root, damage):
     DAMAGE[damage](root / DAY / "v1")
     assert outcomes(root)[0] == ["2024-06", "2024-10", "2025-03"]
+
+
+@pytest.mark.parametrize("name", ["v3/scans", "v3/facts", "v3/hours", "v2/facts", "v1/facts"])
+def test_held_data_is_never_worked_around_a_damaged_file(root, today, name):
+    """With the late meter timely, the day is billed again from its stored hours; otherwise from its scans."""
+    if name == "v3/hours":
+        rewrite(root / DAY / "v3", received="2024-09-09")
+    upgrade(root, today, "2024-10-01")
+    cut(root / DAY / f"{name}.parquet")
+    with pytest.raises(Refused, match=f"needs {DAY}, .*{name}.parquet is damaged"):
+        printed(root, "2024-10")
 
 
 def test_a_version_that_is_gone_may_be_on_any_run_or_be_an_order(root):

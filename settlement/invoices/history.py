@@ -7,7 +7,7 @@ from functools import cached_property
 from settlement.clock import day_of
 from settlement.errors import Refused
 from settlement.invoices.holds import Version
-from settlement.invoices.versions import Closed, Damaged, Dated, Undated
+from settlement.invoices.versions import Closed, DamagedVersion, Dated, Undated
 from tariff.calendar import DAY, deadlines, invoice_date, next_invoice
 from tariff.revisions import Correction
 
@@ -27,7 +27,7 @@ class History:
     def __init__(
         self,
         days: Iterable[date],
-        versions: Callable[[date], Sequence[Closed | Damaged]],
+        versions: Callable[[date], Sequence[Closed | DamagedVersion]],
         opened_at: int | None,
         upgrades: Mapping[int, date] = {},
         undated: Iterable[date] = (),
@@ -59,7 +59,7 @@ class History:
         if self._may_have_opened is None or not _first_issue(self._may_have_opened) <= on < self.first_issue:
             return None
         first = self._versions(self._may_have_opened)[0]
-        cause = f"; {first.fault}" if isinstance(first, Damaged) else ""
+        cause = f"; {first.fault}" if isinstance(first, DamagedVersion) else ""
         return f"the books may have opened with the close of {self._may_have_opened}, whose date is lost{cause}"
 
     def of(self, month: date) -> list["DayHistory"]:
@@ -74,7 +74,7 @@ class History:
         undated: list[Undated] = []
         fault = None
         for each in self._versions(day):
-            fault = fault or (each.fault if isinstance(each, Damaged) else self._doubt(day_of(each.closed_at)))
+            fault = fault or (each.fault if isinstance(each, DamagedVersion) else self._doubt(day_of(each.closed_at)))
             if fault:
                 earliest, latest = self._bounds(each)
                 booked = dated[-1].booked if dated else date.min
@@ -91,7 +91,7 @@ class History:
         booked = received if filling else max(received, closed)
         return Dated(each, received, max(booked, before.booked) if before else booked)
 
-    def _bounds(self, each: Closed | Damaged) -> tuple[date, date]:
+    def _bounds(self, each: Closed | DamagedVersion) -> tuple[date, date]:
         """When a version can have been booked, by its close alone."""
         if each.closed_at is None:
             return each.day, date.max

@@ -8,14 +8,17 @@ from typing import NamedTuple
 from settlement.billing.periods import withdrawal_hours
 from settlement.clock import hours_of
 from settlement.engine import assemble
+from settlement.errors import Refused
 from settlement.events.base import Scope
 from settlement.facts import Source
+from settlement.faults import FAULTS
 from settlement.invoices.amounts import Billable, Reason, billable
 from settlement.invoices.records import UNMETERED
 from settlement.invoices.reductions import may_pay_calls, unmetered_hours, with_calls_of, with_timely_readings
-from settlement.invoices.sources import Awaiting, Reverted, Timely
+from settlement.invoices.sources import Awaiting, Reverted, Timely, Watched
 from settlement.invoices.versions import Dated
 from settlement.reworked import Reworked
+from settlement.statement import Statement
 from settlement.view import DayView
 from tariff.calendar import CALL_METER_DAYS, call_meter_deadline, deadlines
 
@@ -95,14 +98,14 @@ class Version:
 
     @cached_property
     def _after_sunsets(self) -> Billable | None:
-        return billable(self._view().statement(), tuple(map(Reason, self._late))) if self._late else None
+        return billable(self._sound(self._view().statement()), tuple(map(Reason, self._late))) if self._late else None
 
     def _without_unmetered(self, so_far: Billable | None) -> Billable | None:
         """An unsettled hour earns no incentive and puts off the day's guarantee, and the pools shrink to match."""
         view = self._view()
         if not (unmetered := unmetered_hours(view.source(), self._day)):
             return None
-        rest = _billed_from(view, Awaiting(view.source(), unmetered))
+        rest = self._billed_from(view, Awaiting(view.source(), unmetered))
         return (so_far or self.stated).reduced_to(rest.amounts, UNMETERED)
 
     def _without_late_calls(self, so_far: Billable | None) -> Billable | None:
@@ -111,15 +114,26 @@ class Version:
             return None
         if not may_pay_calls((view := self._view()).source(), self._day):
             return None
-        source = with_timely_readings(view.source(), self._day, timely.closed.open() if timely else None)
+        source = with_timely_readings(view.source(), self._day, self._read_by(timely) if timely else None)
         whole = so_far or self.stated
-        amounts = with_calls_of(whole.amounts, _billed_from(view, source).amounts)
+        amounts = with_calls_of(whole.amounts, self._billed_from(view, source).amounts)
         return whole.reduced_to(amounts, f"EDRP or SCR meter data came after day {CALL_METER_DAYS} ({last_day})")
 
+    def _read_by(self, dated: Dated) -> Watched:
+        view = dated.closed.open()
+        self._billed_from(view, watched := Watched(view.source()))
+        return watched
 
-def _billed_from(view: DayView, source: Source) -> Billable:
-    """Only billing facts differ, and no party's hour reads those."""
-    return billable(assemble(source, view.day, view.rules, view.hours()))
+    def _billed_from(self, view: DayView, source: Source) -> Billable:
+        """Only billing facts differ, and no party's hour reads those."""
+        return billable(self._sound(assemble(source, view.day, view.rules, view.hours())))
+
+    def _sound(self, reworked: Statement) -> Statement:
+        """Settlement goes on past a damaged file or a fault. An invoice may do so only where a close accepted it."""
+        for problem in (problem for problem in reworked.problems if problem.kind in FAULTS):
+            if all(problem not in each.closed.open().statement().problems for each in self._so_far):
+                raise Refused(f"without its held data, {problem.party or 'the day'}: {problem.message}")
+        return reworked
 
 
 def _of_kind(source: Source, sunset: Sunset, hour: int) -> dict[object, object]:

@@ -3,12 +3,10 @@
 from datetime import date
 
 from settlement.clock import HOUR, hours_of
-from settlement.engine import assemble
 from settlement.events.demand import DemandAward, DemandCall, DemandReduction, Enrollment, SiteLoad
 from settlement.facts import Book, Source
 from settlement.invoices.amounts import Amounts
 from settlement.invoices.sources import Completed, Reverted, Timely, Watched
-from settlement.view import DayView
 from tariff.calendar import DAY
 
 _METER_DATA = (DemandReduction.TYPE, SiteLoad.TYPE)
@@ -37,16 +35,14 @@ def may_pay_calls(source: Source, day: date) -> bool:
     return any(source.facts("billing", hours_of(each).start).of(DemandCall) for each in (day, day - DAY))
 
 
-def with_timely_readings(source: Source, day: date, timely: DayView | None) -> Source:
+def with_timely_readings(source: Source, day: date, timely: Watched | None) -> Source:
     """With the meter data of the last version that came in time, or with none if no version did."""
     whole = hours_of(day)
     if timely is None:
         return Reverted(source, Timely(Book(), "billing", _METER_DATA, whole))
     # A baseline reads earlier days too. That version speaks only for those that it read.
-    earlier = Watched(timely.source())
-    assemble(earlier, day, timely.rules, timely.hours())
-    kept = Timely(timely.source(), "billing", _METER_DATA, {*whole, *earlier.billing_hours})
-    return Reverted(Completed(source, timely.source(), whole.start), kept)
+    kept = Timely(timely, "billing", _METER_DATA, {*whole, *timely.billing_hours})
+    return Reverted(Completed(source, timely, whole.start), kept)
 
 
 def with_calls_of(amounts: Amounts, other: Amounts) -> Amounts:

@@ -18,7 +18,7 @@ class Closed(NamedTuple):
     open: Callable[[], DayView]
 
 
-class Damaged(NamedTuple):
+class DamagedVersion(NamedTuple):
     """A version whose heading cannot be read."""
 
     day: date
