@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from datetime import date
-from time import monotonic
+from time import monotonic, time
 from typing import NamedTuple
 
 from agents import metrics
@@ -21,6 +21,7 @@ from streams.broker import Broker
 
 log = logging.getLogger(__name__)
 _RETRY_S = 5  # between attempts at a day that is blocked, but still changing
+_PAUSE_S = 10  # even a day that came in order may be one file of several
 _FAILED_RETRY_S = 10  # between attempts that fail for another cause
 
 
@@ -77,16 +78,22 @@ class AutomaticClose:
         over = int(hours_of(day).stop + periods.grace_s)
         if not self._arrivals.has_passed(over):
             return [f"the feed to move past {clock_time(over)} on {day_of(over)}"]
-        if quiet_for(stamps, day) < periods.quiet_s and self._arrivals.is_back_filled(day):
+        quiet_s, tried = quiet_for(stamps, day), self._tried.get(day)
+        if quiet_s >= periods.quiet_s:
+            return []
+        if self._arrivals.is_back_filled(day):
             return [f"its back-fill to be quiet for {periods.quiet_s / 60:g} min"]
-        return []
+        if tried and tried.attempt.needs_quiet:
+            return [str(tried.attempt.waits_for)]
+        return ["its input to pause"] if quiet_s < _PAUSE_S else []
 
     def _is_overdue(self, day: date, stamps: Stamps) -> bool:
         """A day whose gaps are being filled is left to finish."""
         deadline_s = self._periods.deadline_s
         if deadline_s is None or quiet_for(stamps, day) < self._periods.quiet_s:
             return False
-        return self._arrivals.has_passed(hours_of(day).stop + deadline_s)
+        deadline = hours_of(day).stop + deadline_s
+        return deadline < time() and self._arrivals.has_passed(deadline)  # a fast clock must not close days to come
 
 
 def _is_worth_another(tried: _Tried, fingerprint: str, automatic: Automatic) -> bool:

@@ -31,6 +31,7 @@ class Attempt(NamedTuple):
     is_new: bool = False
     waits_for: str | None = None
     is_blocked: bool = False  # so it is not worth another until the day changes
+    needs_quiet: bool = False
 
 
 def close_once(store: Store, broker: Broker, day: date, automatic: Automatic) -> Attempt:
@@ -44,7 +45,7 @@ def close_once(store: Store, broker: Broker, day: date, automatic: Automatic) ->
             what = "1 gap or other problem" if count == 1 else f"{count:,} gaps or other problems"
             return Attempt(False, f"{what} to be mended", True)
         except NotQuiet:
-            return Attempt(False, "its input to pause")
+            return Attempt(False, f"its input to be quiet for {automatic.quiet_s / 60:g} min", needs_quiet=True)
         except ProducerLost as error:  # the next try has a new one
             raise Unavailable(str(error)) from None
     return Attempt(False, "its fault to be cleared")
@@ -72,10 +73,11 @@ def tidy(store: Store, days: list[date], old: set[date]) -> Tidied:
         if faults.has(day, RESTORING):
             with faults.contained(day, RESTORING):
                 restore_day(store, day)
-        with faults.contained(day, REVIEWING):
-            _review(store, day)
-            if day in old and evict(store, day):
-                done.gone.append(day)
+        if not faults.has(day, RESTORING):
+            with faults.contained(day, REVIEWING):
+                _review(store, day)
+                if day in old and evict(store, day):
+                    done.gone.append(day)
         done.seen_to.append(day)
     if done.gone:
         store.archive.sweep()
@@ -87,9 +89,9 @@ def _review(store: Store, day: date) -> None:
     ledger, live = Ledger(store), LiveDay(store, day)
     found = []
     if not ledger.versions(day) or ledger.pending(day, live):
-        of_hours = [problem.message for own in Faults(store).of_hours(day).values() for problem in own]
-        markets = (problem for problem in live.statement().problems if not problem.party)
-        found = [problem for problem in markets if problem.kind in FAULTS and problem.message not in of_hours]
+        of_shards = {(each.party, each.message) for each in Faults(store).all(store.shard_slots).get(day, ())}
+        faults = (problem for problem in live.statement().problems if problem.kind in FAULTS)
+        found = [problem for problem in faults if (problem.party, problem.message) not in of_shards]
     Faults(store).note(day, BILLING, found)
 
 

@@ -21,16 +21,18 @@ from state import keys
 from state.arrivals import Arrivals
 from state.checkpoint import Checkpoints
 from state.claims import Claims
-from state.faults import PUBLISHING, Faults
+from state.faults import PUBLISHING, RESTORING, Faults
 from state.folder import Folder
 from state.ledger import Ledger
 from state.live import LiveDay, Stamps
 from state.logs import Logs
 from state.snapshot import Snapshot
 from state.store import Store
+from state.upgrades import record_upgrade
 from streams.broker import Broker
 from streams.outputs import Output, statement_outputs
 from streams.sending import Sender, sending
+from tariff.revisions import CURRENT
 
 _ATTEMPTS = 8
 
@@ -139,42 +141,50 @@ def _stage(logs: Logs, day: date, options: CloseOptions, snapshot: Snapshot) -> 
     if versions:
         latest = versions[-1].statement()
         stands = options.automatic or not ledger.pending(day)
-        if stands and (latest.ordered or not options.ordered or len(versions) == 1):
+        if stands and (latest.ordered or not options.ordered):
             return latest, None, stamps.fingerprint(day)
     statement = live.statement()
+    if Faults(store).has(day, RESTORING):
+        raise Damaged(f"{day} cannot be closed, even by force, until it is restored; `makewhole status` says why")
     for problem in (problem for problem in statement.problems if problem.kind == UNREADABLE):
         raise Damaged(f"{day} cannot be closed, even by force, since {problem.message}")
-    forced = bool(statement.blockers)
     if options.automatic:
-        forced = _is_forced_by_deadline(live, stamps, options.automatic)
-    elif forced and not options.force:
+        statement = _by_itself(live, stamps, options.automatic)
+    elif statement.blockers and not options.force:
         raise Blocked(statement)
     if faults := unbalanced(statement):
         raise Refused(f"{day} was not closed, since its pools do not balance: {faults[0]}")
     statement = msgspec.structs.replace(
         statement,
         version=(versions[-1].manifest.version or 0) + 1 if versions else 1,
-        forced=forced,
+        forced=bool(statement.blockers),
         closed_at=int(time()),
         ordered=options.ordered,
         received=options.received,
     )
+    if statement.rules_revision == CURRENT:
+        record_upgrade(store.archive)
     return statement, snapshot.stage(live, statement, stamps), stamps.fingerprint(day)
 
 
-def _is_forced_by_deadline(live: LiveDay, stamps: Stamps, automatic: Automatic) -> bool:
+def _by_itself(live: LiveDay, stamps: Stamps, automatic: Automatic) -> Statement:
     """Raises unless the day may close by itself."""
     statement, lacking = live.statement(), coverage.lacking(live)
-    forced = bool(lacking or statement.blockers)
-    has_fault = any(problem.kind in FAULTS for problem in statement.problems)
-    is_empty = not (statement.lines or statement.blockers)  # it would pass for a complete day of $0
-    if lacking and (is_empty or not automatic.is_overdue) and not has_fault:
-        raise Uncovered(lacking)
-    if statement.blockers and (has_fault or not automatic.is_overdue):
+    if any(problem.kind in FAULTS for problem in statement.problems):
         raise Blocked(statement)
-    if (forced or Arrivals(live.store).is_back_filled(live.day)) and quiet_for(stamps, live.day) < automatic.quiet_s:
+    if lacking and not automatic.is_overdue:
+        raise Uncovered(lacking)
+    if statement.blockers and not automatic.is_overdue:
+        raise Blocked(statement)
+    if lacking:
+        statement = coverage.marked(statement, lacking)
+    # A resource of which nothing was heard may be the next file to be loaded.
+    is_partial = any(problem.blocks_close or problem.kind == "silent" for problem in statement.problems)
+    if (is_partial or Arrivals(live.store).is_back_filled(live.day)) and quiet_for(
+        stamps, live.day
+    ) < automatic.quiet_s:
         raise NotQuiet(f"{live.day} is still being filled")
-    return forced
+    return statement
 
 
 def quiet_for(stamps: Stamps, day: date) -> float:

@@ -82,7 +82,7 @@ class Housekeeping:
         chosen = await asyncio.to_thread(self._reviews.choose, live, stamps, self._is_busy())
         if chosen.days:
             done = await apart(tidy, self._store, chosen.days, chosen.old)
-            await asyncio.to_thread(self._reviews.seen_to, done.seen_to, stamps)
+            await asyncio.to_thread(self._reviews.seen_to, done.seen_to, chosen.old - set(done.gone), stamps)
             for day in done.gone:
                 log.info("%s has left Redis for the archive", day)
 

@@ -100,9 +100,14 @@ class Ingest:
             self._start_over(name, fetch.records[0].offset, True)
             self.furthest[partition] = fetch.records[0].offset
             return False
-        held = self._intake.begun().get(name, 0) if decoded.letters else 0
+        facts, has_standing = decoded.facts, any(fact.SCOPE == "standing" for fact in decoded.facts)
+        held = self._intake.begun().get(name, 0) if decoded.letters or has_standing else 0
+        if has_standing and fetch.first >= held:  # or the batch may be half applied, and still owe its marks
+            # A standing fact has every closed day reviewed, which one that is merely sent again must not.
+            known = self._waiting.standing().winners
+            facts = [fact for fact in facts if fact.SCOPE != "standing" or known.get(fact.key) != fact]
         spans = [Span(name, fetch.first, fetch.stop)]
-        if not self._intake.apply(decoded.facts, decoded.scans, spans, decoded.scan_stamps):
+        if not self._intake.apply(facts, decoded.scans, spans, decoded.scan_stamps):
             return False
         furthest = self.furthest.get(partition, 0)
         self.reached[partition], self.furthest[partition] = fetch.stop, max(furthest, fetch.stop)

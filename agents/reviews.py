@@ -5,7 +5,7 @@ from time import monotonic, time
 from typing import NamedTuple
 
 from agents.periods import Periods
-from settlement.errors import Damaged
+from settlement.errors import Refused, Unavailable
 from state.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
 from state.keys import MARKET, time_of
 from state.ledger import DayState, Ledger
@@ -55,12 +55,12 @@ class Reviews:
         self._reached -= reached - days
         return Chosen(sorted(days - self._rests.keys(), reverse=True), old)
 
-    def seen_to(self, days: list[date], stamps: Stamps) -> None:
-        """`stamps` are those that they were chosen by."""
+    def seen_to(self, days: list[date], stayed: set[date], stamps: Stamps) -> None:
+        """`stayed` were due to leave Redis, and could not. `stamps` are those that they were chosen by."""
         self._reached.difference_update(days)
-        faulty, held = {day for day, _ in self._faults.jobs()}, stamps.days()
+        faulty, held = self._faults.all(), stamps.days()
         for day in days:
-            if day in faulty or self._faults.of_hours(day):
+            if day in faulty or day in stayed:
                 self._rests[day] = monotonic() + _RETRY_S
             elif day in held and not self._ledger.versions(day):
                 self._rests[day] = monotonic() + _OPEN_DAY_REST_S
@@ -87,7 +87,9 @@ class Reviews:
         assert state.final
         try:
             closed_at = state.final.manifest.closed_at or 0
-        except Damaged:
+        except Unavailable:
+            raise
+        except Refused:  # its review says why
             return False
         changed_at = stamps.last_change(state.day)
         return changed_at is not None and time() - max(changed_at, closed_at) > self._keep_s

@@ -14,7 +14,7 @@ from settlement.hour import settle_hour
 from settlement.market import MarketHour
 from settlement.resource_hour import Memo
 from settlement.results import Carry, HourResult, IntervalRow, PartyDay, Problem
-from settlement.telemetry import STALE_S
+from settlement.telemetry import STALE_S, reaches
 from state import keys
 from state.keys import Slot, mark
 from state.logs import Logs, ShardSource
@@ -196,7 +196,7 @@ class Shard:
         if any(result.covered and result.covered[-1][1] > hour + HOUR for result in results):
             return True
         rows = (row for own in self._hour(hour).rows.values() for row in own[:STALE_S]) if results else ()
-        return any(row.start < hour + STALE_S and row.end - row.start < SCAN_S for row in rows)
+        return any(reaches(row.start, row.end, hour) != hour for row in rows)
 
     def _hands_on(self, hour: int, carries: dict[str, Carry]) -> bool:
         """Whether the next hour depends on a carry that has changed. Until it has intervals, it mostly does not."""

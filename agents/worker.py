@@ -26,6 +26,7 @@ from state.intake import Intake
 from state.keys import Slot, mark
 from state.restore import restore
 from state.store import Store
+from state.upgrades import record_upgrade
 from streams import topics
 from streams.broker import Broker, ProducerLost
 from streams.outputs import dead_letter_output
@@ -48,6 +49,8 @@ async def run_worker(
         restore(store, rulebook, lambda day: log.info("restored %s from the archive", day))
     store.claim()
     store.upgrade()
+    with suppress(Unavailable):  # figures need no archive, and a close records it too
+        record_upgrade(store.archive)
     if rulebook:
         store.adopt(rulebook)
     store.mark_everywhere([mark(0)])

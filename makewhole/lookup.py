@@ -64,7 +64,7 @@ class StoredDays:
         self.archive = self._settings.archive_only()
 
     def days(self) -> list[date]:
-        live = self._ledger.stamps().days() if self._has_service else set()
+        live = self._ledger.live_days() if self._has_service else set()
         return sorted(live | {day for day in self.archive.days() if self.archive.versions(day)})
 
     def view(self, day: date, version: int | None = None, provisional: bool = False) -> DayView:

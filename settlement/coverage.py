@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 
-from settlement.billing.withdrawals import Withdrawals
+from msgspec.structs import replace
+
 from settlement.clock import hours_of
 from settlement.engine import by_party
-from settlement.results import HourResult
+from settlement.events.billing import Withdrawal
+from settlement.results import HourResult, Problem, Quality, coalesced
+from settlement.statement import Statement
 from settlement.view import DayView
 
 NO_REAL_TIME = "real-time data that covers it to its end"
@@ -19,10 +22,17 @@ def lacking(view: DayView) -> str | None:
         return None
     if any(resource.kind != "tie" for resource in source.facts("standing", 0).resources(view.day)):
         return NO_REAL_TIME
-    empty = Withdrawals({hour: source.facts("billing", hour) for hour in whole}).empty_hours()
+    empty = [hour for hour in whole if not source.facts("billing", hour).of(Withdrawal)]
     if not empty:
         return None
     return NO_REAL_TIME if len(empty) == len(whole) else NO_WITHDRAWALS
+
+
+def marked(statement: Statement, lacks: str) -> Statement:
+    """For a day that a deadline closes all the same."""
+    whole = hours_of(statement.day)
+    problem = Problem("", "uncovered", f"its deadline passed without {lacks}", whole.start, whole.stop)
+    return replace(statement, quality=Quality.INCOMPLETE, problems=coalesced([*statement.problems, problem]))
 
 
 def _covers(results: Iterable[HourResult], whole: range) -> bool:

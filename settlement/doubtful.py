@@ -1,6 +1,6 @@
 """Readings that cannot be true, and intervals with too few scans to be sure of."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from settlement.clock import HOUR
 from settlement.events.resources import Basepoint, Bid, Meter, Resource
 from settlement.scans import AT, MW, WHO, ScanTable
 from settlement.tally import Tally
+from settlement.terms import Terms
 from tariff import exact
 from tariff.exact import Number, decimal
 from tariff.parameters import Parameters
@@ -64,6 +65,23 @@ def possible_meter(tally: Tally, meter: Meter | None, resource: Resource, rules:
         tally.problem("impossible_meter", f"{reading}, and is set aside; send the right one with a higher rev")
         return None
     return meter
+
+
+def doubt_dispatch(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint]) -> None:
+    """Nothing can stand in for an impossible order, so it is settled as it stands, and none of that is complete."""
+    if not terms.rules.has(Correction.IMPOSSIBLE_DISPATCH):
+        return
+    most = most_possible(terms.resource, terms.rules)
+    orders: list[tuple[str, exact.MW, Basepoint | None]] = [
+        ("base point", b.mw, b) for b in basepoints if abs(b.mw) > most
+    ]
+    if abs(terms.energy_mw) > most:
+        orders.append(("schedule", terms.energy_mw, None))
+    for what, mw, span in orders:
+        tally.disputed = True
+        tally.problem(
+            "impossible_dispatch", f"a {what} of {decimal(mw)} MW is beyond the limit of {decimal(most)} MW", span
+        )
 
 
 def is_sparse(basepoint: Basepoint, scans: int, rules: Parameters) -> bool:

@@ -8,15 +8,18 @@ from msgspec.structs import replace
 
 from settlement.billing.draft import Draft
 from settlement.billing.steps import BILLING_STEPS, run_steps
-from settlement.clock import HOUR, hours_of
+from settlement.clock import HOUR, day_of, hours_of
 from settlement.day import settle_party_day
-from settlement.events.base import Scope
-from settlement.facts import Source
+from settlement.events.base import Key, Scope
+from settlement.events.billing import FercFee
+from settlement.events.services import VoltageFailure
+from settlement.facts import FactSet, Source
 from settlement.hour import SettledHour, describe_conflict, settle_hour
 from settlement.results import Carry, HourResult, IntervalRow, Problem, Quality, coalesced
 from settlement.statement import Statement, line_order
 from settlement.trace import Trace
 from tariff.parameters import Parameters, Rulebook
+from tariff.revisions import Correction
 
 
 class SettledDay(NamedTuple):
@@ -138,6 +141,8 @@ def _market_problems(draft: Draft) -> Iterator[Problem]:
             yield Problem("", "conflict", describe_conflict(key, losers[0].rev), hour, hour + HOUR)
     for key, losers in registry.rivals.items():
         in_force = registry.registered(key[1], draft.day) if key[0] == "resource" else None
+        if draft.rules.has(Correction.CONFLICTS_WHERE_READ) and not _may_be_read(key, registry, draft.day):
+            continue
         if key[0] != "resource" or (in_force or registry.winners[key]).key == key:
             party = key[1] if key[0] == "resource" else ""
             yield Problem(party, "conflict", describe_conflict(key, losers[0].rev), whole.start, whole.stop)
@@ -146,3 +151,13 @@ def _market_problems(draft: Draft) -> Iterator[Problem]:
             yield Problem(
                 resource.resource, "silent", "it is registered, but has no facts this day", whole.start, whole.stop
             )
+
+
+def _may_be_read(key: Key, registry: FactSet, day: date) -> bool:
+    """A standing fact's key ends with the month, time or day from which it holds."""
+    if key[0] == FercFee.TYPE:
+        return bool(key[-1] == day.replace(day=1))
+    if key[0] == VoltageFailure.TYPE:
+        resource, failed = registry.registered(key[1], day), day_of(key[-1])
+        return failed == day or (failed < day and resource is not None and resource.voltage_support is not None)
+    return bool(key[-1] <= day)

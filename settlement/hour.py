@@ -10,7 +10,6 @@ import numpy as np
 from settlement.billing.voltage_failures import excuses, failures_of, penalized
 from settlement.clock import HOUR, day_of
 from settlement.doubtful import ImpossibleScans, possible_scans
-from settlement.errors import Damaged
 from settlement.events.base import Key
 from settlement.events.resources import Basepoint, Bid, ReferenceBid, Resource, Schedule
 from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
@@ -58,7 +57,7 @@ def settle_hour(
         try:
             rows = shared.settle(tally, carries.get(name), None if memos is None else memos.setdefault(name, Memo()))
             settled.results[name] = tally.finish()
-        except (*PASSING, Damaged):  # a damaged file is not this party's doing
+        except PASSING:
             raise
         except Exception as error:
             settled.results[name], rows = _faulted(tally, error), []

@@ -106,6 +106,7 @@ def settle_resource(
         cause = (terms.schedule.commitment or "dispatch") if charge == "bpcg_da" else ""
         tally.attempt(charge, partial(rule, terms, tally.amounts, trace), None, cause)
 
+    doubtful.doubt_dispatch(tally, terms, basepoints)
     sound, filled = tally.cover(basepoints, before.end if before else 0)
     filled = filled and all(sums[basepoint.start][0] for basepoint in sound)
     meter = doubtful.possible_meter(tally, facts.get(Meter, name, hour), resource, terms.rules)

@@ -19,12 +19,19 @@ Window = tuple[str, int, int, bool, int]
 Sums = tuple[int, int, int, int, int, int, int]
 
 
+def reaches(start: int, end: int, hour: int) -> int:
+    """The furthest hour whose scans an interval of this one may need."""
+    if end > hour + HOUR:
+        return hour + HOUR
+    return hour - HOUR if start < hour + STALE_S and end - start < SCAN_S else hour
+
+
 def table_for(source: Source, hour: int, own: ScanTable, windows: Sequence[Window]) -> ScanTable:
     """The hour's standing scans, with a neighbour's where an interval reaches it."""
-    tables = [own]
-    if any(end > hour + HOUR for _, _, end, _, _ in windows):
+    tables, reached = [own], {reaches(start, end, hour) for _, start, end, _, _ in windows}
+    if hour + HOUR in reached:
         tables.append(source.scans(hour + HOUR).standing()[0].shifted(HOUR))
-    if any(start < hour + STALE_S and end - start < SCAN_S for _, start, end, _, _ in windows):
+    if hour - HOUR in reached:
         before = source.scans(hour - HOUR).standing()[0]
         tables.append(before.where(before.rows[AT] >= HOUR - STALE_S).shifted(-HOUR))
     return own if len(tables) == 1 else merged(tables)

@@ -23,7 +23,11 @@ if #plan.spans == 0 or next(advanced) then -- otherwise it is a replay of what t
     redis.call('HSET', KEYS[7], day, cjson.encode(arrival))
   end
   for _, minute in ipairs(plan.heard) do redis.call('ZADD', KEYS[6], minute, minute) end
-  if #plan.heard > 0 then redis.call('ZREMRANGEBYRANK', KEYS[6], 0, -plan.most_heard - 1) end
+  if #plan.heard > 0 then -- those ahead of the clock are cut apart, or they would crowd out the true ones
+    local past = redis.call('ZCOUNT', KEYS[6], '-inf', plan.now + 86400)
+    redis.call('ZREMRANGEBYRANK', KEYS[6], past + plan.most_heard, -1)
+    if past > plan.most_heard then redis.call('ZREMRANGEBYRANK', KEYS[6], 0, past - plan.most_heard - 1) end
+  end
 end
 for _, field in ipairs(plan.marks) do redis.call('HSET', KEYS[2], field, plan.token) end
 for partition, offset in pairs(advanced) do redis.call('HSET', KEYS[1], partition, offset) end

@@ -51,7 +51,7 @@ class Archive:
         return self.versions(day)[-1:] + self._matching(day, r"held-.+")
 
     def newest(self, day: date) -> Folder | None:
-        return max(self.holders(day), key=lambda folder: folder.manifest.token, default=None)
+        return max(self.holders(day), key=lambda folder: folder.token, default=None)
 
     def staging(self, token: str) -> str:
         return f"staging/{token}"

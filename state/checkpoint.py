@@ -3,7 +3,7 @@
 A day that is never closed, or a price for a day with nothing else, would hold the offsets back for ever. So a
 checkpoint keeps whatever Redis holds that no folder does, in one part for each day and one for the standing facts.
 
-checkpoint/TOKEN.json         the offsets and the names of the parts; the latest whole one counts
+checkpoint/TOKEN-SUM.json     the offsets and the names of the parts; the latest whole one counts
 checkpoint/TOKEN-DAY.logs     a part, which later checkpoints use again while its day does not change
 """
 
@@ -24,6 +24,7 @@ from settlement.events.codec import stored_facts
 from settlement.scans import merged
 from state import keys
 from state.board import Board
+from state.connection import texts
 from state.files import Absent
 from state.intake import Intake, Span
 from state.keys import MARKET, LogKind
@@ -52,12 +53,22 @@ class Checkpoint(Struct, kw_only=True):
     offsets: dict[str, int]  # by partition: all that came before is in the archive
     dead_letters: int  # how many of those were refused
     parts: dict[str, Part]  # by day, or "standing"
+    folders: dict[date, str]  # that hold the rest
 
 
 class _Log(Struct, array_like=True):
     kind: LogKind
     hour: int
     chunks: list[bytes]
+
+
+def _named(token: str, data: bytes) -> str:
+    return f"{token}-{sha256(data).hexdigest()[:16]}.json"
+
+
+def pointed_at(store: Store) -> dict[date, str]:
+    """The folder that Redis reads each day from, of those that have left it."""
+    return {date.fromisoformat(day): name for day, name in texts(store.redis.one("HGETALL", MARKET.archived)).items()}
 
 
 class Checkpoints:
@@ -77,10 +88,9 @@ class Checkpoints:
             # In this order, what is kept holds at least what the offsets cover.
             offsets, refused = Intake(store, cluster).applied(), Board(store).refused()
             stamps = Stamps.read(store)
-            wanted = {_STANDING: [stamps.standing or ""]}
-            wanted |= {
-                str(day): stamps.input_tokens(day) for day in stamps.days_with_input() if self._is_needed(day, stamps)
-            }
+            mirrored = self._mirrored(stamps)
+            wanted = {str(day): stamps.input_tokens(day) for day in stamps.days_with_input() - mirrored.keys()}
+            wanted[_STANDING] = [stamps.standing or ""]
             parts = {}
             for name, tokens in wanted.items():
                 contents, known = sha256(repr(tokens).encode()).hexdigest(), last and last.parts.get(name)
@@ -90,8 +100,12 @@ class Checkpoints:
                     data, file = msgspec.msgpack.encode(self._logs_of(name)), f"{token}-{name}.logs"
                     self._files.write(f"{FOLDER}/{file}", data)
                     parts[name] = Part(file, sha256(data).hexdigest(), contents)
-        made = Checkpoint(token=token, cluster=cluster, offsets=offsets, dead_letters=refused, parts=parts)
-        self._files.write(f"{FOLDER}/{token}.json", msgspec.json.format(msgspec.json.encode(made)))
+            folders = pointed_at(store) | mirrored  # last, since a day may have left Redis meanwhile
+        made = Checkpoint(
+            token=token, cluster=cluster, offsets=offsets, dead_letters=refused, parts=parts, folders=folders
+        )
+        data = msgspec.json.format(msgspec.json.encode(made))
+        self._files.write(f"{FOLDER}/{_named(token, data)}", data)
         self._sweep()
 
     def restore(self) -> None:
@@ -100,12 +114,11 @@ class Checkpoints:
         for checkpoint in self._newest_first():
             if was_set_up and not self._is_ahead(checkpoint):
                 return
-            try:
-                with self._store.unbroken("it was being restored"):
-                    for part in checkpoint.parts.values():
-                        self._add(part)
-            except Damaged as error:
-                log.warning("%s, so an earlier checkpoint or Kafka must supply what it held", error)
+            with self._store.unbroken("it was being restored"):
+                lost = [part.file for part in checkpoint.parts.values() if not self._add(part)]
+            if lost:
+                place = self._files.shown(f"{FOLDER}/{lost[0]}")
+                log.warning("%s is damaged, so an earlier checkpoint or Kafka must supply what it held", place)
                 continue
             Board(self._store).restore_refused(checkpoint.dead_letters)
             spans = [Span(partition, 0, offset) for partition, offset in checkpoint.offsets.items()]
@@ -116,12 +129,14 @@ class Checkpoints:
         applied = Intake(self._store, checkpoint.cluster).applied()
         return any(applied.get(partition, 0) < offset for partition, offset in checkpoint.offsets.items())
 
-    def _is_needed(self, day: date, stamps: Stamps) -> bool:
-        """Unless a folder holds just what Redis does."""
-        with suppress(Damaged):
-            if day in stamps.days() and (folder := self._store.archive.newest(day)):
-                return folder.manifest.contents != stamps.contents(day)
-        return True
+    def _mirrored(self, stamps: Stamps) -> dict[date, str]:
+        """The folders that hold just what Redis does of their days."""
+        found = {}
+        for day in stamps.days():
+            with suppress(Damaged):
+                if (folder := self._store.archive.newest(day)) and folder.manifest.contents == stamps.contents(day):
+                    found[day] = folder.name
+        return found
 
     def _logs_of(self, name: str) -> list[_Log]:
         kinds: tuple[LogKind, ...] = ("standing",) if name == _STANDING else ("party", "scans", "price", "billing")
@@ -134,9 +149,10 @@ class Checkpoints:
                     found.append(_Log(kind, hour, chunks))
         return found
 
-    def _add(self, part: Part) -> None:
+    def _add(self, part: Part) -> bool:
+        """False if it is missing or altered."""
         if (data := self._read(part)) is None:
-            raise Damaged(f"{self._files.shown(FOLDER)}/{part.file} is missing or altered")
+            return False
         for each in msgspec.msgpack.decode(data, type=list[_Log]):
             if each.kind == "scans":
                 Intake(self._store).apply([], {each.hour: merged(list(map(unpack_scans, each.chunks)))})
@@ -144,6 +160,7 @@ class Checkpoints:
                 Intake(self._store).apply(
                     stored_facts(text for chunk in each.chunks for text in fact_arrays(chunk)), {}
                 )
+        return True
 
     def _read(self, part: Part) -> bytes | None:
         with suppress(Absent):
@@ -155,16 +172,18 @@ class Checkpoints:
         for name in sorted((name for name in self._files.names_in(FOLDER) if name.endswith(".json")), reverse=True):
             try:
                 data = self._files.read(f"{FOLDER}/{name}")
-                keys.require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(f"{FOLDER}/{name}"))
-                checkpoint = msgspec.json.decode(data, type=Checkpoint)
-            except (Absent, msgspec.DecodeError, KeyError, TypeError):  # swept meanwhile, or half written
+            except Absent:  # swept meanwhile
                 continue
-            yield checkpoint
+            if name == _named(name.rpartition("-")[0], data):  # or it is half written, or damaged
+                keys.require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(f"{FOLDER}/{name}"))
+                yield msgspec.json.decode(data, type=Checkpoint)
 
     def _sweep(self) -> None:
         kept = set()
         for checkpoint in islice(self._newest_first(), _KEPT):
-            kept |= {f"{checkpoint.token}.json", *(part.file for part in checkpoint.parts.values())}
-        for name in set(self._files.names_in(FOLDER)) - kept:
+            kept |= {checkpoint.token, *(part.file for part in checkpoint.parts.values())}
+        for name in self._files.names_in(FOLDER):
+            if (name.rpartition("-")[0] if name.endswith(".json") else name) in kept:
+                continue
             if name[:16].isdecimal() and keys.time_of(name) < time() - _IN_WRITING_S:
                 self._files.remove(f"{FOLDER}/{name}")

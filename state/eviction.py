@@ -19,8 +19,8 @@ def evict(store: Store, day: date) -> bool:
     for work in Results(store).work(store.shard_slots).values():
         if any(hour < whole.stop for hour in (*work.marks, *work.unpublished)):
             return False
-    if Faults(store).of_hours(day):  # its results are not those of its facts
-        return False
+    if any(hour in whole for own in Faults(store).hours(store.shard_slots).values() for hour in own):
+        return False  # its results are not those of its facts
     folder = _holding(store, day, stamps)
     commands = []
     for slot in store.slots:

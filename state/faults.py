@@ -11,9 +11,9 @@ from datetime import date
 
 import msgspec
 
-from settlement.clock import day_of, hours_of
+from settlement.clock import HOUR, day_of, hours_of
 from settlement.errors import Refused
-from settlement.faults import FAULT, PASSING, described
+from settlement.faults import FAULT, PASSING, UNREADABLE, described
 from settlement.results import Problem
 from state.keys import MARKET, Slot
 from state.store import Store
@@ -39,20 +39,20 @@ class Faults:
     def __init__(self, store: Store) -> None:
         self._store, self._redis = store, store.redis
 
-    def all(self) -> dict[date, list[Problem]]:
+    def all(self, slots: Sequence[Slot] | None = None) -> dict[date, list[Problem]]:
         found: dict[date, list[Problem]] = {}
-        for fields in self._redis.run(("HGETALL", slot.faults) for slot in self._store.slots):
+        for fields in self._redis.run(("HGETALL", slot.faults) for slot in slots or self._store.slots):
             for name, text in fields.items():
                 found.setdefault(date.fromisoformat(name[:10].decode()), []).extend(_PROBLEMS.decode(text))
         return found
 
     def hours(self, slots: Sequence[Slot]) -> dict[Slot, list[int]]:
-        """Those that some shards have set aside."""
-        fields = self._redis.run(("HKEYS", slot.faults) for slot in slots)
-        return {
-            slot: [int(name[11:]) for name in names if name[11:].isdigit()]
-            for slot, names in zip(slots, fields, strict=True)
-        }
+        """Those in which something could not be read, for a shard or for one of its parties."""
+        found = {}
+        for slot, texts in zip(slots, self._redis.run(("HVALS", slot.faults) for slot in slots), strict=True):
+            unread = [each for text in texts for each in _PROBLEMS.decode(text) if each.kind == UNREADABLE]
+            found[slot] = sorted({hour for each in unread for hour in range(each.start, each.end, HOUR)})
+        return found
 
     def of_hours(self, day: date) -> dict[Slot, list[Problem]]:
         """For each shard that has set aside any hour of a day."""

@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from settlement.clock import hours_of
 from settlement.engine import gathered
-from settlement.errors import Damaged, Refused
+from settlement.errors import Damaged, Refused, Unavailable
 from settlement.events.base import Scope
 from settlement.events.codec import encode, stored_facts
 from settlement.facts import FactSet, Source
@@ -79,6 +79,11 @@ class Folder:
         """By its name, which is known even if its files are damaged."""
         kind = self.name.rpartition("/")[2]
         return int(kind[1:]) if kind.startswith("v") else None
+
+    @property
+    def token(self) -> str:
+        """Orders a day's folders. One that is held has it in its name, so its damage need not hide a later one."""
+        return self.name.partition("/held-")[2] or self.manifest.token
 
     @property
     def day(self) -> date:
@@ -184,10 +189,11 @@ class Folder:
             yield
         except (ValueError, KeyError, TypeError, OSError) as error:
             raise Damaged(f"{self._files.shown(self.name)}/{name} is damaged: {error}") from None
-        except Absent:
-            if not self._files.names_in():  # an outage, which is waited out
+        except Unavailable as error:
+            if not self._files.names_in():  # an outage of the whole archive, which is waited out
                 raise
-            raise Damaged(f"{self._files.shown(self.name)}/{name} is missing") from None
+            missing = f"{self._files.shown(self.name)}/{name} is missing"
+            raise Damaged(missing if isinstance(error, Absent) else str(error)) from None
 
 
 def forget_folders() -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from settlement.errors import Damaged, NotFound
+from settlement.errors import NotFound, Refused, Unavailable
 from settlement.faults import UNREADABLE
 from settlement.view import DayView
 from state import keys
@@ -99,7 +99,9 @@ class Ledger:
         try:
             if fingerprint == final.manifest.fingerprint:
                 return False
-        except Damaged:
+        except Unavailable:
+            raise
+        except Refused:  # damaged, or of a later format: whatever reads the day says which
             return None
         subject, _, verdict = (checked or b"").decode().rpartition(" ")
         return verdict == "1" if subject == f"{final.name} {fingerprint}" else None

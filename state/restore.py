@@ -9,10 +9,10 @@ from settlement.errors import Damaged
 from settlement.events.base import Fact, Scope
 from settlement.facts import FactSet
 from state import keys
-from state.checkpoint import Checkpoints
+from state.checkpoint import Checkpoints, pointed_at
 from state.claims import Claims
 from state.faults import RESTORING, Faults
-from state.folder import Folder
+from state.folder import MANIFEST, Folder
 from state.intake import Intake
 from state.live import Stamps
 from state.store import Store
@@ -32,11 +32,13 @@ def restore(store: Store, rulebook: Rulebook | None = None, report: Callable[[da
 def _add_archive(
     store: Store, rulebook: Rulebook | None, was_empty: bool, report: Callable[[date], None]
 ) -> list[date]:
-    days = _archived_days(store)
+    checkpoint = Checkpoints(store).latest()
+    needed = checkpoint.folders if checkpoint else {}
+    days = sorted({*_archived_days(store), *needed})
     standing, manifests = FactSet(), []
     for day in days:
         with Faults(store).contained(day, RESTORING):
-            manifests.append(_add_day(store, day, set(days), standing).manifest)
+            manifests.append(_add_day(store, day, needed.get(day), set(days), standing).manifest)
         report(day)
     Intake(store).apply(standing, {})
     Checkpoints(store).restore()
@@ -52,9 +54,22 @@ def _add_archive(
 def restore_day(store: Store, day: date) -> None:
     """For one whose folder was damaged when the rest were restored."""
     standing = FactSet()
-    _add_day(store, day, set(_archived_days(store)), standing)
+    _add_day(store, day, pointed_at(store).get(day), set(_archived_days(store)), standing)
     Intake(store).apply(standing, {})
     store.mark_everywhere([keys.mark(hour) for hour in (*hours_of(day), hours_of(day).stop)])
+
+
+def give_up_missing(store: Store) -> list[str]:
+    """Forget the folders that are gone from the archive, and give their names."""
+    gone = {day: name for day, name in pointed_at(store).items() if MANIFEST not in store.archive.files.names_in(name)}
+    for day in gone:
+        store.redis.run(("HDEL", slot.archived, str(day)) for slot in store.slots)
+        with Faults(store).contained(day, RESTORING):
+            if store.archive.holders(day):
+                restore_day(store, day)
+    if gone and (cluster := store.settings().get("cluster")) is not None:
+        Checkpoints(store).write(cluster)
+    return list(gone.values())
 
 
 def _archived_days(store: Store) -> list[date]:
@@ -64,13 +79,14 @@ def _archived_days(store: Store) -> list[date]:
 def _rank(folder: Folder) -> tuple[bool, str]:
     """One whose manifest is damaged may be the newest. With Redis pointing at it, the day cannot pass for sound."""
     try:
-        return False, folder.manifest.token
+        return False, folder.token
     except Damaged:
         return True, folder.name
 
 
-def _add_day(store: Store, day: date, archived: set[date], standing: FactSet) -> Folder:
-    folder = max(store.archive.holders(day), key=_rank)
+def _add_day(store: Store, day: date, needed: str | None, archived: set[date], standing: FactSet) -> Folder:
+    """`needed` names a folder whose records Kafka will not bring again, so its absence must not go unnoticed."""
+    folder = max([*store.archive.holders(day), *([store.archive.folder(needed)] if needed else [])], key=_rank)
     store.redis.run(("HSET", slot.archived, str(day), folder.name) for slot in store.slots)
     standing.add(folder.facts("standing", 0))
     store.redis.run(("ZADD", keys.REACH, "GT", last, first) for first, last in folder.details.reach.items())

@@ -12,12 +12,14 @@ import msgspec
 
 from settlement.billing.voltage_failures import bearing_on, excuses_for
 from settlement.clock import HOUR, hours_of
+from settlement.errors import Damaged
 from settlement.events.base import Scope
 from settlement.events.codec import encode
 from settlement.events.resources import Basepoint
 from settlement.events.services import VoltageFailure
 from settlement.scans import joined
 from settlement.statement import Statement, totals
+from settlement.telemetry import reaches
 from state import keys, packing
 from state.folder import DETAILS, MANIFEST, Details, Manifest
 from state.live import LiveDay, Stamps
@@ -75,7 +77,14 @@ class Snapshot:
         whole = hours_of(self._day)
         # The hours on either side are read only by an interval that reaches them, but then they decide money.
         for hour in (whole.start - HOUR, whole.stop):
-            _add_scans(scans, live.logs, hour)
+            try:
+                _add_scans(scans, live.logs, hour)
+            except Damaged:  # a neighbour's fault must not become this day's without need
+                edge = min(max(hour, whole.start), whole[-1])
+                if any(
+                    reaches(row.start, row.end, edge) == hour for own in live.intervals_in(edge).values() for row in own
+                ):
+                    raise
         _add_facts(facts, live.logs, _also_read_by(live, reach))
         _add_excuses(facts, live)
         return scans, facts

@@ -9,6 +9,7 @@ import numpy as np
 from settlement.events import limits
 from settlement.events.base import Fact
 from settlement.events.resources import Resource
+from settlement.facts import FactSet
 from settlement.scans import WHO, ScanTable
 from state import keys
 from state.keys import MARKET
@@ -47,6 +48,9 @@ class Waiting:
             added = [("HINCRBY", keys.WAITING, name, count) for name, count in counts.items()]
             self._redis.run([*added, ("HINCRBY", keys.COUNTS, "waiting", counts.total())])
         return set()
+
+    def standing(self) -> FactSet:
+        return self._logs.read(MARKET, "standing", 0).facts
 
     def tidy(self) -> None:
         """Forget those that have been registered since."""

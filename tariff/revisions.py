@@ -17,6 +17,8 @@ class Correction(Enum):
     PROFIT_BELOW_SCHEDULE = 2, "a profit at or below the day-ahead schedule lowers real-time BPCG (Att. C 4.2)"
     UNFLOORED_MGI_DA = 2, "MGI(DA) is the lesser of the schedule and minimum generation, even below 0 MW (Att. C 4.2)"
     IMPOSSIBLE_READINGS = 2, "a scan or meter reading far beyond the upper operating limit is set aside"
+    IMPOSSIBLE_DISPATCH = 2, "a schedule or base point far beyond the upper operating limit blocks the close"
+    CONFLICTS_WHERE_READ = 2, "a conflict between standing facts blocks only the days that can read them"
     SPARSE_SCANS = 2, "an interval with too few of its scans is at best estimated"
     BATTERY_WARNING = 2, "a generator that bids below 0 MW is warned that it may be a battery"
     IN_SERVICE_WHEN_RUNNING = 2, "voltage support is in service only with a base point or output (Manual, App. I)"

@@ -53,8 +53,9 @@ def closed(service, day):
         ([m.resource(), *withdrawals("LSE", 10)], coverage.NO_REAL_TIME),
         (withdrawals("LSE", 10), None),
         (withdrawals("LSE", 10, hours=range(23)), coverage.NO_WITHDRAWALS),
+        ([{"type": "market_total", "hour": m.at(hour), "load_mwh": 9} for hour in range(24)], coverage.NO_REAL_TIME),
     ],
-    ids=["bids alone", "whole", "cut short", "a plant's load alone", "only load", "only load, cut short"],
+    ids=["bids alone", "whole", "cut short", "a plant's load alone", "only load", "only load, cut short", "totals"],
 )
 def test_only_a_days_own_data_covers_it(events, lacks):
     assert coverage.lacking(book_day(m.book_of(events), date.fromisoformat(DAY), Rulebook())) == lacks
@@ -78,6 +79,8 @@ def test_only_a_run_of_stamps_moves_the_feeds_time(tmp_path):
         assert not has_passed([*live, *(scan(80) | {"resource": f"U{n}"} for n in range(9))])
         assert not has_passed([event | {"void": True} for event in feed(25)])
         assert not has_passed(feed(0, f"{date.fromtimestamp(time()).year + 2}-07-15"))  # a wrong clock
+        flood = [scan(0, minute, f"{date.fromtimestamp(time()).year + 2}-07-15") for minute in range(3100)]
+        assert has_passed(flood + feed(25))
         assert has_passed(feed(25)) and has_passed(feed(0, "2024-10-15"))
         assert has_passed(withdrawals("LSE", 1, hours=[24, 25, 26]))
 
@@ -141,7 +144,17 @@ def test_past_the_deadline_a_day_closes_with_its_gaps_marked(kafka, tmp_path):
             "1500.00",
         )
         assert {problem["kind"] for problem in statement["problems"]} >= {"gap", "unfinished"}
-        waits(service, EARLIER, coverage.NO_REAL_TIME)  # it has no gap to mark, and would pass for a complete $0
+        bids_alone = closed(service, EARLIER)  # it has no gap of its own, and must not pass for a complete $0
+        assert (bids_alone["quality"], [each["kind"] for each in bids_alone["problems"]]) == (
+            "incomplete",
+            ["uncovered"],
+        )
+        assert "verified" in service.run("verify", EARLIER).stdout
+
+
+def test_a_day_waits_for_a_registered_unit_whose_file_may_be_next(service):
+    service.publish([m.resource("NEXT_FILE"), *m.whole_day(), *feed(25)])
+    waits(service, DAY, "its input to be quiet for 5 min")
 
 
 def test_a_failure_alone_makes_a_day_that_can_be_closed(service):

@@ -99,3 +99,22 @@ def test_a_generator_that_bids_below_zero_is_warned_of_later_rules(unit, offer, 
     worked = Worked([resource(**unit), bid(**offer)])
     assert ["battery" in text for text in messages(worked, "later_rules")] == [True] * warned
     assert not blockers(worked)
+
+
+@pytest.mark.parametrize(
+    "events", [unit_hour(da=100_000), changed(held_down(), "basepoint", {"mw": -9999}, start=at(14))]
+)
+def test_an_impossible_schedule_or_base_point_leaves_nothing_complete(events):
+    worked = Worked([*events, fact("meter", mwh=100)])
+    assert ({line.quality.label for line in worked.lines}, blockers(worked)) == (
+        {"incomplete"},
+        {"impossible_dispatch"},
+    )
+
+
+def test_a_conflict_between_standing_facts_blocks_only_the_days_that_can_read_them():
+    failure = {"type": "voltage_failure", "resource": "UNIT_1", "at": at(9, day="2020-01-01")}
+    rivals = [failure | {"kind": "regulator"}, failure | {"kind": "contingency"}]
+    assert not blockers(Worked([*held_down(), *rivals], day=1))
+    supplier = resource(voltage_support={"mvar": 30, "rate": 2976}, rev=1)
+    assert blockers(Worked([*held_down(), supplier, *rivals], day=1)) == {"conflict"}

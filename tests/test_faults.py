@@ -2,6 +2,7 @@
 
 import json
 from datetime import date
+from pathlib import Path
 
 import pytest
 
@@ -15,7 +16,9 @@ from settlement.faults import FAULTS
 from settlement.resource_hour import REAL_TIME_RULES
 from settlement.results import Quality
 from state.attention import Attention
+from state.eviction import evict
 from state.faults import Faults
+from state.folder import forget_folders
 from state.live import LiveDay, Stamps
 from state.restore import restore
 from streams import topics
@@ -166,3 +169,36 @@ def test_a_damaged_file_is_its_days_fault_until_it_is_put_back(kafka, tmp_path, 
         assert "version 2, forced; incomplete; uplift $2,000.00" in service.run("close", DAY, "--force").stdout
         assert service.run("verify", DAY).stdout.count("verified") == 2
         assert worker.process.poll() is None
+
+
+def cut(store, day, name):
+    """Cuts a file of the day's folder short, and gives a function that puts it back."""
+    file = Path(store.archive.location, store.archive.newest(day).name, name)
+    whole = file.read_bytes()
+    file.write_bytes(whole[:100])
+    forget_folders()
+    return lambda: file.write_bytes(whole)
+
+
+def test_a_days_damaged_scans_do_not_stop_the_next_from_being_archived(store):
+    add(store, m.held_down(23) + m.held_down(24))
+    work(store, Settler(store))
+    assert evict(store, ON)
+    cut(store, ON, "scans.parquet")
+    assert evict(store, date(2024, 7, 16))
+
+
+def test_the_damaged_day_of_one_units_failure_is_only_that_units_fault_on_later_days(store):
+    may, sick = "2024-05-01", m.resource("SICK", voltage_support={"mvar": 30, "rate": 2976}, rev=1)
+    failure = {"type": "voltage_failure", "resource": "SICK", "at": m.at(14, day=may), "kind": "regulator"}
+    add(store, [sick, failure, *m.held_down(name="SICK", day=may)])
+    work(store, Settler(store))
+    assert evict(store, date.fromisoformat(may))
+    put_back = cut(store, date.fromisoformat(may), "facts.parquet")
+    add(store, [event for event in TWO_UNITS if event.get("resource") != "SICK" or event["type"] != "resource"])
+    work(store, Settler(store))
+    statement = LiveDay(store, ON).statement()
+    assert {party for party, _ in faults(statement)} == {"SICK"} and m.amount(statement, "damap") == "1500.00"
+    put_back()
+    work(store, Settler(store))
+    assert not Faults(store).all() and m.amount(LiveDay(store, ON).statement(), "damap", "SICK") == "1500.00"

@@ -7,17 +7,21 @@ from datetime import date, timedelta
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from agents.chores import tidy
 from agents.housekeeping import Housekeeping
 from agents.periods import Periods
 from agents.settler import Settler
 from makewhole.stack.children import free_port, stop
 from state import keys
 from state.board import Board
-from state.checkpoint import Checkpoints
+from state.checkpoint import Checkpoints, pointed_at
 from state.connection import Connection
+from state.eviction import evict
+from state.faults import Faults
 from state.files import Files
 from state.intake import Intake, Span
-from state.restore import restore
+from state.live import LiveDay
+from state.restore import give_up_missing, restore
 from streams.sending import sending
 from tests import market as m
 from tests.stack import Service, eventually, fetch
@@ -50,6 +54,44 @@ def test_a_checkpoint_holds_all_that_no_folder_does(tmp_path):
         store.redis.one("FLUSHALL")
         restore(store)
         assert Intake(store).applied() == {"t/0": 5}  # the one before is whole
+
+        (earlier,) = (service.home / "archive" / "checkpoint").glob(f"{first.token}-*.json")
+        earlier.write_text(earlier.read_text().replace('"t/0": 5', '"t/0": 7'))
+        store.redis.one("FLUSHALL")
+        restore(store)
+        assert Intake(store).applied() == {} and date.fromisoformat(OPEN) in service.ledger.live_days()
+
+
+def test_a_folder_that_a_checkpoint_relies_on_cannot_vanish_in_silence(tmp_path):
+    with Service("127.0.0.1:9", tmp_path) as service:
+        store, day = service.store, date.fromisoformat(DAY)
+        restore(store)
+        add(store, m.held_down(), [Span("t/0", 0, 5)])
+        work(store, Settler(store))
+        assert evict(store, day)
+        Checkpoints(store).write("")
+        shutil.move(service.home / "archive" / DAY, tmp_path / "elsewhere")
+        store = service.settings.store()  # it remembers nothing of the folder
+        store.redis.one("FLUSHALL")
+        restore(store)
+        assert "is missing" in Faults(store).all()[day][0].message
+
+        shutil.move(tmp_path / "elsewhere", service.home / "archive" / DAY)
+        tidy(store, [day], set())
+        work(store, Settler(store))
+        assert not Faults(store).all() and m.amount(LiveDay(store, day).statement(), "damap") == "1500.00"
+
+        shutil.rmtree(service.home / "archive" / DAY)
+        assert len(give_up_missing(store)) == 1 and not pointed_at(store)
+
+
+def test_a_registration_that_is_sent_again_has_no_day_reviewed(service):
+    def common_after(events):
+        service.publish(events)
+        service.await_settled()
+        return service.ledger.stamps().common
+
+    assert common_after([m.resource()]) == common_after([m.resource()]) != common_after([m.resource(rev=1)])
 
 
 def test_a_rebuild_reads_on_from_the_last_close_and_counts_nothing_twice(kafka, tmp_path):

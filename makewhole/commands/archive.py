@@ -84,7 +84,7 @@ def _moved(archived: "Statement", other: "Statement", name: str) -> list[str]:
 
 def restore(
     accept_loss: Annotated[
-        bool, typer.Option("--accept-loss", help="Let workers go on past records that neither Redis nor Kafka has.")
+        bool, typer.Option("--accept-loss", help="Let workers go on past records and folders that are gone for good.")
     ] = False,
     kafka: Kafka = None,
     redis: Redis = None,
@@ -106,6 +106,8 @@ def restore(
         days = restoring.restore(store, None, lambda day: show(str(day)))
     print(f"restored {len(days):,} day{'s' * (len(days) != 1)}" + (f", {days[0]} to {days[-1]}" if days else ""))
     if accept_loss:
+        for name in restoring.give_up_missing(store):
+            say(f"warning: the folder {name} is gone from the archive, and is given up")
         asyncio.run(_skip_lost(store, settings.broker()))
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 from datetime import date
+from time import time
 from typing import Annotated, Any
 
 import typer
@@ -37,9 +38,12 @@ def close(
     from makewhole.printing import dollars, problem_lines
     from makewhole.settings import read_settings
     from settlement.charges import UPLIFT
+    from settlement.clock import day_of
 
     if received and received < day:
         raise Refused(f"--received: {received} is before the day itself")
+    if received and received > day_of(int(time())):
+        raise Refused(f"--received: {received} is still to come")
     settings = read_settings(kafka=kafka, redis=redis, archive=archive)
     store, broker = settings.store(), settings.broker()
     try:

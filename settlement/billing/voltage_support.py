@@ -7,9 +7,10 @@ from settlement.billing.draft import Draft
 from settlement.billing.ledger import Account, Ledger
 from settlement.billing.voltage_failures import Penalized, excuses_for, penalized
 from settlement.clock import HOUR, day_of, hours_of
+from settlement.errors import Damaged
 from settlement.events.resources import Resource, VoltageSupport
 from settlement.events.services import VoltageFailure, VoltageReinstatement
-from settlement.faults import FAULT
+from settlement.faults import FAULTS, fault
 from settlement.market import Missing
 from settlement.results import Party, Quality
 from tariff.ancillary import voltage_support_hourly
@@ -31,14 +32,16 @@ def pay_voltage_support(draft: Draft) -> None:
         own = [each for each in failures if each.resource == name and day_of(each.at) <= draft.day]
         restored = [each for each in reinstatements if each.resource == name and each.first_day <= draft.day]
         supplier = Supplier(ledger, resource, draft.quality_of(resource, *own, *restored))
-        if any(day_of(each.at) == draft.day and excuses_for(draft.source, each, draft.rules) for each in own):
-            account = ledger.account(name, "voltage_support_withheld", None, Quality.COMPLETE)
-            account.remark(_FAILURES, "a failure during an outage or a derate is excused")
         try:
+            if any(day_of(each.at) == draft.day and excuses_for(draft.source, each, draft.rules) for each in own):
+                account = ledger.account(name, "voltage_support_withheld", None, Quality.COMPLETE)
+                account.remark(_FAILURES, "a failure during an outage or a derate is excused")
             supplier.settle(penalized(draft.source, draft.standing, name, draft.day, draft.rules))
         except Missing as missing:
             draft.problem(name, missing.kind, missing.what)
             ledger.doubt(name, "voltage_support_withheld", None)
+        except Damaged as error:  # the folder of an earlier failure's day
+            draft.problems.append(fault(name, "its voltage support", error, hours_of(draft.day)))
     ledger.post()
 
 
@@ -96,7 +99,7 @@ class Supplier:
         results = [found for hour in whole if (found := self.draft.hours.get(hour, {}).get(self.name))]
         seconds = sum((result.sums.get("in_service_s", ZERO) for result in results), ZERO)
         unsure = any(
-            problem.party == self.name and problem.kind in ("gap", "unfinished", "overlap", "conflict", FAULT)
+            problem.party == self.name and problem.kind in ("gap", "unfinished", "overlap", "conflict", *FAULTS)
             for problem in self.draft.problems
         )
         by_output = (result.quality for result in results if "output_decides_service" in result.marks)
