@@ -17,7 +17,7 @@ Warn = Callable[[str], None]
 async def letters(broker: Broker, since: int, matching: str, warn: Warn) -> AsyncIterator[tuple[int, DeadLetter]]:
     """Each with its number, which is its offset. One that was reported twice comes once."""
     seen: set[bytes] = set()
-    await broker.prepare()
+    await broker.prepare(needs=[topics.DEAD_LETTERS])
     async with broker.reader() as reader:
         for partition, held in (await reader.bounds([topics.DEAD_LETTERS])).items():
             if not (wanted := range(max(held.start, since), held.stop)):

@@ -6,6 +6,7 @@ from settlement.events import SCAN_TYPES, limits
 
 _DAY_MS = 86_400_000
 MESSAGE_BYTES = limits.RECORD_BYTES + (1 << 20)
+USUAL_MESSAGE_BYTES = 1_000_000  # Kafka's own default is a little more
 
 
 class Topic(NamedTuple):
@@ -17,10 +18,10 @@ class Topic(NamedTuple):
     @property
     def config(self) -> dict[str, str]:
         retention = -1 if self.retention_days is None else self.retention_days * _DAY_MS
-        return {"retention.ms": str(retention), "max.message.bytes": str(MESSAGE_BYTES)}
+        return {"retention.ms": str(retention)}
 
 
-# Inputs are kept for ever by default: an emptied Redis is rebuilt from them, and only closed days are archived.
+# Inputs are kept for ever by default: an emptied Redis gets its open days back from them, however old those are.
 SCANS = Topic("scans", "Six-second EMS scans.", None)
 BASEPOINTS = Topic("basepoints", "RTD base points and import intervals.", None)
 PRICES = Topic("prices", "LBMPs, ancillary prices and pickups.", None)
@@ -38,6 +39,11 @@ SHARDS = Topic("shards", "Empty. The worker that is given a partition settles th
 
 _ROUTES = dict.fromkeys(SCAN_TYPES, SCANS) | dict.fromkeys(("basepoint", "import_interval"), BASEPOINTS)
 _ROUTES |= dict.fromkeys(("lbmp", "ancillary_price", "pickup"), PRICES)
+
+
+def room_within(message_bytes: int) -> int:
+    """For a key and a value. The rest is for the batch's header, and for text that compression makes longer."""
+    return max(message_bytes - message_bytes // 32 - 128, 0)
 
 
 def topic_for(event_type: str) -> Topic:
