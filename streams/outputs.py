@@ -17,7 +17,10 @@ from settlement.statement import Statement
 from streams import topics
 from tariff.exact import money
 
+STATEMENT_LISTS = ("lines", "differences", "problems", "pools")
 _PART_ITEMS = 2000
+# Not the topic's own limit: every process must cut a version alike, or a repeat's parts would not match the first's.
+_PART_BYTES = topics.room_within(topics.USUAL_MESSAGE_BYTES)
 _LETTER_BYTES = 1 << 20
 Document = dict[str, Any]
 QualityName = Literal["complete", "estimated", "incomplete"]
@@ -27,6 +30,10 @@ class Output(NamedTuple):
     topic: topics.Topic
     key: bytes
     value: bytes
+
+    @property
+    def size(self) -> int:
+        return len(self.key) + len(self.value)
 
 
 class Record(Struct, kw_only=True, gc=False):
@@ -61,6 +68,7 @@ class Intervals(Record, tag="intervals"):
     hour: str
     revision: int
     intervals: list[IntervalMetrics]
+    truncated: bool = False  # then `intervals` was too large for the topic, and is left empty
 
 
 class Uplift(Record, tag="provisional_uplift"):
@@ -75,6 +83,7 @@ class Uplift(Record, tag="provisional_uplift"):
     through: str | None  # the end of its last interval
     totals: dict[str, str]
     lines: list[Document]
+    truncated: bool = False  # then `lines` was too large for the topic, and is left empty
 
 
 class FinalStatement(Record, tag="final_statement"):
@@ -148,11 +157,26 @@ def statement_outputs(statement: Statement, before: Statement | None) -> Iterato
         "pools": list(map(documents.pool_document, statement.pools)),
     }
     heading = {name: value for name, value in documents.heading(statement).items() if name != "status"}
-    starts = range(0, max(1, *map(len, lists.values())), _PART_ITEMS)
+    yield from in_parts(FinalStatement(part=1, parts=1, **heading, **lists), _PART_BYTES)  # type: ignore[arg-type]
+
+
+def in_parts(whole: FinalStatement, room: int) -> list[Output]:
+    """The items to a part are halved until all fit, so two cuts with the same number of parts are the same cut."""
+    items = _PART_ITEMS
+    while True:
+        parts = list(_parts(whole, items))
+        if items == 1 or all(part.size <= room for part in parts):
+            return parts
+        items //= 2
+
+
+def _parts(whole: FinalStatement, items: int) -> Iterator[Output]:
+    lists = {name: getattr(whole, name) for name in STATEMENT_LISTS}
+    starts = range(0, max(1, *map(len, lists.values())), items)
     for part, start in enumerate(starts, 1):
-        own = {name: items[start : start + _PART_ITEMS] for name, items in lists.items()}
-        record = FinalStatement(part=part, parts=len(starts), **heading, **own)  # type: ignore[arg-type]
-        yield Output(topics.STATEMENTS, str(statement.day).encode(), encode(record))
+        own = {name: all_items[start : start + items] for name, all_items in lists.items()}
+        record = msgspec.structs.replace(whole, part=part, parts=len(starts), **own)
+        yield Output(topics.STATEMENTS, str(whole.day).encode(), encode(record))
 
 
 def dead_letter(topic: str, partition: int, offset: int, refusal: Refusal) -> DeadLetter:

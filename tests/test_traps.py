@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 from aiokafka import AIOKafkaConsumer
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 
 from settlement.errors import Unavailable
@@ -20,7 +19,7 @@ from state.restore import restore
 from streams import topics
 from tests import market as m
 from tests.chaos import mortal
-from tests.servers import administer
+from tests.servers import limit_messages
 from tests.stack import MAKEWHOLE, Service, clean_env, command, eventually
 
 DAY = "2024-07-15"
@@ -132,30 +131,20 @@ def test_the_stack_on_apache_kafka_keeps_records_that_were_never_applied(tmp_pat
 
 @pytest.mark.kafka
 def test_a_record_is_not_applied_until_its_dead_letter_is_delivered(kafka, service):
-    def limit_letters(size):
-        topic = ConfigResource(ConfigResourceType.TOPIC, name, {"max.message.bytes": str(size)})
-        administer(kafka, lambda admin: admin.alter_configs([topic]))
-        eventually(lambda: limit_in_force() == size)
-
-    def limit_in_force():
-        topic = ConfigResource(ConfigResourceType.TOPIC, name, {"max.message.bytes": None})
-        (answer,) = administer(kafka, lambda admin: admin.describe_configs([topic]))
-        return int(answer.to_object()["resources"][0]["config_entries"][0]["config_value"])
-
-    name, (worker,) = service.broker.name(topics.DEAD_LETTERS), service.workers
+    (worker,) = service.workers
     service.publish(m.held_down())
     service.produce([b"first"])
     eventually(lambda: service.records(topics.DEAD_LETTERS))
     service.await_settled()
-    limit_letters(20)
+    limit_messages(service.broker, topics.DEAD_LETTERS, 20)
     assert service.statement(DAY)["totals"]["damap"] == "1500.00"
     service.produce([json.dumps([DEARER, {"type": "spoilt"}]).encode()])
     eventually(lambda: "storing waits" in worker.log.read_text())
     assert service.statement(DAY)["totals"]["damap"] == "1500.00"
 
-    limit_letters(1 << 20)  # but the refused batch has left a hole in the producer's sequence
-    assert worker.process.wait(90) == 1 and "lost track of this producer" in worker.log.read_text()
-    service.start_worker()
+    eventually(lambda: "too large" in worker.log.read_text())
+
+    limit_messages(service.broker, topics.DEAD_LETTERS, 1 << 20)  # the refused batch left a hole in the sequence
     assert "uplift $2,000.00" in service.run("close", DAY, "--force").stdout
     assert "spoilt" in service.records(topics.DEAD_LETTERS)[1]["record"]
 

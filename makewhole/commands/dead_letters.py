@@ -3,7 +3,7 @@
 import asyncio
 import sys
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,23 +46,27 @@ def dead_letters(
     if output:
         say(f"wrote {_counted(asyncio.run(_write(originals(*chosen), output)), 'record')} to {output}")
     elif replay:
-        say(f"replayed {_counted(asyncio.run(_replay(originals(*chosen), broker)), 'record')}")
+        say(f"replayed {_counted(asyncio.run(_replay(originals(*chosen), broker, warnings.append)), 'record')}")
     else:
         asyncio.run(_print_latest(letters(*chosen)) if style is Format.table else _print_all(letters(*chosen), style))
     if warnings:
         raise Refused("\n  ".join([f"{_counted(len(warnings), 'record')} had to be left out:", *warnings[:_SHOWN]]))
 
 
-async def _replay(events: AsyncIterator[tuple["Topic", bytes]], broker: "Broker") -> int:
-    from streams.publishing import Publisher
-    from streams.sending import sending
+async def _replay(events: AsyncIterator[tuple["Topic", bytes]], broker: "Broker", warn: Callable[[str], None]) -> int:
+    from streams.publishing import EventTooLarge, fitted, publishing
 
-    async with sending(broker) as sender:
-        publisher, count = Publisher(sender), 0
+    count = 0
+    async with publishing(broker) as publisher:
         async for topic, text in events:
-            await publisher.send(topic, text)
+            try:
+                parts = fitted(topic, text, publisher.sizes)
+            except EventTooLarge as error:
+                warn(str(error))
+                continue
+            for part in parts:
+                await publisher.send(topic, part)
             count += 1
-        await publisher.delivered()
     return count
 
 

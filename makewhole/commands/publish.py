@@ -36,13 +36,18 @@ def publish(
     from streams.files.loading import Reading
 
     broker = read_settings(kafka=kafka).broker()
-    asyncio.run(broker.prepare())  # before the long read
+    sizes = asyncio.run(publishing.input_sizes(broker))  # before the long read
+
+    def as_sent(records: Iterable[bytes]) -> Iterator[tuple[Topic, bytes]]:
+        for topic, record in publishing.packed(records):
+            yield from ((topic, part) for part in publishing.fitted(topic, record, sizes))
+
     try:
         with TemporaryFile() as spool:
             with progress("Checking") as show:
                 latest = int(time()) + limits.AHEAD_S
                 reading = Reading(skip_bad, latest, lambda count: show(f"{count:,} events"), lbmp=lbmp, dates=dates)
-                events = check_in_shares(files, reading, lambda records: _spool(publishing.packed(records), spool))
+                events = check_in_shares(files, reading, lambda records: _spool(as_sent(records), spool))
             report(reading)
             asyncio.run(publishing.publish(broker, _spooled(spool)))
     except OSError as error:
