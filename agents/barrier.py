@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from time import monotonic
 
 from aiokafka import TopicPartition
@@ -12,12 +13,13 @@ from state.intake import Intake
 from state.results import Results
 from state.store import Store
 from streams import topics
-from streams.broker import Broker, partition_name
+from streams.broker import Broker, held_by_transaction, partition_name
 
 Report = Callable[[str], None]
 _POLL_S, _SLOWEST_POLL_S = 0.02, 0.2
 _ALONE_S = 30  # without progress or a worker
 _STUCK_S = 300  # without progress
+_ASK_WHY_S = 2
 
 
 class _Patience:
@@ -50,7 +52,7 @@ class Barrier:
         self._ends: dict[TopicPartition, int] = {}
 
     async def published(self) -> None:
-        """Until all that Kafka now holds is in Redis."""
+        """Until all that Kafka now holds is in Redis. Acknowledged records may lie behind an open transaction."""
         applied = await asyncio.to_thread(self._intake.applied)  # first, so that it cannot have passed a true end
         async with self._broker.reader() as reader:
             bounds = await reader.bounds(topics.INPUTS)
@@ -62,9 +64,12 @@ class Barrier:
 
     async def _applied(self) -> None:
         """Until what `published` waited for is in Redis, which may since have lost it."""
+        why, asked_at = "", monotonic()
         while behind := await self._behind(self._ends):
+            if monotonic() - asked_at > _ASK_WHY_S:
+                why, asked_at = await self._why(behind), monotonic()
             left = sum(map(len, behind.values()))
-            await self._patience.wait(left, f"{left:,} records are yet to be applied")
+            await self._patience.wait(left, f"{left:,} records are yet to be applied{why}")
         while not await asyncio.to_thread(lambda: self._store.is_set_up):
             await self._patience.wait(None, "Redis is yet to be set up")
 
@@ -87,6 +92,14 @@ class Barrier:
                 await self._patience.wait(
                     [own.revision for own in work.values()], f"{hours:,} hours are yet to be settled"
                 )
+
+    async def _why(self, behind: Mapping[TopicPartition, range]) -> str:
+        with suppress(Unavailable):  # it only explains the wait, and must not end it
+            async with self._broker.reader() as reader:
+                begun = await reader.open_transactions(list(behind))
+            if held := [(partition, offset) for partition, offset in begun.items() if offset < behind[partition].stop]:
+                return f", since {held_by_transaction(*held[0])}"
+        return ""
 
     async def _behind(self, ends: Mapping[TopicPartition, int]) -> dict[TopicPartition, range]:
         applied = await asyncio.to_thread(self._intake.applied)

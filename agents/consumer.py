@@ -1,6 +1,7 @@
-"""Faust's consumer, changed in two ways.
+"""Faust's consumer, changed in three ways.
 
 It reads on from the offsets in Redis, not from those committed to Kafka, so a Redis that has lost data is refilled.
+It reads committed records only, which Faust does only if it also writes transactions.
 And it hands an agent each partition's fetch as one message, since Faust's cost for a message is that of 200 scans.
 """
 
@@ -8,22 +9,25 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from contextlib import suppress
+from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
-from faust.transport.drivers.aiokafka import Consumer
+from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP
 
 from settlement.errors import Refused
+from streams.broker import held_by_transaction
 
 log = logging.getLogger(__name__)
 _FETCH_WAIT_MS = 40
+_LONG_TRANSACTION_S = 10
 T = TypeVar("T")
 
 
 class Fetch(NamedTuple):
-    """All the records of a partition from `first` up to `stop`. There are none if it is a transaction's marker."""
+    """All the records of a partition from `first` up to `stop`. Markers and aborted records are left out."""
 
     topic: str
     partition: int
@@ -34,29 +38,48 @@ class Fetch(NamedTuple):
 
 class Bounds(NamedTuple):
     earliest: int
-    end: int
-    committed: int | None
+    end: int  # short of the true end on Tansu, and where a transaction is open; `Reader.bounds` has that
+    committed: int | None  # how far the group last said that it had read
 
 
 Starts = Callable[[Mapping[TopicPartition, Bounds]], Awaitable[dict[TopicPartition, int]]]
+
+
+class _CommittedOnly(AIOKafkaConsumerThread):
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        consumer._isolation_level = "read_committed"  # its fetcher is made from this when it starts
+        return consumer
 
 
 class FetchConsumer(Consumer):
     starts: Starts  # where to read each partition from
     _positions: dict[TopicPartition, int] | None = None  # None until the next fetch has asked `starts`
     _rewinds = 0
+    _held_since: Mapping[tuple[TopicPartition, int], float] = {}  # by where an open transaction begins
 
     def rewind(self) -> None:
         """The seek is left to the next fetch, so that none can be in flight across it."""
         self._positions, self._rewinds = None, self._rewinds + 1
 
     def ends(self) -> dict[TopicPartition, int]:
-        """The end of each partition that this worker reads, as last heard."""
+        """How far each of this worker's partitions can be read, as last heard.
+
+        What waits behind an open transaction is no backlog: settling would give way to records that cannot come.
+        """
         with suppress(AssertionError, KafkaError):  # in a rebalance
-            return {
-                partition: self._kafka.highwater(partition) or at for partition, at in (self._positions or {}).items()
-            }
+            return {partition: self._stable_end(partition) or at for partition, at in (self._positions or {}).items()}
         return {}
+
+    def held_back(self) -> str | None:
+        """Why a partition stands still, if a transaction has been open in it over many calls of this."""
+        now, begun = monotonic(), []
+        with suppress(AssertionError, KafkaError):
+            ends = {partition: self._stable_end(partition) for partition in self._positions or ()}
+            begun = [(each, end) for each, end in ends.items() if end is not None and end < self._kafka.highwater(each)]
+        self._held_since = {place: self._held_since.get(place, now) for place in begun}
+        long = (place for place, since in self._held_since.items() if now - since > _LONG_TRANSACTION_S)
+        return next((held_by_transaction(*place) for place in long), None)
 
     async def acknowledge(self, offsets: Mapping[TopicPartition, int]) -> None:
         """For lag monitors, and to tell an emptied Redis from a new one. A failure costs nothing."""
@@ -80,6 +103,9 @@ class FetchConsumer(Consumer):
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would log a quiet partition as an error."""
+
+    def _new_consumer_thread(self) -> AIOKafkaConsumerThread:
+        return _CommittedOnly(self, loop=self.loop, beacon=self.beacon)
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Mapping[TP, list[Any]]:
         rewinds = self._rewinds
@@ -111,8 +137,8 @@ class FetchConsumer(Consumer):
     async def _bounds(self, partitions: list[TopicPartition]) -> dict[TopicPartition, Bounds]:
         kafka = self._kafka
         earliest, end = await kafka.beginning_offsets(partitions), await kafka.end_offsets(partitions)
-        # Only a partition that has lost its beginning needs to know whether it was read before.
-        committed = {each: await kafka.committed(each) for each in partitions if earliest[each]}
+        group = await kafka._coordinator.fetch_committed_offsets(partitions)  # `committed` asks for one at a time
+        committed = {each: found.offset for each, found in group.items()}
         return {each: Bounds(earliest[each], end[each], committed.get(each)) for each in partitions}
 
     async def _seek_all(self, starts: Mapping[TopicPartition, int]) -> None:
@@ -124,7 +150,7 @@ class FetchConsumer(Consumer):
     async def _as_one(self, partition: Any, records: list[Any], positions: dict[TopicPartition, int]) -> list[Any]:
         first, stop = positions.get(partition), records[-1].offset + 1 if records else self._position(partition) or 0
         offset = records[0].offset if records else stop
-        if first is not None and offset > first:  # a transaction's marker, unless retention has overtaken us
+        if first is not None and offset > first:  # markers or aborted records, unless retention has overtaken us
             earliest = await self._on_thread(self._kafka.beginning_offsets([partition]), 30)
             first = None if earliest[partition] > first else first
         if first is None or (not records and stop <= first):
@@ -135,8 +161,12 @@ class FetchConsumer(Consumer):
         fetch = Fetch(partition.topic, partition.partition, first, stop, records)
         return [ConsumerRecord(partition.topic, partition.partition, stop - 1, 0, 0, None, fetch, None, 0, 0, ())]
 
+    def _stable_end(self, partition: TopicPartition) -> int | None:
+        stable: int | None = self._kafka.last_stable_offset(partition)
+        return self._kafka.highwater(partition) if stable in (None, -1) else stable  # -1 if a broker does not say
+
     def _position(self, partition: TopicPartition) -> int | None:
-        """aiokafka's own, which passes markers without a word, and jumps if its offset is no longer there."""
+        """aiokafka's own, which passes markers and aborted records silently, and jumps if its offset is gone."""
         state = (assignment := self._kafka._subscription.subscription.assignment) and assignment.state_value(partition)
         return state._position if state else None
 

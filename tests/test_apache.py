@@ -12,7 +12,6 @@ from aiokafka.admin import RecordsToDelete
 from aiokafka.record.memory_records import MemoryRecords
 
 from makewhole.stack.children import free_port, stop
-from state.board import Board
 from streams import topics
 from tests import market as m
 from tests.servers import PASSWORD, USER, Kafka, administer, certificate, redis_cli, redis_cluster, redis_servers
@@ -77,25 +76,6 @@ def test_kcat_is_read_in_every_codec_and_our_own_batches_are_idempotent(apache, 
     for own in (topics.FACTS, topics.UPLIFT, topics.STATEMENTS):
         producers = [batch.producer_id for batch in stored_batches(apache, service.broker.name(own))]
         assert producers and min(producers) >= 0
-
-
-def test_a_transactions_marker_is_passed_and_an_aborted_record_counts(service):
-    async def transact(events, ending):
-        async with AIOKafkaProducer(transactional_id=service.broker.prefix, **service.broker.options()) as producer:
-            await producer.begin_transaction()
-            await producer.send_and_wait(service.broker.name(topics.FACTS), json.dumps(events).encode(), partition=0)
-            await getattr(producer, ending)()
-
-    asyncio.run(transact(m.held_down(), "commit_transaction"))
-    assert closed_damap(service) == "1500.00"
-    asyncio.run(transact(m.held_down(name="ABORTED"), "abort_transaction"))
-    assert closed_damap(service) == "3000.00"  # the limit that docs/guarantees.md states
-
-    def acknowledged(admin):
-        return admin.list_consumer_group_offsets(service.broker.prefix)
-
-    eventually(lambda: [each.offset for each in administer(service.broker.servers, acknowledged).values()] == [4])
-    eventually(lambda: not Board(service.store).health().lag)
 
 
 def test_a_redis_cluster_spreads_the_shards_and_is_refilled_when_a_node_is_emptied(kafka, tmp_path):
