@@ -31,6 +31,7 @@ from streams import topics
 from streams.broker import Broker, ProducerLost
 from streams.outputs import dead_letter_output
 from streams.sending import Sender, sending
+from streams.warnings import kafka_warnings
 from tariff.parameters import Rulebook
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ _POLL_S = 0.03  # for the marks that other workers leave
 _BACKLOG_REST = 20  # behind on records, settling rests this many times as long as it worked: it would be redone
 _BACKLOG_WAIT_S = 2
 _WATCH_S = 10
+_LEAST_RETENTION_S = 7 * 86_400  # a rebuild needs only what came after the last checkpoint, but workers may be down
 
 
 async def run_worker(
@@ -57,6 +59,8 @@ async def run_worker(
     cluster = await broker.prepare(store.shards)
     Intake(store, cluster).take_over()
     log.info("started on Kafka at %s and Redis at %s", broker.servers, store.redis.place)
+    for warning in await kafka_warnings(broker, _LEAST_RETENTION_S):
+        log.warning("%s", warning)
     async with sending(broker) as sender:
         await _Worker(store, broker, cluster, sender, session_s).run(periods, stop)
 
@@ -179,6 +183,7 @@ class _Worker:
 
     async def _report_once(self) -> None:
         shards, lag = self._shards(), self._lag()
+        self._note("reading", self._consumer.held_back())
         metrics.LAG.set(lag)
         metrics.SHARDS.set(len(shards))
         trouble = next((text for doing, text in self._troubles.items() if doing != "reporting"), None)

@@ -35,8 +35,11 @@ def apply(books: sqlite3.Connection, record: dict) -> bool:
     day, version = record["day"], record["version"]
     if books.execute("select 1 from booked where day = ? and version >= ?", (day, version)).fetchone():
         return False
-    books.execute("replace into parts values (?, ?, ?, ?)", (day, version, record["part"], json.dumps(record["lines"])))
-    parts = books.execute("select lines from parts where day = ? and version = ?", (day, version)).fetchall()
+    # A version that is sent again may be cut differently, so only parts of one cut are joined.
+    part, cut = f"{record['part']}/{record['parts']}", f"%/{record['parts']}"
+    books.execute("replace into parts values (?, ?, ?, ?)", (day, version, part, json.dumps(record["lines"])))
+    found = books.execute("select lines from parts where day = ? and version = ? and part like ?", (day, version, cut))
+    parts = found.fetchall()
     if len(parts) < record["parts"]:
         return False
 

@@ -16,6 +16,7 @@ from settlement.results import IntervalRow, PartyDay
 from settlement.statement import Statement
 from streams import topics
 from tariff.exact import money
+from tariff.revisions import FIRST
 
 STATEMENT_LISTS = ("lines", "differences", "problems", "pools")
 _PART_ITEMS = 2000
@@ -98,6 +99,7 @@ class FinalStatement(Record, tag="final_statement"):
     forced: bool
     closed_at: str
     totals: dict[str, str]  # of the whole version
+    rules_revision: int = FIRST  # records of the first do not say so
     lines: list[Document] = []
     differences: list[Document] = []  # from the version before
     problems: list[Document] = []
@@ -157,6 +159,7 @@ def statement_outputs(statement: Statement, before: Statement | None) -> Iterato
         "pools": list(map(documents.pool_document, statement.pools)),
     }
     heading = {name: value for name, value in documents.heading(statement).items() if name != "status"}
+    heading["rules_revision"] = statement.rules_revision
     yield from in_parts(FinalStatement(part=1, parts=1, **heading, **lists), _PART_BYTES)  # type: ignore[arg-type]
 
 
