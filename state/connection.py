@@ -1,23 +1,31 @@
 """The connection to Redis, single or clustered. Every command goes through `Connection.run`."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import cache, cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.resources import files
-from pathlib import Path
-from typing import Any, NamedTuple
+from time import monotonic
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import orjson
 import redis
-from redis.backoff import NoBackoff
 from redis.exceptions import RedisClusterException
-from redis.retry import Retry
 
 from settlement.errors import Refused, Unavailable
+from state.certificates import CERT_FILE, KEY_FILE, Certificates
+from state.links import BROKEN, ClusterLink, Command, Endpoint, Link, SingleLink, open_link
+from state.server_checks import Info, require_version, warnings_for
 
-Command = tuple[Any, ...]
+__all__ = ["Certificates", "Command", "Connection", "script", "texts"]
+
+T = TypeVar("T")
 _OPTIONS: dict[str, Any] = {"protocol": 2, "socket_connect_timeout": 3, "socket_timeout": 20, "socket_keepalive": True}
+_LOOK_AGAIN_S = 10  # between looks at where the URL leads now
+# How a server's refusal of our certificate reads. Its alert can be lost when it hangs up, so that counts too.
+_TURNED_AWAY = ("alert", "reset by peer", "broken pipe", "eof occurred", "closed by server")
+# By URL, for the whole process: the console makes a new Connection after each failure.
+_cluster_nodes: dict[str, Sequence[str]] = {}
 
 
 @cache
@@ -35,16 +43,12 @@ def texts(fields: Mapping[bytes, bytes]) -> dict[str, str]:
     return {name.decode(): value.decode() for name, value in fields.items()}
 
 
-class Certificates(NamedTuple):
-    """PEM files: the authority to trust, and the client's own certificate and key."""
-
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
-
-
 class Connection:
-    def __init__(self, url: str, password: str | None = None, certificates: Certificates | None = None) -> None:
+    """Safe to share between threads. `nodes` are other ways into a cluster, should the URL's own node be lost."""
+
+    def __init__(
+        self, url: str, password: str | None = None, certificates: Certificates | None = None, nodes: Sequence[str] = ()
+    ) -> None:
         try:
             parts = urlsplit(url)
             self.place = f"{parts.hostname}:{parts.port or 6379}" if parts.hostname else parts.path
@@ -52,39 +56,87 @@ class Connection:
             parts = urlsplit("")
         if parts.scheme not in ("redis", "rediss", "unix"):  # not shown, since it may hold a password
             raise Refused("the Redis setting must be a URL such as redis://localhost:6379 or rediss://host:6380")
-        self._url, self._options = url, _OPTIONS | ({"password": password} if password else {})
+        self._password, self._certificates, self._is_tls = password, certificates, parts.scheme == "rediss"
+        options = _OPTIONS | ({"password": password} if password else {})
+        self._endpoint = Endpoint(url, self.place, options | (certificates.options(parts) if certificates else {}))
+        self._link: Link | None = None
+        self._looked_at = 0.0
+        if nodes:
+            _cluster_nodes[url] = nodes
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process connects afresh."""
-        return Connection, (self._url, self._options.get("password"))
+        self._note_nodes(self._link)
+        return Connection, (self._endpoint.url, self._password, self._certificates, self._nodes())
 
     def run(self, commands: Iterable[Command]) -> list[Any]:
-        """One round trip. Commands on one slot run in order."""
-        with self._failing():
-            pipeline = self._client.pipeline(transaction=False)
-            for command in commands:
-                pipeline.execute_command(*command)
-            replies: list[Any] = pipeline.execute()
-            return replies
+        """One round trip. Commands on one slot run in order. If the link breaks, they are sent once more."""
+        listed = list(commands)
+        return self._with_link(lambda link: link.run(listed) if listed else [])
 
     def one(self, *command: Any) -> Any:
         return self.run([command])[0]
 
-    def info(self) -> list[dict[str, Any]]:
+    def info(self) -> list[Info]:
         """INFO of each primary."""
-        with self._failing():
-            if isinstance(self._client, redis.RedisCluster):
-                cluster: Any = self._client
-                return [cluster.get_redis_connection(node).info() for node in cluster.get_primaries()]
-            return [self._client.info()]
+        return list(self._primaries().values())
 
-    @cached_property
-    def _client(self) -> Any:
-        single: Any = redis.Redis.from_url(self._url, retry=Retry(NoBackoff(), 1), **self._options)
-        if not single.info("cluster").get("cluster_enabled"):
-            return single
-        single.close()
-        return redis.RedisCluster.from_url(self._url, retry=Retry(NoBackoff(), 2), **self._options)
+    def warnings(self) -> list[str]:
+        """A sentence for each setting of a primary that puts a guarantee at risk."""
+        return [text for place, info in sorted(self._primaries().items()) for text in warnings_for(place, info)]
+
+    def _primaries(self) -> dict[str, Info]:
+        found = self._with_link(lambda link: link.primaries())
+        for place, info in found.items():
+            require_version(place, info)
+        return found
+
+    def _with_link(self, job: Callable[[Link], T]) -> T:
+        with self._failing():
+            try:
+                return self._attempt(job)
+            except BROKEN:
+                return self._attempt(job)
+
+    def _attempt(self, job: Callable[[Link], T]) -> T:
+        link = self._current_link()
+        try:
+            return job(link)
+        except BROKEN:
+            self._drop(link)
+            raise
+
+    def _current_link(self) -> Link:
+        if isinstance(link := self._link, SingleLink) and (link.is_mixed or self._has_moved(link)):
+            self._drop(link)
+        if (link := self._link) is None:
+            self._looked_at = monotonic()
+            self._link = link = open_link(self._endpoint, self._nodes())
+            self._note_nodes(link)
+        return link
+
+    def _has_moved(self, link: SingleLink) -> bool:
+        """Whether the URL now leads to another primary. An old one that was never demoted gives no sign of it."""
+        if monotonic() - self._looked_at < _LOOK_AGAIN_S:
+            return False
+        self._looked_at = monotonic()
+        with suppress(Refused, redis.RedisError, *BROKEN):  # a link that works is not given up for one that does not
+            (fresh := open_link(self._endpoint)).close()
+            return not isinstance(fresh, SingleLink) or fresh.history != link.history
+        return False
+
+    def _drop(self, link: Link) -> None:
+        self._note_nodes(link)
+        if self._link is link:  # or another thread has replaced it already
+            self._link = None
+        link.close()
+
+    def _nodes(self) -> Sequence[str]:
+        return _cluster_nodes.get(self._endpoint.url, ())
+
+    def _note_nodes(self, link: Link | None) -> None:
+        if isinstance(link, ClusterLink):
+            _cluster_nodes[self._endpoint.url] = link.nodes()
 
     @contextmanager
     def _failing(self) -> Iterator[None]:
@@ -94,6 +146,8 @@ class Connection:
             raise Refused(f"Redis at {self.place} refused the password, or needs one") from None
         except (redis.RedisError, RedisClusterException, OSError) as error:
             cause = str(error).rpartition("caused error: ")[2][:200]  # the part before it quotes the data
-            reached = isinstance(error, redis.ResponseError)
-            verdict = f"Redis at {self.place} refused a command" if reached else f"cannot reach Redis at {self.place}"
-            raise Unavailable(f"{verdict}: {cause}") from None
+            if isinstance(error, redis.ResponseError):
+                raise Unavailable(f"Redis at {self.place} refused a command: {cause}") from None
+            if self._is_tls and any(sign in cause.lower() for sign in _TURNED_AWAY):
+                cause = f"{cause.rstrip('.')}; if it requires a client certificate, check {CERT_FILE} and {KEY_FILE}"
+            raise Unavailable(f"cannot reach Redis at {self.place}: {cause}") from None
