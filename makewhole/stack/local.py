@@ -10,11 +10,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from time import monotonic, sleep
 
 from makewhole.settings import STACK_FILE
 from makewhole.stack.apache import start_apache
 from makewhole.stack.children import LOOPBACK, Child, accepts, claimed_port, stop
 from makewhole.stack.servers import start_redis, start_tansu
+from makewhole.terminal import say
 from settlement.errors import Refused, Unavailable
 from state.board import Board
 from state.connection import Connection
@@ -23,6 +25,7 @@ from state.store import Store
 # Not the servers' own usual ports, so that a Kafka or Redis started later still finds those free.
 KAFKA_PORT, REDIS_PORT, CONSOLE_PORT = 19092, 16379, 8700
 _OWN_SERVERS = ("MAKEWHOLE_KAFKA", "MAKEWHOLE_REDIS")
+_QUIET_S = 5  # a usual start needs no comment
 
 
 @dataclass
@@ -69,13 +72,15 @@ def local_stack(
         clients.append(Child("the console", [*command, "serve", "--port", str(port)], logs / "console.log", settings))
         stack = Stack(kafka, redis, f"http://{LOOPBACK}:{port}", servers + clients)
 
-        def is_ready() -> bool:
+        def has_started() -> bool:
             stack.require_alive()
-            return _serves(port) and (not workers or _all_working(store, clients[:workers]))
+            return not _objections(port, "/healthz") and (not workers or _all_working(store, clients[:workers]))
 
-        clients[0].wait_until(is_ready)
+        clients[0].wait_until(has_started)
         recorded = {"kafka": kafka, "redis": redis, "console": stack.console, "pid": os.getpid()}
         (home / STACK_FILE).write_text(json.dumps(recorded) + "\n")
+        if workers:  # with none, /readyz objects until the user starts one
+            _await_ready(stack, port)
         yield stack
 
 
@@ -111,13 +116,27 @@ def _answers(store: Store) -> bool:
     return False
 
 
-def _serves(port: int) -> bool:
+def _await_ready(stack: Stack, port: int) -> None:
+    """With no deadline: a backlog may be long, and to mend a fault the user may need the stack to be running."""
+    said: list[str] = []
+    quiet_until = monotonic() + _QUIET_S
+    while objections := _objections(port, "/readyz"):
+        stack.require_alive()
+        if objections != said and monotonic() > quiet_until:
+            say(f"The stack is running, but is not ready: {'; '.join(objections)}")
+            said = objections
+        sleep(0.05)
+
+
+def _objections(port: int, probe: str) -> list[str]:
+    """Why the console fails one of its probes; nothing if it passes."""
     connection = HTTPConnection(LOOPBACK, port, timeout=2)
     try:
-        connection.request("GET", "/healthz")
-        return connection.getresponse().status == 200
-    except (OSError, HTTPException):
-        return False
+        connection.request("GET", probe)
+        response = connection.getresponse()
+        return [] if response.status == 200 else list(json.load(response)["reasons"])
+    except (OSError, HTTPException, ValueError, KeyError):
+        return ["the console does not answer"]
     finally:
         connection.close()
 
