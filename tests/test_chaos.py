@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.chaos.faults import FAULTS, endure
+from tests.chaos.day import endure
+from tests.chaos.faults import FAULTS
 from tests.servers import Kafka
 
 QUICK = (

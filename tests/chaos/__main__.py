@@ -11,7 +11,10 @@ from statistics import median
 from tempfile import mkdtemp
 from time import monotonic
 
-from tests.chaos.faults import AUTOMATIC, EVICTION, FAULTS, ONE_OF_THREE, endure
+from tests.chaos.day import endure
+from tests.chaos.faults import FAULTS
+from tests.chaos.faults.closes import AUTOMATIC, EVICTION
+from tests.chaos.faults.kafka import ONE_OF_THREE
 from tests.servers import Kafka
 from tests.stack import Service
 
