@@ -54,7 +54,8 @@ def test_warnings_need_no_right_to_config(tmp_path):
         with pytest.raises(Unavailable, match=r"refused a command: .*permissions"):
             redis.one("CONFIG", "GET", "appendonly")
         assert redis.warnings() == []
-        admin.config_set("appendonly", "no", "maxmemory-policy", "allkeys-lru")
+        admin.config_set("appendonly", "no")
+        admin.config_set("maxmemory-policy", "allkeys-lru")
         persistence, eviction = redis.warnings()
         assert "set appendonly to yes" in persistence and "maxmemory-policy allkeys-lru" in eviction
 
