@@ -1,9 +1,17 @@
-"""Brokers stop."""
+"""Brokers stop, and a producer takes back what it sent."""
 
+import asyncio
+import json
 import signal
 from functools import partial
+from itertools import product
 
+from aiokafka import AIOKafkaProducer
+
+from streams import topics
+from tests import market as m
 from tests.chaos.faults.fault import Fault
+from tests.chaos.trial import DAY
 from tests.stack import eventually
 
 
@@ -25,7 +33,31 @@ def lose_one_broker(trial):
     eventually(trial.kafka.is_in_sync)
 
 
+def abort_transaction(is_left_open, trial):
+    """Its records and its marker end every input partition, unless a portion flows in while it is open."""
+    # A whole hour of a resource that is in no portion, and a record that would be a dead letter.
+    records = [json.dumps(m.held_down(name="ABORTED", day=str(DAY))).encode(), b"aborted"]
+
+    async def transact():
+        async with AIOKafkaProducer(transactional_id=trial.broker.prefix, **trial.broker.options()) as producer:
+            await producer.begin_transaction()
+            for topic in map(trial.broker.name, topics.INPUTS):
+                for partition, record in product(await producer.partitions_for(topic), records):
+                    await producer.send_and_wait(topic, record, partition=partition)
+            if is_left_open:
+                await asyncio.to_thread(trial.feed_quietly)
+            await producer.abort_transaction()
+
+    if not is_left_open:
+        trial.feed_quietly()
+    asyncio.run(transact())
+    trial.catch_up()
+    assert "aborted" not in [letter["record"] for letter in trial.records(topics.DEAD_LETTERS)]
+
+
 ONE_OF_THREE = Fault("One broker of three lost", "killed", lose_one_broker)
 FAULTS = [
     *(Fault("Broker restarted", how.name, partial(restart_broker, how)) for how in (signal.SIGTERM, signal.SIGKILL)),
+    Fault("Transaction aborted", "at the topics' ends", partial(abort_transaction, False)),
+    Fault("Transaction aborted", "with records behind it", partial(abort_transaction, True)),
 ]
