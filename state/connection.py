@@ -81,6 +81,10 @@ class Connection:
         """INFO of each primary."""
         return list(self._primaries().values())
 
+    def histories(self) -> set[str]:
+        """Changes when any primary is restarted or replaced, and so whenever writes may have been lost."""
+        return {str(info.get("master_replid")) for info in self.info()}
+
     def warnings(self) -> list[str]:
         """A sentence for each setting of a primary that puts a guarantee at risk."""
         return [text for place, info in sorted(self._primaries().items()) for text in warnings_for(place, info)]

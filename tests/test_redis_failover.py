@@ -57,6 +57,14 @@ def test_a_reader_is_never_given_what_a_stale_replica_holds(pair, redis, serves_
     assert redis.one("HGET", "hash", "field") == b"after"
 
 
+def test_the_histories_change_with_a_failover_and_not_with_a_write(pair, redis):
+    before = redis.histories()
+    redis.one("HSET", "hash", "field", "after")
+    assert redis.histories() == before
+    pair.fail_over()
+    assert redis.histories() != before
+
+
 def test_a_write_that_a_writable_replica_takes_does_not_count_as_done(pair, redis):
     pair.old.config_set("replica-read-only", "no")
     pair.fail_over()
