@@ -25,12 +25,12 @@ from streams import topics
 from streams.outputs import intervals_output
 from streams.sending import sending
 from tariff.parameters import Rulebook
+from tests import market as m
 from tests.chaos import mortal
-from tests.market import write_events
 from tests.stack import Service, command, eventually
 from tests.test_stream import content
 
-DAY, RESOURCES = date(2024, 7, 15), 6
+DAY, OTHER_DAY, RESOURCES = date(2024, 7, 15), date(2024, 7, 10), 6
 _FEED_S, _RECORDS = 1.0, 20  # a portion is sent over this long, in about this many records
 _PATIENCE_S = 150
 
@@ -39,7 +39,7 @@ class Trial(Service):
     launcher = mortal.LAUNCHER
 
     def __init__(self, kafka, home, seed, portions, evicting):
-        super().__init__(kafka.address, home, keep_closed_hours=0 if evicting else 24)
+        super().__init__(kafka.address, home, keep_closed_hours=0 if evicting else 24, quiet_minutes=0)
         self.kafka, self.random = kafka, Random(seed)
         moments = list(simulate(Scenario(DAY, RESOURCES, seed)))
         scanned = [n for n, moment in enumerate(moments) if moment.type == "scans"]
@@ -57,10 +57,12 @@ class Trial(Service):
             child.process.send_signal(signal.SIGCONT)
         super().__exit__(*error)
 
-    @contextmanager
     def feeding(self, extra=()):
         """The next portion flows while the block runs. Once the day is all sent, corrections take its place."""
-        events = [*(self.portions.pop(0) if self.portions else self._corrections()), *extra]
+        return self._flowing([*(self.portions.pop(0) if self.portions else self._corrections()), *extra])
+
+    @contextmanager
+    def _flowing(self, events):
         self.sent += events
         events += self.random.sample(events, len(events) // 20)  # duplicates
         self.spoilt.append(json.dumps({"type": f"spoilt-{len(self.spoilt)}"}))
@@ -80,6 +82,25 @@ class Trial(Service):
     def feed_quietly(self, extra=()):
         with self.feeding(extra):
             pass
+
+    def send(self, events):
+        """These alone, with no portion."""
+        with self._flowing(list(events)):
+            pass
+
+    def next_rev(self):
+        """Higher than any that has been sent."""
+        return 100 + len(self.spoilt)
+
+    def trade_on_other_day(self):
+        """A day that is never closed. Each call changes its figures, and from the first on they are checked."""
+        rev, hour, end = self.next_rev(), m.at(14, day=str(OTHER_DAY)), m.at(15, day=str(OTHER_DAY))
+        trade = {"type": "virtual_supply", "transaction": "ELSEWHEN", "hour": hour, "supplier": "TRADER", "mw": rev}
+        prices = [
+            {"type": "lbmp", "market": market, "start": hour, "end": end, "price": price}
+            for market, price in (("da", 35), ("rt", 20))
+        ]
+        self.send(event | {"ptid": m.PTID, "rev": rev} for event in (trade, *prices))
 
     def pause(self):
         """Until a random moment of the portion."""
@@ -129,6 +150,10 @@ class Trial(Service):
     def copy_redis(self):
         self.copies.append(shutil.copytree(self.home / "redis", self.home / f"redis-{len(self.copies)}"))
 
+    def discard_copies(self):
+        while self.copies:
+            shutil.rmtree(self.copies.pop())
+
     def catch_up(self):
         async def wait():
             barrier = Barrier(self.store, self.broker, await self.broker.prepare(), lambda _: self.require_workers())
@@ -137,11 +162,11 @@ class Trial(Service):
 
         self._patiently(wait)
 
-    def expected(self):
+    def expected(self, day=DAY):
         """The statement, and its hours, from one pass over all that was sent."""
-        rules = Rulebook().on(DAY)
-        hours = settle_hours(self._book, DAY, rules, {})
-        return assemble(self._book, DAY, rules, {hour: own.results for hour, own in hours.items()}), hours
+        rules = Rulebook().on(day)
+        hours = settle_hours(self._book, day, rules, {})
+        return assemble(self._book, day, rules, {hour: own.results for hour, own in hours.items()}), hours
 
     def check(self):
         """Redis, the outputs and the archive must all say what is expected."""
@@ -150,6 +175,8 @@ class Trial(Service):
         self.require_workers()
         (expected, hours), found = self.expected(), self.ledger.live(DAY).statement()
         assert found.says_the_same_as(expected), [line for line in found.lines if line not in expected.lines][:5]
+        if OTHER_DAY in self._book.days():
+            self.check_other_day()
 
         rows = (intervals_output(name, hour, own, 0) for hour in hours for name, own in hours[hour].intervals.items())
         intervals = _latest(json.loads(row.value) for row in rows)
@@ -160,6 +187,15 @@ class Trial(Service):
         assert versions[: len(self._versions)] == self._versions
         self._versions = versions
         eventually(self.all_published)
+
+    def check_other_day(self):
+        found = self.ledger.live(OTHER_DAY).statement()
+        assert found.lines and found.says_the_same_as(self.expected(OTHER_DAY)[0]), found
+
+    def has_fault_alert(self):
+        """Whether one stands for the day, as a reader of the topic sees it."""
+        alerts = {alert["id"]: alert for alert in self.records(topics.ALERTS)}.values()
+        return any((a["kind"], a["status"], a["day"]) == ("fault", "raised", str(DAY)) for a in alerts)
 
     def all_published(self):
         """Whether the topic has each version of the archive, and no other, however often."""
@@ -177,7 +213,7 @@ class Trial(Service):
         """As a user would see it. Gives the number of lines and of versions."""
         assert not self.portions
         self.run("close", DAY)
-        path = write_events(self.home / "sent.jsonl", self.sent)
+        path = m.write_events(self.home / "sent.jsonl", self.sent)
         days = json.loads(command("settle", path, "--format", "json", "--intervals").stdout)["days"]
         (settled,) = [each for each in days if each["day"] == str(DAY)]
         final = self.statement(DAY, "--intervals")
@@ -188,7 +224,7 @@ class Trial(Service):
 
     def _corrections(self):
         meter, price = (self.random.choice(self._correctable[kind]) for kind in ("meter", "lbmp"))
-        later = {"rev": 100 + len(self.spoilt)}
+        later = {"rev": self.next_rev()}
         return [meter | later | {"mwh": self.random.randint(1, 99)}, price | later | {"price": later["rev"]}]
 
     async def _send(self, records):

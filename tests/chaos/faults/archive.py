@@ -1,7 +1,10 @@
-"""The archive cannot be written."""
+"""The archive cannot be written, or a file of it is damaged."""
 
 import shutil
+from contextlib import contextmanager
 
+from state.eviction import evict
+from state.faults import Faults
 from tests.chaos.faults.closes import closed, corrected
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY
@@ -39,7 +42,41 @@ def _refused(trial, close, version, cause):
     closed(trial, version)
 
 
+def damage_under_a_correction(trial):
+    with _cut_short(trial, "scans.parquet"):
+        trial.feed_quietly()
+
+
+def damage_under_a_rebuild(trial):
+    with _cut_short(trial, "facts.parquet"), trial.feeding():
+        trial.pause()
+        trial.store.redis.one("FLUSHALL")
+
+
+@contextmanager
+def _cut_short(trial, name):
+    """The block must make the workers need the file. Then the day is held, and only that day, until it is put back."""
+    trial.await_workers()
+    eventually(lambda: trial.ledger.stamps().last_change(DAY) is None or evict(trial.store, DAY))
+    versions = len(trial.ledger.versions(DAY))
+    path = trial.home / "archive" / trial.store.archive.newest(DAY).name / name
+    whole = path.read_bytes()
+    path.write_bytes(whole[: len(whole) // 2])
+    yield
+    trial.trade_on_other_day()
+    trial.catch_up()
+    trial.check_other_day()
+    eventually(trial.has_fault_alert)
+    assert name in trial.run("close", DAY, "--force", status=1).stderr
+    assert len(trial.ledger.versions(DAY)) == versions
+
+    path.write_bytes(whole)
+    eventually(lambda: trial.require_workers() or not (Faults(trial.store).all() or trial.has_fault_alert()))
+
+
 FAULTS = [
     Fault("Archive full or not writable", "full", fill_archive, "closing"),
     Fault("Archive full or not writable", "not writable", block_archive, "closing"),
+    Fault("Archive file damaged", "then a late correction", damage_under_a_correction, "closed"),
+    Fault("Archive file damaged", "then Redis is emptied", damage_under_a_rebuild, "closed"),
 ]

@@ -41,11 +41,11 @@ def kill_automatic_close_at(step, trial):
     """The day must not have been closed yet. The worker lives on, and sees it through."""
     trial.arm(step, "SIGKILL", mortal.CHORE)
     noticed = trial.await_log("close_once ended with status -9")
-    past_grace = m.at(25, 1, day=str(DAY))
-    trial.feed_quietly([{"type": "scan", "resource": "TOMORROW", "at": past_grace, "mw": 1, "rtd_mw": 1}])
+    past_grace = [m.at(25, minute, day=str(DAY)) for minute in (1, 2, 3)]  # fewer would be taken for strays
+    trial.feed_quietly([{"type": "scan", "resource": "TOMORROW", "at": at, "mw": 1, "rtd_mw": 1} for at in past_grace])
     noticed()
     eventually(lambda: trial.ledger.versions(DAY) and trial.all_published())
-    trial.run("close", DAY)
+    trial.run("close", DAY)  # for the corrections that came with the scans
 
 
 def kill_eviction(trial):

@@ -6,6 +6,8 @@ from functools import partial
 from streams import topics
 from tests import market as m
 from tests.chaos.faults.fault import Fault
+from tests.chaos.trial import DAY
+from tests.stack import eventually
 
 
 def move_prices(late, trial):
@@ -30,8 +32,43 @@ def stray_times(trial):
     trial.feed_quietly([past, ahead])
 
 
+def poison(trial):
+    """A time from before any rule, and an amount too large to store. Only the second must be withdrawn."""
+    trial.feed_quietly()
+    trial.catch_up()
+    before, rev = _others_amounts(trial), trial.next_rev()
+    unit = next(e["resource"] for e in trial.sent if e["type"] == "resource" and e["kind"] == "generator")
+    ancient = {"type": "voltage_failure", "resource": unit, "at": "1999-01-01T00:00:00Z", "kind": "regulator"}
+    hour, end = m.at(0, day=str(DAY)), m.at(1, day=str(DAY))
+    key = {"type": "import_schedule", "transaction": "POISON", "hour": hour}
+    huge = key | {"ptid": 1, "supplier": "POISONER", "da_mw": 999_999_999, "da_bid": 999_999_999, "rev": rev}
+    price = {"type": "lbmp", "market": "da", "ptid": 1, "start": hour, "end": end, "price": 30}
+    trial.send([ancient, huge, price])
+    trial.catch_up()
+    trial.check()
+    assert _faulty(trial) == {"POISON"} and _others_amounts(trial) == before
+    eventually(trial.has_fault_alert)
+    versions = trial.ledger.versions(DAY)
+    assert "was not closed" in trial.run("close", DAY, status=1).stderr and trial.ledger.versions(DAY) == versions
+
+    trial.send([key | {"rev": rev + 1, "void": True}])
+    trial.catch_up()
+    assert not _faulty(trial) and _others_amounts(trial) == before
+    eventually(lambda: not trial.has_fault_alert())
+
+
+def _others_amounts(trial):
+    lines = trial.ledger.live(DAY).statement().lines
+    return [(line.party, line.charge, line.hour, line.cents) for line in lines if line.party != "POISON"]
+
+
+def _faulty(trial):
+    return {problem.party for problem in trial.ledger.live(DAY).statement().blockers if problem.kind == "fault"}
+
+
 FAULTS = [
     Fault("Prices hours late or early", "late", partial(move_prices, True)),
     Fault("Prices hours late or early", "early", partial(move_prices, False)),
     Fault("Time stamps years away", "2003, 2026 and 2090", stray_times),
+    *(Fault("Poison events", f"day {when}", poison, when) for when in ("open", "closed")),
 ]

@@ -1,4 +1,4 @@
-"""Brokers stop, and a producer takes back what it sent."""
+"""Brokers stop, a producer takes back what it sent, and old records are dropped."""
 
 import asyncio
 import json
@@ -7,11 +7,13 @@ from functools import partial
 from itertools import product
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.admin import RecordsToDelete
 
 from streams import topics
 from tests import market as m
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY
+from tests.servers import administer
 from tests.stack import eventually
 
 
@@ -55,9 +57,30 @@ def abort_transaction(is_left_open, trial):
     assert "aborted" not in [letter["record"] for letter in trial.records(topics.DEAD_LETTERS)]
 
 
+def rebuild_after_retention(trial):
+    """Kafka drops all that came before a close, with the facts of a day that is still open, and Redis is emptied."""
+
+    async def bounds():
+        async with trial.broker.reader() as reader:
+            return await reader.bounds(topics.INPUTS)
+
+    trial.await_workers()
+    trial.trade_on_other_day()
+    ends = {partition: held.stop for partition, held in asyncio.run(bounds()).items()}
+    trial.run("close", DAY)
+    dropped = {partition: RecordsToDelete(end) for partition, end in ends.items()}
+    administer(trial.kafka.address, lambda admin: admin.delete_records(dropped))
+    assert {partition: held.start for partition, held in asyncio.run(bounds()).items()} == ends
+    trial.discard_copies()  # an earlier Redis is no longer promised to be enough
+    with trial.feeding():
+        trial.pause()
+        trial.store.redis.one("FLUSHALL")
+
+
 ONE_OF_THREE = Fault("One broker of three lost", "killed", lose_one_broker)
 FAULTS = [
     *(Fault("Broker restarted", how.name, partial(restart_broker, how)) for how in (signal.SIGTERM, signal.SIGKILL)),
     Fault("Transaction aborted", "at the topics' ends", partial(abort_transaction, False)),
     Fault("Transaction aborted", "with records behind it", partial(abort_transaction, True)),
+    Fault("Rebuild after retention", "from the checkpoint", rebuild_after_retention, "closed"),
 ]
