@@ -48,9 +48,9 @@ def damage_under_a_correction(trial):
 
 
 def damage_under_a_rebuild(trial):
-    with _cut_short(trial, "facts.parquet"), trial.feeding():
-        trial.pause()
+    with _cut_short(trial, "facts.parquet"):
         trial.store.redis.one("FLUSHALL")
+        trial.feed_quietly()
 
 
 @contextmanager
