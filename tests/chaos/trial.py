@@ -225,7 +225,8 @@ class Trial(Service):
     def _corrections(self):
         meter, price = (self.random.choice(self._correctable[kind]) for kind in ("meter", "lbmp"))
         later = {"rev": self.next_rev()}
-        return [meter | later | {"mwh": self.random.randint(1, 99)}, price | later | {"price": later["rev"]}]
+        mwh = round(float(meter["mwh"]) * self.random.uniform(0.5, 1), 3)  # a larger one may be set aside as impossible
+        return [meter | later | {"mwh": mwh}, price | later | {"price": later["rev"]}]
 
     async def _send(self, records):
         await self.broker.prepare()
