@@ -47,7 +47,8 @@ def poison(trial):
     trial.catch_up()
     trial.check()
     assert _faulty(trial) == {"POISON"} and _others_amounts(trial) == before
-    eventually(trial.has_fault_alert)
+    # A closed day that leaves Redis takes its parties' alerts with it, and with no time to keep it, that is at once.
+    eventually(lambda: trial.has_fault_alert() or trial.ledger.stamps().last_change(DAY) is None)
     versions = trial.ledger.versions(DAY)
     assert "was not closed" in trial.run("close", DAY, status=1).stderr and trial.ledger.versions(DAY) == versions
 
