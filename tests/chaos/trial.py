@@ -139,6 +139,8 @@ class Trial(Service):
 
     def await_log(self, text):
         """Gives a function that waits for a worker to say this, from now on."""
+        # A worker logs only the first cause of a wait, so one that is left from the last fault would hide this.
+        eventually(lambda: not any(report.trouble for report in Board(self.store).workers()))
         before = {worker: worker.log.stat().st_size for worker in self.running}
         return lambda: eventually(lambda: any(text.encode() in w.log.read_bytes()[at:] for w, at in before.items()))
 

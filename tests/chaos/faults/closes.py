@@ -39,8 +39,8 @@ def kill_close_at(step, trial):
 
 def kill_automatic_close_at(step, trial):
     """The day must not have been closed yet. The worker lives on, and sees it through."""
-    trial.arm(step, "SIGKILL", mortal.CHORE)
     noticed = trial.await_log("close_once ended with status -9")
+    trial.arm(step, "SIGKILL", mortal.CHORE)
     past_grace = [m.at(25, minute, day=str(DAY)) for minute in (1, 2, 3)]  # fewer would be taken for strays
     trial.feed_quietly([{"type": "scan", "resource": "TOMORROW", "at": at, "mw": 1, "rtd_mw": 1} for at in past_grace])
     noticed()
@@ -49,8 +49,8 @@ def kill_automatic_close_at(step, trial):
 
 
 def kill_eviction(trial):
-    trial.arm(mortal.EVICTING, "SIGKILL", mortal.CHORE)
     noticed = trial.await_log("tidy ended with status -9")
+    trial.arm(mortal.EVICTING, "SIGKILL", mortal.CHORE)
     trial.feed_quietly()
     noticed()
     eventually(lambda: trial.ledger.stamps().last_change(DAY) is None)
