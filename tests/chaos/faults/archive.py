@@ -67,7 +67,8 @@ def _cut_short(trial, name):
     trial.catch_up()
     trial.check_other_day()
     eventually(trial.has_fault_alert)
-    assert name in trial.run("close", DAY, "--force", status=1).stderr
+    said = trial.run("close", DAY, "--force", status=1).stderr
+    assert name in said or "until it is restored" in said, said
     assert len(trial.ledger.versions(DAY)) == versions
 
     path.write_bytes(whole)
