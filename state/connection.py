@@ -20,7 +20,7 @@ from state.server_checks import Info, require_version, warnings_for
 __all__ = ["Certificates", "Command", "Connection", "script", "texts"]
 
 T = TypeVar("T")
-_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_connect_timeout": 3, "socket_timeout": 20, "socket_keepalive": True}
+_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_connect_timeout": 3, "socket_timeout": 20}
 _LOOK_AGAIN_S = 10  # between looks at where the URL leads now
 # How a server's refusal of our certificate reads. Its alert can be lost when it hangs up, so that counts too.
 _TURNED_AWAY = ("alert", "reset by peer", "broken pipe", "eof occurred", "closed by server")
@@ -58,6 +58,8 @@ class Connection:
             raise Refused("the Redis setting must be a URL such as redis://localhost:6379 or rediss://host:6380")
         self._password, self._certificates, self._is_tls = password, certificates, parts.scheme == "rediss"
         options = _OPTIONS | ({"password": password} if password else {})
+        if parts.scheme != "unix":  # redis-py takes this for TCP only
+            options["socket_keepalive"] = True
         self._endpoint = Endpoint(url, self.place, options | (certificates.options(parts) if certificates else {}))
         self._link: Link | None = None
         self._looked_at = 0.0

@@ -68,3 +68,10 @@ def test_a_warning_names_its_node_of_a_cluster(tmp_path):
         for port in ports:
             assert sum(text.startswith(f"Redis at {LOOPBACK}:{port} does not persist") for text in warnings) == 1
         assert [f":{ports[-1]} has" in text for text in warnings if "allkeys" in text] == [True]
+
+
+@pytest.mark.kafka
+def test_a_unix_socket_can_be_used(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unix")  # a socket's path must be short
+    with redis_servers(folder, {"port": free_port(), "unixsocket": folder / "socket"}):
+        assert eventually(lambda: Connection(f"unix://{folder}/socket").one("ECHO", "here")) == b"here"
