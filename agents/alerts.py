@@ -20,6 +20,7 @@ def _is_news(alert: Alert, before: Alert | None) -> bool:
 class Alerts:
     def __init__(self, store: Store, sender: Sender, stall_s: float = STALL_S) -> None:
         self._attention, self._sender = Attention(store, stall_s), sender
+        self._listed: dict[str, Alert] = {}  # an emptied Redis forgets what the topic was told
 
     async def run_once(self) -> None:
         """Redis hears of a record only once Kafka has it, so a crash repeats an alert and never drops one."""
@@ -36,4 +37,5 @@ class Alerts:
             return [], []
         listed, published = situation.alerts, self._attention.published()
         news = [alert for alert in listed if _is_news(alert, published.get(alert.id))]
-        return news, [published[name] for name in sorted(published.keys() - {alert.id for alert in listed})]
+        told, self._listed = self._listed | published, {alert.id: alert for alert in listed}
+        return news, [told[name] for name in sorted(told.keys() - self._listed.keys())]

@@ -59,7 +59,7 @@ async def run_worker(
     cluster = await broker.prepare(store.shards)
     Intake(store, cluster).take_over()
     log.info("started on Kafka at %s and Redis at %s", broker.servers, store.redis.place)
-    for warning in await kafka_warnings(broker, _LEAST_RETENTION_S):
+    for warning in [*await kafka_warnings(broker, _LEAST_RETENTION_S), *store.redis.warnings()]:
         log.warning("%s", warning)
     async with sending(broker) as sender:
         await _Worker(store, broker, cluster, sender, session_s).run(periods, stop)

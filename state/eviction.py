@@ -31,8 +31,9 @@ def evict(store: Store, day: date) -> bool:
         )
     if not all(store.redis.run(commands)):
         return False
-    forgotten = [("HDEL", slot.faults, day_field(day, "parties")) for slot in store.shard_slots]
-    store.redis.run([*forgotten, ("HDEL", ARRIVALS, str(day))])
+    store.redis.one("HDEL", ARRIVALS, str(day))
+    if folder.version:  # it was closed with its faults marked; one that came afterwards still needs attention
+        store.redis.run(("HDEL", slot.faults, day_field(day, "parties")) for slot in store.shard_slots)
     return True
 
 

@@ -99,13 +99,14 @@ class Store:
     @contextmanager
     def unbroken(self, doing: str) -> Iterator[None]:
         """Fails at the end if Redis was emptied or rolled back on the way."""
+        histories = self.redis.histories()  # a replica may have the witness, and lack what came after it
         self.redis.one("HSET", keys.META, witness := f"witness:{keys.new_token()}", 1)
         try:
             yield
         finally:
             survived = self.redis.one("HDEL", keys.META, witness)
-        if not survived:
-            raise NotSetUp(f"Redis at {self.redis.place} was emptied while {doing}")
+        if not survived or self.redis.histories() != histories:
+            raise NotSetUp(f"Redis at {self.redis.place} was emptied or replaced while {doing}")
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:
