@@ -69,7 +69,7 @@ def test_what_redis_or_the_archive_forgets_cannot_change_a_final_statement(kafka
 
 def test_a_redis_that_is_emptied_while_it_is_being_restored_is_not_ready(kafka, tmp_path):
     with Service(kafka, tmp_path / "home") as service:
-        with pytest.raises(Unavailable, match="emptied while"), service.store.setting_up():
+        with pytest.raises(Unavailable, match="emptied or replaced while"), service.store.setting_up():
             service.store.redis.one("FLUSHALL")
         assert not service.store.is_set_up
         restore(service.store)
