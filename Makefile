@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Tests spend much of their time waiting for servers, so more run at once than two cores would suggest.
 SPREAD ?= -n 3 --dist loadfile
+# These use a broker, but turn on nothing that differs between brokers, so they run only on the local one.
+ANY_BROKER := automatic_close faults month nyiso_files revisions stored walkthrough
 # Tests start hundreds of processes, and without cached bytecode each would compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -25,7 +27,7 @@ test: install
 # Left to reorder, xdist starts files of one test last, and the day of faults is the longest of all.
 test-kafka: install
 	$(BIN)/pytest $(SPREAD) --no-loadscope-reorder --apache -m 'not wheel' --ignore tests/console \
-		--ignore tests/test_month.py --ignore tests/test_walkthrough.py
+		$(foreach name,$(ANY_BROKER),--ignore tests/test_$(name).py)
 
 chaos: install
 	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))

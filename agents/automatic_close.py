@@ -62,13 +62,15 @@ class AutomaticClose:
         due, waits = {}, {}
         for day in open_days:
             reasons, tried = self._too_soon(day, stamps), self._tried.get(day)
-            if not reasons:
+            lacks = [] if self._arrivals.has_begun(day) else [coverage.NO_REAL_TIME]
+            if reasons:
+                reasons = lacks + reasons
+            else:
                 automatic = Automatic(self._periods.quiet_s, self._is_overdue(day, stamps))
                 if not tried or _is_worth_another(tried, stamps.fingerprint(day), automatic):
                     due[day] = automatic
-                reasons = [(tried and tried.attempt.waits_for) or "its close, which is under way"]
-            elif not self._arrivals.has_begun(day):
-                reasons.insert(0, coverage.NO_REAL_TIME)
+                known = [tried.attempt.waits_for] if tried and tried.attempt.waits_for else lacks
+                reasons = known or ["its close, which is under way"]
             waits[day] = ", and ".join(reasons)
         self._board.note_waits(waits)
         return due
