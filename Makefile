@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Tests spend much of their time waiting for servers, so more run at once than two cores would suggest.
 SPREAD ?= -n 3 --dist loadfile
-# These use a broker, but turn on nothing that differs between brokers, so they run only on the local one.
-ANY_BROKER := automatic_close faults month nyiso_files revisions stored walkthrough
+# These use a broker, but run only on the local one. On Apache Kafka, the day of faults closes days and rebuilds Redis.
+ANY_BROKER := automatic_close closing faults month nyiso_files rebuild revisions stored walkthrough
+export OPENBLAS_NUM_THREADS = 1
 # Tests start hundreds of processes, and without cached bytecode each would compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -67,6 +67,7 @@ def _options(
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses it, and its threads spin as NumPy loads
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry; we say once what failed
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that any name can be printed
