@@ -146,6 +146,7 @@ def test_the_page_follows_the_feed_says_when_it_stops_and_closes_the_day(page, k
         expect(page.locator("#total")).to_have_text("$2,400")
 
         page.get_by_role("link", name="Days").click()
+        expect(page.locator("main")).to_contain_text("it waits for the feed to move past 01:00 EDT")
         page.on("dialog", lambda question: question.accept())
         page.get_by_role("button", name="Close the day by force").click()
         expect(card(page, "Versions")).to_contain_text(re.compile(r"Version 1.*forced.*\$2,400.00"))
