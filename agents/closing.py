@@ -180,9 +180,8 @@ def _by_itself(live: LiveDay, stamps: Stamps, automatic: Automatic) -> Statement
         statement = coverage.marked(statement, lacking)
     # A resource of which nothing was heard may be the next file to be loaded.
     is_partial = any(problem.blocks_close or problem.kind == "silent" for problem in statement.problems)
-    if (is_partial or Arrivals(live.store).is_back_filled(live.day)) and quiet_for(
-        stamps, live.day
-    ) < automatic.quiet_s:
+    needs_quiet = is_partial or Arrivals(live.store).is_back_filled(live.day)
+    if needs_quiet and quiet_for(stamps, live.day) < automatic.quiet_s:
         raise NotQuiet(f"{live.day} is still being filled")
     return statement
 
