@@ -62,7 +62,7 @@ def days(service: Services, paging: Paged) -> Response:
     """Every day that is known, the latest first."""
     found, states = [], service.watch.ledger.days()
     waits = service.watch.waits_of([state.day for state in states if not state.final])
-    for day, final, pending, _ in reversed(states):
+    for day, final, pending in reversed(states):
         version = final.version if final else None
         found.append(documents.Day(day, "final" if final else "provisional", version, pending, waits.get(day)))
     return paging.answer(found)

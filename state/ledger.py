@@ -18,7 +18,6 @@ class DayState(NamedTuple):
     day: date
     final: Folder | None  # its latest version
     pending: bool | None  # whether the next close would restate it; None until that is worked out
-    in_redis: bool
 
 
 class Ledger:
@@ -48,11 +47,9 @@ class Ledger:
         stamps, checked, found = self.stamps(*days), self.checks(days), []
         for day in days:
             if final := next(reversed(self.versions(day)), None):
-                found.append(
-                    DayState(day, final, self._known(final, stamps.fingerprint(day), checked[day]), day in live)
-                )
+                found.append(DayState(day, final, self._known(final, stamps.fingerprint(day), checked[day])))
             elif day in live:
-                found.append(DayState(day, None, False, True))
+                found.append(DayState(day, None, False))
         return found
 
     def checks(self, days: Sequence[date]) -> dict[date, bytes | None]:

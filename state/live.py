@@ -27,6 +27,7 @@ from tariff.baseline import LOOKBACK_DAYS
 from tariff.parameters import Parameters
 
 _SHARD_STAMPS, _MARKET_STAMPS = ("party", "scans", "results"), ("price", "billing")
+_BEYOND_PRICES = (*_SHARD_STAMPS, "billing")
 _INPUTS = ("party", "scans", "price", "billing")
 BILLING_REACH_DAYS = LOOKBACK_DAYS + 2  # a baseline's, from a call that began the day before, and its weather hours
 
@@ -44,7 +45,7 @@ class Stamps:
         """For the days that Redis holds, and those named: the cost must not grow with the archive."""
         rulebook, slots = store.rulebook(), store.slots
         changed = dict(zip(slots, map(texts, store.redis.run(("HGETALL", slot.stamps) for slot in slots)), strict=True))
-        days = sorted(_days_in(changed, ("party", "scans", "results", "billing")).union(also))
+        days = sorted(_days_in(changed, _BEYOND_PRICES).union(also))
         wanted = {
             slot: sorted({*days, *chain(*map(_looked_back_on, days))}) if slot == MARKET else days for slot in slots
         }
@@ -57,7 +58,7 @@ class Stamps:
 
     def days(self) -> set[date]:
         """Those that Redis holds anything of, but for prices alone."""
-        return _days_in(self.changed, ("party", "scans", "results", "billing"))
+        return _days_in(self.changed, _BEYOND_PRICES)
 
     def days_with_input(self) -> set[date]:
         return _days_in(self.changed, _INPUTS)
