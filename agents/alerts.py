@@ -4,7 +4,7 @@ import asyncio
 
 from msgspec.structs import replace
 
-from settlement.alerts import Alert
+from settlement.analysis.alerts import Alert
 from state.attention import STALL_S, Attention
 from state.store import Store
 from streams import topics

@@ -10,9 +10,9 @@ from agents import metrics
 from agents.chores import Attempt, apart, close_once
 from agents.closing import Automatic, quiet_for
 from agents.periods import Periods
-from settlement import coverage
 from settlement.clock import clock_time, day_of, hours_of
 from settlement.errors import Unavailable
+from settlement.statements import coverage
 from state.arrivals import Arrivals
 from state.board import Board
 from state.live import Stamps

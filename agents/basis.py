@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from datetime import date
 
-from settlement.billing.voltage_failures import VOLTAGE_RECORD, bearing_on, failures_of
 from settlement.clock import day_of, hours_of
 from settlement.events.resources import Resource
-from settlement.facts import FactSet
-from settlement.faults import PASSING
+from settlement.facts.merging import FactSet
+from settlement.facts.voltage_failures import VOLTAGE_RECORD, bearing_on, failures_of
+from settlement.model.faults import PASSING
 from state.folder import Folder
 from state.keys import Slot, mark
 from state.results import Basis, Commit, Results

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from agents.closing import Automatic, Blocked, CloseOptions, NotQuiet, Uncovered, close_day, finish_closes
 from settlement.errors import Refused, Unavailable
-from settlement.faults import FAULTS
+from settlement.model.faults import FAULTS
 from state.checkpoint import Checkpoints
 from state.eviction import evict
 from state.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults

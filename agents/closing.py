@@ -11,12 +11,12 @@ from typing import NamedTuple
 import msgspec
 
 from agents.barrier import Barrier, Report
-from settlement import coverage
-from settlement.billing.balance import unbalanced
+from settlement.billing.recovery.balance import unbalanced
 from settlement.clock import hours_of
 from settlement.errors import Damaged, Refused, Unavailable
-from settlement.faults import FAULTS, UNREADABLE
-from settlement.statement import Statement
+from settlement.model.faults import FAULTS, UNREADABLE
+from settlement.model.statement import Statement
+from settlement.statements import coverage
 from state import keys
 from state.arrivals import Arrivals
 from state.checkpoint import Checkpoints

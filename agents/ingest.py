@@ -11,12 +11,12 @@ from aiokafka import TopicPartition
 
 from agents import metrics
 from agents.consumer import Bounds, Fetch
-from settlement.batch import Batch
 from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.base import Fact
 from settlement.events.codec import Refusal
-from settlement.scans import WHO, ScanTable
+from settlement.facts.batch import Batch
+from settlement.facts.scan_table import WHO, ScanTable
 from state.at_hand import AtHand
 from state.board import Board
 from state.checkpoint import Checkpoints

@@ -9,9 +9,9 @@ from agents.basis import rebased
 from agents.shard import Shard, Step
 from settlement.clock import day_of, stamp
 from settlement.errors import Refused
-from settlement.facts import FactSet
-from settlement.faults import PASSING
-from settlement.market import MarketHour
+from settlement.facts.market_hour import MarketHour
+from settlement.facts.merging import FactSet
+from settlement.model.faults import PASSING
 from state.at_hand import AtHand
 from state.faults import Faults
 from state.folder import forget_folders

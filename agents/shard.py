@@ -6,15 +6,15 @@ from time import monotonic
 from typing import NamedTuple, TypeVar
 
 from settlement.clock import HOUR, day_of, hours_of
-from settlement.day import settle_party_day
+from settlement.engine.day import settle_party_day
+from settlement.engine.hour import settle_hour
+from settlement.engine.resource_hour import Memo
 from settlement.errors import Damaged
-from settlement.facts import FactSet
-from settlement.faults import UNREADABLE, described
-from settlement.hour import settle_hour
-from settlement.market import MarketHour
-from settlement.resource_hour import Memo
-from settlement.results import Carry, HourResult, IntervalRow, PartyDay, Problem
-from settlement.telemetry import STALE_S, reaches
+from settlement.facts.market_hour import MarketHour
+from settlement.facts.merging import FactSet
+from settlement.intervals.scan_sums import STALE_S, reaches
+from settlement.model.faults import UNREADABLE, described
+from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay, Problem
 from state import keys
 from state.keys import Slot, mark
 from state.logs import Logs, ShardSource
@@ -191,7 +191,7 @@ class Shard:
         return uplift + [intervals_output(name, hour, own, revision) for name, own in rows.items()]
 
     def _reaches_out(self, hour: int) -> bool:
-        """Whether an interval reads a neighbouring hour; see settlement.telemetry.table_for."""
+        """Whether an interval reads a neighbouring hour; see settlement.intervals.scan_sums.table_for."""
         results = self._results_in(hour).values()
         if any(result.covered and result.covered[-1][1] > hour + HOUR for result in results):
             return True

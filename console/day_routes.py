@@ -22,13 +22,13 @@ from console.routing import (
 )
 from console.tokens import Caller
 from console.watch import Which
+from settlement.analysis.dependencies import OWN_CHARGES
+from settlement.analysis.explain import explain, explanation_document
 from settlement.clock import hours_of
 from settlement.errors import NotFound, Refused, Unavailable
-from settlement.explain import explain, explanation_document
-from settlement.inputs import OWN_CHARGES
-from settlement.results import PartyDay
-from settlement.statement import Statement, line_document
-from settlement.view import DayView
+from settlement.model.results import PartyDay
+from settlement.model.statement import Statement, line_document
+from settlement.statements.view import DayView
 from state.glance import Glance
 from state.live import LiveDay
 

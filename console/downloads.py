@@ -6,7 +6,7 @@ from typing import Literal
 
 from fastapi import Response
 
-from settlement.statement import Statement
+from settlement.model.statement import Statement
 from streams.export import STATEMENTS, export, statement_rows
 
 Format = Literal["csv", "xlsx", "json", "parquet"]

@@ -13,8 +13,8 @@ from console import uplift
 from console.status import Streams
 from console.tokens import LOCAL
 from console.watch import Watch
-from settlement.alerts import KINDS
-from settlement.charges import CAUSES, UPLIFT
+from settlement.analysis.alerts import KINDS
+from settlement.model.charges import CAUSES, UPLIFT
 from state.attention import Situation
 from state.glance import Glance
 

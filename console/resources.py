@@ -8,17 +8,17 @@ from functools import cached_property
 import msgspec
 
 from console import documents, uplift
+from settlement.analysis.explain import fact_document
 from settlement.clock import HOUR, hours_of, stamp
-from settlement.day import settle_party_day
+from settlement.engine.day import settle_party_day
 from settlement.events.base import Fact
 from settlement.events.resources import Bid, Schedule
-from settlement.explain import fact_document
-from settlement.facts import Source
-from settlement.results import Carry, HourResult, IntervalRow, PartyDay
-from settlement.scans import AGC, AT, MW, RTD, WHO
-from settlement.statement import Statement, interval_document, line_document
-from settlement.terms import real_time_bid
-from settlement.view import DayView
+from settlement.facts.merging import Source
+from settlement.facts.scan_table import AGC, AT, MW, RTD, WHO
+from settlement.intervals.terms import real_time_bid
+from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay
+from settlement.model.statement import Statement, interval_document, line_document
+from settlement.statements.view import DayView
 from state.folder import Folder
 from state.glance import Glance
 from state.live import LiveDay

@@ -17,7 +17,7 @@ from settlement.clock import hours_of
 from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.values import Hour, read_value
-from settlement.statement import Statement
+from settlement.model.statement import Statement
 
 T = TypeVar("T")
 Close = Callable[[date, bool], Awaitable[tuple[Statement, bool]]]  # given a day and `force`; says if it made a version

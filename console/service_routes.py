@@ -11,8 +11,8 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from console import documents, status
 from console.guard import COOKIE, token_of
 from console.routing import NOT_PARTICIPANTS, Asking, Paged, Services, answer, checked_day, gives, schema_of
-from settlement.alerts import Alert, Kind, fault_alerts
-from settlement.charges import CAUSES, CHARGES
+from settlement.analysis.alerts import Alert, Kind, fault_alerts
+from settlement.model.charges import CAUSES, CHARGES
 from state.attention import day_alerts
 from state.board import Board
 from streams import schemas

@@ -6,12 +6,12 @@ from msgspec.structs import replace
 
 from console import documents, uplift
 from console.tokens import Caller
-from settlement.billing.costs import recovering_charge
-from settlement.charges import UPLIFT
+from settlement.billing.recovery.pools import recovering_charge
 from settlement.clock import stamp
-from settlement.differences import moved
-from settlement.results import Line, Problem
-from settlement.statement import Statement, totals
+from settlement.model.charges import UPLIFT
+from settlement.model.results import Line, Problem
+from settlement.model.statement import Statement, totals
+from settlement.statements.line_changes import moved
 from state.folder import Folder
 from tariff.exact import money
 

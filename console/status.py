@@ -12,7 +12,7 @@ import msgspec
 from console import documents, uplift
 from console.tokens import LOCAL, Caller, Tokens
 from console.watch import Pulse, Watch
-from settlement.alerts import Alert
+from settlement.analysis.alerts import Alert
 from settlement.clock import stamp
 from state.glance import Glance
 from tariff.exact import money

@@ -14,7 +14,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from settlement.errors import NotFound, Refused
-from settlement.results import Party
+from settlement.model.results import Party
 
 log = logging.getLogger(__name__)
 Role = Literal["operator", "read-only", "participant"]

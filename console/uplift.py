@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, cast
 
 from console import documents
 from console.tokens import LOCAL, Caller
-from settlement.alerts import overdue
-from settlement.charges import CHARGES
+from settlement.analysis.alerts import overdue
 from settlement.clock import HOUR, hour_of, hours_of, stamp
-from settlement.results import Line, PartyDay, Quality
-from settlement.statement import totals
+from settlement.model.charges import CHARGES
+from settlement.model.results import Line, PartyDay, Quality
+from settlement.model.statement import totals
 from state.glance import Glance
 from streams.outputs import QualityName
 from tariff.exact import money

@@ -14,9 +14,9 @@ from console import uplift
 from console.tokens import LOCAL
 from settlement.clock import HOUR, hours_of
 from settlement.errors import NotFound, Refused, Unavailable
-from settlement.results import IntervalRow
-from settlement.statement import Statement
-from settlement.view import DayView
+from settlement.model.results import IntervalRow
+from settlement.model.statement import Statement
+from settlement.statements.view import DayView
 from state.attention import Attention, Situation
 from state.board import Board, Health
 from state.folder import Folder

@@ -14,13 +14,13 @@ from makewhole.commands.settle import load_book
 from makewhole.options import read_rulebook
 from makewhole.settings import read_settings
 from makewhole.terminal import say
-from settlement.engine import settle_days
 from settlement.errors import NotFound, Refused
 from settlement.invoices.history import History
 from settlement.invoices.versions import Closed, DamagedVersion
-from settlement.reworked import book_day
-from settlement.statement import Intervals, Statement
-from settlement.view import DayView
+from settlement.model.statement import Intervals, Statement
+from settlement.statements.assembly import settle_days
+from settlement.statements.in_memory import book_day
+from settlement.statements.view import DayView
 from state.archive import Archive
 from state.folder import DETAILS, Folder
 from state.ledger import Ledger

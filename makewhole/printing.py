@@ -9,11 +9,11 @@ import orjson
 
 from makewhole.options import Format
 from makewhole.terminal import say
-from settlement.charges import CHARGES, UPLIFT
 from settlement.clock import clock_time
-from settlement.faults import FAULTS
-from settlement.results import Problem, Quality
-from settlement.statement import Intervals, Statement, document, interval_documents, totals
+from settlement.model.charges import CHARGES, UPLIFT
+from settlement.model.faults import FAULTS
+from settlement.model.results import Problem, Quality
+from settlement.model.statement import Intervals, Statement, document, interval_documents, totals
 from streams.export import INTERVALS, STATEMENTS, statement_rows
 from streams.spreadsheet import write_csv
 from tariff.revisions import CURRENT

@@ -9,16 +9,16 @@ from typing import Any
 import orjson
 
 from makewhole.printing import describe, dollars, print_table, rules_of
-from settlement.charges import CHARGES
+from settlement.analysis.dependencies import input_name
+from settlement.analysis.diff import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans, Diff
+from settlement.analysis.explain import Explanation, UsedFact, background, fact_document, filled
+from settlement.analysis.symbols import SYMBOLS
 from settlement.clock import clock_time, day_of, local
-from settlement.diff import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans, Diff
 from settlement.events.base import Fact
 from settlement.events.values import Instant
-from settlement.explain import Explanation, UsedFact, background, fact_document, filled
-from settlement.inputs import input_name
-from settlement.statement import Statement
-from settlement.symbols import SYMBOLS
-from settlement.trace import Step
+from settlement.model.charges import CHARGES
+from settlement.model.statement import Statement
+from settlement.model.trace import Step
 from tariff.exact import Number, cents, decimal
 
 _SHOWN = 30

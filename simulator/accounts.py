@@ -13,7 +13,7 @@ from simulator.fleet import VOLTAGE_SUPPORT_RATE, Kind
 from simulator.prices import LAST_WORD_S
 from simulator.scenario import FULL_MARKET
 from simulator.trades import WITHDRAWAL_DELAY_S, market_load, traders
-from tariff.calendar import DAY
+from tariff.billing.calendar import DAY
 
 _FERC_FEE_PER_MWH = 0.08  # invented
 _MONTH_H = 730

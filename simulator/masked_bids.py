@@ -9,7 +9,7 @@ import numpy as np
 from settlement.clock import hours_of, local
 from settlement.errors import Refused
 from settlement.events.resources import Bid
-from settlement.facts import Book, Source
+from settlement.facts.merging import Book, Source
 from simulator.fleet import Fleet, Kind, by_kind, sites
 from simulator.offers import Offers
 from simulator.prices import Prices

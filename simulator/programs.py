@@ -10,7 +10,7 @@ from simulator.day import MarketDay
 from simulator.feed import Event, Moment, delivered
 from simulator.grid import LONG_ISLAND, NEW_YORK_CITY, ZONES, daily_shape
 from simulator.scenario import FULL_MARKET, Scenario, rounded
-from tariff.calendar import DAY
+from tariff.billing.calendar import DAY
 
 _EVERY_DAYS = 3  # a baseline needs ordinary days between events
 _HISTORY_DAYS = 35

@@ -9,8 +9,8 @@ import numpy as np
 from settlement.clock import HOUR, clock_time, hour_of, hours_of
 from settlement.errors import Refused
 from settlement.events.prices import Lbmp
-from settlement.facts import Source
-from settlement.market import MarketHour
+from settlement.facts.market_hour import MarketHour
+from settlement.facts.merging import Source
 from simulator.grid import ZONES
 from simulator.intervals import RTD_S
 from simulator.scenario import Floats

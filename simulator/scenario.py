@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from settlement.errors import Refused
 from settlement.events.limits import FIRST_YEAR, LAST_YEAR
-from settlement.facts import Source
+from settlement.facts.merging import Source
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

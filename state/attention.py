@@ -9,10 +9,10 @@ from typing import Literal
 
 import msgspec
 
-from settlement.alerts import Alert, by_urgency, fault_alerts, party_alerts
+from settlement.analysis.alerts import Alert, by_urgency, fault_alerts, party_alerts
 from settlement.clock import day_of, hours_of, stamp
-from settlement.faults import PASSING, fault
-from settlement.results import Party, PartyDay, Problem, Quality
+from settlement.model.faults import PASSING, fault
+from settlement.model.results import Party, PartyDay, Problem, Quality
 from state.board import Board, Health
 from state.faults import Faults
 from state.glance import Glance, Glances

@@ -21,7 +21,7 @@ from msgspec import Struct
 from settlement.clock import hours_of
 from settlement.errors import Damaged
 from settlement.events.codec import stored_facts
-from settlement.scans import merged
+from settlement.facts.scan_table import merged
 from state import keys
 from state.board import Board
 from state.connection import texts

@@ -13,8 +13,8 @@ import msgspec
 
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.errors import Refused
-from settlement.faults import FAULT, PASSING, UNREADABLE, described
-from settlement.results import Problem
+from settlement.model.faults import FAULT, PASSING, UNREADABLE, described
+from settlement.model.results import Problem
 from state.keys import MARKET, Slot
 from state.store import Store
 

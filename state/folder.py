@@ -11,15 +11,15 @@ import msgspec
 from msgspec import Struct
 
 from settlement.clock import hours_of
-from settlement.engine import gathered
 from settlement.errors import Damaged, Refused, Unavailable
 from settlement.events.base import Scope
 from settlement.events.codec import encode, stored_facts
-from settlement.facts import FactSet, Source
-from settlement.results import Carry, HourResult, IntervalRow, Quality
-from settlement.scans import EMPTY, ScanTable
-from settlement.statement import Statement
-from settlement.view import Hours
+from settlement.facts.merging import FactSet, Source
+from settlement.facts.scan_table import EMPTY, ScanTable
+from settlement.model.results import Carry, HourResult, IntervalRow, Quality
+from settlement.model.statement import Statement
+from settlement.statements.assembly import gathered
+from settlement.statements.view import Hours
 from state import keys, packing
 from state.files import Absent, Files
 from tariff.parameters import Parameters, parameters_from
@@ -52,7 +52,7 @@ class Manifest(Struct, kw_only=True):
 class Details(Struct, kw_only=True):
     statement: Statement  # its lines are in lines.parquet
     carries: dict[str, Carry]
-    reach: dict[int, int]  # see settlement.facts.overhangs
+    reach: dict[int, int]  # see settlement.facts.merging.overhangs
     row_groups: dict[str, dict[str, list[int]]]  # by table, then by hour, or for facts by scope:hour
 
 

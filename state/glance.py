@@ -7,17 +7,17 @@ from threading import Lock
 
 from msgspec.structs import replace
 
-from settlement.billing.demand_response import pay_demand_response
 from settlement.billing.draft import Draft
+from settlement.billing.payments.demand_response import pay_demand_response
 from settlement.billing.steps import run_steps
-from settlement.charges import UPLIFT
 from settlement.clock import HOUR, hours_of
+from settlement.engine.hour import describe_conflict
 from settlement.events.base import Scope
 from settlement.events.prices import Pickup
-from settlement.facts import FactSet
-from settlement.hour import describe_conflict
-from settlement.results import Line, Party, PartyDay, Problem, Quality
-from settlement.view import party_days
+from settlement.facts.merging import FactSet
+from settlement.model.charges import UPLIFT
+from settlement.model.results import Line, Party, PartyDay, Problem, Quality
+from settlement.statements.view import party_days
 from state.folder import Folder
 from state.keys import MARKET
 from state.live import Stamps

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from settlement.clock import HOUR, day_of, hours_of
+from settlement.engine.hour import nearby_hours
 from settlement.events.base import Fact
 from settlement.events.billing import Withdrawal
 from settlement.events.resources import Basepoint, Meter
 from settlement.events.transactions import ImportInterval
-from settlement.facts import overhangs
-from settlement.hour import nearby_hours
-from settlement.scans import AT, ScanTable
-from settlement.telemetry import STALE_S
+from settlement.facts.merging import overhangs
+from settlement.facts.scan_table import AT, ScanTable
+from settlement.intervals.scan_sums import STALE_S
 from state import arrivals, keys
 from state.at_hand import AtHand
 from state.connection import Command, script

@@ -5,8 +5,8 @@ from datetime import date
 from typing import NamedTuple
 
 from settlement.errors import NotFound, Refused, Unavailable
-from settlement.faults import UNREADABLE
-from settlement.view import DayView
+from settlement.model.faults import UNREADABLE
+from settlement.statements.view import DayView
 from state import keys
 from state.folder import Folder
 from state.live import LiveDay, Stamps

@@ -9,13 +9,13 @@ from itertools import chain
 
 from msgspec.structs import replace
 
+from settlement.analysis.dependencies import is_shared
 from settlement.clock import HOUR, hours_of
-from settlement.engine import assemble, gathered
-from settlement.facts import Source
-from settlement.inputs import is_shared
-from settlement.results import Carry, IntervalRow, PartyDay, Quality, coalesced
-from settlement.statement import Statement
-from settlement.view import Hours
+from settlement.facts.merging import Source
+from settlement.model.results import Carry, IntervalRow, PartyDay, Quality, coalesced
+from settlement.model.statement import Statement
+from settlement.statements.assembly import assemble, gathered
+from settlement.statements.view import Hours
 from state import keys
 from state.connection import texts
 from state.faults import Faults
@@ -23,7 +23,7 @@ from state.keys import MARKET, Slot
 from state.logs import LiveSource, Logs, NotingSource
 from state.results import Results
 from state.store import Store
-from tariff.baseline import LOOKBACK_DAYS
+from tariff.billing.baseline import LOOKBACK_DAYS
 from tariff.parameters import Parameters
 
 _SHARD_STAMPS, _MARKET_STAMPS = ("party", "scans", "results"), ("price", "billing")

@@ -8,11 +8,11 @@ from itertools import chain
 import numpy as np
 
 from settlement.clock import HOUR, day_of
+from settlement.engine.hour import nearby_hours
 from settlement.events import limits
 from settlement.events.base import Scope
-from settlement.facts import FactSet
-from settlement.hour import nearby_hours
-from settlement.scans import AT, EMPTY, ScanTable, merged
+from settlement.facts.merging import FactSet
+from settlement.facts.scan_table import AT, EMPTY, ScanTable, merged
 from state import keys
 from state.at_hand import AtHand
 from state.connection import Command, script

@@ -10,8 +10,8 @@ import numpy as np
 
 from settlement.events.base import Fact
 from settlement.events.codec import encode_in_parts
-from settlement.results import HourResult, IntervalRow, PartyDay
-from settlement.scans import ScanTable
+from settlement.facts.scan_table import ScanTable
+from settlement.model.results import HourResult, IntervalRow, PartyDay
 from tariff.exact import Number
 
 

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from settlement.results import IntervalRow, Line, Quality
-from settlement.scans import AGC, AT, EMPTY, MW, REV, RTD, VOID, WHO, ScanTable, merged
-from settlement.statement import Statement
+from settlement.facts.scan_table import AGC, AT, EMPTY, MW, REV, RTD, VOID, WHO, ScanTable, merged
+from settlement.model.results import IntervalRow, Line, Quality
+from settlement.model.statement import Statement
 
 TIME = pa.timestamp("ms", "America/New_York")  # Parquet has no seconds
 _READINGS = {"output_kw": MW, "rtd_kw": RTD, "agc_kw": AGC}

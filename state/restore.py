@@ -7,7 +7,7 @@ from typing import cast
 from settlement.clock import day_of, hours_of
 from settlement.errors import Damaged
 from settlement.events.base import Fact, Scope
-from settlement.facts import FactSet
+from settlement.facts.merging import FactSet
 from state import keys
 from state.checkpoint import Checkpoints, pointed_at
 from state.claims import Claims

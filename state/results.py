@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from settlement.clock import hours_of
 from settlement.events.base import Fact
 from settlement.events.codec import stored_facts
-from settlement.facts import FactSet
-from settlement.faults import FAULTS
-from settlement.results import HourResult, IntervalRow, PartyDay, Problem
-from settlement.view import party_days
+from settlement.facts.merging import FactSet
+from settlement.model.faults import FAULTS
+from settlement.model.results import HourResult, IntervalRow, PartyDay, Problem
+from settlement.statements.view import party_days
 from state import faults, keys, packing
 from state.connection import script, texts
 from state.folder import Folder

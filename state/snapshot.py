@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from settlement.billing.voltage_failures import bearing_on, excuses_for
 from settlement.clock import HOUR, hours_of
 from settlement.errors import Damaged
 from settlement.events.base import Scope
 from settlement.events.codec import encode
 from settlement.events.resources import Basepoint
 from settlement.events.services import VoltageFailure
-from settlement.scans import joined
-from settlement.statement import Statement, totals
-from settlement.telemetry import reaches
+from settlement.facts.scan_table import joined
+from settlement.facts.voltage_failures import bearing_on, excuses_for
+from settlement.intervals.scan_sums import reaches
+from settlement.model.statement import Statement, totals
 from state import keys, packing
 from state.folder import DETAILS, MANIFEST, Details, Manifest
 from state.live import LiveDay, Stamps

@@ -9,8 +9,8 @@ import numpy as np
 from settlement.events import limits
 from settlement.events.base import Fact
 from settlement.events.resources import Resource
-from settlement.facts import FactSet
-from settlement.scans import WHO, ScanTable
+from settlement.facts.merging import FactSet
+from settlement.facts.scan_table import WHO, ScanTable
 from state import keys
 from state.keys import MARKET
 from state.logs import Logs

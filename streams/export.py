@@ -11,8 +11,8 @@ import orjson
 
 from settlement.errors import Refused
 from settlement.invoices.records import Invoices, invoices_document
-from settlement.results import IntervalRow
-from settlement.statement import Intervals, Statement, interval_documents, line_documents
+from settlement.model.results import IntervalRow
+from settlement.model.statement import Intervals, Statement, interval_documents, line_documents
 from streams.spreadsheet import Kind, write_csv, write_xlsx
 
 Columns = Mapping[str, Kind]

@@ -8,12 +8,12 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 from msgspec import Struct
 
-from settlement import statement as documents
 from settlement.clock import stamp
-from settlement.differences import moved
 from settlement.events.codec import Refusal
-from settlement.results import IntervalRow, PartyDay
-from settlement.statement import Statement
+from settlement.model import statement as documents
+from settlement.model.results import IntervalRow, PartyDay
+from settlement.model.statement import Statement
+from settlement.statements.line_changes import moved
 from streams import topics
 from tariff.exact import money
 from tariff.revisions import FIRST

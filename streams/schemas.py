@@ -7,10 +7,10 @@ from typing import Any, Union, get_args, get_origin
 
 import msgspec
 
-from settlement.alerts import Alert
+from settlement.analysis.alerts import Alert
 from settlement.errors import NotFound
 from settlement.events import EVENT_TYPES, FACT_TYPES, limits
-from settlement.events.telemetry import Names
+from settlement.events.scans import Names
 from settlement.events.values import Hour, Instant
 from streams import outputs, topics
 from tariff.exact import Number

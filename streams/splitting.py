@@ -7,11 +7,11 @@ from time import time
 import msgspec
 from msgspec import Raw
 
-from settlement.batch import Batch
 from settlement.clock import stamp
 from settlement.events import limits
 from settlement.events.codec import decode
-from settlement.events.telemetry import Scans, ScanSeries
+from settlement.events.scans import Scans, ScanSeries
+from settlement.facts.batch import Batch
 from tariff.performance import SCAN_S
 
 _PARALLEL = ("resources", "mw", "rtd_mw", "agc_mw")

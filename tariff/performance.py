@@ -1,4 +1,4 @@
-"""Performance tracking (Manual, App. G). The sums over scans are in settlement.telemetry."""
+"""Performance tracking (Manual, App. G). The sums over scans are in settlement.intervals.scan_sums."""
 
 from tariff.exact import MW, ONE, ZERO, Number
 from tariff.parameters import Parameters

@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from settlement.billing.balance import unbalanced
-from settlement.day import settle_party_day
-from settlement.engine import assemble, by_party, settle_hours
-from settlement.statement import line_order
-from settlement.trace import Trace
+from settlement.billing.recovery.balance import unbalanced
+from settlement.engine.day import settle_party_day
+from settlement.model.statement import line_order
+from settlement.model.trace import Trace
+from settlement.statements.assembly import assemble, by_party, settle_hours
 from tariff.exact import cents, money
 from tariff.parameters import Rulebook
 from tests.market import at, book_of

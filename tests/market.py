@@ -8,10 +8,10 @@ import json
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from settlement.batch import Batch
 from settlement.clock import stamp
-from settlement.engine import settle_days
-from settlement.facts import Book
+from settlement.facts.batch import Batch
+from settlement.facts.merging import Book
+from settlement.statements.assembly import settle_days
 from tariff.exact import money
 from tariff.parameters import Rulebook
 

@@ -7,10 +7,10 @@ from datetime import date, datetime
 import pytest
 
 from agents.alerts import Alerts
-from settlement.alerts import party_alerts
-from settlement.batch import Batch
-from settlement.reworked import book_day
-from settlement.view import party_days
+from settlement.analysis.alerts import party_alerts
+from settlement.facts.batch import Batch
+from settlement.statements.in_memory import book_day
+from settlement.statements.view import party_days
 from state.attention import Attention
 from state.board import Board
 from state.intake import Intake

@@ -6,10 +6,10 @@ from time import time
 
 import pytest
 
-from settlement import coverage
-from settlement.batch import Batch
 from settlement.clock import hours_of
-from settlement.reworked import book_day
+from settlement.facts.batch import Batch
+from settlement.statements import coverage
+from settlement.statements.in_memory import book_day
 from state.arrivals import Arrivals
 from state.board import Board
 from state.intake import Intake

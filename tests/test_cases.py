@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from settlement.engine import settle_days
-from settlement.statement import document
+from settlement.model.statement import document
+from settlement.statements.assembly import settle_days
 from streams.files.loading import Reading, load
 from tariff.parameters import Rulebook
 from tests.market import CASES

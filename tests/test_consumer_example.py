@@ -8,8 +8,8 @@ from datetime import date
 import pytest
 
 from examples.statement_consumer import SCHEMA, apply
-from settlement.results import Line, Quality
-from settlement.statement import Statement
+from settlement.model.results import Line, Quality
+from settlement.model.statement import Statement
 from streams.outputs import statement_outputs
 
 

@@ -10,7 +10,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from makewhole.stack.children import stop
-from settlement.charges import UPLIFT
+from settlement.model.charges import UPLIFT
 from simulator.market import Scenario, simulate
 from tests.deployed import ALERTS, DASHBOARD, HAS_PROMETHEUS, ROOT, SERVICES, WORKDIR, Rehearsal, needs_prometheus
 from tests.stack import eventually, fetch, web

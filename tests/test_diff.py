@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from settlement.diff import diff, diff_document
-from settlement.reworked import book_day
+from settlement.analysis.diff import diff, diff_document
+from settlement.statements.in_memory import book_day
 from tariff.parameters import Rulebook
 from tests.market import UNIT, at, bid, book_of, held_down, prices, run, schedule, whole_day
 

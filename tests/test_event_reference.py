@@ -8,11 +8,11 @@ from typing import get_args
 import pytest
 from msgspec import inspect
 
-from settlement.charges import CHARGES
 from settlement.events import EVENT_TYPES, FACT_TYPES
 from settlement.events.codec import decode
 from settlement.events.resources import Flag, Market, Meter, Product, Trait
-from settlement.facts import FactSet
+from settlement.facts.merging import FactSet
+from settlement.model.charges import CHARGES
 from tests.billed import Billed
 from tests.market import book_of
 

@@ -9,14 +9,14 @@ from datetime import date, datetime
 import pytest
 from msgspec.structs import replace
 
-from settlement import explain as explaining
-from settlement.batch import Batch
-from settlement.charges import CHARGES
-from settlement.diff import diff
+from settlement.analysis import explain as explaining
+from settlement.analysis.diff import diff
+from settlement.analysis.explain import explain, explanation_document
 from settlement.errors import NotFound, Refused
-from settlement.explain import explain, explanation_document
-from settlement.facts import Book, FactSet
-from settlement.reworked import book_day
+from settlement.facts.batch import Batch
+from settlement.facts.merging import Book, FactSet
+from settlement.model.charges import CHARGES
+from settlement.statements.in_memory import book_day
 from simulator.market import Scenario, simulate
 from tariff.exact import Number, cents
 from tariff.parameters import Rulebook
@@ -89,7 +89,7 @@ def test_one_line_of_each_charge_is_explained_alone_and_from_its_own_facts(marke
 
 
 def test_a_diff_finds_the_withdrawn_fact_behind_every_line_that_it_moves(market):
-    """This holds settlement.inputs to what the rules read, for facts that the simulator sends few of."""
+    """This holds settlement.analysis.dependencies to what the rules read, for facts that the simulator sends few of."""
     for kind in ("demand_award", "import_schedule", "site_load", "resource"):
         facts = [fact for held in market.facts.sets.values() for fact in held]
         chosen = [fact for fact in facts if kind == fact.TYPE][::2]

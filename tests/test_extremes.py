@@ -16,13 +16,13 @@ from msgspec import inspect
 from agents.settler import Settler
 from makewhole.options import Format
 from makewhole.printing import print_statements
-from settlement.batch import Batch
 from settlement.clock import day_of
-from settlement.engine import settle_day
 from settlement.events import EVENT_TYPES, limits
 from settlement.events.values import Hour, Instant
-from settlement.facts import Book, FactSet
-from settlement.faults import FAULTS
+from settlement.facts.batch import Batch
+from settlement.facts.merging import Book, FactSet
+from settlement.model.faults import FAULTS
+from settlement.statements.assembly import settle_day
 from state.faults import Faults
 from state.intake import Intake
 from state.keys import MARKET

@@ -8,13 +8,14 @@ import pytest
 
 from agents import chores
 from agents.settler import Settler
-from settlement import day as daily
-from settlement import engine, hour
-from settlement.batch import Batch
+from settlement.engine import day as daily
+from settlement.engine import hour
+from settlement.engine.resource_hour import REAL_TIME_RULES
 from settlement.errors import Unavailable
-from settlement.faults import FAULTS
-from settlement.resource_hour import REAL_TIME_RULES
-from settlement.results import Quality
+from settlement.facts.batch import Batch
+from settlement.model.faults import FAULTS
+from settlement.model.results import Quality
+from settlement.statements import assembly
 from state.attention import Attention
 from state.eviction import evict
 from state.faults import Faults
@@ -57,8 +58,8 @@ def plant(monkeypatch, place, error=ZeroDivisionError):
     elif place == "day":
         monkeypatch.setattr(daily, "_gaps", failing(daily._gaps, lambda party, *_: party == "SICK"))
     else:
-        first, *rest = engine.BILLING_STEPS
-        monkeypatch.setattr(engine, "BILLING_STEPS", (failing(first, lambda draft: draft.day == ON), *rest))
+        first, *rest = assembly.BILLING_STEPS
+        monkeypatch.setattr(assembly, "BILLING_STEPS", (failing(first, lambda draft: draft.day == ON), *rest))
 
 
 @pytest.fixture

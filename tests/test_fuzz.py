@@ -11,10 +11,10 @@ from datetime import date
 
 import pytest
 
-from settlement.batch import Batch
 from settlement.errors import Refused
 from settlement.events.codec import decode, encode
-from settlement.facts import Book
+from settlement.facts.batch import Batch
+from settlement.facts.merging import Book
 from simulator.market import Scenario, simulate
 from streams.files.loading import Reading, load
 from tests.files import BIDS_HEADER, LBMP_HEADER, LOAD_HEADER, workbook

@@ -10,8 +10,8 @@ import pytest
 
 from makewhole import in_shares
 from makewhole.cores import shared_out
-from settlement.engine import settle_days
 from settlement.errors import Refused
+from settlement.statements.assembly import settle_days
 from simulator.market import Scenario, simulate
 from streams.files.loading import Reading, load
 from tariff.parameters import Rulebook

@@ -10,12 +10,12 @@ from itertools import pairwise
 import pytest
 
 from agents.settler import Settler
-from settlement.batch import Batch
 from settlement.clock import hours_of
-from settlement.engine import settle_day, settle_days
-from settlement.hour import settle_hour
-from settlement.results import Quality
-from settlement.view import party_days
+from settlement.engine.hour import settle_hour
+from settlement.facts.batch import Batch
+from settlement.model.results import Quality
+from settlement.statements.assembly import settle_day, settle_days
+from settlement.statements.view import party_days
 from simulator.market import Scenario, simulate
 from state.eviction import evict
 from state.intake import Intake, Span
@@ -166,7 +166,7 @@ def test_a_simulated_day_played_in_order_equals_its_file(store):
 
 
 def test_a_new_interval_costs_only_its_own_work(store, monkeypatch):
-    from settlement import resource_hour
+    from settlement.engine import resource_hour
 
     settler, worked, real = Settler(store), [], resource_hour._settle_interval
     last = m.run(23, minutes=[55])

@@ -9,11 +9,11 @@ from decimal import Decimal
 import pytest
 
 from settlement.clock import hours_of
+from settlement.invoices.billable_facts import Watched
 from settlement.invoices.history import History
-from settlement.invoices.sources import Watched
 from settlement.invoices.versions import Closed
-from settlement.reworked import Reworked
-from tariff.calendar import call_meter_deadline
+from settlement.statements.in_memory import Reworked
+from tariff.billing.calendar import call_meter_deadline
 from tariff.parameters import Rulebook
 from tests.billed import withdrawals
 from tests.market import book_of

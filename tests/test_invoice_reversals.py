@@ -7,7 +7,7 @@ import pytest
 
 from settlement.invoices.consolidated import invoices
 from settlement.invoices.records import Adjustment
-from tariff.calendar import add_months
+from tariff.billing.calendar import add_months
 from tests.test_invoices import JUNE, RATES, D, history, issued, items
 
 AUGUST = D("2024-08-01")

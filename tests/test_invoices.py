@@ -12,12 +12,12 @@ from settlement.invoices.consolidated import invoices
 from settlement.invoices.history import History
 from settlement.invoices.records import Adjustment, invoices_document
 from settlement.invoices.versions import Closed
-from settlement.reworked import Reworked
+from settlement.statements.in_memory import Reworked
 from streams.files.invoice_tables import read_adjustments, read_rates
 from streams.files.records import Reading
-from tariff.calendar import add_months, deadlines, due_date, invoice_date, is_business_day
+from tariff.billing.calendar import add_months, deadlines, due_date, invoice_date, is_business_day
+from tariff.billing.interest import interest
 from tariff.exact import Number, cents
-from tariff.interest import interest
 from tariff.parameters import Rulebook
 from tests.billed import withdrawals
 from tests.fleet import fleet_day, meter, real_time_price, withdrawal

@@ -8,11 +8,11 @@ from datetime import date
 
 import pytest
 
-from settlement.batch import Batch
 from settlement.events.codec import Refusal
-from settlement.results import Line, Quality
-from settlement.scans import WHO
-from settlement.statement import Statement
+from settlement.facts.batch import Batch
+from settlement.facts.scan_table import WHO
+from settlement.model.results import Line, Quality
+from settlement.model.statement import Statement
 from streams import topics
 from streams.broker import Broker
 from streams.configs import topic_configs

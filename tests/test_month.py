@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from agents.closing import CloseOptions, close_day
-from tariff.calendar import days_of
+from tariff.billing.calendar import days_of
 from tests.fleet import fleet_day, meter, real_time_price, withdrawal
 from tests.stack import Service, eventually
 

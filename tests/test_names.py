@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from settlement.explain import explain, explanation_document
-from settlement.reworked import book_day
+from settlement.analysis.explain import explain, explanation_document
+from settlement.statements.in_memory import book_day
 from tariff.parameters import Rulebook
 from tests import market as m
 

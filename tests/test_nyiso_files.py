@@ -11,7 +11,7 @@ import pytest
 from settlement.clock import HOUR, NEW_YORK, hours_of
 from settlement.events.billing import Withdrawal
 from settlement.events.prices import Lbmp
-from settlement.market import MarketHour
+from settlement.facts.market_hour import MarketHour
 from streams.files.loading import Reading, load
 from tariff.exact import Number
 from tests.files import workbook

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from settlement.billing.balance import unbalanced
+from settlement.billing.recovery.balance import unbalanced
 from tariff.exact import money
 from tests.billed import DAY, Billed, customers, split, withdrawals
 from tests.market import PTID, UNIT, at, held_down, prices, resource, settle, whole_day

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from settlement.engine import settle_days
+from settlement.statements.assembly import settle_days
 from state import keys
 from tariff.parameters import ParameterError, Rulebook
 from tariff.revisions import CURRENT, Correction

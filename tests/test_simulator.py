@@ -14,17 +14,17 @@ import pytest
 
 from makewhole.commands.settle import load_book
 from makewhole.commands.simulate import scenario_from
-from settlement.batch import Batch
-from settlement.billing.balance import unbalanced
-from settlement.charges import CHARGES, UPLIFT
+from settlement.billing.recovery.balance import unbalanced
 from settlement.clock import HOUR, hours_of, stamp
-from settlement.engine import settle_days
 from settlement.errors import Refused
 from settlement.events import FACT_TYPES
 from settlement.events.prices import AncillaryPrice, Lbmp
 from settlement.events.resources import Basepoint, Bid, Resource
-from settlement.facts import Book
-from settlement.statement import totals
+from settlement.facts.batch import Batch
+from settlement.facts.merging import Book
+from settlement.model.charges import CHARGES, UPLIFT
+from settlement.model.statement import totals
+from settlement.statements.assembly import settle_days
 from simulator.market import Scenario, simulate
 from tariff.parameters import Rulebook
 from tests.market import SHARED

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from settlement.batch import Batch
 from settlement.events import limits
+from settlement.facts.batch import Batch
 from state.intake import Intake
 from state.restore import restore
 from state.waiting import Waiting

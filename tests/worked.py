@@ -3,9 +3,9 @@
 from collections import Counter
 
 from settlement.clock import stamp
-from settlement.day import settle_party_day
-from settlement.engine import by_party, settle_days, settle_hours
-from settlement.trace import Trace
+from settlement.engine.day import settle_party_day
+from settlement.model.trace import Trace
+from settlement.statements.assembly import by_party, settle_days, settle_hours
 from tariff.exact import cents, money
 from tariff.parameters import Rulebook
 from tests.market import UNIT, at, bid, book_of, prices, resource, run, schedule

@@ -12,7 +12,7 @@ from settlement.errors import Refused
 from tariff.revisions import CURRENT
 
 if TYPE_CHECKING:
-    from settlement.statement import Statement
+    from settlement.model.statement import Statement
     from state.folder import Folder
     from state.store import Store
     from streams.broker import Broker
@@ -50,7 +50,7 @@ def verify(
 
 
 def _disagreements(folder: "Folder") -> list[str]:
-    from settlement.engine import settle_day
+    from settlement.statements.assembly import settle_day
 
     archived, again = folder.statement(), settle_day(folder, folder.day, folder.rules, folder.carries()).statement
     return _moved(archived, again, "worked again") or [
@@ -59,7 +59,7 @@ def _disagreements(folder: "Folder") -> list[str]:
 
 
 def _under_todays_rules(folder: "Folder") -> list[str]:
-    from settlement.reworked import under_revision
+    from settlement.statements.in_memory import under_revision
 
     archived, today = folder.statement(), under_revision(folder, CURRENT).statement()
     made = f"made by revision {archived.rules_revision} of the rules; today's (revision {CURRENT})"
@@ -72,7 +72,7 @@ def _under_todays_rules(folder: "Folder") -> list[str]:
 
 def _moved(archived: "Statement", other: "Statement", name: str) -> list[str]:
     from settlement.clock import stamp
-    from settlement.differences import moved
+    from settlement.statements.line_changes import moved
     from tariff.exact import money
 
     return [

@@ -37,8 +37,8 @@ def close(
     from agents.closing import Blocked, CloseOptions, close_day
     from makewhole.printing import dollars, problem_lines
     from makewhole.settings import read_settings
-    from settlement.charges import UPLIFT
     from settlement.clock import day_of
+    from settlement.model.charges import UPLIFT
 
     if received and received < day:
         raise Refused(f"--received: {received} is before the day itself")

@@ -81,7 +81,7 @@ async def _play(settings: "Settings", stack: "Stack", scenario: "Scenario", spee
 async def _show_uplift(settings: "Settings", day: date) -> None:
     from makewhole.printing import dollars
     from settlement.clock import HOUR, local
-    from settlement.statement import totals
+    from settlement.model.statement import totals
     from state.live import LiveDay
 
     store, on_screen, shown = settings.store(), sys.stderr.isatty(), 0

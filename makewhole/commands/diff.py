@@ -12,7 +12,7 @@ from settlement.errors import Refused
 
 if TYPE_CHECKING:
     from makewhole.lookup import Days, StoredDays
-    from settlement.view import DayView
+    from settlement.statements.view import DayView
 
 _SIDE = "A version number, provisional, restated or 2010."
 _COLUMNS = ("party", "charge", "hour", "before", "after", "change", "reads")
@@ -43,7 +43,7 @@ def diff(
     from makewhole.lookup import StoredDays, look_in
     from makewhole.printing import print_json
     from makewhole.workings import describe_change, print_diff
-    from settlement import diff as diffing
+    from settlement.analysis import diff as diffing
     from streams.spreadsheet import write_csv
 
     if corrections and (not files or before or after):
@@ -79,7 +79,7 @@ def _sides(days: "Days", day: date, before: str | None, after: str | None) -> tu
     """A side that is not named is the latest statement. An edition is applied to the other side's facts."""
     from msgspec.structs import replace
 
-    from settlement.reworked import Reworked
+    from settlement.statements.in_memory import Reworked
 
     editions, sides = {each.value for each in EditionName}, (before, after)
     stored = {side: _stored(days, day, side) for side in sides if side not in editions}

@@ -50,7 +50,7 @@ def explain(
     from makewhole.lookup import look_in
     from makewhole.printing import print_json
     from makewhole.workings import print_explanation
-    from settlement import explain as explaining
+    from settlement.analysis import explain as explaining
 
     start = None if hour is None else _start_of(day, hour)
     view = look_in(files, edition, parameters, redis, archive).view(day, version, provisional)

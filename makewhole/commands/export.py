@@ -42,7 +42,7 @@ def export(
     """Write a period's latest statements, its intervals or its invoices as one table."""
     from makewhole.lookup import look_in
     from streams import export as tables
-    from tariff.calendar import add_months
+    from tariff.billing.calendar import add_months
 
     first, last = _bounds(period, what is Subject.invoices)
     if output.suffix.lower() not in tables.SUFFIXES:
@@ -74,7 +74,7 @@ def _by_day(days: "Days", known: list[date], of_intervals: bool) -> Iterator[Ite
 
 
 def _bounds(period: str, months_only: bool) -> tuple[date, date]:
-    from tariff.calendar import days_of
+    from tariff.billing.calendar import days_of
 
     start, dots, end = period.partition("..")
     ends = [

@@ -91,7 +91,7 @@ def invoices_of(
     from settlement.invoices.consolidated import NoRate, invoices
     from streams.files.invoice_tables import read_adjustments, read_rates
     from streams.files.records import Reading
-    from tariff.calendar import DAY, invoice_date
+    from tariff.billing.calendar import DAY, invoice_date
 
     reading, history, today = Reading(), days.history(), day_of(int(time()))
     table = read_rates(rates, reading) if rates else {}
@@ -113,7 +113,7 @@ def invoices_of(
 
 def _warn(found: "Invoices", today: date) -> None:
     from settlement.invoices.records import UNMETERED
-    from settlement.results import Quality
+    from settlement.model.results import Quality
 
     for each in found.coverage:
         if missing := [day for day in each.missing if day < today]:

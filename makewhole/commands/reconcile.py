@@ -15,8 +15,8 @@ from makewhole.terminal import say
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
-    from settlement.reconcile import Reconciliation
-    from settlement.statement import Statement
+    from settlement.analysis.reconcile import Reconciliation
+    from settlement.model.statement import Statement
 
 DISAGREE = 3  # 1 is an error, and 2 a mistyped command
 _SHOWN = 40
@@ -60,7 +60,7 @@ def reconcile(
 
     from makewhole.lookup import look_in
     from makewhole.printing import print_json
-    from settlement import reconcile as reconciling
+    from settlement.analysis import reconcile as reconciling
     from streams.files.figures import read_figures
     from streams.files.records import Reading
     from streams.spreadsheet import write_csv
@@ -111,7 +111,7 @@ def _pairs(flag: str, given: list[str] | None, theirs_first: bool) -> dict[str, 
 def _print(found: "Reconciliation") -> None:
     from makewhole.printing import dollars, print_table
     from makewhole.workings import when
-    from tariff.calendar import deadlines
+    from tariff.billing.calendar import deadlines
 
     over = found.differences
     slight = f" Smaller differences add up to {dollars(found.tolerated)}." * bool(found.tolerated)

@@ -12,7 +12,7 @@ from makewhole.terminal import say
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
-    from settlement.statement import Statement
+    from settlement.model.statement import Statement
 
 
 class Role(StrEnum):

@@ -13,7 +13,7 @@ from makewhole.options import Edition, Files, Format, FormatOption, ParameterFil
 from makewhole.terminal import progress, say
 
 if TYPE_CHECKING:
-    from settlement.facts import Book
+    from settlement.facts.merging import Book
     from streams.files.loading import Reading
 
 
@@ -68,7 +68,7 @@ def settle(
     gc.disable()  # nothing here makes cycles, and collection would walk every fact again and again
     from makewhole.in_shares import settle_in_shares
     from makewhole.printing import print_statements
-    from settlement.engine import settle_days
+    from settlement.statements.assembly import settle_days
 
     rulebook, book = read_rulebook(edition, parameters), load_book(files, skip_bad, lbmp, dates)
     days = []

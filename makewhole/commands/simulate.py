@@ -21,7 +21,7 @@ from settlement.clock import day_of, local
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
-    from settlement.facts import Book
+    from settlement.facts.merging import Book
     from simulator.market import Moment, Scenario
 
 DEFAULT_DAY = date(2024, 7, 15)

@@ -7,7 +7,7 @@ import typer
 from makewhole.options import Archive, Format, Redis
 
 if TYPE_CHECKING:
-    from settlement.results import Problem
+    from settlement.model.results import Problem
     from state.board import Health
     from state.ledger import DayState, Ledger
 
@@ -88,9 +88,9 @@ def _days(ledger: "Ledger", health: "Health") -> list[dict[str, Any]]:
 
 def _figures(ledger: "Ledger", state: "DayState", unchecked: bool, faults: list["Problem"]) -> dict[str, Any]:
     """A day that cannot be read has none, and says why."""
-    from settlement.charges import UPLIFT
-    from settlement.faults import FAULTS, PASSING, described
-    from settlement.statement import totals
+    from settlement.model.charges import UPLIFT
+    from settlement.model.faults import FAULTS, PASSING, described
+    from settlement.model.statement import totals
     from tariff.exact import money
 
     found: dict[str, Any] = {}

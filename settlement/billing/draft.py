@@ -10,10 +10,10 @@ from settlement.billing.withdrawals import Withdrawals
 from settlement.clock import HOUR, hours_of, stamp
 from settlement.events.base import Fact
 from settlement.events.billing import MarketCost
-from settlement.facts import FactSet, Source
-from settlement.results import HourResult, Line, Party, Problem, Quality
-from settlement.statement import Pool
-from settlement.trace import Trace
+from settlement.facts.merging import FactSet, Source
+from settlement.model.results import HourResult, Line, Party, Problem, Quality
+from settlement.model.statement import Pool
+from settlement.model.trace import Trace
 from tariff.exact import Number, decimal
 from tariff.parameters import Parameters
 

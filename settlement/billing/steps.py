@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterable
 
-from settlement.billing.allocation import allocate, report_unallocated
-from settlement.billing.black_start import pay_black_start
-from settlement.billing.demand_response import pay_demand_response
 from settlement.billing.draft import Draft
-from settlement.billing.ferc_fee import charge_ferc_fee
-from settlement.billing.subzones import allocate_load
-from settlement.billing.voltage_support import pay_voltage_support
+from settlement.billing.payments.black_start import pay_black_start
+from settlement.billing.payments.demand_response import pay_demand_response
+from settlement.billing.payments.voltage_support import pay_voltage_support
+from settlement.billing.recovery.allocation import allocate, report_unallocated
+from settlement.billing.recovery.ferc_fee import charge_ferc_fee
+from settlement.billing.recovery.subzones import allocate_load
 from settlement.clock import hours_of
-from settlement.faults import PASSING, fault, require_can_be_kept
-from settlement.results import Quality
+from settlement.model.faults import PASSING, fault, require_can_be_kept
+from settlement.model.results import Quality
 
 # A payment must be on the draft before the step that recovers it, and load before anything is shared by it.
 # The yearly services come last: no pool holds them, so their problems must cast no doubt on one.

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from settlement.events.billing import MarketTotal, Withdrawal
-from settlement.facts import FactSet
-from settlement.results import Quality
+from settlement.facts.merging import FactSet
+from settlement.model.results import Quality
 from tariff.exact import ZERO, Number
 
 Place = tuple[str | None, int]  # a subzone, or None for the state; and an hour

@@ -2,7 +2,7 @@
 
 from settlement.events import billing, demand, prices, resources, services, transactions
 from settlement.events.base import Event, Fact
-from settlement.events.telemetry import Scan, Scans, ScanSeries
+from settlement.events.scans import Scan, Scans, ScanSeries
 
 FACT_TYPES: dict[str, type[Fact]] = {
     kind.TYPE: kind

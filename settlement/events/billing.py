@@ -8,8 +8,8 @@ from msgspec import field
 from settlement.clock import day_of, hours_of, stamp
 from settlement.events.base import Fact
 from settlement.events.values import Hour, Name
+from tariff.billing.recovery import HOURLY_POOLS, LOCAL_POOLS
 from tariff.exact import ZERO, Dollars, Number
-from tariff.recovery import HOURLY_POOLS, LOCAL_POOLS
 
 WithdrawalKind = Literal["load", "export", "wheel", "cts_export", "station_power"]
 LONGEST_PERIOD_DAYS = 31

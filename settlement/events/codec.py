@@ -12,7 +12,7 @@ from msgspec import inspect
 
 from settlement.events import EVENT_TYPES, FACT_TYPES, SCAN_TYPES, limits
 from settlement.events.base import Event, Fact
-from settlement.events.telemetry import Names
+from settlement.events.scans import Names
 from settlement.events.values import read_value, shown, write_value
 from tariff.exact import Number, decimal
 

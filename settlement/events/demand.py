@@ -11,7 +11,7 @@ from settlement.events.base import Fact
 from settlement.events.billing import require_midnight
 from settlement.events.resources import Steps
 from settlement.events.values import Hour, Instant, Name, Ptid
-from tariff.baseline import LOOKBACK_DAYS
+from tariff.billing.baseline import LOOKBACK_DAYS
 from tariff.exact import MW, ZERO, Dollars, Number, Price
 
 

@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from settlement.results import Quality
-from settlement.statement import Statement
+from settlement.model.results import Quality
+from settlement.model.statement import Statement
 
 Amounts = Counter[tuple[str, str]]  # cents, by customer and charge
 

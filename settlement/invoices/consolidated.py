@@ -10,10 +10,10 @@ from settlement.invoices.history import History, Unreadable
 from settlement.invoices.months import ServiceMonth
 from settlement.invoices.records import Adjustment, Coverage, Invoice, Invoices, Item, Run, Status, month_name
 from settlement.invoices.reversals import Reversals
-from settlement.statement import Statement
-from tariff.calendar import DAY, due_date, invoice_date
+from settlement.model.statement import Statement
+from tariff.billing.calendar import DAY, due_date, invoice_date
+from tariff.billing.interest import MissingRate, interest
 from tariff.exact import Number, cents
-from tariff.interest import MissingRate, interest
 
 Rates = Mapping[date, Number]  # percent a year, by the first day of the quarter
 

@@ -8,7 +8,7 @@ from settlement.clock import day_of
 from settlement.errors import Refused
 from settlement.invoices.holds import Version
 from settlement.invoices.versions import Closed, DamagedVersion, Dated, Undated
-from tariff.calendar import DAY, deadlines, invoice_date, next_invoice
+from tariff.billing.calendar import DAY, deadlines, invoice_date, next_invoice
 from tariff.revisions import Correction
 
 

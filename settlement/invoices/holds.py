@@ -5,22 +5,22 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-from settlement.billing.periods import withdrawal_hours
+from settlement.billing.recovery.billing_periods import withdrawal_hours
 from settlement.clock import hours_of
-from settlement.engine import assemble
 from settlement.errors import Refused
 from settlement.events.base import Scope
-from settlement.facts import Source
-from settlement.faults import FAULTS
+from settlement.facts.merging import Source
 from settlement.invoices.amounts import Billable, Reason, billable
+from settlement.invoices.billable_facts import Awaiting, Reverted, Timely, Watched
 from settlement.invoices.records import UNMETERED
 from settlement.invoices.reductions import may_pay_calls, unmetered_hours, with_calls_of, with_timely_readings
-from settlement.invoices.sources import Awaiting, Reverted, Timely, Watched
 from settlement.invoices.versions import Dated
-from settlement.reworked import Reworked
-from settlement.statement import Statement
-from settlement.view import DayView
-from tariff.calendar import CALL_METER_DAYS, call_meter_deadline, deadlines
+from settlement.model.faults import FAULTS
+from settlement.model.statement import Statement
+from settlement.statements.assembly import assemble
+from settlement.statements.in_memory import Reworked
+from settlement.statements.view import DayView
+from tariff.billing.calendar import CALL_METER_DAYS, call_meter_deadline, deadlines
 
 
 class Terms(NamedTuple):

@@ -11,9 +11,9 @@ from settlement.invoices.history import DayHistory, History, Unreadable
 from settlement.invoices.holds import Terms
 from settlement.invoices.records import Coverage, Held, Run
 from settlement.invoices.versions import Dated
-from settlement.results import Quality
-from settlement.statement import Statement
-from tariff.calendar import DAY, add_months, deadlines, invoice_date, next_invoice, true_up_months
+from settlement.model.results import Quality
+from settlement.model.statement import Statement
+from tariff.billing.calendar import DAY, add_months, deadlines, invoice_date, next_invoice, true_up_months
 from tariff.revisions import Correction
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
-from settlement.results import Quality
-from tariff.calendar import days_of, deadlines, due_date
+from settlement.model.results import Quality
+from tariff.billing.calendar import days_of, deadlines, due_date
 from tariff.exact import money
 
 Run = Literal["initial", "true_up", "close_out", "ordered"]

@@ -4,10 +4,10 @@ from datetime import date
 
 from settlement.clock import HOUR, hours_of
 from settlement.events.demand import DemandAward, DemandCall, DemandReduction, Enrollment, SiteLoad
-from settlement.facts import Book, Source
+from settlement.facts.merging import Book, Source
 from settlement.invoices.amounts import Amounts
-from settlement.invoices.sources import Completed, Reverted, Timely, Watched
-from tariff.calendar import DAY
+from settlement.invoices.billable_facts import Completed, Reverted, Timely, Watched
+from tariff.billing.calendar import DAY
 
 _METER_DATA = (DemandReduction.TYPE, SiteLoad.TYPE)
 # The payments for calls, and the charges that recover them. Their pools hold nothing else (OATT 6.1.9, 6.1.12.3, 4).

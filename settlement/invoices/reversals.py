@@ -7,7 +7,7 @@ from settlement.errors import Refused
 from settlement.invoices.history import History
 from settlement.invoices.months import Bill, ServiceMonth, scheduled_runs
 from settlement.invoices.records import Adjustment, Run, month_name
-from tariff.calendar import add_months
+from tariff.billing.calendar import add_months
 from tariff.revisions import Correction
 
 

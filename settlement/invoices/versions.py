@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date
 from typing import NamedTuple
 
-from settlement.view import DayView
+from settlement.statements.view import DayView
 
 
 class Closed(NamedTuple):

@@ -1,1 +1,1 @@
-"""The tariff's rules applied to facts: who is eligible, which inputs go into which formula, and the working."""
+"""Intervals become dollars: each charge's eligibility, formula and floor, in the tariff's order."""

@@ -1,9 +1,9 @@
 """Regulation, reserves, under-generation and voltage support's lost opportunity cost (Manual 5, App. I)."""
 
 from settlement.events.resources import QuickStart
-from settlement.interval import Interval
-from settlement.terms import FLEXIBLE, Terms
-from settlement.trace import Trace
+from settlement.intervals.interval import Interval
+from settlement.intervals.terms import FLEXIBLE, Terms
+from settlement.model.trace import Trace
 from tariff import ancillary, merit
 from tariff.ancillary import CLEARS_AT
 from tariff.bids import bid_cost

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from settlement.events.resources import Bid
-from settlement.terms import Terms
+from settlement.intervals.terms import Terms
 from tariff.exact import decimal
 
 _MOST_STEPS = 11

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from settlement.events.resources import AbortedStart, Basepoint
-from settlement.interval import MAX_GEN_IN_ZONE, SUPPLEMENTAL, Interval, is_authorized
-from settlement.market import missing_lbmp
-from settlement.terms import Terms, needed
-from settlement.trace import Trace
+from settlement.facts.market_hour import missing_lbmp
+from settlement.intervals.interval import MAX_GEN_IN_ZONE, SUPPLEMENTAL, Interval, is_authorized
+from settlement.intervals.terms import Terms, needed
+from settlement.model.trace import Trace
 from tariff import bpcg, merit
 from tariff.ancillary import CLEARS_AT, SYNCHRONIZED, net_service_revenue
 from tariff.bids import economic_operating_point

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from settlement.clock import HOUR, clock_time
 from settlement.events.resources import Basepoint, Bid, Product, Schedule
-from settlement.facts import FactSet
-from settlement.interval import Interval
-from settlement.market import Missing
-from settlement.terms import FLEXIBLE, Terms, mitigated
-from settlement.trace import Trace
+from settlement.facts.market_hour import Missing
+from settlement.facts.merging import FactSet
+from settlement.intervals.interval import Interval
+from settlement.intervals.terms import FLEXIBLE, Terms, mitigated
+from settlement.model.trace import Trace
 from tariff import damap, merit
 from tariff.ancillary import CLEARS_AT
 from tariff.bids import bid_cost

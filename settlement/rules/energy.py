@@ -1,11 +1,11 @@
 """Day-ahead and balancing energy (Manual 4.1, App. B)."""
 
-from settlement.charges import part_names
 from settlement.events.prices import Lbmp
-from settlement.interval import PICKUP_IN_ZONE, Interval
-from settlement.market import missing_lbmp
-from settlement.terms import Terms
-from settlement.trace import Trace
+from settlement.facts.market_hour import missing_lbmp
+from settlement.intervals.interval import PICKUP_IN_ZONE, Interval
+from settlement.intervals.terms import Terms
+from settlement.model.charges import part_names
+from settlement.model.trace import Trace
 from tariff import energy, merit
 from tariff.exact import MW, ZERO, Dollars
 

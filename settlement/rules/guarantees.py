@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from settlement.clock import HOUR, clock_time
-from settlement.results import HourResult
-from settlement.trace import Trace
+from settlement.model.results import HourResult
+from settlement.model.trace import Trace
 from tariff.exact import ONE, ZERO, Dollars, Number
 
 Hours = Mapping[int, HourResult]  # in order

@@ -6,11 +6,11 @@ from functools import partial
 from settlement.clock import HOUR
 from settlement.events.prices import Lbmp
 from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
-from settlement.market import MARKET_NAMES, MarketHour, Missing, missing_lbmp
-from settlement.results import NO_TAILS, Carry, Quality
+from settlement.facts.market_hour import MARKET_NAMES, MarketHour, Missing, missing_lbmp
+from settlement.model.results import NO_TAILS, Carry, Quality
+from settlement.model.trace import Trace
 from settlement.rules.energy import SECTION, components
-from settlement.tally import Tally
-from settlement.trace import Trace
+from settlement.rules.tally import Tally
 from tariff import imports
 from tariff.bpcg import import_shortfall
 from tariff.damap import cite

@@ -7,13 +7,13 @@ from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 
-from settlement.charges import CHARGES
+from settlement.analysis.reconcile import LineKey
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.codec import unknown
 from settlement.events.values import NAME_PATTERN, shown
-from settlement.reconcile import LineKey
+from settlement.model.charges import CHARGES
 from streams.files.cells import BadCell
 from streams.files.records import Reading
 from streams.files.tables import Table, plain, read_table

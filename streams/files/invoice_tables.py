@@ -13,8 +13,8 @@ from streams.files.cells import BadCell
 from streams.files.figures import exact, read_name
 from streams.files.records import Reading
 from streams.files.tables import Table, read_table
+from tariff.billing.interest import quarter_of
 from tariff.exact import Number, cents
-from tariff.interest import quarter_of
 
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[- ]?(\d{4})", re.IGNORECASE | re.ASCII)
 _MONTH = re.compile(r"(\d{4})-(0[1-9]|1[0-2])", re.ASCII)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import msgspec
 
-from settlement.batch import Batch
 from settlement.errors import Refused
-from settlement.facts import Book
+from settlement.facts.batch import Batch
+from settlement.facts.merging import Book
 from streams.files.formats import read_files
 from streams.files.records import Reading, Record
 

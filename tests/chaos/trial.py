@@ -13,11 +13,11 @@ from time import monotonic, sleep
 
 from agents.barrier import Barrier
 from makewhole.stack.children import Child
-from settlement.batch import Batch
-from settlement.engine import assemble, settle_hours
 from settlement.errors import Unavailable
-from settlement.facts import Book
-from settlement.statement import line_documents
+from settlement.facts.batch import Batch
+from settlement.facts.merging import Book
+from settlement.model.statement import line_documents
+from settlement.statements.assembly import assemble, settle_hours
 from simulator.market import Scenario, simulate
 from state.archive import Archive
 from state.board import Board

@@ -6,7 +6,7 @@ import pytest
 
 from agents.settler import Settler
 from console import watch as watching
-from settlement.statement import totals
+from settlement.model.statement import totals
 from state.ledger import Ledger
 from state.restore import restore
 from state.snapshot import Snapshot

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from makewhole.stack.children import accepts, free_port, stop
 from makewhole.stack.servers import start_tansu
-from settlement.batch import Batch
+from settlement.facts.batch import Batch
 from state.intake import Intake
 from state.live import Stamps
 from tests import market as m

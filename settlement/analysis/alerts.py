@@ -1,0 +1,108 @@
+"""What needs an operator's attention, and how a party's problems become alerts."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from hashlib import sha256
+from itertools import groupby
+from typing import Literal, get_args
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from settlement.clock import HOUR, stamp
+from settlement.model.faults import FAULTS
+from settlement.model.results import Party, PartyDay, Problem, Quality, coalesced
+from tariff.exact import money
+
+# The most urgent first.
+Kind = Literal[
+    "stalled_feed",
+    "fault",
+    "dead_letters",
+    "conflict",
+    "missing_price",
+    "silent_telemetry",
+    "missing_input",
+    "lagging",
+    "poor_regulation",
+    "forfeited",
+]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+OVERDUE_S = 300  # of the feed's own time: an interval's price and scans may trail its base point
+_KIND_OF: dict[str, Kind] = {name: name for name in KINDS} | {
+    "unreadable": "fault",
+    "no_scans": "silent_telemetry",
+    "unfinished": "silent_telemetry",
+}
+_PASSING = ("lagging", "poor_regulation", "silent_telemetry")  # the others stand until the facts are corrected
+
+
+class Alert(Struct, kw_only=True, frozen=True, tag="alert"):
+    """One condition, with all its episodes on a day. Keep the last record of each `id`."""
+
+    schema: int = 1
+    id: str
+    kind: Kind
+    status: Literal["raised", "cleared"] = "raised"
+    message: str
+    day: date | None = None  # None where it is the service's
+    party: str | None = None
+    start: str | None = None  # of the first episode
+    end: str | None = None  # of the last
+    episodes: int = 1
+    seconds: int = 0  # of all the episodes together
+    forgone: str | None = None  # dollars of uplift
+
+
+def overdue(problems: Iterable[Problem], now: int) -> Iterator[Problem]:
+    """The blockers that the feed has gone on without. `now` is its own time, as far as it has been settled."""
+    for problem in problems:
+        if problem.kind == "unfinished":
+            if problem.start <= now - 2 * OVERDUE_S:
+                yield replace(problem, message="its intervals have stopped", end=min(problem.end, now))
+        elif problem.blocks_close:
+            allowed = 2 * HOUR if problem.kind == "missing_reduction" else OVERDUE_S  # it is verified after its hour
+            if problem.kind in ("conflict", *FAULTS) or problem.start <= now - allowed:
+                yield problem
+
+
+def party_alerts(day: date, party: str, found: PartyDay, now: int) -> Iterator[Alert]:
+    """`party` is empty for the market's own problems."""
+    late = [problem for problem in overdue(found.problems, now) if problem.kind not in FAULTS]
+    return _alerts(day, party, found, [*found.alerts, *late])
+
+
+def fault_alerts(day: date, faults: Iterable[Problem]) -> Iterator[Alert]:
+    """They are raised at once, on any day: no more input is needed to know."""
+    for party, own in groupby(coalesced(faults), lambda problem: problem.party):
+        yield from _alerts(day, party, PartyDay(Party("market"), Quality.INCOMPLETE, None), own)
+
+
+def _alerts(day: date, party: str, found: PartyDay, problems: Iterable[Problem]) -> Iterator[Alert]:
+    episodes: dict[tuple[Kind, str], list[Problem]] = {}
+    for problem in problems:
+        kind = _KIND_OF.get(problem.kind, "missing_input")
+        if kind == "silent_telemetry" and found.who.kind == "import":  # it has no telemetry
+            kind = "missing_input"
+        episodes.setdefault((kind, problem.message), []).append(problem)
+    for (kind, message), own in episodes.items():
+        end, forgone = max(each.end for each in own), sum(each.cents for each in own)
+        # The latest interval may have no scans yet, so it does not show that the one before was the last.
+        passed = end + OVERDUE_S < (found.through or 0)
+        yield Alert(
+            id=f"{day}/{kind}/{party}/{sha256(message.encode()).hexdigest()[:8]}",
+            kind=kind,
+            status="cleared" if passed and kind in _PASSING else "raised",
+            message=message,
+            day=day,
+            party=party or None,
+            start=stamp(min(each.start for each in own)),
+            end=stamp(end),
+            episodes=len(own),
+            seconds=sum(each.end - each.start for each in own),
+            forgone=money(forgone) if forgone else None,
+        )
+
+
+def by_urgency(alert: Alert) -> tuple[bool, int, float, str]:
+    return alert.status != "raised", KINDS.index(alert.kind), -float(alert.forgone or alert.seconds), alert.id

@@ -1,0 +1,1 @@
+"""Payments that no single hour decides: demand response, voltage support and black start."""

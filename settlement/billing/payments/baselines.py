@@ -1,0 +1,122 @@
+"""A resource's demand reduction: verified by its meter data provider, or worked from its baseline (Manual, App. D)."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta
+
+from settlement.billing.draft import Draft
+from settlement.clock import HOUR, NEW_YORK, day_of, hours_of, local
+from settlement.events.base import Fact
+from settlement.events.demand import DemandAward, DemandCall, DemandReduction, Enrollment, SiteLoad
+from settlement.facts.market_hour import Missing
+from settlement.model.results import Quality
+from tariff.billing import baseline
+from tariff.billing.calendar import DAY
+from tariff.exact import ZERO, Number
+
+
+class Site:
+    """One site's readings, fetched a day at a time going back, and only as far as they are asked for."""
+
+    def __init__(self, draft: Draft, resource: str, name: str) -> None:
+        self.draft, self.resource, self.name = draft, resource, name
+        self.facts: list[Fact] = []
+        self._readings: dict[int, Number | None] = {}
+        self._event_days: set[date] = set()
+        self._reached = draft.day + DAY
+
+    def __contains__(self, day: object) -> bool:
+        """Whether the resource was scheduled or called that day."""
+        assert isinstance(day, date)
+        self._reach(day)
+        return day in self._event_days
+
+    def reading(self, hour: int) -> Number | None:
+        self._reach(local(hour).date())
+        return self._readings.get(hour)
+
+    def usage(self, day: date, clock_hours: Sequence[int]) -> list[Number] | None:
+        midnight = datetime.combine(day, time(), NEW_YORK)
+        found = [self.reading(int((midnight + timedelta(hours=hour)).timestamp())) for hour in clock_hours]
+        return None if None in found else [each for each in found if each is not None]
+
+    def baseline(self, hours: Sequence[int], adjusted: bool) -> list[Number]:
+        """An event belongs to the day on which it begins, so its clock hours run on past 23."""
+        day = day_of(hours[0])
+        clock = [local(hour).hour + 24 * (day_of(hour) - day).days for hour in hours]
+        if day.weekday() >= 5:
+            basis = baseline.weekend_basis(day, clock, self.usage)
+        else:
+            basis = baseline.weekday_basis(day, clock, self.usage, self._peak(day), self)
+        factor = baseline.weather_factor(day, clock[0], basis, self.usage) if adjusted else 1
+        return [mwh * factor for mwh in baseline.average_day(basis, clock, self.usage)]
+
+    def _peak(self, day: date) -> Number:
+        first = day - baseline.SEED_DAYS * DAY
+        self._reach(first)
+        hours = range(hours_of(first).start, hours_of(day).start, HOUR)
+        return max((mwh for hour in hours if (mwh := self._readings.get(hour)) is not None), default=ZERO)
+
+    def _reach(self, day: date) -> None:
+        while self._reached > day:
+            self._reached -= DAY
+            self._read(self._reached)
+
+    def _read(self, day: date) -> None:
+        start = hours_of(day).start
+        facts = self.draft.billing(start)
+        award, call = facts.get(DemandAward, self.resource, start), facts.get(DemandCall, self.resource, start)
+        if (award and any(each.mw for each in award.hours)) or (call and not call.test):
+            self._event_days.add(day)
+        if load := facts.get(SiteLoad, self.name, start):
+            self._event_days |= load.event_days
+            self._readings |= {start + n * HOUR: mwh for n, mwh in enumerate(load.mwh) if mwh is not None}
+            for back, mwh in enumerate(reversed(load.history), 1):
+                if mwh is not None:
+                    self._readings.setdefault(start - back * HOUR, mwh)
+        self.facts += [fact for fact in (award, call, load) if fact]
+
+
+class Reductions:
+    """What one resource achieved over one event, which is a run of hours."""
+
+    def __init__(self, draft: Draft, enrollment: Enrollment, program: str, hours: Sequence[int]) -> None:
+        self.draft, self.name, self.hours = draft, enrollment.resource, hours
+        self._subject = f"{self.name} {program}"
+        self._sites = {Site(draft, self.name, site): method for site, method in sorted(enrollment.sites.items())}
+        self._baselines: list[Number] | Missing | None = None
+
+    def of(self, hour: int) -> tuple[Number, Quality] | None:
+        """Never below zero. None if no meter data has come; Missing if it has, but does not suffice."""
+        draft = self.draft
+        if verified := draft.billing(hour).get(DemandReduction, self.name, hour):
+            mwh, quality = verified.mwh, draft.quality_of(verified)
+        else:
+            used = {site.name: site.reading(hour) for site in self._sites}
+            if all(each is None for each in used.values()):
+                return None
+            for site in (site for site, each in used.items() if each is None):
+                raise Missing("missing_reduction", f"site {site} has no reading, though others have")
+            expected = self._composite()[self.hours.index(hour)]
+            draft.determine("baseline_mwh", self._subject, hour, expected)
+            mwh = expected - sum((each for each in used.values() if each), ZERO)
+            quality = draft.quality_of(*(fact for site in self._sites for fact in site.facts))
+            if quality:
+                draft.problem(self.name, "conflict", "its baseline rests on events that are in conflict", hour)
+        draft.determine("demand_reduction_mwh", self._subject, hour, max(mwh, ZERO))
+        return max(mwh, ZERO), quality
+
+    def _composite(self) -> list[Number]:
+        """The sum of the sites' own, non-coincident, baselines."""
+        if self._baselines is None:
+            rows = []
+            for site, method in self._sites.items():
+                try:
+                    rows.append(site.baseline(self.hours, method == "weather_adjusted"))
+                except baseline.ShortHistory as short:
+                    self._baselines = Missing("missing_history", f"site {site.name} has no baseline: {short}")
+                    break
+            else:
+                self._baselines = [sum(column, ZERO) for column in zip(*rows, strict=True)]
+        if isinstance(self._baselines, Missing):
+            raise self._baselines
+        return self._baselines

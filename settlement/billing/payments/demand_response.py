@@ -1,0 +1,208 @@
+"""Demand response: day-ahead reductions, emergency calls, and their guarantees (Manual 4.2, 4.5; Att. C 8, 9)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from itertools import groupby
+
+from settlement.billing.draft import Draft
+from settlement.billing.payments.baselines import Reductions
+from settlement.billing.step_tally import Ledger
+from settlement.clock import HOUR, clock_time, hour_of, hours_of
+from settlement.events.demand import AwardedHour, DemandAward, DemandCall, Enrollment
+from settlement.facts.market_hour import MarketHour, Missing, missing_lbmp
+from settlement.model.results import Party, Quality
+from tariff.billing import demand_response as formulas
+from tariff.billing.calendar import DAY
+from tariff.exact import MW, ZERO, Number, Price
+from tariff.revisions import Correction
+
+_APP_B, _SCR = "Manual App. B", "MST Sheet 140A"
+
+
+def pay_demand_response(draft: Draft) -> None:
+    start, ledger = hours_of(draft.day).start, Ledger(draft)
+    enrolled = {each.resource: each for each in draft.standing.of(Enrollment) if each.first_day <= draft.day}
+    awards = {each.resource: each for each in draft.billing(start).of(DemandAward)}
+    calls = draft.billing(start).of(DemandCall)
+    if enrolled:  # yesterday's call may be paid past midnight
+        yesterday = draft.billing(hours_of(draft.day - DAY).start).of(DemandCall)
+        calls += [call for call in yesterday if _paid_hours(call)[-1] >= start]
+    markets = cache(partial(MarketHour, draft.source))
+    for name in sorted(awards.keys() | {call.resource for call in calls}):
+        if name not in enrolled:
+            draft.problem(name, "unregistered", "its demand response waits for an enrollment event")
+            draft.unsettled_demand += [(kind, "", start) for kind in (DemandAward.TYPE, DemandCall.TYPE)]
+        elif _joins(draft, enrolled[name]):
+            provider = Provider(ledger, enrolled[name], awards.get(name), markets)
+            provider.settle_award()
+            provider.settle_calls([call for call in calls if call.resource == name])
+    ledger.post()
+
+
+def _joins(draft: Draft, enrollment: Enrollment) -> bool:
+    """A demand side resource may be enrolled under its own name, if that changes neither its payee nor its place."""
+    who = Party("demand_response", enrollment.provider, enrollment.zone, enrollment.subzone)
+    known = draft.parties.setdefault(enrollment.resource, who)
+    if (known.supplier, known.subzone) == (who.supplier, who.subzone):
+        return True
+    draft.problem(enrollment.resource, "conflict", "its enrollment and its other events differ in supplier or subzone")
+    return False
+
+
+def _paid_hours(call: DemandCall) -> range:
+    first = hour_of(call.start)
+    asked = len(range(first, call.end, HOUR))
+    return range(first, first + formulas.paid_hours(asked, call.program, call.late, call.test) * HOUR, HOUR)
+
+
+def _runs(hours: Sequence[AwardedHour]) -> Iterator[list[AwardedHour]]:
+    for _, run in groupby(enumerate(hours), lambda item: item[1].hour - item[0] * HOUR):
+        yield [each for _, each in run]
+
+
+class Provider:
+    """One enrolled resource's day."""
+
+    def __init__(
+        self, ledger: Ledger, enrollment: Enrollment, award: DemandAward | None, markets: Callable[[int], MarketHour]
+    ) -> None:
+        self.ledger, self.draft, self.markets = ledger, ledger.draft, markets
+        self.enrollment, self.name, self.award = enrollment, enrollment.resource, award
+        self.quality = self.draft.quality_of(enrollment, *([award] if award else []))
+        self.scheduled = [each for each in award.hours if each.mw] if award else []
+
+    def settle_award(self) -> None:
+        delivered: list[tuple[AwardedHour, MW, Price, Quality]] = []
+        for run in _runs(self.scheduled):
+            reductions = Reductions(self.draft, self.enrollment, "day_ahead", [int(each.hour) for each in run])
+            for each in run:
+                try:
+                    self._settle_hour(each, reductions, delivered)
+                except Missing as missing:
+                    self._lacks(DemandAward.TYPE, "demand_incentive", each.hour, missing)
+                    self.ledger.doubt(self.enrollment.lse, "demand_imbalance_lse", each.hour)
+        if self.award and delivered and len(delivered) == len(self.scheduled):
+            self._guarantee_award(self.award, delivered)
+
+    def _settle_hour(
+        self, scheduled: AwardedHour, reductions: Reductions, delivered: list[tuple[AwardedHour, MW, Price, Quality]]
+    ) -> None:
+        hour, mw, lse = int(scheduled.hour), scheduled.mw, self.enrollment.lse
+        try:
+            da, quality = self._lbmp("da", self.enrollment.ptid, hour)
+        except Missing:
+            self.ledger.doubt(lse, "demand_energy", hour)
+            raise
+        account = self.ledger.account(lse, "demand_energy", hour, quality)
+        account.add(_APP_B, f"the reduction scheduled for {self.name}", "mw * lbmp", mw * da, mw=mw, lbmp=da)
+
+        found = reductions.of(hour)
+        reduced, measured = found or (mw, Quality.ESTIMATED)
+        quality, text = max(quality, measured), "the reduction" if found else "no meter data yet, so as scheduled"
+        account = self.ledger.account(self.name, "demand_incentive", hour, quality)
+        actual = min(reduced, mw)
+        account.add(_APP_B, text, "min(reduced, mw) * lbmp", actual * da, reduced=reduced, mw=mw, lbmp=da)
+        delivered.append((scheduled, actual, da, quality))
+        if actual < mw:
+            self._imbalance(hour, mw - actual, da, quality)
+
+    def _imbalance(self, hour: int, short: MW, da: Price, quality: Quality) -> None:
+        rt, priced = self._lbmp("rt", self.enrollment.ptid, hour)
+        account = self.ledger.account(self.name, "demand_imbalance", hour, max(quality, priced))
+        text = "the shortfall, at the higher LBMP"
+        account.add(_APP_B, text, "-short * max(da, rt)", -short * max(da, rt), short=short, da=da, rt=rt)
+        if self.enrollment.lse != self.enrollment.provider:
+            account.add(_APP_B, "less what its LSE pays", "short * da", short * da, short=short, da=da)
+            account = self.ledger.account(self.enrollment.lse, "demand_imbalance_lse", hour, quality)
+            account.add(_APP_B, f"the shortfall of {self.name}", "-short * da", -short * da, short=short, da=da)
+
+    def _guarantee_award(self, award: DemandAward, hours: Sequence[tuple[AwardedHour, MW, Price, Quality]]) -> None:
+        account = self.ledger.account(self.name, "bpcg_demand_reduction", None, max(each[3] for each in hours))
+        for bid, actual, lbmp, _ in hours:
+            minimum, incremental = formulas.curtailment_costs(bid.min_mw, bid.min_price, bid.steps, bid.mw, actual)
+            account.add(
+                "Att. C 8.2",
+                f"bid cost less revenue in the hour from {clock_time(bid.hour)}",
+                "minimum + incremental - lbmp * mwh",
+                minimum + incremental - lbmp * actual,
+                minimum=minimum,
+                incremental=incremental,
+                lbmp=lbmp,
+                mwh=actual,
+            )
+        done, due = sum((each[1] for each in hours), ZERO), sum((each[0].mw for each in hours), ZERO)
+        cost, text = award.initiation_cost, "the initiation cost, for the share delivered"
+        account.add("Att. C 8.2", text, "cost * done / due", cost * done / due, cost=cost, done=done, due=due)
+        account.floor("Att. C 8.2")
+
+    def settle_calls(self, calls: Sequence[DemandCall]) -> None:
+        """Today's call comes first, and takes any hour that yesterday's would also pay."""
+        free, guaranteed, complete = set(hours_of(self.draft.day)), [], True
+        for call in calls:
+            hours = [hour for hour in _paid_hours(call) if hour in free]
+            free -= set(hours)
+            event = _paid_hours(call) if self.draft.rules.has(Correction.WEATHER_BEFORE_THE_CALL) else hours
+            reductions = Reductions(self.draft, self.enrollment, call.program, event)
+            for hour in hours:
+                try:
+                    paid = self._pay_call(call, hour, reductions)
+                except Missing as missing:
+                    self._lacks(DemandCall.TYPE, call.program, hour, missing)
+                    complete = False
+                else:
+                    guaranteed += [(call, hour, *paid)] * (call.program == "scr" and not call.test)
+        if complete and guaranteed:
+            self._guarantee_calls(guaranteed)
+
+    def _pay_call(self, call: DemandCall, hour: int, reductions: Reductions) -> tuple[MW, Price, Quality]:
+        if (found := reductions.of(hour)) is None:
+            raise Missing("missing_reduction", "no demand_reduction or site_load verifies its response")
+        place = (hour - hour_of(call.start)) // HOUR
+        sold = sum((each.mw for each in self.scheduled if each.hour == hour), ZERO)
+        sold += call.day_ahead_mw[place] if place < len(call.day_ahead_mw) else ZERO
+        mwh, quality = max(found[0] - sold, ZERO), max(found[1], self.quality, self.draft.quality_of(call))
+        if not mwh:
+            return ZERO, ZERO, quality
+        ptid = self.enrollment.ptid if self.enrollment.zone_ptid is None else self.enrollment.zone_ptid
+        lbmp, priced = self._lbmp("rt", ptid, hour)
+        quality = max(quality, priced)
+        account = self.ledger.account(self.name, call.program, hour, quality)
+        account.arose(_cause(call), mwh)
+        values = {"reduced": found[0], "day_ahead": sold, "lbmp": lbmp}
+        if call.program == "edrp" and place < formulas.floor_hours(len(range(hour_of(call.start), call.end, HOUR))):
+            floor, formula = self.draft.rules.edrp_floor_price, "(reduced - day_ahead) * max(floor, lbmp)"
+            text = "the reduction, at no less than the floor price"
+            account.add("Manual 4.5", text, formula, mwh * max(floor, lbmp), floor=floor, **values)
+        else:
+            section = _SCR if call.program == "scr" else "Manual 4.5"
+            account.add(
+                section, "the reduction, at the zonal LBMP", "(reduced - day_ahead) * lbmp", mwh * lbmp, **values
+            )
+        return mwh, lbmp, quality
+
+    def _guarantee_calls(self, hours: Sequence[tuple[DemandCall, int, MW, Price, Quality]]) -> None:
+        account = self.ledger.account(self.name, "bpcg_scr", None, max(each[4] for each in hours))
+        for call, hour, mwh, lbmp, _ in hours:
+            assert call.nomination is not None
+            amount = (call.nomination - lbmp) * mwh
+            text = f"the nomination less revenue in the hour from {clock_time(hour)}"
+            formula = "(nomination - lbmp) * mwh"
+            account.add("Att. C 9.2", text, formula, amount, nomination=call.nomination, lbmp=lbmp, mwh=mwh)
+            account.arose(_cause(call), amount)
+        account.floor("Att. C 9.2")
+
+    def _lbmp(self, market: str, ptid: int, hour: int) -> tuple[Number, Quality]:
+        prices = self.markets(hour)
+        if (found := prices.lbmp(market, ptid, hour, hour + HOUR)) is None:
+            raise missing_lbmp(market, ptid)
+        return found.price, Quality.INCOMPLETE if prices.disputes(ptid, "") else self.quality
+
+    def _lacks(self, kind: str, charge: str, hour: int, missing: Missing) -> None:
+        self.draft.problem(self.name, missing.kind, missing.what, hour)
+        self.draft.unsettled_demand.append((kind, self.enrollment.subzone, int(hour)))
+        account = self.ledger.account(self.name, charge, hour, Quality.COMPLETE)
+        account.remark("Manual App. D", f"unsettled: {missing.what}")
+
+
+def _cause(call: DemandCall) -> str:
+    return "local" if call.local else "reliability"

@@ -1,0 +1,1 @@
+"""Who pays: each pool of costs, shared among withdrawals to the cent."""

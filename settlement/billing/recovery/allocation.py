@@ -1,0 +1,189 @@
+"""Recovers each pool from withdrawals, to the cent (OATT 6.1.9 to 6.1.12, 6.1.14; Schedule 1 of 2010)."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from settlement.billing.draft import Draft
+from settlement.billing.recovery.billing_periods import share_period_amounts
+from settlement.billing.recovery.forecast_load import share_forecast_load
+from settlement.billing.recovery.pool_quality import Doubts
+from settlement.billing.recovery.pools import SUPPLIED, PoolKey, costs
+from settlement.billing.recovery.sharing import hold, share
+from settlement.billing.step_tally import Ledger
+from settlement.billing.withdrawals import Units
+from settlement.events.billing import MarketCost, RealTimePurchase, ResidualCost
+from settlement.model.results import Quality
+from tariff.billing.recovery import HOURLY_POOLS, RECOVERY, Recovery
+from tariff.exact import Number, cents, decimal, money
+
+_STATION_POWER = ("station_power",)
+_FORECAST_LOAD: PoolKey = ("forecast_load", None, None)
+_REMAINING_BPCG: PoolKey = ("bpcg", None, None)
+
+
+@dataclass
+class Cost:
+    cents: int = 0
+    quality: Quality = Quality.COMPLETE
+    supplied: bool = False
+
+    def section(self, section: str) -> str:
+        return section + SUPPLIED * self.supplied
+
+
+def allocate(draft: Draft) -> None:
+    """On one ledger, since financial impact charges and penalties are credited on the same line."""
+    ledger = Ledger(draft)
+    Allocation(ledger).run()
+    share_period_amounts(ledger)
+    ledger.post()
+
+
+def report_unallocated(draft: Draft) -> None:
+    """A supplier who sends no withdrawals is not asking who pays, and is not warned."""
+    if not draft.withdrawals:
+        return
+    for pool in draft.pools:
+        if pool.unallocated:
+            where = f" in {pool.subzone}" if pool.subzone else ""
+            message = f"${money(pool.unallocated)} of the {pool.name} pool{where} is unallocated ({pool.section})"
+            draft.problem("", "unallocated", message, pool.hour)
+
+
+class Allocation:
+    def __init__(self, ledger: Ledger) -> None:
+        self.draft, self.ledger, self.doubts = ledger.draft, ledger, Doubts(ledger.draft)
+        self.withdrawals = ledger.draft.withdrawals
+        self._daily: dict[tuple[Collection[str], str | None], Units] = {}
+
+    def run(self) -> None:
+        found = self._costs()
+        self._forecast_load(found)
+        by_pool: defaultdict[tuple[str, str | None], dict[int | None, Cost]] = defaultdict(dict)
+        for key in sorted(found, key=lambda key: (key[0], key[1] or "", key[2] or 0)):
+            if found[key].cents:
+                by_pool[key[:2]][key[2]] = found[key]
+        for (name, subzone), by_hour in by_pool.items():
+            recovery = RECOVERY[self.draft.rules.edition][name, subzone is not None]
+            for hour, cost in by_hour.items():
+                self._recover((name, subzone, hour), cost, recovery)
+            if recovery.station_power:
+                self._station_power(name, subzone, by_hour, recovery)
+
+    def _costs(self) -> defaultdict[PoolKey, Cost]:
+        draft = self.draft
+        found: defaultdict[PoolKey, Cost] = defaultdict(Cost)
+        for key, amount, line in costs(draft.lines, draft.parties, draft.rules.edition):
+            cost = found[key]
+            cost.cents += amount
+            cost.quality = max(cost.quality, line.quality)
+        for key, cost in found.items():
+            cost.quality = max(cost.quality, self.doubts.of(*key))
+        for given in draft.facts(MarketCost):
+            hour = int(given.hour) if given.pool in HOURLY_POOLS else None
+            found[given.pool, given.subzone, hour] = Cost(cents(given.amount), draft.quality_of(given), True)
+        for residual in draft.facts(ResidualCost):
+            found["residual", None, int(residual.hour)] = Cost(cents(residual.amount), draft.quality_of(residual), True)
+        # A pool supplied as zero is shown too, since it replaces what was paid here.
+        for key, cost in found.items():
+            if cost.supplied and not cost.cents and key[0] != "residual":
+                section = "Att. T" if key == _FORECAST_LOAD else self._section(key)
+                hold(self.ledger, key, cost.section(section), 0)
+        return found
+
+    def _section(self, key: PoolKey) -> str:
+        return RECOVERY[self.draft.rules.edition][key[0], key[1] is not None].section
+
+    def _forecast_load(self, found: defaultdict[PoolKey, Cost]) -> None:
+        """What Att. T leaves goes to the remaining BPCG; the market's figure for that, if supplied, has it already."""
+        cost = found.pop(_FORECAST_LOAD, None)
+        if not cost or not cost.cents:
+            return
+        if self.draft.partial and not cost.supplied:
+            self._hold_own(_FORECAST_LOAD, "Att. T", cost, bool(self.draft.facts(RealTimePurchase)))
+            return
+        remaining = found[_REMAINING_BPCG]
+        left, quality = share_forecast_load(self.ledger, cost.section("Att. T"), cost.cents, cost.quality)
+        if not remaining.supplied:
+            remaining.cents += left
+            remaining.quality = max(remaining.quality, quality, self.doubts.of(*_REMAINING_BPCG))
+
+    def _recover(self, key: PoolKey, cost: Cost, recovery: Recovery) -> None:
+        section, units = cost.section(recovery.section), self._units(recovery.kinds, *key[1:])
+        if self.draft.partial and not cost.supplied:
+            self._hold_own(key, section, cost, bool(units.own))
+            return
+        total = self._total(recovery.kinds, *key[1:], units) if recovery.kinds else None
+        if total is None:
+            hold(self.ledger, key, section, cost.cents, units)
+        else:
+            share(self.ledger, key, section, cost.cents, units, total, cost.quality)
+
+    def _hold_own(self, key: PoolKey, section: str, cost: Cost, owed: bool) -> None:
+        """One participant's payments are not the market's pool, so a share of them would be a wrong figure."""
+        name, subzone, hour = key
+        hold(self.ledger, key, section, cost.cents)
+        cost.cents, cost.quality = 0, Quality.INCOMPLETE
+        if owed and name != "financial_impact":  # the market's figure for that comes as a penalty
+            where = f" in {subzone}" if subzone else ""
+            self.draft.problem("", "missing_total", f"no market_cost for the {name} pool{where}", hour)
+
+    def _station_power(
+        self, name: str, subzone: str | None, by_hour: Mapping[int | None, Cost], recovery: Recovery
+    ) -> None:
+        """Station power pays the day's rate, and what it pays is credited to those who carried the pool."""
+        hours, charge = self.withdrawals.hours, f"{name}_station_power"
+        own = self.withdrawals.units(_STATION_POWER, subzone, hours)
+        # Totals for only some hours still show that there is station power to ask about.
+        if not own.own and not any(self.withdrawals.market(_STATION_POWER, subzone, (hour,)) for hour in hours):
+            return
+        units, station = self._units(recovery.kinds, subzone, None), self._units(_STATION_POWER, subzone, None)
+        total = self._total(recovery.kinds, subzone, None, units)
+        all_station = self._total(_STATION_POWER, subzone, None, station)
+        if not total or all_station is None:
+            for customer in station.own if total is None or all_station is None else ():
+                self.ledger.doubt(customer, charge, None)
+            return
+        supplied = any(each.supplied for each in by_hour.values())
+        unseen = Quality.COMPLETE if supplied else self.doubts.of(name, subzone, None)
+        quality = max(unseen, units.quality, station.quality, *(each.quality for each in by_hour.values()))
+        cost, charged = Number(sum(each.cents for each in by_hour.values()), 100), 0
+        for customer, mwh in station.own.items():
+            account, exact = self.ledger.account(customer, charge, None, quality), -cost / total * mwh
+            text = f"the day's rate {f'in {subzone}' if subzone else 'statewide'}, on station power"
+            account.add(recovery.section, text, "-cost / total * mwh", exact, cost=cost, total=total, mwh=mwh)
+            account.cut(recovery.section, "whole cents, since they are credited to others", exact, cents(exact))
+            charged += cents(exact)
+        elsewhere = cents(cost / total * (all_station - station.total))
+        if collected := charged - elsewhere:
+            section = recovery.section + SUPPLIED * bool(elsewhere)
+            what = "what station power paid"
+            share(self.ledger, (charge, subzone, None), section, collected, units, total, quality, what)
+
+    def _units(self, kinds: Collection[str], subzone: str | None, hour: int | None) -> Units:
+        if hour is not None:
+            return self.withdrawals.units(kinds, subzone, (hour,))
+        if (kinds, subzone) not in self._daily:
+            units = self.withdrawals.units(kinds, subzone, self.withdrawals.hours)
+            for empty in self.withdrawals.empty_hours() if units.own else ():
+                units = units._replace(quality=Quality.INCOMPLETE)
+                self.draft.problem("", "unallocated", "no withdrawals, so daily shares rest on the other hours", empty)
+            self._daily[kinds, subzone] = units
+        return self._daily[kinds, subzone]
+
+    def _total(self, kinds: Collection[str], subzone: str | None, hour: int | None, units: Units) -> Number | None:
+        """All customers' units, or None with a problem."""
+        if not self.draft.partial:
+            return units.total
+        hours, where = self.withdrawals.hours if hour is None else [hour], subzone or "the state"
+        total = self.withdrawals.market(kinds, subzone, hours)
+        if total is None:
+            for each in hours if units.own else ():
+                if self.withdrawals.market(kinds, subzone, (each,)) is None:
+                    self.draft.problem("", "missing_total", f"no market_total for {where}", each)
+        elif total < units.total:
+            amounts = f"{decimal(total)} MWh, is less than the {decimal(units.total)} MWh withdrawn here"
+            self.draft.problem("", "missing_total", f"the market_total for {where}, {amounts}", hour)
+            return None
+        return total

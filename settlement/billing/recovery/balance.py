@@ -1,0 +1,66 @@
+"""Checks a statement's pools against its lines, to the cent."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from settlement.billing.recovery.pools import SUPPLIED, PoolKey, costs, recovering_charge
+from settlement.clock import stamp
+from settlement.model.charges import CHARGES
+from settlement.model.statement import Statement
+from tariff.exact import money
+
+_RECOVERING = frozenset(name for name in CHARGES if name.endswith(("_charge", "_credit"))) | {"dispute_resolution"}
+
+
+def unbalanced(statement: Statement) -> list[str]:
+    """A sentence for each way in which the pools and the lines disagree."""
+    return [*_within_pools(statement), *_against_payments(statement), *_against_charges(statement)]
+
+
+def _named(name: str, subzone: str | None, hour: int | None) -> str:
+    return name + (f" in {subzone}" if subzone else "") + (f" at {stamp(hour)}" if hour else "")
+
+
+def _within_pools(statement: Statement) -> Iterator[str]:
+    for pool in statement.pools:
+        if pool.cost != (parts := pool.allocated + pool.unallocated + pool.others):
+            name = _named(pool.name, pool.subzone, pool.hour)
+            yield f"{name}: the pool is ${money(pool.cost)}, but its parts add up to ${money(parts)}"
+
+
+def _comparable(name: str, subzone: str | None, hour: int | None) -> PoolKey:
+    """Att. T leaves a residue in the remaining BPCG, and a station power line does not name its subzones."""
+    return "bpcg" if name == "forecast_load" else name, None if name.endswith("_station_power") else subzone, hour
+
+
+def _against_payments(statement: Statement) -> Iterator[str]:
+    paid: Counter[PoolKey] = Counter()
+    pooled: Counter[PoolKey] = Counter()
+    for key, amount, _ in costs(statement.lines, statement.parties, statement.edition):
+        paid[_comparable(*key)] += amount
+    for line in statement.lines:
+        if line.charge.endswith("_station_power"):
+            paid[line.charge, None, None] += line.cents
+    supplied = set()
+    for pool in statement.pools:
+        key = _comparable(pool.name, pool.subzone, pool.hour)
+        pooled[key] += pool.cost
+        if pool.section.endswith(SUPPLIED):
+            supplied.add(key)
+    for key in {**paid, **pooled}:
+        if key not in supplied and paid[key] != pooled[key]:
+            yield f"{_named(*key)}: the pool is ${money(pooled[key])}, but its payments are ${money(paid[key])}"
+
+
+def _against_charges(statement: Statement) -> Iterator[str]:
+    charged: Counter[tuple[str, int | None]] = Counter()
+    allocated: Counter[tuple[str, int | None]] = Counter()
+    for line in statement.lines:
+        if line.charge in _RECOVERING:
+            charged[line.charge, line.hour] -= line.cents
+    for pool in statement.pools:
+        allocated[recovering_charge(pool.name), pool.hour] += pool.allocated
+    for key in {**charged, **allocated}:
+        if charged[key] != allocated[key]:
+            name = _named(key[0], None, key[1])
+            yield f"{name}: ${money(allocated[key])} is allocated, but the lines charge ${money(charged[key])}"

@@ -1,0 +1,43 @@
+"""Which pool each payment falls in, and which charge recovers each pool."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from settlement.model.charges import CHARGES
+from settlement.model.results import Line, Party
+from tariff.billing.recovery import HOURLY_POOLS, LOCAL_POOLS
+
+PoolKey = tuple[str, str | None, int | None]  # its name, its subzone if it is local, and its hour if it is hourly
+
+SUPPLIED = ", as supplied"  # ends the section of a pool whose cost is not the sum of the statement's payments
+_NOT_UPLIFT = {
+    "demand_incentive": "demand_reduction",
+    "demand_imbalance": "demand_reduction",
+    "financial_impact": "financial_impact",
+}
+_POOL_OF = {name: charge.pool for name, charge in CHARGES.items() if charge.pool} | _NOT_UPLIFT
+_CHARGE_OF = {"dispute": "dispute_resolution", "penalty": "penalty_credit", "financial_impact": "penalty_credit"}
+
+
+def costs(lines: Iterable[Line], parties: Mapping[str, Party], edition: str) -> Iterator[tuple[PoolKey, int, Line]]:
+    """The cents that each line adds to each pool."""
+    for line in lines:
+        if not (pool := _POOL_OF.get(line.charge)):
+            continue
+        if line.charge == "bpcg_demand_reduction" and edition == "2010":
+            pool = "demand_reduction"  # Schedule 1, 7.A
+        hour, parts, rest = line.hour if pool in HOURLY_POOLS else None, line.parts or {}, line.cents
+        if pool in LOCAL_POOLS and (local := parts.get("local")):
+            rest -= local
+            yield (pool, parties[line.party].subzone, hour), local, line
+        if pool == "bpcg" and (forecast := parts.get("forecast_load")):
+            rest -= forecast
+            yield ("forecast_load", None, None), forecast, line
+        if rest:
+            yield (pool, None, hour), rest, line
+
+
+def recovering_charge(pool: str) -> str:
+    """What station power pays is a pool too, of negative cost, which the credit hands out."""
+    if pool.endswith("_station_power"):
+        return pool.removesuffix("_station_power") + "_credit"
+    return _CHARGE_OF.get(pool, f"{pool}_charge")

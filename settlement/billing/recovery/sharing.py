@@ -1,0 +1,43 @@
+"""Cuts one pool into shares that add up to the cent."""
+
+from settlement.billing.recovery.pools import PoolKey, recovering_charge
+from settlement.billing.step_tally import Ledger
+from settlement.billing.withdrawals import Units
+from settlement.model.results import Quality
+from settlement.model.statement import Pool
+from tariff.exact import Number, apportion
+
+OTHERS = "\U0010ffff" * 129  # longer than any name, and last in a tie
+LARGEST_REMAINDER = "cut to the cent by largest remainder, so that the pool adds up"
+
+
+def share(
+    ledger: Ledger, key: PoolKey, section: str, cost: int, units: Units, total: Number, quality: Quality, what: str = ""
+) -> None:
+    """Charge `cost` cents by `units`. Whatever `total` has beyond them is for customers who are not here."""
+    if not total:
+        hold(ledger, key, section, cost)
+        return
+    name, subzone, hour = key
+    others = total - units.total
+    shares = apportion(cost, units.own | {OTHERS: others} if others else units.own)
+    elsewhere = shares.pop(OTHERS, 0)
+    charge, quality = recovering_charge(name), max(quality, units.quality)
+    for customer, amount in shares.items():
+        account = ledger.account(customer, charge, hour, quality)
+        if account.trace:
+            dollars, own = Number(cost, 100), units.own[customer]
+            text = f"share of {what or f'the {name} pool'} {f'in {subzone}' if subzone else 'statewide'}, by MWh"
+            exact = -dollars * own / total
+            account.add(section, text, "-cost * own / total", exact, cost=dollars, own=own, total=total)
+            account.cut(section, LARGEST_REMAINDER, exact, -amount)
+        else:
+            account.amount -= Number(amount, 100)
+    ledger.draft.pools.append(Pool(*key, section, cost, cost - elsewhere, 0, elsewhere))
+
+
+def hold(ledger: Ledger, key: PoolKey, section: str, cost: int, units: Units | None = None) -> None:
+    """Show a pool that cannot be shared. The lines of those who would carry it, by `units`, are not complete."""
+    ledger.draft.pools.append(Pool(*key, section, cost, 0, cost))
+    for customer in units.own if units else ():
+        ledger.doubt(customer, recovering_charge(key[0]), key[2])

@@ -1,0 +1,1 @@
+"""Runs the rules over each party's intervals, hours and day."""

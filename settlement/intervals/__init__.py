@@ -1,0 +1,1 @@
+"""Facts become each RTD interval's metrics: output, PLU, NCE, PCE, performance index and EOP."""

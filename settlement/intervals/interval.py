@@ -1,0 +1,160 @@
+"""One RTD interval of one resource: its performance (Manual, App. G), actual output and EOP."""
+
+from collections.abc import Sequence
+
+from settlement.events.prices import Lbmp, Pickup
+from settlement.events.resources import Basepoint
+from settlement.facts.market_hour import Missing, ServicePrices, missing_lbmp
+from settlement.intervals.scan_sums import Sums
+from settlement.intervals.terms import Terms
+from settlement.model.results import NO_TAILS, Carry, Tails
+from settlement.model.trace import Trace
+from tariff import energy, merit, performance
+from tariff.bids import economic_operating_point
+from tariff.energy import Metered
+from tariff.exact import MW, ONE, ZERO, Dollars, Number, Price
+from tariff.parameters import Parameters
+from tariff.revisions import Correction
+
+_AUTHORIZED = frozenset({"startup", "shutdown", "testing"})
+# The classes of pickup whose tails are counted apart.
+ANY_PICKUP, PICKUP_IN_ZONE, SUPPLEMENTAL, MAX_GEN_IN_ZONE = range(4)
+
+
+def is_authorized(basepoint: Basepoint, rules: Parameters) -> bool:
+    """Whether it is in a start-up, shutdown or testing period."""
+    if basepoint.oom_type in merit.AUTHORIZED and rules.has(Correction.AUTHORIZED_BY_OOM):
+        return True
+    return not basepoint.flags.isdisjoint(_AUTHORIZED)
+
+
+def pickup_tails(before: Tails, pickups: Sequence[Pickup], basepoint: Basepoint, zone: str, tail: int) -> Tails:
+    """For each class of pickup, how many intervals it still covers, this one included."""
+    if not pickups and before == NO_TAILS:
+        return NO_TAILS
+    left = [max(count - 1, 0) for count in before]
+    for pickup in pickups:
+        if pickup.start < basepoint.end and pickup.end > basepoint.start:
+            here = not pickup.zones or zone in pickup.zones
+            hits = (True, here, pickup.kind != "small_reserve", here and pickup.kind == "max_gen")
+            left = [tail + 1 if hit else count for hit, count in zip(hits, left, strict=True)]
+    return left[0], left[1], left[2], left[3]
+
+
+class Interval:
+    """What every real-time rule reads. A rule gives dollars an hour, or raises Missing."""
+
+    __slots__ = (
+        "_eop",
+        "actual",
+        "aei",
+        "agc",
+        "authorized",
+        "band",
+        "basepoint",
+        "energy_price",
+        "index",
+        "missing",
+        "nce",
+        "output",
+        "pce",
+        "plu",
+        "rates",
+        "regulating",
+        "rtd",
+        "scans",
+        "seconds",
+        "services",
+        "tails",
+        "terms",
+        "trace",
+        "uncapped",
+        "uol",
+    )
+
+    def __init__(
+        self,
+        terms: Terms,
+        basepoint: Basepoint,
+        sums: Sums,
+        before: Carry | None,
+        tails: Tails,
+        metered: Metered | None,
+        energy_price: Lbmp | None,
+        services: ServicePrices,
+        trace: Trace | None,
+    ) -> None:
+        resource, rules = terms.resource, terms.rules
+        self.terms, self.basepoint, self.tails, self.trace = terms, basepoint, tails, trace
+        self.energy_price, self.services = energy_price, services
+        self.rates: dict[str, Dollars] = {}
+        self.missing: dict[str, Missing] = {}
+        self.seconds = seconds = basepoint.end - basepoint.start
+        self.uol = resource.uol_mw if basepoint.uol_mw is None else basepoint.uol_mw
+        self.regulating = bool(basepoint.regulation_mw)
+
+        scans, output_kw, rtd_kw, agc_kw, count, under_kw, over_kw = sums
+        self.scans = scans
+        self.output: MW = Number(output_kw, 1000 * scans)
+        self.rtd: MW = Number(rtd_kw, 1000 * scans)
+        self.agc: MW = Number(agc_kw, 1000 * scans) if self.regulating else self.rtd
+        tolerance = self.uol * rules.control_error_tolerance
+        previous = before.plu if before and before.end == basepoint.start else ZERO
+        self.plu = performance.penalty_limit(previous, self.agc, tolerance, seconds, rules.plu_time_constant_s)
+        self.index: Number | None = None
+        if self.regulating:
+            self.nce, self.pce = Number(under_kw, 1000 * count), Number(over_kw, 1000 * count)
+            regulating_s = seconds if basepoint.regulating_s is None else basepoint.regulating_s
+            index = performance.regulation_index(
+                self.nce + self.pce, resource.ramp_mw_per_min, seconds, regulating_s, rules
+            )
+            self.index = ONE if tails[ANY_PICKUP] else index
+        else:
+            self.nce = performance.negative_control_error(self.output, self.plu)
+            self.pce = Number(over_kw, 1000) - count * tolerance if count else ZERO
+
+        self.actual = actual = energy.metered_output(self.output, metered, rules) if metered else self.output
+        self.band = energy.overgeneration_band(resource.uol_mw, self.rtd, rules)
+        self.authorized = is_authorized(basepoint, rules)
+        self.uncapped = self.authorized or (bool(resource.traits) and self._uncapped_by_trait())
+        self.aei = actual if self.uncapped or actual <= self.agc else min(actual, self.agc + self.band)
+        self._eop: MW | None = None
+
+    def _uncapped_by_trait(self) -> bool:
+        """Manual 4.1.2.3."""
+        traits = self.terms.resource.traits
+        if "grouped" in traits and "group_startup" in self.basepoint.flags:
+            return True
+        return ("wind" in traits or "run_of_river" in traits) and not self.provides_services
+
+    @property
+    def provides_services(self) -> bool:
+        return self.regulating or any(self.basepoint.reserves_mw.values())
+
+    @property
+    def lbmp(self) -> Price:
+        if self.energy_price is None:
+            raise missing_lbmp("rt", self.terms.resource.ptid)
+        return self.energy_price.price
+
+    @property
+    def eop(self) -> MW:
+        """On the hour's own bid."""
+        if self._eop is None:
+            self._eop = economic_operating_point(self.terms.bid("rt"), self.lbmp, self.basepoint.mw)
+        return self._eop
+
+    @property
+    def cause(self) -> str:
+        oom, flags = self.basepoint.oom_type, self.basepoint.flags
+        if oom in merit.LOCAL_RELIABILITY or "local" in flags:
+            return "local"
+        if oom in merit.RELIABILITY or "sre" in flags:
+            return "reliability"
+        return "pickup" if self.tails[ANY_PICKUP] else "dispatch"
+
+    def rate_of(self, charge: str) -> Dollars:
+        """What an earlier rule gave."""
+        if charge in self.missing:
+            raise self.missing[charge]
+        return self.rates.get(charge, ZERO)

@@ -1,0 +1,1 @@
+"""The words that every stage shares: charges, lines, problems, results and statements."""

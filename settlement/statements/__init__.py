@@ -1,0 +1,1 @@
+"""Parties' days and the billing steps become one day's statement."""

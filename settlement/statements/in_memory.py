@@ -1,0 +1,61 @@
+"""A day settled in memory: from files, or again under other parameters or from other facts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from settlement.engine.hour import SettledHour
+from settlement.facts.merging import Book, Source
+from settlement.model.results import Carry, IntervalRow
+from settlement.model.statement import Statement
+from settlement.statements.assembly import assemble, gathered, settle_days, settle_hours
+from settlement.statements.view import DayView, Hours
+from tariff.parameters import Parameters, Rulebook
+
+
+@dataclass
+class Reworked:
+    day: date
+    rules: Parameters
+    facts: Source
+    carried: Mapping[str, Carry]
+
+    def statement(self) -> Statement:
+        return self._statement
+
+    def hours(self) -> Hours:
+        return {hour: settled.results for hour, settled in self._settled.items()}
+
+    def intervals(self, party: str | None = None) -> dict[str, list[IntervalRow]]:
+        found = gathered(settled.intervals for settled in self._settled.values())
+        return {name: rows for name, rows in found.items() if party in (None, name)}
+
+    def source(self, party: str | None = None) -> Source:
+        return self.facts
+
+    def carries(self) -> Mapping[str, Carry]:
+        return self.carried
+
+    @cached_property
+    def _settled(self) -> dict[int, SettledHour]:
+        return settle_hours(self.facts, self.day, self.rules, self.carried)
+
+    @cached_property
+    def _statement(self) -> Statement:
+        return assemble(self.facts, self.day, self.rules, self.hours())
+
+
+def under_revision(view: DayView, revision: int) -> Reworked:
+    """The same facts and parameters, by another revision of the rules."""
+    return Reworked(view.day, replace(view.rules, revision=revision), view.source(), view.carries())
+
+
+def book_day(book: Book, day: date, rulebook: Rulebook) -> Reworked:
+    """A day of files, with what their earlier days hand to it."""
+    carries: Mapping[str, Carry] = {}
+    for settled in settle_days(book, [each for each in book.days() if each < day], rulebook):
+        carries = settled.carries_out if (day - settled.statement.day).days == 1 else {}
+    return Reworked(day, rulebook.on(day), book, carries)

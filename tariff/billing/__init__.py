@@ -1,0 +1,1 @@
+"""The formulas and dates that only billing and invoices use."""
