@@ -5,11 +5,11 @@ import asyncio
 from msgspec.structs import replace
 
 from settlement.analysis.alerts import Alert
-from state.attention import STALL_S, Attention
-from state.store import Store
-from streams import topics
-from streams.outputs import Output, encode
-from streams.sending import Sender
+from state.tables.days.situation import STALL_S, Attention
+from state.tables.store import Store
+from streams.kafka.sending import Sender
+from streams.records import topics
+from streams.records.outputs import Output, encode
 
 
 def _is_news(alert: Alert, before: Alert | None) -> bool:

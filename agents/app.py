@@ -7,8 +7,8 @@ import faust
 from faust.app.base import BootStrategy
 
 from agents.consumer import Fetch, FetchConsumer, Starts
-from streams import topics
-from streams.broker import Broker
+from streams.kafka.broker import Broker
+from streams.records import topics
 
 
 class _ConsumerOnly(BootStrategy):

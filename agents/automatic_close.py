@@ -13,11 +13,11 @@ from agents.periods import Periods
 from settlement.clock import clock_time, day_of, hours_of
 from settlement.errors import Unavailable
 from settlement.statements import coverage
-from state.arrivals import Arrivals
-from state.board import Board
-from state.live import Stamps
-from state.store import Store
-from streams.broker import Broker
+from state.tables.arrivals import Arrivals
+from state.tables.days.live import Stamps
+from state.tables.store import Store
+from state.tables.worker_status import Board
+from streams.kafka.broker import Broker
 
 log = logging.getLogger(__name__)
 _RETRY_S = 5  # between attempts at a day that is blocked, but still changing

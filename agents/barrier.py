@@ -8,12 +8,12 @@ from time import monotonic
 from aiokafka import TopicPartition
 
 from settlement.errors import Unavailable
-from state.board import Board
-from state.intake import Intake
-from state.results import Results
-from state.store import Store
-from streams import topics
-from streams.broker import Broker, held_by_transaction, partition_name
+from state.tables.intake import Intake
+from state.tables.results import Results
+from state.tables.store import Store
+from state.tables.worker_status import Board
+from streams.kafka.broker import Broker, held_by_transaction, partition_name
+from streams.records import topics
 
 Report = Callable[[str], None]
 _POLL_S, _SLOWEST_POLL_S = 0.02, 0.2

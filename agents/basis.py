@@ -8,9 +8,9 @@ from settlement.events.resources import Resource
 from settlement.facts.merging import FactSet
 from settlement.facts.voltage_failures import VOLTAGE_RECORD, bearing_on, failures_of
 from settlement.model.faults import PASSING
-from state.folder import Folder
-from state.keys import Slot, mark
-from state.results import Basis, Commit, Results
+from state.archive.folder import Folder
+from state.tables.keys import Slot, mark
+from state.tables.results import Basis, Commit, Results
 from tariff.parameters import Rulebook
 
 _READ_BY_HOURS = (Resource.TYPE, *VOLTAGE_RECORD)

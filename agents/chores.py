@@ -14,13 +14,13 @@ from settlement.errors import Refused, Unavailable
 from settlement.model.faults import FAULTS
 from state.checkpoint import Checkpoints
 from state.eviction import evict
-from state.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
-from state.ledger import Ledger
-from state.live import LiveDay
 from state.restore import restore_day
-from state.store import Store
-from streams.broker import Broker, ProducerLost
-from streams.sending import sending
+from state.tables.days.day_index import Ledger
+from state.tables.days.live import LiveDay
+from state.tables.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
+from state.tables.store import Store
+from streams.kafka.broker import Broker, ProducerLost
+from streams.kafka.sending import sending
 
 T = TypeVar("T")
 _CHILD = (sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()")

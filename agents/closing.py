@@ -17,21 +17,21 @@ from settlement.errors import Damaged, Refused, Unavailable
 from settlement.model.faults import FAULTS, UNREADABLE
 from settlement.model.statement import Statement
 from settlement.statements import coverage
-from state import keys
-from state.arrivals import Arrivals
+from state.archive.folder import Folder
+from state.archive.upgrades import record_upgrade
 from state.checkpoint import Checkpoints
-from state.claims import Claims
-from state.faults import PUBLISHING, RESTORING, Faults
-from state.folder import Folder
-from state.ledger import Ledger
-from state.live import LiveDay, Stamps
-from state.logs import Logs
 from state.snapshot import Snapshot
-from state.store import Store
-from state.upgrades import record_upgrade
-from streams.broker import Broker
-from streams.outputs import Output, statement_outputs
-from streams.sending import Sender, sending
+from state.tables import keys
+from state.tables.arrivals import Arrivals
+from state.tables.claims import Claims
+from state.tables.days.day_index import Ledger
+from state.tables.days.live import LiveDay, Stamps
+from state.tables.faults import PUBLISHING, RESTORING, Faults
+from state.tables.logs import Logs
+from state.tables.store import Store
+from streams.kafka.broker import Broker
+from streams.kafka.sending import Sender, sending
+from streams.records.outputs import Output, statement_outputs
 from tariff.revisions import CURRENT
 
 _ATTEMPTS = 8

@@ -18,7 +18,7 @@ from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP
 
 from settlement.errors import Refused
-from streams.broker import held_by_transaction
+from streams.kafka.broker import held_by_transaction
 
 log = logging.getLogger(__name__)
 _FETCH_WAIT_MS = 40

@@ -12,14 +12,14 @@ from agents.chores import apart, finish_orphans, tidy, write_checkpoint
 from agents.periods import Periods
 from agents.reviews import Reviews
 from settlement.errors import Unavailable
-from state import keys
 from state.checkpoint import Checkpoints
-from state.claims import Claims
-from state.ledger import Ledger
-from state.live import Stamps
-from state.store import Store
-from streams.broker import Broker
-from streams.sending import Sender
+from state.tables import keys
+from state.tables.claims import Claims
+from state.tables.days.day_index import Ledger
+from state.tables.days.live import Stamps
+from state.tables.store import Store
+from streams.kafka.broker import Broker
+from streams.kafka.sending import Sender
 
 log = logging.getLogger(__name__)
 _ALERTS_REST = 20  # times as long as they took, so that they leave the processor to the figures

@@ -17,15 +17,15 @@ from settlement.events.base import Fact
 from settlement.events.codec import Refusal
 from settlement.facts.batch import Batch
 from settlement.facts.scan_table import WHO, ScanTable
-from state.at_hand import AtHand
-from state.board import Board
 from state.checkpoint import Checkpoints
-from state.intake import Intake, Span
 from state.restore import restore
-from state.store import Store
-from state.waiting import Waiting, needs_registration
-from streams.broker import partition_name
-from streams.outputs import DeadLetter, dead_letter
+from state.tables.fact_cache import AtHand
+from state.tables.intake import Intake, Span
+from state.tables.store import Store
+from state.tables.waiting import Waiting, needs_registration
+from state.tables.worker_status import Board
+from streams.kafka.broker import partition_name
+from streams.records.outputs import DeadLetter, dead_letter
 
 log = logging.getLogger(__name__)
 _SLICE_BYTES = 8 << 20

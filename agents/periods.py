@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from state.attention import STALL_S
+from state.tables.days.situation import STALL_S
 
 
 @dataclass(frozen=True)

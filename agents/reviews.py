@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from agents.periods import Periods
 from settlement.errors import Refused, Unavailable
-from state.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
-from state.keys import MARKET, time_of
-from state.ledger import DayState, Ledger
-from state.live import BILLING_REACH_DAYS, Stamps
+from state.tables.days.day_index import DayState, Ledger
+from state.tables.days.live import BILLING_REACH_DAYS, Stamps
+from state.tables.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
+from state.tables.keys import MARKET, time_of
 
 _CALM_S = 5  # a day is reviewed once its corrections have paused
 _RETRY_S = 10  # a day that was left as it was, by a fault or otherwise, rests for this long

@@ -12,13 +12,13 @@ from settlement.errors import Refused
 from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import FactSet
 from settlement.model.faults import PASSING
-from state.at_hand import AtHand
-from state.faults import Faults
-from state.folder import forget_folders
-from state.keys import MARKET, Slot, mark
-from state.logs import LiveSource, Logs
-from state.results import Results, Work
-from state.store import Store
+from state.archive.folder import forget_folders
+from state.tables.fact_cache import AtHand
+from state.tables.faults import Faults
+from state.tables.keys import MARKET, Slot, mark
+from state.tables.logs import LiveSource, Logs
+from state.tables.results import Results, Work
+from state.tables.store import Store
 from tariff.parameters import Rulebook
 
 log = logging.getLogger(__name__)

@@ -15,11 +15,11 @@ from settlement.facts.merging import FactSet
 from settlement.intervals.scan_sums import STALE_S, reaches
 from settlement.model.faults import UNREADABLE, described
 from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay, Problem
-from state import keys
-from state.keys import Slot, mark
-from state.logs import Logs, ShardSource
-from state.results import Commit, Results, Work
-from streams.outputs import Output, intervals_output, uplift_output
+from state.tables import keys
+from state.tables.keys import Slot, mark
+from state.tables.logs import Logs, ShardSource
+from state.tables.results import Commit, Results, Work
+from streams.records.outputs import Output, intervals_output, uplift_output
 from tariff.parameters import Rulebook
 from tariff.performance import SCAN_S
 

@@ -20,18 +20,18 @@ from agents.ingest import Ingest, slices
 from agents.periods import Periods
 from agents.settler import Settler
 from settlement.errors import Refused, Unavailable
-from state.at_hand import AtHand
-from state.board import Board, Report
-from state.intake import Intake
-from state.keys import Slot, mark
+from state.archive.upgrades import record_upgrade
 from state.restore import restore
-from state.store import Store
-from state.upgrades import record_upgrade
-from streams import topics
-from streams.broker import Broker, ProducerLost
-from streams.outputs import dead_letter_output
-from streams.sending import Sender, sending
-from streams.warnings import kafka_warnings
+from state.tables.fact_cache import AtHand
+from state.tables.intake import Intake
+from state.tables.keys import Slot, mark
+from state.tables.store import Store
+from state.tables.worker_status import Board, Report
+from streams.kafka.broker import Broker, ProducerLost
+from streams.kafka.sending import Sender, sending
+from streams.kafka.warnings import kafka_warnings
+from streams.records import topics
+from streams.records.outputs import dead_letter_output
 from tariff.parameters import Rulebook
 
 log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from bench.report import Run
 from bench.rig import MAKEWHOLE, Rig, cpu_s, memory_mb, new_topics, output_of, send, until
 from settlement.clock import HOUR, hours_of
 from simulator.market import Scenario, simulate
-from state.board import Board, Health
-from state.live import Stamps
+from state.tables.days.live import Stamps
+from state.tables.worker_status import Board, Health
 
 _FLAT = 1.15  # the last day's memory over the second's; the first has no day before it
 _LIVE_RESOURCES = 50_000

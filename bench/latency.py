@@ -20,10 +20,10 @@ from bench.rig import Rig, new_topics, percentile, send, until
 from makewhole.stack.children import LOOPBACK, accepts, free_port, stop
 from settlement.clock import HOUR, hours_of, stamp
 from simulator.feed import Moment
-from state.live import LiveDay
-from streams import topics
-from streams.broker import Broker
-from streams.sending import sending
+from state.tables.days.live import LiveDay
+from streams.kafka.broker import Broker
+from streams.kafka.sending import sending
+from streams.records import topics
 from tariff.performance import SCAN_S
 
 _STREAMING = 2400  # market seconds in each real one, while the console is being timed

@@ -10,7 +10,7 @@ import orjson
 from bench.market import market, save, saved
 from bench.rig import MAKEWHOLE, new_topics, output_of
 from makewhole.terminal import say
-from streams.broker import Broker
+from streams.kafka.broker import Broker
 
 
 @dataclass(eq=False)

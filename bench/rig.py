@@ -22,10 +22,10 @@ from makewhole.stack.children import LOOPBACK, Child, accepts, free_port, stop
 from makewhole.stack.servers import start_redis
 from settlement.errors import Unavailable
 from simulator.feed import Moment
-from state.board import Board
-from state.intake import Intake
-from streams.broker import Broker
-from streams.publishing import play
+from state.tables.intake import Intake
+from state.tables.worker_status import Board
+from streams.kafka.broker import Broker
+from streams.kafka.publishing import play
 
 MAKEWHOLE = [sys.executable, "-m", "makewhole"]
 FOR_EVER = 2**40

@@ -13,8 +13,8 @@ from bench.market import DAY, market, save, saved
 from bench.report import Run, require_same_as_settle
 from bench.rig import MAKEWHOLE, Rig, cpu_s, environment, memory_mb, new_topics, output_of, timed, until
 from simulator.market import Scenario, simulate
-from streams import topics
-from streams.broker import Broker
+from streams.kafka.broker import Broker
+from streams.records import topics
 
 _SINGLE_RECORDS = 200_000
 _READ = "import json, sys\nfor line in open(sys.argv[1], 'rb'): json.loads(line)"

@@ -29,8 +29,8 @@ from settlement.errors import NotFound, Refused, Unavailable
 from settlement.model.results import PartyDay
 from settlement.model.statement import Statement, line_document
 from settlement.statements.view import DayView
-from state.glance import Glance
-from state.live import LiveDay
+from state.tables.days.day_summary import Glance
+from state.tables.days.live import LiveDay
 
 api = APIRouter(prefix="/api/v1/days")
 _FILES: dict[str, Any] = {kind: {} for kind in downloads.MEDIA_TYPES.values()}

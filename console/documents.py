@@ -6,8 +6,8 @@ from typing import Any, Generic, Literal, TypeVar
 from msgspec import Struct
 
 from console.tokens import Caller
-from state.attention import Feed
-from streams.outputs import IntervalMetrics, QualityName
+from state.tables.days.situation import Feed
+from streams.records.outputs import IntervalMetrics, QualityName
 
 T = TypeVar("T")
 Amounts = dict[str, str]

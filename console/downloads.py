@@ -7,7 +7,7 @@ from typing import Literal
 from fastapi import Response
 
 from settlement.model.statement import Statement
-from streams.export import STATEMENTS, export, statement_rows
+from streams.exports.flat_tables import STATEMENTS, export, statement_rows
 
 Format = Literal["csv", "xlsx", "json", "parquet"]
 MEDIA_TYPES: dict[Format, str] = {

@@ -15,8 +15,8 @@ from console.tokens import LOCAL
 from console.watch import Watch
 from settlement.analysis.alerts import KINDS
 from settlement.model.charges import CAUSES, UPLIFT
-from state.attention import Situation
-from state.glance import Glance
+from state.tables.days.day_summary import Glance
+from state.tables.days.situation import Situation
 
 MOST_ZONES = 32
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)

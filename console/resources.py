@@ -19,11 +19,11 @@ from settlement.intervals.terms import real_time_bid
 from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay
 from settlement.model.statement import Statement, interval_document, line_document
 from settlement.statements.view import DayView
-from state.folder import Folder
-from state.glance import Glance
-from state.live import LiveDay
-from state.results import Results
-from streams.outputs import IntervalMetrics
+from state.archive.folder import Folder
+from state.tables.days.day_summary import Glance
+from state.tables.days.live import LiveDay
+from state.tables.results import Results
+from streams.records.outputs import IntervalMetrics
 from tariff.exact import money
 from tariff.parameters import Parameters
 

@@ -13,10 +13,10 @@ from console.guard import COOKIE, token_of
 from console.routing import NOT_PARTICIPANTS, Asking, Paged, Services, answer, checked_day, gives, schema_of
 from settlement.analysis.alerts import Alert, Kind, fault_alerts
 from settlement.model.charges import CAUSES, CHARGES
-from state.attention import day_alerts
-from state.board import Board
-from streams import schemas
-from streams.outputs import DeadLetter
+from state.tables.days.situation import day_alerts
+from state.tables.worker_status import Board
+from streams.records import schemas
+from streams.records.outputs import DeadLetter
 
 STATIC = Path(__file__).with_name("static")
 _OPEN: dict[str, Any] = {"openapi_extra": {"security": []}}

@@ -12,7 +12,7 @@ from settlement.model.charges import UPLIFT
 from settlement.model.results import Line, Problem
 from settlement.model.statement import Statement, totals
 from settlement.statements.line_changes import moved
-from state.folder import Folder
+from state.archive.folder import Folder
 from tariff.exact import money
 
 _POOLS = uplift.GROUP_OF_POOL

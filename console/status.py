@@ -14,7 +14,7 @@ from console.tokens import LOCAL, Caller, Tokens
 from console.watch import Pulse, Watch
 from settlement.analysis.alerts import Alert
 from settlement.clock import stamp
-from state.glance import Glance
+from state.tables.days.day_summary import Glance
 from tariff.exact import money
 
 MOST_STREAMS = 500

@@ -13,8 +13,8 @@ from settlement.clock import HOUR, hour_of, hours_of, stamp
 from settlement.model.charges import CHARGES
 from settlement.model.results import Line, PartyDay, Quality
 from settlement.model.statement import totals
-from state.glance import Glance
-from streams.outputs import QualityName
+from state.tables.days.day_summary import Glance
+from streams.records.outputs import QualityName
 from tariff.exact import money
 
 GROUPS = ("damap", "bpcg", "import_curtailment", "demand_response")

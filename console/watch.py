@@ -17,13 +17,13 @@ from settlement.errors import NotFound, Refused, Unavailable
 from settlement.model.results import IntervalRow
 from settlement.model.statement import Statement
 from settlement.statements.view import DayView
-from state.attention import Attention, Situation
-from state.board import Board, Health
-from state.folder import Folder
-from state.glance import Glance, final_glance
-from state.ledger import Ledger
-from state.results import Results
-from state.store import NotSetUp
+from state.archive.folder import Folder
+from state.tables.days.day_index import Ledger
+from state.tables.days.day_summary import Glance, final_glance
+from state.tables.days.situation import Attention, Situation
+from state.tables.results import Results
+from state.tables.store import NotSetUp
+from state.tables.worker_status import Board, Health
 
 log = logging.getLogger(__name__)
 Which = int | Literal["provisional"] | None  # None is the latest version, or the provisional day if it has none

@@ -14,8 +14,8 @@ from settlement.errors import Refused
 from settlement.facts.merging import Source
 from settlement.model.results import Carry
 from settlement.statements.assembly import settle_hours
-from state.keys import shard_of
-from streams.files.loading import Reading, checked
+from state.tables.keys import shard_of
+from streams.sources.loading import Reading, checked
 from tariff.parameters import Parameters
 
 # Below these, forking costs about what it saves.

@@ -21,10 +21,10 @@ from settlement.model.statement import Intervals, Statement
 from settlement.statements.assembly import settle_days
 from settlement.statements.in_memory import book_day
 from settlement.statements.view import DayView
-from state.archive import Archive
-from state.folder import DETAILS, Folder
-from state.ledger import Ledger
-from state.upgrades import upgrades
+from state.archive.folder import DETAILS, Folder
+from state.archive.layout import Archive
+from state.archive.upgrades import upgrades
+from state.tables.days.day_index import Ledger
 
 
 class FileDays:

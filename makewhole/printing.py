@@ -14,8 +14,8 @@ from settlement.model.charges import CHARGES, UPLIFT
 from settlement.model.faults import FAULTS
 from settlement.model.results import Problem, Quality
 from settlement.model.statement import Intervals, Statement, document, interval_documents, totals
-from streams.export import INTERVALS, STATEMENTS, statement_rows
-from streams.spreadsheet import write_csv
+from streams.exports.flat_tables import INTERVALS, STATEMENTS, statement_rows
+from streams.exports.spreadsheet import write_csv
 from tariff.revisions import CURRENT
 
 INTERVAL_COLUMNS = tuple(name for name in INTERVALS if name not in ("day", "version"))

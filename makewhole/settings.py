@@ -11,10 +11,10 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
-    from state.archive import Archive
-    from state.ledger import Ledger
-    from state.store import Store
-    from streams.broker import Broker
+    from state.archive.layout import Archive
+    from state.tables.days.day_index import Ledger
+    from state.tables.store import Store
+    from streams.kafka.broker import Broker
 
 STACK_FILE = "stack.json"
 
@@ -70,7 +70,7 @@ class Settings(BaseSettings):
         return bool(self.redis or self.stack())
 
     def broker(self) -> "Broker":
-        from streams.broker import Broker
+        from streams.kafka.broker import Broker
 
         if self.kafka_sasl and not (self.kafka_username and self.kafka_password):
             raise Refused("MAKEWHOLE_KAFKA_SASL needs MAKEWHOLE_KAFKA_USERNAME and MAKEWHOLE_KAFKA_PASSWORD")
@@ -88,8 +88,8 @@ class Settings(BaseSettings):
         )
 
     def store(self) -> "Store":
-        from state.connection import Certificates, Connection
-        from state.store import Store
+        from state.tables.server.connection import Certificates, Connection
+        from state.tables.store import Store
 
         url = _revealed(self.redis) or self._local("redis", "Redis")
         certificates = Certificates(self.redis_ca_file, self.redis_cert_file, self.redis_key_file)
@@ -97,13 +97,13 @@ class Settings(BaseSettings):
         return Store(redis, self.archive, str(self.home / "archive"), self.shards)
 
     def ledger(self) -> "Ledger":
-        from state.ledger import Ledger
+        from state.tables.days.day_index import Ledger
 
         return Ledger(self.store())
 
     def archive_only(self) -> "Archive":
         """The archive, with or without a Redis to say where it is."""
-        from state.archive import Archive
+        from state.archive.layout import Archive
 
         if self.archive or not self.has_redis:
             return Archive(self.archive or str(self.home / "archive"))

@@ -22,15 +22,15 @@ from settlement.clock import hours_of
 from settlement.errors import Damaged
 from settlement.events.codec import stored_facts
 from settlement.facts.scan_table import merged
-from state import keys
-from state.board import Board
-from state.connection import texts
-from state.files import Absent
-from state.intake import Intake, Span
-from state.keys import MARKET, LogKind
-from state.live import Stamps
+from state.archive.files import Absent
 from state.packing import fact_arrays, unpack_scans
-from state.store import Store
+from state.tables import keys
+from state.tables.days.live import Stamps
+from state.tables.intake import Intake, Span
+from state.tables.keys import MARKET, LogKind
+from state.tables.server.connection import texts
+from state.tables.store import Store
+from state.tables.worker_status import Board
 
 log = logging.getLogger(__name__)
 FORMAT = 1

@@ -3,14 +3,14 @@
 from datetime import date
 
 from settlement.clock import hours_of
-from state.connection import script
-from state.faults import Faults, day_field
-from state.folder import Folder
-from state.keys import ARRIVALS, MARKET, LogKind
-from state.live import LiveDay, Stamps
-from state.results import Results
+from state.archive.folder import Folder
 from state.snapshot import Snapshot
-from state.store import Store
+from state.tables.days.live import LiveDay, Stamps
+from state.tables.faults import Faults, day_field
+from state.tables.keys import ARRIVALS, MARKET, LogKind
+from state.tables.results import Results
+from state.tables.server.connection import script
+from state.tables.store import Store
 
 
 def evict(store: Store, day: date) -> bool:

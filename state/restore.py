@@ -8,14 +8,14 @@ from settlement.clock import day_of, hours_of
 from settlement.errors import Damaged
 from settlement.events.base import Fact, Scope
 from settlement.facts.merging import FactSet
-from state import keys
+from state.archive.folder import MANIFEST, Folder
 from state.checkpoint import Checkpoints, pointed_at
-from state.claims import Claims
-from state.faults import RESTORING, Faults
-from state.folder import MANIFEST, Folder
-from state.intake import Intake
-from state.live import Stamps
-from state.store import Store
+from state.tables import keys
+from state.tables.claims import Claims
+from state.tables.days.live import Stamps
+from state.tables.faults import RESTORING, Faults
+from state.tables.intake import Intake
+from state.tables.store import Store
 from tariff.parameters import Rulebook
 
 

@@ -20,15 +20,16 @@ from settlement.facts.scan_table import joined
 from settlement.facts.voltage_failures import bearing_on, excuses_for
 from settlement.intervals.scan_sums import reaches
 from settlement.model.statement import Statement, totals
-from state import keys, packing
-from state.folder import DETAILS, MANIFEST, Details, Manifest
-from state.live import LiveDay, Stamps
-from state.logs import Logs
-from state.store import Store
+from state import packing
+from state.archive.folder import DETAILS, MANIFEST, Details, Manifest
+from state.tables import keys
+from state.tables.days.live import LiveDay, Stamps
+from state.tables.logs import Logs
+from state.tables.store import Store
 from tariff.damap import BID_RULE_REACH_H
 
 if TYPE_CHECKING:  # Arrow is slow to load
-    from state.parquet import Writer
+    from state.archive.parquet import Writer
 
 
 class Snapshot:
@@ -57,7 +58,7 @@ class Snapshot:
         return token
 
     def _own_inputs(self) -> tuple[Stamps, "Writer", "Writer"]:
-        from state.parquet import Writer
+        from state.archive.parquet import Writer
 
         stamps, logs, scans, facts = (
             Stamps.read(self._store, [self._day]),
@@ -126,7 +127,7 @@ class Snapshot:
 
 
 def _results(live: LiveDay, statement: Statement) -> tuple["Writer", ...]:
-    from state import parquet
+    from state.archive import parquet
 
     lines, hours, intervals = map(parquet.Writer, ("lines", "hours", "intervals"))
     lines.add("", parquet.lines_table(statement))
@@ -138,14 +139,14 @@ def _results(live: LiveDay, statement: Statement) -> tuple["Writer", ...]:
 
 
 def _add_scans(file: "Writer", logs: Logs, hour: int) -> None:
-    from state.parquet import scans_table
+    from state.archive.parquet import scans_table
 
     by_shard = [logs.read(slot, "scans", hour).scans() for slot in logs.store.shard_slots]
     file.add(str(hour), scans_table(hour, joined(by_shard)))
 
 
 def _add_facts(file: "Writer", logs: Logs, sets: Iterable[tuple[Scope, int]]) -> None:
-    from state.parquet import facts_table
+    from state.archive.parquet import facts_table
 
     for scope, hour in sets:
         file.add(f"{scope}:{hour}", facts_table(scope, hour, logs.arrays(scope, hour)))
@@ -153,7 +154,7 @@ def _add_facts(file: "Writer", logs: Logs, sets: Iterable[tuple[Scope, int]]) ->
 
 def _add_excuses(file: "Writer", live: LiveDay) -> None:
     """The base points of earlier days that excuse a failure of voltage support, which would otherwise count."""
-    from state.parquet import facts_table
+    from state.archive.parquet import facts_table
 
     source, by_hour = live.source(), defaultdict[int, list[Basepoint]](list)
     standing = source.facts("standing", 0)

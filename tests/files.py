@@ -7,7 +7,7 @@ import pytest
 
 from settlement.errors import Refused
 from settlement.events.codec import encode
-from streams.files.loading import Reading, load
+from streams.sources.loading import Reading, load
 
 LBMP_HEADER = "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),Marginal Cost Congestion ($/MWHr)\n"
 LOAD_HEADER = '"Time Stamp","Time Zone","Name","PTID","Load"\n'

@@ -10,9 +10,9 @@ from aiokafka.protocol.admin import CreateAclsRequest
 
 from makewhole.stack.apache import start_apache
 from makewhole.stack.children import LOOPBACK, Child, accepts, free_port, stop
-from streams import topics
-from streams.broker import Broker
-from streams.configs import topic_configs
+from streams.kafka.broker import Broker
+from streams.kafka.configs import topic_configs
+from streams.records import topics
 from tests.stack import eventually
 
 USER, PASSWORD = "settler", "hush-4f1c9"

@@ -16,9 +16,9 @@ from makewhole.settings import Settings
 from makewhole.stack.children import Child, accepts, free_port, stop
 from makewhole.stack.servers import start_redis
 from settlement.errors import Unavailable
-from state.board import Board
-from streams import topics
-from streams.sending import sending
+from state.tables.worker_status import Board
+from streams.kafka.sending import sending
+from streams.records import topics
 from tests.market import write_events
 
 MAKEWHOLE = [sys.executable, "-m", "makewhole"]

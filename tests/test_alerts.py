@@ -11,11 +11,11 @@ from settlement.analysis.alerts import party_alerts
 from settlement.facts.batch import Batch
 from settlement.statements.in_memory import book_day
 from settlement.statements.view import party_days
-from state.attention import Attention
-from state.board import Board
-from state.intake import Intake
-from streams import topics
-from streams.sending import sending
+from state.tables.days.situation import Attention
+from state.tables.intake import Intake
+from state.tables.worker_status import Board
+from streams.kafka.sending import sending
+from streams.records import topics
 from tariff.parameters import Rulebook
 from tests.market import UNIT, at, bid, book_of, held_down, prices, resource, run, schedule
 from tests.stack import Service

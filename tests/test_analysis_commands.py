@@ -13,9 +13,9 @@ from typer.testing import CliRunner
 from makewhole.cli import app
 from settlement.clock import stamp
 from settlement.errors import Refused
-from streams import spreadsheet
-from streams.files.figures import read_figures
-from streams.files.records import Reading
+from streams.exports import spreadsheet
+from streams.sources.base import Reading
+from streams.sources.tables.iso_figures import read_figures
 from tests.fleet import fleet_day, real_time_price
 from tests.market import bid, held_down, write_events
 

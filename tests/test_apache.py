@@ -12,7 +12,7 @@ from aiokafka.admin import RecordsToDelete
 from aiokafka.record.memory_records import MemoryRecords
 
 from makewhole.stack.children import free_port, stop
-from streams import topics
+from streams.records import topics
 from tests import market as m
 from tests.servers import PASSWORD, USER, Kafka, administer, certificate, redis_cli, redis_cluster, redis_servers
 from tests.stack import Service, command, eventually

@@ -10,10 +10,10 @@ from settlement.clock import hours_of
 from settlement.facts.batch import Batch
 from settlement.statements import coverage
 from settlement.statements.in_memory import book_day
-from state.arrivals import Arrivals
-from state.board import Board
-from state.intake import Intake
 from state.restore import restore
+from state.tables.arrivals import Arrivals
+from state.tables.intake import Intake
+from state.tables.worker_status import Board
 from tariff.parameters import Rulebook
 from tests import market as m
 from tests.billed import withdrawals

@@ -7,7 +7,7 @@ import pytest
 
 from settlement.model.statement import document
 from settlement.statements.assembly import settle_days
-from streams.files.loading import Reading, load
+from streams.sources.loading import Reading, load
 from tariff.parameters import Rulebook
 from tests.market import CASES
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 import duckdb
 import pytest
 
-from streams import topics
+from streams.records import topics
 from tests import market as m
 from tests.stack import Service, clean_env, command, eventually
 

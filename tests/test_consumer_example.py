@@ -10,7 +10,7 @@ import pytest
 from examples.statement_consumer import SCHEMA, apply
 from settlement.model.results import Line, Quality
 from settlement.model.statement import Statement
-from streams.outputs import statement_outputs
+from streams.records.outputs import statement_outputs
 
 
 def records(version, amounts):

@@ -5,7 +5,7 @@ import io
 import json
 
 from settlement.events import limits
-from streams import topics
+from streams.records import topics
 from tests import market as m
 from tests.stack import Service, eventually
 

@@ -23,14 +23,14 @@ from settlement.facts.batch import Batch
 from settlement.facts.merging import Book, FactSet
 from settlement.model.faults import FAULTS
 from settlement.statements.assembly import settle_day
-from state.faults import Faults
-from state.intake import Intake
-from state.keys import MARKET
-from state.ledger import Ledger
-from state.logs import Logs
 from state.restore import restore
 from state.snapshot import Snapshot
-from streams.outputs import statement_outputs
+from state.tables.days.day_index import Ledger
+from state.tables.faults import Faults
+from state.tables.intake import Intake
+from state.tables.keys import MARKET
+from state.tables.logs import Logs
+from streams.records.outputs import statement_outputs
 from tariff.exact import Number
 from tariff.parameters import Rulebook
 from tests import market as m

@@ -16,13 +16,13 @@ from settlement.facts.batch import Batch
 from settlement.model.faults import FAULTS
 from settlement.model.results import Quality
 from settlement.statements import assembly
-from state.attention import Attention
+from state.archive.folder import forget_folders
 from state.eviction import evict
-from state.faults import Faults
-from state.folder import forget_folders
-from state.live import LiveDay, Stamps
 from state.restore import restore
-from streams import topics
+from state.tables.days.live import LiveDay, Stamps
+from state.tables.days.situation import Attention
+from state.tables.faults import Faults
+from streams.records import topics
 from tests import market as m
 from tests.billed import withdrawals
 from tests.stack import Service, command, eventually, fetch

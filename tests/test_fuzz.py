@@ -16,7 +16,7 @@ from settlement.events.codec import decode, encode
 from settlement.facts.batch import Batch
 from settlement.facts.merging import Book
 from simulator.market import Scenario, simulate
-from streams.files.loading import Reading, load
+from streams.sources.loading import Reading, load
 from tests.files import BIDS_HEADER, LBMP_HEADER, LOAD_HEADER, workbook
 
 ROUNDS = int(os.environ.get("MAKEWHOLE_FUZZ", "1"))

@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 
 from settlement.statements.assembly import settle_days
-from streams.files.loading import Reading, load
+from streams.sources.loading import Reading, load
 from tariff.parameters import Rulebook
 from tests.market import CASES, SHARED, at, bid, book_of, prices, resource, run, schedule, whole_day
 from tests.worked import Worked, changed, checked_working, fact, interval, unit_hour, without

@@ -13,7 +13,7 @@ from makewhole.cores import shared_out
 from settlement.errors import Refused
 from settlement.statements.assembly import settle_days
 from simulator.market import Scenario, simulate
-from streams.files.loading import Reading, load
+from streams.sources.loading import Reading, load
 from tariff.parameters import Rulebook
 from tests import market as m
 

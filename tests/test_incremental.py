@@ -18,12 +18,12 @@ from settlement.statements.assembly import settle_day, settle_days
 from settlement.statements.view import party_days
 from simulator.market import Scenario, simulate
 from state.eviction import evict
-from state.intake import Intake, Span
-from state.keys import MARKET
-from state.live import LiveDay, Stamps
 from state.restore import restore
-from state.results import Results
 from state.snapshot import Snapshot
+from state.tables.days.live import LiveDay, Stamps
+from state.tables.intake import Intake, Span
+from state.tables.keys import MARKET
+from state.tables.results import Results
 from tariff.parameters import Rulebook
 from tests import market as m
 from tests.stack import Service

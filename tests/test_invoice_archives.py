@@ -18,8 +18,8 @@ from makewhole.lookup import StoredDays
 from settlement.clock import hours_of
 from settlement.errors import Refused
 from settlement.invoices.records import invoices_document
-from state.archive import Archive
-from state.upgrades import record_upgrade, upgrades
+from state.archive.layout import Archive
+from state.archive.upgrades import record_upgrade, upgrades
 from tests.stack import clean_env, command
 from tests.test_invoice_reductions import ASSUMED, PAID, charged, times, withheld
 from tests.test_invoices import DAY, D, items
@@ -34,7 +34,7 @@ LATE_METER = {("GENCO_1", "balancing_energy"): 66_000}  # 1,100 MWh at $60, on a
 @pytest.fixture
 def today(monkeypatch):
     def set_to(day):
-        for module in ("state.upgrades", "makewhole.commands.invoice"):
+        for module in ("state.archive.upgrades", "makewhole.commands.analysis.invoice"):
             monkeypatch.setattr(f"{module}.time", lambda: hours_of(D(day))[12])
 
     set_to("2026-01-05")

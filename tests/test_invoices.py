@@ -13,8 +13,8 @@ from settlement.invoices.history import History
 from settlement.invoices.records import Adjustment, invoices_document
 from settlement.invoices.versions import Closed
 from settlement.statements.in_memory import Reworked
-from streams.files.invoice_tables import read_adjustments, read_rates
-from streams.files.records import Reading
+from streams.sources.base import Reading
+from streams.sources.tables.invoice_tables import read_adjustments, read_rates
 from tariff.billing.calendar import add_months, deadlines, due_date, invoice_date, is_business_day
 from tariff.billing.interest import interest
 from tariff.exact import Number, cents

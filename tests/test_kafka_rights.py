@@ -9,9 +9,9 @@ from aiokafka import AIOKafkaConsumer
 
 from makewhole.settings import Settings
 from settlement.errors import Refused
-from streams import topics
-from streams.broker import Broker
-from streams.warnings import kafka_warnings
+from streams.kafka.broker import Broker
+from streams.kafka.warnings import kafka_warnings
+from streams.records import topics
 from tests import market as m
 from tests.servers import certificate, make_topics
 from tests.stack import Service, command, eventually

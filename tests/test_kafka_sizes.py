@@ -13,12 +13,12 @@ from settlement.facts.batch import Batch
 from settlement.facts.scan_table import WHO
 from settlement.model.results import Line, Quality
 from settlement.model.statement import Statement
-from streams import topics
-from streams.broker import Broker
-from streams.configs import topic_configs
-from streams.fitting import in_smaller_parts, shortened
-from streams.outputs import Output, dead_letter, dead_letter_output, statement_outputs
-from streams.splitting import Unsplittable, split
+from streams.kafka.broker import Broker
+from streams.kafka.configs import topic_configs
+from streams.records import topics
+from streams.records.fitting import in_smaller_parts, shortened
+from streams.records.outputs import Output, dead_letter, dead_letter_output, statement_outputs
+from streams.records.splitting import Unsplittable, split
 from tests import market as m
 from tests.servers import make_topics
 from tests.stack import Service, eventually

@@ -10,8 +10,8 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 
 from agents.app import make_app
 from makewhole.stack.children import stop
-from state.board import Board
-from streams import topics
+from state.tables.worker_status import Board
+from streams.records import topics
 from tests import market as m
 from tests.servers import administer
 from tests.stack import MAKEWHOLE, Service, eventually

@@ -5,9 +5,9 @@ from uuid import uuid4
 
 import pytest
 
-from streams import topics
-from streams.broker import Broker
-from streams.warnings import kafka_warnings, topic_faults
+from streams.kafka.broker import Broker
+from streams.kafka.warnings import kafka_warnings, topic_faults
+from streams.records import topics
 from tests.servers import make_topics
 
 WEEK_S = 7 * 86_400

@@ -11,7 +11,7 @@ import zipfile
 import pytest
 
 from settlement.events import limits
-from streams.files.loading import Reading
+from streams.sources.loading import Reading
 from tests.files import BIDS_HEADER, facts, refusal, workbook, written
 
 CAPPED = """

@@ -12,7 +12,7 @@ from settlement.clock import HOUR, NEW_YORK, hours_of
 from settlement.events.billing import Withdrawal
 from settlement.events.prices import Lbmp
 from settlement.facts.market_hour import MarketHour
-from streams.files.loading import Reading, load
+from streams.sources.loading import Reading, load
 from tariff.exact import Number
 from tests.files import workbook
 from tests.market import SHARED

@@ -4,7 +4,7 @@ import zipfile
 
 import pytest
 
-from streams.files.loading import Reading
+from streams.sources.loading import Reading
 from tests.files import BIDS_HEADER, LBMP_HEADER, LOAD_HEADER, facts, refusal, written
 
 

@@ -12,17 +12,17 @@ from agents.housekeeping import Housekeeping
 from agents.periods import Periods
 from agents.settler import Settler
 from makewhole.stack.children import free_port, stop
-from state import keys
-from state.board import Board
+from state.archive.files import Files
 from state.checkpoint import Checkpoints, pointed_at
-from state.connection import Connection
 from state.eviction import evict
-from state.faults import Faults
-from state.files import Files
-from state.intake import Intake, Span
-from state.live import LiveDay
 from state.restore import give_up_missing, restore
-from streams.sending import sending
+from state.tables import keys
+from state.tables.days.live import LiveDay
+from state.tables.faults import Faults
+from state.tables.intake import Intake, Span
+from state.tables.server.connection import Connection
+from state.tables.worker_status import Board
+from streams.kafka.sending import sending
 from tests import market as m
 from tests.stack import Service, eventually, fetch
 from tests.test_incremental import add, assert_as_from_scratch, work

@@ -8,7 +8,7 @@ import pytest
 from agents.chores import apart
 from makewhole.stack.children import LOOPBACK, free_port
 from settlement.errors import Refused, Unavailable
-from state.connection import Certificates, Connection
+from state.tables.server.connection import Certificates, Connection
 from tests.redis_servers import cluster_with_a_spare
 from tests.servers import certificate, redis_servers
 from tests.stack import clean_env, command, eventually

@@ -5,9 +5,9 @@ import pytest
 from makewhole.stack.children import LOOPBACK, accepts, free_port, stop
 from makewhole.stack.servers import start_redis
 from settlement.errors import Refused, Unavailable
-from state import server_checks
-from state.connection import Connection
-from state.server_checks import require_version
+from state.tables.server import checks
+from state.tables.server.checks import require_version
+from state.tables.server.connection import Connection
 from tests.redis_servers import client
 from tests.servers import redis_cluster, redis_servers
 from tests.stack import eventually
@@ -37,7 +37,7 @@ def test_the_local_stacks_valkey_passes_with_no_warning(tmp_path):
 
 @pytest.mark.kafka
 def test_a_server_that_is_too_old_is_sent_no_command_and_is_not_waited_for(tmp_path, monkeypatch):
-    monkeypatch.setattr(server_checks, "LEAST_VERSION", (99, 0))
+    monkeypatch.setattr(checks, "LEAST_VERSION", (99, 0))
     with redis_servers(tmp_path, {"port": (port := free_port())}):
         with pytest.raises(Refused, match=f"{port} is version .*; makewhole needs Redis 99.0") as refusal:
             Connection(f"redis://{LOOPBACK}:{port}").one("SET", "key", 1)

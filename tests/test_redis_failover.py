@@ -8,8 +8,8 @@ import pytest
 
 from makewhole.stack.children import LOOPBACK, free_port
 from settlement.errors import Unavailable
-from state import connection
-from state.connection import Connection, script
+from state.tables.server import connection
+from state.tables.server.connection import Connection, script
 from tests import market as m
 from tests.redis_servers import client, cluster_with_a_spare, redis_pair
 from tests.stack import Service, eventually, fetch

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from settlement.statements.assembly import settle_days
-from state import keys
+from state.tables import keys
 from tariff.parameters import ParameterError, Rulebook
 from tariff.revisions import CURRENT, Correction
 from tests import market as m

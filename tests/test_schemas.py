@@ -9,8 +9,8 @@ from jsonschema import Draft7Validator, Draft202012Validator
 from settlement.events import EVENT_TYPES
 from settlement.events.codec import decode
 from simulator.market import Scenario, simulate
-from streams import topics
-from streams.schemas import asyncapi, topic_schema
+from streams.records import topics
+from streams.records.schemas import asyncapi, topic_schema
 from tests.market import at, bid, resource
 
 EVENTS = Draft202012Validator(topic_schema("facts"))

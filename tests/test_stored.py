@@ -9,7 +9,8 @@ from urllib.request import Request, urlopen
 import pytest
 
 from makewhole.stack.children import Child, accepts, free_port, stop
-from state import folder, keys
+from state.archive import folder
+from state.tables import keys
 from tests import market as m
 from tests.stack import Service, eventually
 from tests.stored.keep import CLOSED, OPEN, load, price

@@ -8,8 +8,8 @@ from urllib.request import urlopen
 import pytest
 
 from makewhole.stack.children import accepts, claimed_port, free_port
-from streams import topics
-from streams.publishing import packed
+from streams.kafka.publishing import packed
+from streams.records import topics
 from tests import market as m
 from tests.stack import MAKEWHOLE, Service, clean_env, command, eventually
 

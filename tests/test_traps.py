@@ -13,10 +13,10 @@ from aiokafka import AIOKafkaConsumer
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 
 from settlement.errors import Unavailable
-from state import keys
-from state.board import Board
 from state.restore import restore
-from streams import topics
+from state.tables import keys
+from state.tables.worker_status import Board
+from streams.records import topics
 from tests import market as m
 from tests.chaos import mortal
 from tests.servers import limit_messages

@@ -6,9 +6,9 @@ import pytest
 
 from settlement.events import limits
 from settlement.facts.batch import Batch
-from state.intake import Intake
 from state.restore import restore
-from state.waiting import Waiting
+from state.tables.intake import Intake
+from state.tables.waiting import Waiting
 from tests import market as m
 from tests.stack import Service
 

@@ -13,9 +13,9 @@ from tariff.revisions import CURRENT
 
 if TYPE_CHECKING:
     from settlement.model.statement import Statement
-    from state.folder import Folder
-    from state.store import Store
-    from streams.broker import Broker
+    from state.archive.folder import Folder
+    from state.tables.store import Store
+    from streams.kafka.broker import Broker
 
 _SHOWN = 10
 
@@ -112,9 +112,9 @@ def restore(
 
 
 async def _skip_lost(store: "Store", broker: "Broker") -> None:
-    from state.intake import Intake
-    from streams.broker import partition_name
-    from streams.topics import INPUTS
+    from state.tables.intake import Intake
+    from streams.kafka.broker import partition_name
+    from streams.records.topics import INPUTS
 
     intake = Intake(store, await broker.prepare())
     async with broker.reader() as reader:

@@ -14,9 +14,9 @@ from makewhole.terminal import say
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
-    from streams.broker import Broker
-    from streams.outputs import DeadLetter
-    from streams.topics import Topic
+    from streams.kafka.broker import Broker
+    from streams.records.outputs import DeadLetter
+    from streams.records.topics import Topic
 
 _SHOWN = 50
 _COLUMNS = ("number", "topic", "partition", "offset", "item", "reason", "record", "encoding", "truncated")
@@ -37,7 +37,7 @@ def dead_letters(
     A dead letter stays on its topic after a replay. An event that is refused again becomes a new one.
     """
     from makewhole.settings import read_settings
-    from streams.dead_letters import letters, originals
+    from streams.kafka.dead_letters import letters, originals
 
     if replay and output:
         raise Refused("choose --replay or --output, not both")
@@ -54,7 +54,7 @@ def dead_letters(
 
 
 async def _replay(events: AsyncIterator[tuple["Topic", bytes]], broker: "Broker", warn: Callable[[str], None]) -> int:
-    from streams.publishing import EventTooLarge, fitted, publishing
+    from streams.kafka.publishing import EventTooLarge, fitted, publishing
 
     count = 0
     async with publishing(broker) as publisher:
@@ -88,7 +88,7 @@ async def _write(events: AsyncIterator[tuple["Topic", bytes]], path: Path) -> in
 
 async def _print_latest(letters: AsyncIterator[tuple[int, "DeadLetter"]]) -> None:
     from makewhole.printing import print_table
-    from streams.dead_letters import place
+    from streams.kafka.dead_letters import place
 
     rows, count = deque[tuple[str, ...]](maxlen=_SHOWN), 0
     async for number, letter in letters:
@@ -105,7 +105,7 @@ async def _print_all(letters: AsyncIterator[tuple[int, "DeadLetter"]], style: Fo
     import msgspec
 
     from makewhole.printing import print_json
-    from streams.spreadsheet import write_csv
+    from streams.exports.spreadsheet import write_csv
 
     found = [{"number": number} | msgspec.to_builtins(letter) async for number, letter in letters]
     if style is Format.json:

@@ -67,7 +67,7 @@ def demo(
 async def _play(settings: "Settings", stack: "Stack", scenario: "Scenario", speed: float) -> None:
     from agents.closing import CloseOptions, close_day
     from simulator.market import simulate
-    from streams.publishing import play
+    from streams.kafka.publishing import play
 
     ticker = asyncio.create_task(_show_uplift(settings, scenario.day))
     try:
@@ -82,7 +82,7 @@ async def _show_uplift(settings: "Settings", day: date) -> None:
     from makewhole.printing import dollars
     from settlement.clock import HOUR, local
     from settlement.model.statement import totals
-    from state.live import LiveDay
+    from state.tables.days.live import LiveDay
 
     store, on_screen, shown = settings.store(), sys.stderr.isatty(), 0
     while True:

@@ -44,7 +44,7 @@ def diff(
     from makewhole.printing import print_json
     from makewhole.workings import describe_change, print_diff
     from settlement.analysis import diff as diffing
-    from streams.spreadsheet import write_csv
+    from streams.exports.spreadsheet import write_csv
 
     if corrections and (not files or before or after):
         raise Refused("--with compares files with their corrections: it needs FILE..., and no --from or --to")

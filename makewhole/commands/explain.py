@@ -64,7 +64,7 @@ def explain(
 
 
 def _start_of(day: date, text: str) -> int:
-    from streams.files.cells import BadCell, instants, only, wall_time
+    from streams.sources.tables.cells import BadCell, instants, only, wall_time
 
     clock = re.fullmatch(r"(\d\d?)(:\d\d)? ?([a-zA-Z]*)", text.strip(), re.ASCII)
     written = f"{day} {clock[1]}{clock[2] or ':00'} {clock[3]}".strip() if clock else text

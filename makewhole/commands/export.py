@@ -17,7 +17,7 @@ from settlement.errors import NotFound, Refused
 
 if TYPE_CHECKING:
     from makewhole.lookup import Days
-    from streams.export import Row
+    from streams.exports.flat_tables import Row
 
 
 class Subject(StrEnum):
@@ -41,7 +41,7 @@ def export(
 ) -> None:
     """Write a period's latest statements, its intervals or its invoices as one table."""
     from makewhole.lookup import look_in
-    from streams import export as tables
+    from streams.exports import flat_tables as tables
     from tariff.billing.calendar import add_months
 
     first, last = _bounds(period, what is Subject.invoices)
@@ -63,7 +63,7 @@ def export(
 
 
 def _by_day(days: "Days", known: list[date], of_intervals: bool) -> Iterator[Iterator["Row"]]:
-    from streams.export import interval_rows, statement_rows
+    from streams.exports.flat_tables import interval_rows, statement_rows
 
     with progress("Exporting") as show:
         for statement, intervals in days.settled(known, of_intervals):

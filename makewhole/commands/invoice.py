@@ -65,8 +65,8 @@ def invoice(
     from makewhole.lookup import look_in
     from makewhole.printing import print_json
     from settlement.invoices.records import invoices_document
-    from streams.export import INVOICES, invoice_rows
-    from streams.spreadsheet import write_csv
+    from streams.exports.flat_tables import INVOICES, invoice_rows
+    from streams.exports.spreadsheet import write_csv
 
     (found,) = invoices_of(look_in(files, edition, parameters, redis, archive), [month], rates, adjustments, as_of)
     if customer is not None:
@@ -89,8 +89,8 @@ def invoices_of(
     from makewhole.lookup import FileDays
     from settlement.clock import day_of
     from settlement.invoices.consolidated import NoRate, invoices
-    from streams.files.invoice_tables import read_adjustments, read_rates
-    from streams.files.records import Reading
+    from streams.sources.base import Reading
+    from streams.sources.tables.invoice_tables import read_adjustments, read_rates
     from tariff.billing.calendar import DAY, invoice_date
 
     reading, history, today = Reading(), days.history(), day_of(int(time()))

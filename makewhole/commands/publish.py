@@ -14,7 +14,7 @@ from makewhole.terminal import progress, say
 from settlement.clock import local
 from settlement.errors import Refused
 from settlement.events import limits
-from streams.topics import INPUTS, Topic
+from streams.records.topics import INPUTS, Topic
 
 if TYPE_CHECKING:
     from simulator.market import Moment
@@ -32,8 +32,8 @@ def publish(
     gc.disable()
     from makewhole.in_shares import check_in_shares
     from makewhole.settings import read_settings
-    from streams import publishing
-    from streams.files.loading import Reading
+    from streams.kafka import publishing
+    from streams.sources.loading import Reading
 
     broker = read_settings(kafka=kafka).broker()
     sizes = asyncio.run(publishing.input_sizes(broker))  # before the long read
@@ -74,7 +74,7 @@ def _spooled(spool: IO[bytes]) -> Iterator[tuple[Topic, bytes]]:
 
 def play(moments: Iterable["Moment"], kafka: str | None, speed: float) -> None:
     from makewhole.settings import read_settings
-    from streams import publishing
+    from streams.kafka import publishing
 
     broker = read_settings(kafka=kafka).broker()
     with progress("Publishing simulated events") as show:

@@ -61,9 +61,9 @@ def reconcile(
     from makewhole.lookup import look_in
     from makewhole.printing import print_json
     from settlement.analysis import reconcile as reconciling
-    from streams.files.figures import read_figures
-    from streams.files.records import Reading
-    from streams.spreadsheet import write_csv
+    from streams.exports.spreadsheet import write_csv
+    from streams.sources.base import Reading
+    from streams.sources.tables.iso_figures import read_figures
 
     allowed, reading = _cents(tolerance), Reading(dates=dates)
     theirs = read_figures(figures, _pairs("--column", columns, False), _pairs("--charge", charges, True), day, reading)

@@ -14,7 +14,7 @@ from makewhole.terminal import progress, say
 
 if TYPE_CHECKING:
     from settlement.facts.merging import Book
-    from streams.files.loading import Reading
+    from streams.sources.loading import Reading
 
 
 class LbmpKind(StrEnum):
@@ -42,7 +42,7 @@ def report(reading: "Reading") -> None:
 def load_book(
     files: Sequence[Path], skip_bad: bool = False, lbmp: str | None = None, dates: str | None = None
 ) -> "Book":
-    from streams.files.loading import Reading, load
+    from streams.sources.loading import Reading, load
 
     with progress("Reading") as show:
         reading = Reading(skip_bad, progress=lambda events: show(f"{events:,} events"), lbmp=lbmp, dates=dates)

@@ -8,8 +8,8 @@ from makewhole.options import Archive, Format, Redis
 
 if TYPE_CHECKING:
     from settlement.model.results import Problem
-    from state.board import Health
-    from state.ledger import DayState, Ledger
+    from state.tables.days.day_index import DayState, Ledger
+    from state.tables.worker_status import Health
 
 _CHECKED_DAYS = 10  # `status` compares this many changed days with their statements; the workers do the rest
 _COLUMNS = ("day", "status", "version", "pending", "quality", "uplift", "waits_for")
@@ -28,8 +28,8 @@ def status(
     from makewhole.printing import print_json
     from makewhole.settings import read_settings
     from settlement.clock import stamp
-    from state.board import Board
-    from streams.spreadsheet import write_csv
+    from state.tables.worker_status import Board
+    from streams.exports.spreadsheet import write_csv
 
     ledger = read_settings(redis=redis, archive=archive).ledger()
     health = Board(ledger.store).health()
@@ -71,8 +71,8 @@ def _note(day: dict[str, Any]) -> str:
 
 
 def _days(ledger: "Ledger", health: "Health") -> list[dict[str, Any]]:
-    from state.board import Board
-    from state.faults import Faults
+    from state.tables.faults import Faults
+    from state.tables.worker_status import Board
 
     states, faults = ledger.days(), Faults(ledger.store).all()
     waits = Board(ledger.store).waits_of([state.day for state in states if not state.final], bool(health.workers))

@@ -18,9 +18,9 @@ from makewhole.stack.children import LOOPBACK, Child, accepts, claimed_port, sto
 from makewhole.stack.servers import start_redis, start_tansu
 from makewhole.terminal import say
 from settlement.errors import Refused, Unavailable
-from state.board import Board
-from state.connection import Connection
-from state.store import Store
+from state.tables.server.connection import Connection
+from state.tables.store import Store
+from state.tables.worker_status import Board
 
 # Not the servers' own usual ports, so that a Kafka or Redis started later still finds those free.
 KAFKA_PORT, REDIS_PORT, CONSOLE_PORT = 19092, 16379, 8700

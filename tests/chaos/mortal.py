@@ -52,11 +52,11 @@ def around(owner, name, before=None, after=None, when=lambda *_: True):
 def wrap_steps():
     from agents import chores, closing
     from agents.ingest import Ingest
-    from state.archive import Archive
-    from state.claims import Claims
-    from state.connection import Connection, _lua
-    from state.files import Files
-    from state.results import Results
+    from state.archive.files import Files
+    from state.archive.layout import Archive
+    from state.tables.claims import Claims
+    from state.tables.results import Results
+    from state.tables.server.connection import Connection, _lua
 
     around(Ingest, "decode", after="decoded", when=lambda _, fetch: any(b"spoilt" in r.value for r in fetch.records))
     around(Ingest, "store", before="dead letters sent", when=lambda _, fetch, decoded: decoded.letters)

@@ -19,11 +19,11 @@ from settlement.facts.merging import Book
 from settlement.model.statement import line_documents
 from settlement.statements.assembly import assemble, settle_hours
 from simulator.market import Scenario, simulate
-from state.archive import Archive
-from state.board import Board
-from streams import topics
-from streams.outputs import intervals_output
-from streams.sending import sending
+from state.archive.layout import Archive
+from state.tables.worker_status import Board
+from streams.kafka.sending import sending
+from streams.records import topics
+from streams.records.outputs import intervals_output
 from tariff.parameters import Rulebook
 from tests import market as m
 from tests.chaos import mortal

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from streams import topics
-from streams.schemas import topic_schema
+from streams.records import topics
+from streams.records.schemas import topic_schema
 from tests.console.conftest import CLOSED, FIRST_ONE, ODD, OURS, RIVAL, SECOND_ONE, TODAY, next_status
 from tests.stack import eventually
 

@@ -7,9 +7,9 @@ import pytest
 from agents.settler import Settler
 from console import watch as watching
 from settlement.model.statement import totals
-from state.ledger import Ledger
 from state.restore import restore
 from state.snapshot import Snapshot
+from state.tables.days.day_index import Ledger
 from tests import market as m
 from tests.stack import Service
 from tests.test_incremental import DAY, add, work

@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 from makewhole.stack.children import accepts, free_port, stop
 from makewhole.stack.servers import start_tansu
 from settlement.facts.batch import Batch
-from state.intake import Intake
-from state.live import Stamps
+from state.tables.days.live import Stamps
+from state.tables.intake import Intake
 from tests import market as m
 from tests.stack import Service, eventually
 

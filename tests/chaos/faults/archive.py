@@ -4,7 +4,7 @@ import shutil
 from contextlib import contextmanager
 
 from state.eviction import evict
-from state.faults import Faults
+from state.tables.faults import Faults
 from tests.chaos.faults.closes import closed, corrected
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY

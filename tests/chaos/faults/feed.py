@@ -3,7 +3,7 @@
 import json
 from functools import partial
 
-from streams import topics
+from streams.records import topics
 from tests import market as m
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY

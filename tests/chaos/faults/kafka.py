@@ -9,7 +9,7 @@ from itertools import product
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import RecordsToDelete
 
-from streams import topics
+from streams.records import topics
 from tests import market as m
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY

@@ -4,7 +4,7 @@ import signal
 from time import sleep
 
 from makewhole.stack.children import stop
-from state.board import Board
+from state.tables.worker_status import Board
 from tests.chaos import mortal
 from tests.chaos.faults.fault import KILLED, Fault, at_each
 from tests.stack import eventually

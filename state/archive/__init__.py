@@ -1,0 +1,1 @@
+"""Closed days, as folders of Parquet that never change."""

@@ -1,0 +1,1 @@
+"""The tables in Redis. Nothing else knows a key."""

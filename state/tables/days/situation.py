@@ -1,0 +1,127 @@
+"""The one list of alerts, which the console shows and the workers publish."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from time import time
+from typing import Literal
+
+import msgspec
+
+from settlement.analysis.alerts import Alert, by_urgency, fault_alerts, party_alerts
+from settlement.clock import day_of, hours_of, stamp
+from settlement.model.faults import PASSING, fault
+from settlement.model.results import Party, PartyDay, Problem, Quality
+from state.tables.days.day_index import Ledger
+from state.tables.days.day_summary import Glance, Glances
+from state.tables.days.live import Stamps
+from state.tables.faults import Faults
+from state.tables.keys import ALERTS
+from state.tables.store import Store
+from state.tables.worker_status import Board, Health
+
+STALL_S = 60
+DEAD_LETTERS_CLEAR_S = 3600
+_OPEN_DAYS = 7  # how many earlier days that have not closed are watched
+_IN_STEP = 500  # records; with a longer backlog, one topic may be read far ahead of another
+Feed = Literal["waiting", "live", "stalled", "ended"]
+
+
+@dataclass(frozen=True)
+class Situation:
+    stamps: Stamps
+    health: Health
+    feed: Feed
+    feed_time: int | None
+    settled_time: int | None  # the feed's time as far as its input has been settled; None until that is known
+    today: date | None
+    open_days: list[date]  # before today
+    glances: dict[date, Glance]  # of today and the latest open days, but for any that cannot be read
+    faults: dict[date, list[Problem]]
+    alerts: list[Alert]  # the most urgent first
+
+
+def day_alerts(glance: Glance, now: int) -> list[Alert]:
+    market = PartyDay(Party("market"), Quality.INCOMPLETE, None, problems=glance.conflicts)
+    found = list(party_alerts(glance.day, "", market, now))
+    for party, own in glance.parties.items():
+        found += party_alerts(glance.day, party, own, now)
+    return sorted(found, key=by_urgency)
+
+
+class Attention:
+    def __init__(self, store: Store, stall_s: float = STALL_S) -> None:
+        self.store, self.glances, self._stall_s = store, Glances(store), stall_s
+        self._ledger, self._closed = Ledger(store), set[date]()
+        self._heard: deque[tuple[float, int]] = deque()  # the feed's time, by the wall clock
+        self._settled: int | None = None
+
+    def look(self) -> Situation:
+        health, faults = Board(self.store).health(), Faults(self.store).all()
+        # One mistyped year must not become today.
+        feed_time = max((at for at in health.feed_times.values() if at < time() + 86_400), default=None)
+        days = self._ledger.live_days()
+        today = day_of(feed_time) if feed_time else max(days or self.store.archive.days(), default=None)
+        open_days = sorted(day for day in days if today and day < today and not self._is_closed(day))
+        watched = [day for day in (*open_days[-_OPEN_DAYS:], today) if day]
+        stamps, glances = Stamps.read(self.store, watched), {}
+        for day in watched:
+            try:
+                glances[day] = self.glances.of(day, stamps)
+            except PASSING:
+                raise
+            except Exception as error:
+                faults.setdefault(day, [fault("", "the day", error, hours_of(day))])
+        feed = self._feed(health, today if feed_time else None)
+        settled = self._settled_time(health, feed_time or 0)
+        alerts = [alert for glance in glances.values() for alert in day_alerts(glance, settled or 0)]
+        alerts += [alert for day, own in faults.items() for alert in fault_alerts(day, own)]
+        if feed == "stalled":
+            since = stamp(int(health.last_input_at or 0))
+            alerts.append(Alert(id="stalled_feed", kind="stalled_feed", message="no input is arriving", start=since))
+        if health.dead_letters:
+            alerts.append(_dead_letters(health))
+        alerts.sort(key=by_urgency)
+        return Situation(stamps, health, feed, feed_time, settled, today, open_days, glances, faults, alerts)
+
+    def published(self) -> dict[str, Alert]:
+        """The list as the topic last had it."""
+        alerts = (msgspec.json.decode(text, type=Alert) for text in self.store.redis.one("HVALS", ALERTS))
+        return {alert.id: alert for alert in alerts}
+
+    def note_published(self, listed: Iterable[Alert], gone: Iterable[Alert]) -> None:
+        kept = [("HSET", ALERTS, alert.id, msgspec.json.encode(alert)) for alert in listed]
+        self.store.redis.run([*kept, *(("HDEL", ALERTS, alert.id) for alert in gone)])
+
+    def _settled_time(self, health: Health, feed_time: int) -> int | None:
+        """The feed's time just before the oldest unsettled input came. Workers that catch up are not silent units."""
+        while self._heard and self._heard[0][0] < time() - health.dirty_for_s:
+            self._settled = self._heard.popleft()[1]
+        if health.lag <= _IN_STEP and (not self._heard or self._heard[-1][1] != feed_time):
+            self._heard.append((time(), feed_time))
+        return self._settled
+
+    def _feed(self, health: Health, today: date | None) -> Feed:
+        if health.last_input_at and time() - health.last_input_at < self._stall_s:
+            return "live"
+        if not today or not health.last_input_at:
+            return "waiting"
+        return "ended" if self._is_closed(today) else "stalled"  # a live feed is on the next day before one closes
+
+    def _is_closed(self, day: date) -> bool:
+        if day not in self._closed and self.store.archive.versions(day):
+            self._closed.add(day)
+        return day in self._closed
+
+
+def _dead_letters(health: Health) -> Alert:
+    """Raised until none has come for an hour."""
+    return Alert(
+        id="dead_letters",
+        kind="dead_letters",
+        status="raised" if time() - health.last_dead_letter_at < DEAD_LETTERS_CLEAR_S else "cleared",
+        message="events were refused, and are on the dead letter topic",
+        end=stamp(health.last_dead_letter_at),
+        episodes=health.dead_letters,
+    )

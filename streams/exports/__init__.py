@@ -1,0 +1,1 @@
+"""Statements, intervals and invoices as files for other tools."""

@@ -1,0 +1,1 @@
+"""What each topic carries, and how a record is made to fit it."""

@@ -1,0 +1,87 @@
+"""JSON Lines, and JSON that is spread over lines, such as one array of a whole file's events."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import msgspec
+
+from settlement.errors import Refused
+from settlement.events import limits
+from streams.sources.base import Record
+
+_TOKEN = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"?|[\[\]{}]')
+_BETWEEN = re.compile(rb"[\s,]*+")
+
+
+def read_json(name: str, head: bytes, blocks: Iterable[bytes]) -> Iterator[Record]:
+    """`head` is the first of the blocks that is not blank."""
+    return _document(name, blocks) if _is_document(name, head) else _lines(name, blocks)
+
+
+def _lines(name: str, blocks: Iterable[bytes]) -> Iterator[Record]:
+    number = 0
+    for block in blocks:
+        if block.isspace():
+            number += block.count(b"\n")
+            continue
+        cut = block.rfind(b"\n", 0, -1) + 1  # only a block's last line can be too long
+        too_long = len(block) - cut > limits.RECORD_BYTES
+        first = number + 1
+        for number, line in enumerate(io.BytesIO(block[:cut] if too_long else block), first):
+            if not line.isspace():
+                yield Record(name, number, line)
+        if too_long:
+            number += 1
+            yield Record(name, number, b"", f"the line is longer than the limit of {limits.RECORD_BYTES:,} bytes")
+
+
+def _is_document(name: str, head: bytes) -> bool:
+    lines = [line.strip() for line in islice((line for line in io.BytesIO(head) if not line.isspace()), 2)]
+    if not lines or lines[0][:1] not in (b"[", b"{"):
+        return False
+    if len(lines) == 1:
+        return lines[0][:1] == b"[" and name.lower().removesuffix(".gz").endswith(".json")
+    return lines[0] in (b"[", b"{") or not any(map(_is_json, lines))
+
+
+def _is_json(line: bytes) -> bool:
+    try:
+        msgspec.json.decode(line, type=msgspec.Raw)
+    except (msgspec.DecodeError, RecursionError):
+        return False
+    return True
+
+
+def _document(name: str, blocks: Iterable[bytes]) -> Iterator[Record]:
+    """Each outermost object, with the line on which it starts."""
+    text = bytearray()
+    for block in blocks:
+        text += block
+        if len(text) > limits.DOCUMENT_BYTES or len(block) > limits.RECORD_BYTES:
+            raise Refused(f"{name}: is past the limit for a single JSON document; write one event to a line")
+    line, counted, done, depth, arrays = 1, 0, 0, 0, 0
+    for token in _TOKEN.finditer(text):
+        mark, at = token[0], token.start()
+        if not depth:
+            at = _skip(text, done)
+            line, counted, done = line + text.count(b"\n", counted, at), at, token.end()
+            arrays += (mark == b"[") - (mark == b"]")
+            if at != token.start() or mark not in (b"[", b"]", b"{") or arrays < 0:
+                raise Refused(f"{name}:{line}: not JSON: expected an event, which starts with {{")
+            depth = int(mark == b"{")
+        elif mark in (b"{", b"["):
+            depth += 1
+        elif mark in (b"}", b"]") and not (depth := depth - 1):
+            done = token.end()
+            yield Record(name, line, bytes(text[counted:done]))
+        if max(depth, arrays) > limits.NESTING:
+            raise Refused(f"{name}:{line}: nested more than {limits.NESTING} deep, or a bracket is not closed")
+    if depth or arrays or _skip(text, done) < len(text):
+        yield Record(name, line, b"", "not JSON: the file is cut short, or a bracket is not closed")
+
+
+def _skip(text: bytearray, at: int) -> int:
+    between = _BETWEEN.match(text, at)
+    return between.end() if between else at

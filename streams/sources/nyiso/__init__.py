@@ -1,0 +1,1 @@
+"""NYISO's public files: prices, load and masked bids."""

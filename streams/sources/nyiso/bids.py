@@ -1,0 +1,146 @@
+"""NYISO's masked generator bids (`biddata_genbids`) and their start-up data (`biddata_ucdata`), as `bid` events."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from operator import itemgetter
+from statistics import median_low
+from typing import Any
+
+from msgspec.json import encode
+
+from settlement.clock import HOUR, stamp
+from settlement.events.values import shown
+from streams.sources.base import Record, Together
+from streams.sources.nyiso.load import exact
+from streams.sources.tables.cells import BadCell
+from streams.sources.tables.table import Table
+from tariff.exact import Number, decimal
+
+_ID, _MODE, _STARTUP = "masked_gen_id", "bid_schd_type_id", "start_up_bid_cost_1"
+_MARKETS = {"DAM": "da", "HAM": "rt"}
+# The files have no key to these. 4 and 5 have self-commit MW, 5 is off dispatch, and 6 is bid only day-ahead.
+_MODES = {3: "iso_flexible", 4: "self_flexible", 5: "self_fixed", 6: "iso_fixed"}
+_NUMBERS = {
+    "upper_oper_limit": "uol_mw",
+    "fixed_min_gen_mw": "min_gen_mw",
+    "fixed_min_gen_cost": "min_gen_cost",
+    "regulation_mw": "regulation_mw",
+    "regulation_cost": "regulation_price",
+    "regulation_movement_cost": "movement_price",
+}
+_RESERVES = {
+    "10_min_spin_cost": "spin10",
+    "10_min_non_synch_cost": "nonsync10",
+    "30_min_spin_cost": "sync30",
+    "30_min_non_synch_cost": "nonsync30",
+}
+_STEP = re.compile(r"dispatch ?(\$ ?/ ?)?mw ?(\d+)")
+_LONGEST_H = 24 * 31
+COLUMNS = frozenset({_ID, _MODE, _STARTUP, "date_time", "market", "min_run_time", *_NUMBERS})
+
+
+def is_masked(table: Table) -> bool:
+    return _ID in table.columns
+
+
+def read_masked(table: Table, together: Together) -> Iterator[Record]:
+    if _STARTUP not in table.columns:
+        together.last.append(_bids(table, together))  # once any start-up data has been read
+        return
+    table.numeric = [table.index(_STARTUP)]
+    for line, cells in table.rows(ragged=True):
+        try:
+            table.require_fit(cells)
+            if cost := table.cell(cells, _STARTUP, lambda text: text and [exact(table.number(text))]):
+                together.startup_costs.setdefault(table.cell(cells, _ID, table.text), []).extend(cost)
+        except BadCell as error:
+            yield table.bad(line, error)
+    table.reading.note(f"{table.name}: has no dates, so each masked bid gets its generator's median start-up cost")
+
+
+class _Offers:
+    """The part of a row that says what is offered. It repeats from hour to hour, so it is read once."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self._mode = table, table.index(_MODE)
+        for needed in ("fixed_min_gen_mw", "fixed_min_gen_cost"):
+            table.index(needed)
+        self._numbers = {table.index(name): name for name in (*_NUMBERS, *_RESERVES) if name in table.columns}
+        found = ((_STEP.fullmatch(heading.lower()), place) for place, heading in enumerate(table.header))
+        sides = {(int(match[2]), bool(match[1])): place for match, place in found if match}  # `plain` drops the $
+        self._steps = [
+            (sides[n, False], sides[n, True]) for n, priced in sorted(sides) if priced and (n, False) in sides
+        ]
+        if not sides or 2 * len(self._steps) != len(sides):
+            table.index("Dispatch MW and Dispatch $/MW in pairs")
+        self._places = table.numeric = [self._mode, *self._numbers, *sides.values()]
+        self._pick, self._read = itemgetter(*self._places), lru_cache(1 << 12)(self._offer)
+
+    def of(self, cells: list[str]) -> dict[str, Any]:
+        return self._read(self._pick(cells))
+
+    def _offer(self, picked: tuple[str, ...]) -> dict[str, Any]:
+        table, cells = self.table, [""] * len(self.table.header)
+        for place, text in zip(self._places, picked, strict=True):
+            cells[place] = text
+        if (mode := table.cell(cells, self._mode, table.whole)) not in _MODES:
+            raise BadCell(f"{table.header[self._mode]}: {mode} is not a known bid mode, 3 to 6")
+        given = {name: table.cell(cells, place, table.number) for place, name in self._numbers.items() if cells[place]}
+        offer: dict[str, Any] = {field: given[name] for name, field in _NUMBERS.items() if name in given}
+        cost, mw = exact(offer.pop("min_gen_cost", "0")), exact(offer.get("min_gen_mw", "0"))
+        if cost and not mw:
+            table.reading.note(f"{table.name}: a minimum generation cost with no MW has no price, and was left out")
+        steps = (pair for pair in self._steps if cells[pair[0]] or cells[pair[1]])
+        return offer | {
+            "mode": _MODES[mode],
+            "min_gen_price": decimal(cost / mw) if mw else "0",  # the file's cost is for the hour
+            "steps": [[table.cell(cells, place, table.number) for place in pair] for pair in steps],
+            "reserve_prices": {product: given[name] for name, product in _RESERVES.items() if name in given},
+        }
+
+
+def _market(text: str) -> str:
+    if text.upper() not in _MARKETS:
+        raise BadCell(f"{shown(text)} is neither DAM nor HAM")
+    return _MARKETS[text.upper()]
+
+
+def _bids(table: Table, together: Together) -> Iterator[Record]:
+    offers = _Offers(table)
+    name, when, duration, market, free = map(
+        table.index, (_ID, "date_time", "duration", "market", "zero_start_up_cost")
+    )
+    costs: dict[str, Number] = {each: median_low(found) for each, found in together.startup_costs.items()}
+    startups = {each: decimal(cost) for each, cost in costs.items()}
+    uncosted = set()
+
+    @lru_cache(64)
+    def hours(text: str) -> range:
+        if not 1 <= (count := table.whole(text)) <= _LONGEST_H:
+            raise BadCell(f"{shown(text)} is not from 1 to {_LONGEST_H} hours")
+        return range(0, count * HOUR, HOUR)
+
+    for line, cells in table.rows(ragged=True):
+        try:
+            table.require_fit(cells)
+            bid = {"type": "bid", "resource": table.cell(cells, name, table.text), **offers.of(cells)}
+            bid["market"] = table.cell(cells, market, _market)
+            start = table.cell(cells, when, lambda text: table.time(text, "utc"))
+            offsets = table.cell(cells, duration, hours)
+        except BadCell as error:
+            yield table.bad(line, error)
+            continue
+        if cells[free][:1].upper() != "Y":
+            if bid["resource"] in startups:
+                bid["startup_cost"] = startups[bid["resource"]]
+            else:
+                uncosted.add(bid["resource"])
+        for offset in offsets:
+            bid["hour"] = stamp(start + offset)
+            yield Record(table.name, line, encode(bid))
+    if uncosted:
+        table.reading.note(
+            f"{table.name}: the bids of {len(uncosted):,} generators have no start-up cost;"
+            " those are in NYISO's biddata_ucdata files"
+        )

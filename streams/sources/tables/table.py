@@ -1,0 +1,277 @@
+"""Tables as people have them: CSV in any encoding and with any separator, or the sheets of a workbook.
+
+table = read_table(path, ["party", "hour", "amount"])
+for line, cells in table.rows():
+    with table.at(line):
+        hour, amount = table.cell(cells, "hour", table.time), table.cell(cells, "amount", table.number)
+"""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime
+from functools import cached_property, lru_cache, partial
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from settlement.errors import Refused
+from settlement.events import limits
+from settlement.events.values import shown
+from streams.sources.base import Reading, Record
+from streams.sources.opening import Source, blocks, sources
+from streams.sources.tables import cells as spelling
+from streams.sources.tables.cells import PLAIN, TWO_WAYS, BadCell, Stored
+from streams.sources.tables.workbooks import Rows, sheets
+
+T = TypeVar("T")
+Known = Callable[[str], bool]
+_SEPARATORS = ",;\t|"
+_TITLE_ROWS = 100
+_EVIDENCE_ROWS = 2000  # read past the first that settles a spelling, in case others contradict it
+_NAMED_DAY = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?!\d)")
+_GUARDED = re.compile(r"""'([-=+@].*)|="(.*)\"""")
+
+
+def plain(heading: str) -> str:
+    """A heading without its case, spaces and punctuation: "Ramp (MW per min)" is ramp_mw_per_min."""
+    return re.sub(r"[\W_]+", "_", heading[:300].lower()).strip("_")
+
+
+class _Cut(list[str]):
+    """A last row that is shorter than the one before, and has no line end."""
+
+
+class Table:
+    """A header and the rows under it. Its parsers raise BadCell, and learn from the rest of the table."""
+
+    def __init__(self, name: str, rows: Rows, header: tuple[int, list[str]], reading: Reading, separator: str) -> None:
+        self.name, self._rows, self.reading, self._separator = name, rows, reading, separator
+        self.header_line, self.header = header[0], list(header[1])
+        while not self.header[-1]:
+            self.header.pop()
+        self.columns = [plain(heading) for heading in self.header]
+        self.numeric: Collection[int] = range(len(self.header))  # the columns that may show the decimal mark
+        self.usual_order: str | None = None  # of dates, where neither the table nor its name shows it
+        self._unnamed = [n for n, heading in enumerate(self.header) if n and not heading]  # the first may be an index
+        self.times = lru_cache(1 << 15)(self._times)
+
+    @property
+    def title(self) -> str:
+        """The file's own name, and the sheet's."""
+        return Path(self.name).name
+
+    def rows(self, ragged: bool = False) -> Iterator[tuple[int, list[str]]]:
+        """Each row that holds anything, with its line. With `ragged`, the caller calls `require_fit` itself."""
+        width, header = len(self.header), self.header
+        for line, cells in self._rows():
+            if line <= self.header_line or not any(cells) or (cells[0] == header[0] and cells[:width] == header):
+                continue
+            if len(cells) < width:
+                cells += [""] * (width - len(cells))
+            if cells[0][:1] == "#" and not any(cells[1:]):
+                continue
+            if not ragged:
+                with self.at(line):
+                    self.require_fit(cells)
+            yield line, cells
+
+    def require_fit(self, cells: list[str]) -> None:
+        if isinstance(cells, _Cut):
+            raise BadCell("the file stops in the middle of this row; was it cut short?")
+        if len(cells) > len(self.header) or self._unnamed:
+            for place in (*self._unnamed, *range(len(self.header), len(cells))):
+                if cells[place]:
+                    raise BadCell(f"column {place + 1}: {shown(cells[place])} has no heading; is a separator unquoted?")
+
+    @contextmanager
+    def at(self, line: int) -> Iterator[None]:
+        """Turns a bad cell into a refusal that names the file and line."""
+        try:
+            yield
+        except BadCell as error:
+            raise Refused(f"{self.name}:{line}: {error}") from None
+
+    def bad(self, line: int, error: object) -> Record:
+        return Record(self.name, line, b"", str(error))
+
+    def index(self, column: str) -> int:
+        if (count := self.columns.count(column)) != 1:
+            raise Refused(f"{self.name}:{self.header_line}: {column}: the header has {count or 'no'} such columns")
+        return self.columns.index(column)
+
+    def cell(self, cells: list[str], column: str | int, parse: Callable[[str], T]) -> T:
+        """A cell through a parser; a fault names the column."""
+        place = column if isinstance(column, int) else self.index(column)
+        try:
+            return parse(cells[place])
+        except BadCell as error:
+            raise BadCell(f"{self.header[place]}: {error}") from None
+
+    def text(self, text: str) -> str:
+        """Without the guard that keeps a spreadsheet from taking it for a formula or a number."""
+        if not text:
+            raise BadCell("missing")
+        if text[0] in "'=" and (guarded := _GUARDED.fullmatch(text)):
+            return guarded[1] or guarded[2]
+        if not text.isascii() and re.search("[\ud800-\udfff]", text):
+            raise BadCell(f"{shown(text)} is neither UTF-8 nor Windows-1252; save the file as UTF-8")
+        return text.replace("\xa0", " ").replace("\u202f", " ")
+
+    def number(self, text: str) -> str:
+        """A decimal with a point and no grouping, exactly as large as written."""
+        if PLAIN.fullmatch(text) and (text[-4:-3] != "." or self._points or not TWO_WAYS.fullmatch(text)):
+            return str(text)
+        if isinstance(text, Stored):
+            return str(text)
+        readings = spelling.number_readings(self.text(text))
+        if not readings:
+            raise BadCell(f"{shown(text)} is not a number")
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if len(self._marks) == 1 or ("." in text and self._points):
+            return readings["." if self._points else ","]
+        raise BadCell(f"{shown(text)} could be {' or '.join(readings.values())}; write it with no thousands separator")
+
+    def whole(self, text: str) -> int:
+        digits, _, fraction = self.number(text).partition(".")
+        if fraction.strip("0") or not digits.removeprefix("-").isdigit():
+            raise BadCell(f"{shown(text)} is not a whole number")
+        return int(digits)
+
+    def time(self, text: str, zone: str = "") -> int:
+        """Seconds since 1970. A time with no zone of its own is in `zone`, or else New York's."""
+        return spelling.only(text, self.times(text, zone))
+
+    def day(self, text: str) -> date:
+        moment = self._wall_time(text)[0]
+        if moment.hour or moment.minute or moment.second:
+            raise BadCell(f"{shown(text)} is a time, where a day is needed")
+        return moment.date()
+
+    def _times(self, text: str, zone: str = "") -> tuple[int, ...]:
+        moment, own_zone, timed = self._wall_time(text)
+        if not timed and not self._has_clock_times:  # a spreadsheet writes midnight as a bare date
+            raise BadCell(f"{shown(text)} has no time of day")
+        return spelling.instants(moment, own_zone or zone)
+
+    def _wall_time(self, text: str) -> tuple[datetime, str, bool]:
+        return spelling.wall_time(self.text(text), self._order if spelling.date_readings(text) else None)
+
+    @cached_property
+    def _has_clock_times(self) -> bool:
+        return any(re.search(r"\d:\d\d", cell) for _, cells in self.rows(ragged=True) for cell in cells)
+
+    @cached_property
+    def _points(self) -> bool:
+        """Whether 1.234 is a little over one. Semicolons come from where it may be over a thousand."""
+        return self._marks == {"."} or (not self._marks and self._separator != ";")
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        def marks(cell: str) -> Collection[str]:
+            return () if isinstance(cell, Stored) or cell.isdigit() else spelling.number_readings(cell)
+
+        return self._evidence(marks, self.numeric)
+
+    @cached_property
+    def _order(self) -> str | None:
+        if self.reading.dates:
+            return self.reading.dates
+        seen: set[tuple[str, date]] = set()
+
+        def orders(cell: str) -> Collection[str]:
+            days = spelling.date_readings(cell) if len(cell) > 5 and not PLAIN.fullmatch(cell) else {}
+            seen.update(days.items())
+            return days
+
+        found = self._evidence(orders, range(len(self.header)))
+        if not found and (named := _NAMED_DAY.search(self.title)):
+            found = {order for order, day in seen if f"{day:%Y%m%d}" == "".join(named.groups())}
+        return found.pop() if len(found) == 1 else self.usual_order
+
+    def _evidence(self, readings: Callable[[str], Collection[str]], columns: Collection[int]) -> set[str]:
+        """The spellings shown by cells that can be read in only one way."""
+        found: set[str] = set()
+        left, cached = _EVIDENCE_ROWS, lru_cache(1 << 14, typed=True)(readings)
+        for _, cells in self.rows(ragged=True):
+            for place in columns:
+                if len(ways := cached(cells[place])) == 1:
+                    found.update(ways)
+            if found and not (left := left - 1):
+                break
+        return found
+
+
+def read_table(path: Path, columns: Collection[str], reading: Reading | None = None) -> Table:
+    """The one table in a CSV or xlsx file, packed or not. The module's docstring shows its use.
+
+    Its header is the row that has most of `columns`, at least two, which are spelt as by `plain`. Other columns are
+    allowed, and a missing one is refused when it is first read. Show the user `table.reading.notes` afterwards.
+    """
+    reading = reading or Reading()
+    found = [table for source in sources(path) for table in tables_in(source, columns.__contains__, reading)]
+    if len(found) > 1:
+        raise Refused(f"{path}: holds {len(found)} tables where one is needed: {', '.join(t.title for t in found)}")
+    if not found:
+        raise Refused(f"{path}: no header found; expected columns such as {', '.join(islice(columns, 6))}")
+    return found[0]
+
+
+def tables_in(source: Source, known: Known, reading: Reading) -> list[Table]:
+    """The tables whose headers have at least two known columns."""
+    if not source.workbook:
+        ways = [(separator, partial(_csv_rows, source, reading, separator)) for separator in _SEPARATORS]
+        return _best(source.name, ways, known, reading)
+    found = []
+    for name, rows in sheets(source, reading):
+        found += (table := _best(name, [("", rows)], known, reading))
+        if not table and any(any(cells) for _, cells in rows()):
+            reading.note(f"{name}: has no header that is known, and was not read")
+    return found
+
+
+def _best(name: str, ways: Sequence[tuple[str, Rows]], known: Known, reading: Reading) -> list[Table]:
+    most, best, fault = 1, [], None
+    for separator, rows in ways:
+        try:
+            for line, cells in islice(rows(), _TITLE_ROWS):
+                if (count := sum(map(known, set(map(plain, set(cells)))))) > most:
+                    most, best = count, [Table(name, rows, (line, cells), reading, separator)]
+        except Refused as error:  # perhaps only under this separator; if not, reading the rows meets it again
+            fault = fault or error
+    if fault and not best:
+        raise fault
+    return best
+
+
+def _csv_rows(source: Source, reading: Reading, separator: str) -> Iterator[tuple[int, list[str]]]:
+    last = ""
+    lines = ((last := text) for text in _lines(source, reading, separator))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line, width = 1, 0
+    try:
+        for cells in reader:
+            if reader.line_num > line and len(cells[-1]) > 1 and cells[-1].endswith("\n"):
+                raise csv.Error("a quote is not closed")
+            cut = len(cells) < width and not last.endswith("\n")
+            yield line, (_Cut if cut else list)(map(str.strip, cells))
+            line, width = reader.line_num + 1, len(cells) or width
+    except csv.Error as error:
+        cause = str(error).replace(
+            "field larger than field limit", "a quote is not closed, or a cell is past the limit"
+        )
+        raise Refused(f"{source.name}:{line}: not CSV: {cause}") from None
+
+
+def _lines(source: Source, reading: Reading, separator: str) -> Iterator[str]:
+    for block in blocks(source, reading):
+        for line in io.StringIO(block.decode(errors="surrogateescape").rstrip("\x1a"), newline=None):
+            if len(line) >= limits.TABLE_COLUMNS:
+                if len(line) > limits.RECORD_BYTES:
+                    raise csv.Error(f"the line is longer than the limit of {limits.RECORD_BYTES:,} bytes")
+                if line.count(separator) >= limits.TABLE_COLUMNS:
+                    raise csv.Error(f"the row has more than the limit of {limits.TABLE_COLUMNS:,} columns")
+            yield line
