@@ -7,10 +7,10 @@ from datetime import date
 from time import monotonic, time
 
 from agents.alerts import Alerts
-from agents.automatic_close import AutomaticClose
-from agents.chores import apart, finish_orphans, tidy, write_checkpoint
+from agents.closing.day_jobs import apart, finish_orphans, tidy, write_checkpoint
+from agents.closing.readiness import AutomaticClose
+from agents.closing.reviews import Reviews
 from agents.periods import Periods
-from agents.reviews import Reviews
 from settlement.errors import Unavailable
 from state.checkpoint import Checkpoints
 from state.tables import keys

@@ -14,11 +14,11 @@ from aiokafka import TopicPartition
 
 from agents import metrics
 from agents.app import make_app
-from agents.consumer import Bounds, Fetch
+from agents.faust_adapter import Bounds, Fetch
 from agents.housekeeping import Housekeeping
-from agents.ingest import Ingest, slices
 from agents.periods import Periods
-from agents.settler import Settler
+from agents.settling.rounds import Settler
+from agents.storing.fetches import Ingest, slices
 from settlement.errors import Refused, Unavailable
 from state.archive.upgrades import record_upgrade
 from state.restore import restore

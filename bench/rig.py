@@ -15,7 +15,7 @@ from time import monotonic, sleep
 from typing import Any
 from uuid import uuid4
 
-from agents.barrier import Barrier
+from agents.closing.barrier import Barrier
 from makewhole.settings import Settings
 from makewhole.stack.apache import start_apache
 from makewhole.stack.children import LOOPBACK, Child, accepts, free_port, stop

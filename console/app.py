@@ -11,12 +11,13 @@ from fastapi.openapi.utils import get_openapi
 from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
 
-from console import day_routes, documents, service_routes
 from console.guard import Guard
 from console.metrics import Metrics, Timed
-from console.routing import DESCRIBED, Close, Service, answer
+from console.routes import day_routes, service_routes
+from console.routes.routing import DESCRIBED, Close, Service, answer
 from console.status import Streams
 from console.tokens import Tokens
+from console.views import documents
 from console.watch import Watch
 from settlement.errors import NotFound, Refused, Unavailable
 

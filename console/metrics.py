@@ -9,9 +9,9 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from console import uplift
 from console.status import Streams
 from console.tokens import LOCAL
+from console.views import uplift
 from console.watch import Watch
 from settlement.analysis.alerts import KINDS
 from settlement.model.charges import CAUSES, UPLIFT

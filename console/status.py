@@ -9,8 +9,8 @@ from time import monotonic
 
 import msgspec
 
-from console import documents, uplift
 from console.tokens import LOCAL, Caller, Tokens
+from console.views import documents, uplift
 from console.watch import Pulse, Watch
 from settlement.analysis.alerts import Alert
 from settlement.clock import stamp

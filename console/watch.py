@@ -10,8 +10,8 @@ from threading import Event, Lock, Thread
 from time import monotonic
 from typing import Literal, NamedTuple
 
-from console import uplift
 from console.tokens import LOCAL
+from console.views import uplift
 from settlement.clock import HOUR, hours_of
 from settlement.errors import NotFound, Refused, Unavailable
 from settlement.model.results import IntervalRow

@@ -10,24 +10,9 @@ from typing import Annotated
 
 import typer
 
-from makewhole.commands import (
-    archive,
-    days,
-    dead_letters,
-    demo,
-    diff,
-    explain,
-    export,
-    invoice,
-    publish,
-    reconcile,
-    run,
-    serve,
-    settle,
-    simulate,
-    status,
-    template,
-)
+from makewhole.commands.analysis import diff, explain, export, invoice, reconcile
+from makewhole.commands.files import publish, settle, simulate, template
+from makewhole.commands.service import archive, days, dead_letters, demo, run, serve, status
 from makewhole.logs import report_error
 from settlement.errors import Refused
 

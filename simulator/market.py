@@ -6,18 +6,19 @@ from operator import attrgetter
 import numpy as np
 
 from settlement.clock import HOUR, hours_of, local
-from simulator import accounts, incidents, postings, programs, trades
-from simulator.day import MarketDay
-from simulator.day_ahead import clear
-from simulator.dispatch import Dispatcher
 from simulator.feed import Feed, Moment, delivered
-from simulator.fleet import Fleet, invented_fleet
-from simulator.grid import ZONES
-from simulator.masked_bids import masked_fleet
-from simulator.offers import Offers, invented_offers
-from simulator.prices import price_points, prices_for
+from simulator.plan import incidents
+from simulator.plan.day import MarketDay
+from simulator.plan.day_ahead import clear
+from simulator.play import accounts, postings, programs, trades
+from simulator.play.dispatch import Dispatcher
+from simulator.play.readings import Plant
 from simulator.scenario import Scenario
-from simulator.telemetry import Plant
+from simulator.world.fleet import Fleet, invented_fleet
+from simulator.world.grid import ZONES
+from simulator.world.masked_bids import masked_fleet
+from simulator.world.offers import Offers, invented_offers
+from simulator.world.prices import price_points, prices_for
 
 __all__ = ["Moment", "Scenario", "simulate"]
 

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 import httpx
 
-from agents.barrier import Barrier
+from agents.closing.barrier import Barrier
 from makewhole.settings import Settings
 from makewhole.stack.children import Child, accepts, free_port, stop
 from makewhole.stack.servers import start_redis

@@ -13,7 +13,7 @@ from itertools import cycle
 import pytest
 from msgspec import inspect
 
-from agents.settler import Settler
+from agents.settling.rounds import Settler
 from makewhole.options import Format
 from makewhole.printing import print_statements
 from settlement.clock import day_of

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from agents import chores
-from agents.settler import Settler
+from agents.closing import day_jobs
+from agents.settling.rounds import Settler
 from settlement.engine import day as daily
 from settlement.engine import hour
 from settlement.engine.resource_hour import REAL_TIME_RULES
@@ -93,9 +93,9 @@ def test_a_bug_in_one_days_billing_leaves_the_rest_of_it_and_other_days(store, m
         assert (m.amount(statement, "damap"), m.amount(statement, "damap_charge", "LSE")) == ("1500.00", "-3000.00")
         add(store, events)
         work(store, Settler(store))
-        chores.tidy(store, [ON, date.fromisoformat(OTHER_DAY)], set())
+        day_jobs.tidy(store, [ON, date.fromisoformat(OTHER_DAY)], set())
         assert [(alert.kind, alert.day) for alert in Attention(store).look().alerts[:1]] == [("fault", ON)]
-    chores.tidy(store, [ON], set())
+    day_jobs.tidy(store, [ON], set())
     assert not Faults(store).all()
 
 

@@ -8,8 +8,8 @@ from functools import partial
 
 import pytest
 
-from makewhole import in_shares
-from makewhole.cores import shared_out
+from makewhole.commands.files import parallel
+from makewhole.forks import shared_out
 from settlement.errors import Refused
 from settlement.statements.assembly import settle_days
 from simulator.market import Scenario, simulate
@@ -20,15 +20,15 @@ from tests import market as m
 
 @pytest.fixture(autouse=True)
 def three_cores(monkeypatch):
-    monkeypatch.setattr(in_shares, "cores", lambda: 3)
-    monkeypatch.setattr(in_shares, "LARGE_SCANS", 0)
-    monkeypatch.setattr(in_shares, "LARGE_BYTES", 0)
+    monkeypatch.setattr(parallel, "cores", lambda: 3)
+    monkeypatch.setattr(parallel, "LARGE_SCANS", 0)
+    monkeypatch.setattr(parallel, "LARGE_BYTES", 0)
 
 
 def check(path, lines, **options):
     path.write_text("".join(f"{line}\n" for line in lines))
     reading, kept = Reading(**options), []
-    events = in_shares.check_in_shares([path], reading, lambda records: kept.append(list(records)))
+    events = parallel.check_in_shares([path], reading, lambda records: kept.append(list(records)))
     return events, [record.decode().strip() for record in kept[-1]], reading.bad
 
 
@@ -68,7 +68,7 @@ def test_two_days_settle_the_same_in_shares(tmp_path):
     book = load([path], Reading())
     alone = list(settle_days(book, book.days(), Rulebook()))
     assert len(alone[1].carries_in) >= 9
-    assert list(settle_days(book, book.days(), Rulebook(), partial(in_shares.settle_in_shares, True))) == alone
+    assert list(settle_days(book, book.days(), Rulebook(), partial(parallel.settle_in_shares, True))) == alone
 
 
 def test_good_records_are_all_counted_and_kept_in_order(tmp_path):
@@ -89,10 +89,10 @@ def test_a_bad_line_in_any_share_is_named_or_skipped(tmp_path, place):
 def test_a_last_line_that_was_half_written_when_it_was_kept_is_read_again(tmp_path, monkeypatch):
     lines, path, kept = [json.dumps(m.schedule(hour)) for hour in range(6)], tmp_path / "day.jsonl", []
     path.write_text("\n".join(lines)[:-20])
-    monkeypatch.setattr(in_shares, "shared_out", lambda job, shares: [job(share) for share in range(shares)])
+    monkeypatch.setattr(parallel, "shared_out", lambda job, shares: [job(share) for share in range(shares)])
 
     def keep(records):
         kept[:] = [record.decode().strip() for record in records]
         path.write_text("\n".join(lines))
 
-    assert (in_shares.check_in_shares([path], Reading(), keep), kept) == (6, lines)
+    assert (parallel.check_in_shares([path], Reading(), keep), kept) == (6, lines)

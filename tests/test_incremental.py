@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import pytest
 
-from agents.settler import Settler
+from agents.settling.rounds import Settler
 from settlement.clock import hours_of
 from settlement.engine.hour import settle_hour
 from settlement.facts.batch import Batch

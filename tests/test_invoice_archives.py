@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from makewhole.commands.invoice import invoices_of
-from makewhole.lookup import StoredDays
+from makewhole.commands.analysis.invoice import invoices_of
+from makewhole.commands.analysis.lookup import StoredDays
 from settlement.clock import hours_of
 from settlement.errors import Refused
 from settlement.invoices.records import invoices_document

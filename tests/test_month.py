@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from agents.closing import CloseOptions, close_day
+from agents.closing.close_day import CloseOptions, close_day
 from tariff.billing.calendar import days_of
 from tests.fleet import fleet_day, meter, real_time_price, withdrawal
 from tests.stack import Service, eventually

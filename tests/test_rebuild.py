@@ -7,10 +7,10 @@ from datetime import date, timedelta
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from agents.chores import tidy
+from agents.closing.day_jobs import tidy
 from agents.housekeeping import Housekeeping
 from agents.periods import Periods
-from agents.settler import Settler
+from agents.settling.rounds import Settler
 from makewhole.stack.children import free_port, stop
 from state.archive.files import Files
 from state.checkpoint import Checkpoints, pointed_at
@@ -156,7 +156,7 @@ def test_a_pass_of_housekeeping_costs_the_same_whatever_the_archive_holds(kafka,
         for day in days:
             service.store.redis.one("HSET", keys.CHECKED, str(day), f"{day}/v1 {stamps.fingerprint(day)} 0")
 
-    monkeypatch.setattr("agents.reviews._OPEN_DAY_CALM_S", 3600)
+    monkeypatch.setattr("agents.closing.reviews._OPEN_DAY_CALM_S", 3600)
     with Service(kafka, tmp_path / "home", keep_closed_hours=0) as service:
         service.start_worker()
         service.publish(m.held_down() + m.held_down(day=OPEN))

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from agents.chores import apart
+from agents.closing.day_jobs import apart
 from makewhole.stack.children import LOOPBACK, free_port
 from settlement.errors import Refused, Unavailable
 from state.tables.server.connection import Certificates, Connection

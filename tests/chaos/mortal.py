@@ -50,8 +50,8 @@ def around(owner, name, before=None, after=None, when=lambda *_: True):
 
 
 def wrap_steps():
-    from agents import chores, closing
-    from agents.ingest import Ingest
+    from agents.closing import close_day, day_jobs
+    from agents.storing.fetches import Ingest
     from state.archive.files import Files
     from state.archive.layout import Archive
     from state.tables.claims import Claims
@@ -63,12 +63,12 @@ def wrap_steps():
     around(Ingest, "store", after="stored")
     around(Results, "commit", "settled", "committed", when=lambda _, slot, expected, commit: commit.unpublished)
     around(Results, "published", before="delivered")
-    around(closing, "_stage", "waited", "staged")
+    around(close_day, "_stage", "waited", "staged")
     around(Files, "write", before="half staged", when=lambda _, name, data: name.endswith("facts.parquet"))
     around(Claims, "claim", after="claimed")
     around(Archive, "install", after="installed")
     around(Archive, "mark_published", "published", "marked")
-    run, chores._CHILD = Connection.run, (*LAUNCHER, CHORE)
+    run, day_jobs._CHILD = Connection.run, (*LAUNCHER, CHORE)
 
     def run_by_halves(self, commands):
         commands = list(commands)
@@ -88,7 +88,7 @@ def wrap_steps():
 
 
 if __name__ == "__main__":
-    from agents.chores import serve
+    from agents.closing.day_jobs import serve
     from makewhole.cli import main
 
     wrap_steps()

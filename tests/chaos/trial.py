@@ -11,7 +11,7 @@ from itertools import pairwise
 from random import Random
 from time import monotonic, sleep
 
-from agents.barrier import Barrier
+from agents.closing.barrier import Barrier
 from makewhole.stack.children import Child
 from settlement.errors import Unavailable
 from settlement.facts.batch import Batch

@@ -12,7 +12,7 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
-from console import day_routes, service_routes
+from console.routes import day_routes, service_routes
 from console.tokens import Tokens
 from tests.console.conftest import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
 from tests.market import at

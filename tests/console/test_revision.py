@@ -4,7 +4,7 @@ from time import monotonic
 
 import pytest
 
-from agents.settler import Settler
+from agents.settling.rounds import Settler
 from console import watch as watching
 from settlement.model.statement import totals
 from state.restore import restore

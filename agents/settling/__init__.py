@@ -1,0 +1,1 @@
+"""The work of the settle agent: a shard's dirty marks become results."""

@@ -1,0 +1,1 @@
+"""The work of the ingest agent: records become facts, scans and dirty marks in Redis."""

@@ -1,0 +1,193 @@
+"""A day's uplift by hour, zone, cause and party, for one caller."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from datetime import date
+from functools import lru_cache
+from typing import Any, NamedTuple, cast
+
+from console.tokens import LOCAL, Caller
+from console.views import documents
+from settlement.analysis.alerts import overdue
+from settlement.clock import HOUR, hour_of, hours_of, stamp
+from settlement.model.charges import CHARGES
+from settlement.model.results import Line, PartyDay, Quality
+from settlement.model.statement import totals
+from state.tables.days.day_summary import Glance
+from streams.records.outputs import QualityName
+from tariff.exact import money
+
+GROUPS = ("damap", "bpcg", "import_curtailment", "demand_response")
+GROUP_OF_POOL = {name: name for name in GROUPS[:3]}
+GROUP_OF_POOL |= {"bpcg_scr": "bpcg", "forecast_load": "bpcg", "scr": "demand_response"}
+_GROUP = {name: GROUP_OF_POOL[charge.pool] for name, charge in CHARGES.items() if charge.pool}
+_RUNNING = frozenset({"bpcg_rt", "bpcg_supplemental", "bpcg_rt_import", "bpcg_rt_reserves"})  # PartyDay.running's
+_TOP = 8
+
+
+class Tab:
+    """Cents by group, and the worst quality among them."""
+
+    def __init__(self, lines: Iterable[Line] = ()) -> None:
+        self.cents, self.quality = dict.fromkeys(GROUPS, 0), Quality.COMPLETE
+        for line in lines:
+            self.add(line, line.cents)
+
+    def add(self, line: Line, cents: int) -> None:
+        self.cents[_GROUP[line.charge]] += cents
+        self.quality = max(self.quality, line.quality)
+
+    @property
+    def total(self) -> int:
+        return sum(self.cents.values())
+
+    def share(self, name: str) -> documents.Share:
+        return documents.Share(name, money(self.total), amounts(self.cents), label(self.quality))
+
+
+class Seen(NamedTuple):
+    """The parties that a caller sees, the best paid first, and the end of the latest interval among them."""
+
+    parties: dict[str, PartyDay]
+    through: int | None
+
+
+def label(quality: Quality) -> QualityName:
+    return cast(QualityName, quality.label)
+
+
+def amounts(cents: dict[str, int]) -> documents.Amounts:
+    return {name: money(amount) for name, amount in cents.items()}
+
+
+def dated(day: date, version: int | None) -> dict[str, Any]:
+    whole, status = hours_of(day), "provisional" if version is None else "final"
+    return {"day": day, "status": status, "version": version, "start": stamp(whole.start), "end": stamp(whole.stop)}
+
+
+def zone_of(found: PartyDay) -> str:
+    return found.who.zone or ("imports" if found.who.kind == "import" else "none")
+
+
+def causes_of(line: Line) -> dict[str, int]:
+    return line.parts or {"dispatch": line.cents}
+
+
+def forgone(found: PartyDay) -> int:
+    return sum(alert.cents for alert in found.alerts)
+
+
+def total(parties: Iterable[PartyDay]) -> int:
+    return sum(line.cents for found in parties for line in found.uplift)
+
+
+def seen(glance: Glance, caller: Caller) -> Seen:
+    return _seen(glance, LOCAL if caller.sees_all else caller)
+
+
+@lru_cache(maxsize=16)
+def _seen(glance: Glance, caller: Caller) -> Seen:
+    own = [item for item in glance.parties.items() if caller.sees(item[0], item[1].who)]
+    own.sort(key=lambda item: (-total([item[1]]), -forgone(item[1]), item[0]))
+    return Seen(dict(own), max((found.through for _, found in own if found.through), default=None))
+
+
+def gap_hours(found: PartyDay, now: int) -> set[int]:
+    """The hours in which a party lacks an input that is overdue."""
+    return {hour for each in overdue(found.problems, now) for hour in range(hour_of(each.start), each.end, HOUR)}
+
+
+def so_far(parties: Iterable[PartyDay], whole: range, through: int | None) -> dict[int, dict[str, int]]:
+    """For each hour reached, the cents by group had the day ended then. The last is the day's total as it stands."""
+    last = min(hour_of(through - 1), whole[-1]) if through else whole.start
+    reached = range(whole.start, last + 1, HOUR)
+    table = {hour: dict.fromkeys(GROUPS, 0) for hour in reached}
+    for found in parties:
+        running = 0
+        for line in found.uplift:
+            if line.charge in _RUNNING:
+                running += line.cents
+                continue
+            # A day-ahead guarantee is owed from the start; an SCR's is known only for the day as a whole.
+            first = line.hour or (last if line.charge == "bpcg_scr" else whole.start)
+            for hour in range(min(first, last), last + 1, HOUR):
+                table[hour][_GROUP[line.charge]] += line.cents
+        if running or found.running:
+            stood = 0
+            for hour in reached:
+                if hour == last or hour + HOUR >= (found.through or 0):
+                    stood = running
+                else:
+                    stood = found.running.get(hour, stood)
+                table[hour]["bpcg"] += stood
+    return table
+
+
+def party_uplift(name: str, found: PartyDay) -> documents.PartyUplift:
+    tab, causes, who = Tab(found.uplift), Counter[str](), found.who
+    for line in found.uplift:
+        causes.update(causes_of(line))
+    return documents.PartyUplift(
+        name,
+        money(tab.total),
+        amounts(tab.cents),
+        label(max(tab.quality, found.quality)),
+        who.kind,
+        who.supplier,
+        zone_of(found),
+        amounts(totals(found.uplift)),
+        amounts(dict(causes.most_common())),
+        money(forgone(found)),
+        stamp(found.through) if found.through else None,
+    )
+
+
+def pickups(glance: Glance) -> list[documents.PickupSpan]:
+    ordered = sorted(glance.pickups, key=lambda each: each.start)
+    return [documents.PickupSpan(p.kind, stamp(p.start), stamp(p.end), sorted(p.zones)) for p in ordered]
+
+
+def _shares(tabs: dict[str, Tab]) -> list[documents.Share]:
+    return [tab.share(name) for name, tab in sorted(tabs.items(), key=lambda item: (-item[1].total, item[0]))]
+
+
+def overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
+    """What is missing counts as a gap only if it is overdue at `now`."""
+    return _overview(glance, LOCAL if caller.sees_all else caller, now)
+
+
+@lru_cache(maxsize=16)
+def _overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
+    (parties, through), whole = seen(glance, caller), hours_of(glance.day)
+    everything, zones, causes = Tab(), defaultdict[str, Tab](Tab), defaultdict[str, Tab](Tab)
+    by_quality, gaps, lacking = {quality.label: 0 for quality in Quality}, Counter[int](), list[str]()
+    for found in parties.values():
+        hours = gap_hours(found, now)
+        gaps.update(hours)
+        lacking += [zone_of(found)] * bool(hours)
+        everything.quality = max(everything.quality, found.quality)  # what is unsettled has no line to say so
+        for line in found.uplift:
+            everything.add(line, line.cents)
+            zones[zone_of(found)].add(line, line.cents)
+            by_quality[line.quality.label] += line.cents
+            for cause, cents in causes_of(line).items():
+                causes[cause].add(line, cents)
+    for zone in zones.keys() & lacking:
+        zones[zone].quality = Quality.INCOMPLETE
+    paid = [name for name, found in parties.items() if found.uplift]
+    table = {hour: amounts(cents) for hour, cents in so_far(parties.values(), whole, through).items()}
+    return documents.Overview(
+        **dated(glance.day, glance.version),
+        through=stamp(through) if through else None,
+        uplift=everything.share("uplift"),
+        by_quality=amounts(by_quality),
+        forgone=money(sum(map(forgone, parties.values()))),
+        parties=len(parties),
+        parties_paid=len(paid),
+        parties_with_gaps=len(lacking),
+        hours=[documents.HourSoFar(stamp(hour), table.get(hour), gaps[hour]) for hour in whole],
+        zones=_shares(zones),
+        causes=_shares(causes),
+        top=[party_uplift(name, parties[name]) for name in paid[:_TOP]],
+        pickups=pickups(glance),
+    )

@@ -1,0 +1,1 @@
+"""Commands that question settled days, from files, the archive or the service."""

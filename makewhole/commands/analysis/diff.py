@@ -1,0 +1,111 @@
+"""What changed between two versions or two editions of a day."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from makewhole.commands.analysis.explain import MaybeFiles
+from makewhole.options import Archive, Day, Edition, EditionName, Format, FormatOption, ParameterFile, Redis
+from settlement.errors import Refused
+
+if TYPE_CHECKING:
+    from makewhole.commands.analysis.lookup import Days, StoredDays
+    from settlement.statements.view import DayView
+
+_SIDE = "A version number, provisional, restated or 2010."
+_COLUMNS = ("party", "charge", "hour", "before", "after", "change", "reads")
+Parties = Annotated[list[str] | None, typer.Option("--party", help="Only this party, or this supplier's. Repeatable.")]
+
+
+def diff(
+    day: Day,
+    files: MaybeFiles = None,
+    before: Annotated[str | None, typer.Option("--from", help=_SIDE, show_default=False)] = None,
+    after: Annotated[str | None, typer.Option("--to", help=_SIDE, show_default=False)] = None,
+    corrections: Annotated[
+        list[Path] | None, typer.Option("--with", metavar="FILE...", help="Corrections to compare the files with.")
+    ] = None,
+    parties: Parties = None,
+    style: FormatOption = Format.table,
+    edition: Edition = None,
+    parameters: ParameterFile = None,
+    redis: Redis = None,
+    archive: Archive = None,
+) -> None:
+    """Show the lines that moved between two versions or editions of a day, and the facts that moved them.
+
+    By default it shows a pending restatement, or else the last two versions. Of files, it compares the two editions.
+    """
+    import sys
+
+    from makewhole.commands.analysis.lookup import StoredDays, look_in
+    from makewhole.commands.analysis.workings import describe_change, print_diff
+    from makewhole.printing import print_json
+    from settlement.analysis import diff as diffing
+    from streams.exports.spreadsheet import write_csv
+
+    if corrections and (not files or before or after):
+        raise Refused("--with compares files with their corrections: it needs FILE..., and no --from or --to")
+    days = look_in(files, edition, parameters, redis, archive)
+    if corrections:
+        views = days.view(day), look_in([*(files or ()), *corrections], edition, parameters, None, None).view(day)
+    else:
+        if not (before or after):
+            before, after = _usual(days, day) if isinstance(days, StoredDays) else ("restated", "2010")
+        views = _sides(days, day, before, after)
+    found = diffing.diff(*views, _named(parties, views) if parties else None)
+    if style is Format.table:
+        print_diff(found)
+    elif style is Format.json:
+        print_json(diffing.diff_document(found))
+    else:
+        texts = [describe_change(change) for change in found.changes]
+        lines = diffing.diff_document(found)["lines"]
+        write_csv(sys.stdout, _COLUMNS, (x | {"reads": "; ".join(texts[n] for n in x["changes"])} for x in lines))
+
+
+def _usual(days: "StoredDays", day: date) -> tuple[str, str]:
+    latest = days.archive.version(day).manifest.version or 1
+    if days.pending(day):
+        return str(latest), "provisional"
+    if latest == 1:
+        raise Refused(f"{day} has one version, and no restatement is pending; --to 2010 compares its editions")
+    return str(latest - 1), str(latest)
+
+
+def _sides(days: "Days", day: date, before: str | None, after: str | None) -> tuple["DayView", "DayView"]:
+    """A side that is not named is the latest statement. An edition is applied to the other side's facts."""
+    from msgspec.structs import replace
+
+    from settlement.statements.in_memory import Reworked
+
+    editions, sides = {each.value for each in EditionName}, (before, after)
+    stored = {side: _stored(days, day, side) for side in sides if side not in editions}
+    base = next(iter(stored.values()), None) or days.view(day)
+    first, second = (
+        stored.get(side) or Reworked(day, replace(base.rules, edition=side), base.source(), base.carries())
+        for side in sides
+    )
+    return first, second
+
+
+def _stored(days: "Days", day: date, side: str | None) -> "DayView":
+    if side in (None, "provisional"):
+        return days.view(day, provisional=bool(side))
+    number = str(side).removeprefix("v")
+    if not (number.isascii() and number.isdecimal() and len(number) < 10 and int(number)):
+        raise Refused(f"{side!r} is not a version number, provisional, restated or 2010")
+    return days.view(day, int(number))
+
+
+def _named(names: list[str], views: tuple["DayView", "DayView"]) -> set[str]:
+    found: dict[str, set[str]] = {name: set() for name in names}
+    for statement in (view.statement() for view in views):
+        for party in {*statement.parties, *(line.party for line in statement.lines)}:
+            for name in found.keys() & {party, statement.customer_of(party)}:
+                found[name].add(party)
+    for name in (name for name, parties in found.items() if not parties):
+        raise Refused(f"--party: {name!r} is on neither statement")
+    return set().union(*found.values())

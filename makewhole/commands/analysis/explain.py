@@ -1,0 +1,75 @@
+"""Why a line is what it is."""
+
+import re
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from makewhole.options import Archive, Day, Edition, ParameterFile, Redis
+from settlement.errors import Refused
+
+
+class Report(StrEnum):
+    table = "table"
+    json = "json"
+
+
+ReportOption = Annotated[Report, typer.Option("--format", help="How to print the result.")]
+MaybeFiles = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[FILE...]", help="Events to settle, in place of the service and its archive."),
+]
+
+
+def explain(
+    day: Day,
+    party: Annotated[str, typer.Argument(help="A resource, transaction or customer.")],
+    charge: Annotated[str, typer.Argument(help="Such as damap or bpcg_rt.")],
+    files: MaybeFiles = None,
+    hour: Annotated[
+        str | None,
+        typer.Option(help="Its start: 14, 14:00, '01:00 EST', or as on the statement.", show_default="the whole day"),
+    ] = None,
+    version: Annotated[int | None, typer.Option(min=1, help="An earlier final version.")] = None,
+    provisional: Annotated[
+        bool, typer.Option("--provisional", help="The day as it stands now, even if it has been closed.")
+    ] = False,
+    style: ReportOption = Report.table,
+    edition: Edition = None,
+    parameters: ParameterFile = None,
+    redis: Redis = None,
+    archive: Archive = None,
+) -> None:
+    """Show the working behind a statement line, or why there is no such line.
+
+    It gives the tariff section, each term's formula with its values, and the facts used with their revisions.
+    """
+    from makewhole.commands.analysis.lookup import look_in
+    from makewhole.commands.analysis.workings import print_explanation
+    from makewhole.printing import print_json
+    from settlement.analysis import explain as explaining
+
+    start = None if hour is None else _start_of(day, hour)
+    view = look_in(files, edition, parameters, redis, archive).view(day, version, provisional)
+    found = explaining.explain(view, party, charge, start)
+    if style is Report.json:
+        print_json(explaining.explanation_document(found))
+    else:
+        print_explanation(found)
+    if found.worked != found.stated:
+        raise Refused(found.summary)
+
+
+def _start_of(day: date, text: str) -> int:
+    from streams.sources.tables.cells import BadCell, instants, only, wall_time
+
+    clock = re.fullmatch(r"(\d\d?)(:\d\d)? ?([a-zA-Z]*)", text.strip(), re.ASCII)
+    written = f"{day} {clock[1]}{clock[2] or ':00'} {clock[3]}".strip() if clock else text
+    try:
+        moment, zone, _ = wall_time(written, None)
+        return only(written, instants(moment, zone))
+    except BadCell as error:
+        raise Refused(f"--hour: {error}") from None

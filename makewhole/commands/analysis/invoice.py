@@ -1,0 +1,186 @@
+"""Monthly invoices."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from time import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from makewhole.commands.analysis.explain import MaybeFiles
+from makewhole.commands.files.settle import report
+from makewhole.options import Archive, Edition, Format, FormatOption, ParameterFile, Redis, parse_day
+from makewhole.terminal import say
+from settlement.errors import NotFound, Refused
+
+if TYPE_CHECKING:
+    from makewhole.commands.analysis.lookup import Days
+    from settlement.invoices.records import Invoice, Invoices
+
+
+def parse_month(text: str) -> date:
+    if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text, re.ASCII):
+        raise typer.BadParameter(f"{text!r} is not a month, such as 2024-07")
+    return parse_day(f"{text}-01")
+
+
+RatesFile = Annotated[
+    Path | None, typer.Option("--rates", envvar="MAKEWHOLE_RATES", help="A table of quarter and percent, for interest.")
+]
+AdjustmentsFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--adjustments", envvar="MAKEWHOLE_ADJUSTMENTS", help="A table of month, customer, amount and description."
+    ),
+]
+
+
+def invoice(
+    month: Annotated[
+        date, typer.Argument(parser=parse_month, metavar="MONTH", help="The month of service, such as 2024-07.")
+    ],
+    files: MaybeFiles = None,
+    customer: Annotated[str | None, typer.Option(help="Only this customer, item by item.")] = None,
+    rates: RatesFile = None,
+    adjustments: AdjustmentsFile = None,
+    as_of: Annotated[
+        date | None,
+        typer.Option(parser=parse_day, metavar="DAY", help="Show it as of an earlier day.", show_default="today"),
+    ] = None,
+    style: FormatOption = Format.table,
+    edition: Edition = None,
+    parameters: ParameterFile = None,
+    redis: Redis = None,
+    archive: Archive = None,
+) -> None:
+    """Print the invoices that first bill a month, with the true-ups and close-outs of earlier months that fall due.
+
+    Until their date they are drafts, of the month so far. From files, they are always drafts.
+    """
+    import sys
+
+    from makewhole.commands.analysis.lookup import look_in
+    from makewhole.printing import print_json
+    from settlement.invoices.records import invoices_document
+    from streams.exports.flat_tables import INVOICES, invoice_rows
+    from streams.exports.spreadsheet import write_csv
+
+    (found,) = invoices_of(look_in(files, edition, parameters, redis, archive), [month], rates, adjustments, as_of)
+    if customer is not None:
+        found = replace(found, invoices=[each for each in found.invoices if each.customer == customer])
+        if not found.invoices:
+            raise NotFound(
+                f"{customer!r} has nothing on the invoices of {month:%Y-%m}; a resource is under its supplier"
+            )
+    if style is Format.table:
+        _print(found)
+    elif style is Format.json:
+        print_json(invoices_document(found))
+    else:
+        write_csv(sys.stdout, list(INVOICES), invoice_rows(found))
+
+
+def invoices_of(
+    days: "Days", months: Sequence[date], rates: Path | None, adjustments: Path | None, as_of: date | None
+) -> Iterator["Invoices"]:
+    from makewhole.commands.analysis.lookup import FileDays
+    from settlement.clock import day_of
+    from settlement.invoices.consolidated import NoRate, invoices
+    from streams.sources.base import Reading
+    from streams.sources.tables.invoice_tables import read_adjustments, read_rates
+    from tariff.billing.calendar import DAY, invoice_date
+
+    reading, history, today = Reading(), days.history(), day_of(int(time()))
+    table = read_rates(rates, reading) if rates else {}
+    extra = read_adjustments(adjustments, reading) if adjustments else []
+    report(reading)
+    for month in months:
+        eve = invoice_date(month) - DAY
+        on = min(as_of or date.max, eve if isinstance(days, FileDays) else today)
+        known = days.days() if on <= eve else []
+        unclosed = [day for day in known if day.replace(day=1) == month and day <= on and day not in history.days]
+        statements = (each for each, _ in days.settled(unclosed))
+        try:
+            found = invoices(history, month, on, table, extra, statements)
+        except NoRate as error:
+            raise Refused(f"{error}; {f'add it to {rates}' if rates else 'give a table with --rates'}") from None
+        _warn(found, on)
+        yield found
+
+
+def _warn(found: "Invoices", today: date) -> None:
+    from settlement.invoices.records import UNMETERED
+    from settlement.model.results import Quality
+
+    for each in found.coverage:
+        if missing := [day for day in each.missing if day < today]:
+            say(f"warning: {each.month:%Y-%m} has no statement for {len(missing)} of its days, first {missing[0]}")
+        if each.quality == Quality.INCOMPLETE:
+            say(f"warning: {each.month:%Y-%m} rests on an incomplete statement")
+    held = [item for each in found.invoices for item in each.held]
+    if late := {item.day for item in held if item.reasons != (UNMETERED,)}:
+        say(f"warning: changes to {', '.join(map(str, sorted(late)))} came too late, and are held")
+    if unmetered := {item.day for item in held if UNMETERED in item.reasons}:
+        say(f"warning: day-ahead reductions of {', '.join(map(str, sorted(unmetered)))} have no reading, and are held")
+    for early in found.unreversed:
+        what = f"the adjustment of {early.month:%Y-%m} for {early.customer} ({early.description})"
+        say(f"warning: {what} is not reversed, since its correction has not been invoiced")
+    for day, fault in sorted(found.unreadable.items()):
+        say(f"warning: no amount here rests on {day}, but anything held of it is not listed: {fault}")
+
+
+def _print(found: "Invoices") -> None:
+    from makewhole.printing import dollars, print_table
+    from settlement.invoices.records import UNMETERED
+
+    print(f"Invoices of {found.dated}, for {found.month:%Y-%m}: {found.status}\n")
+    months = [
+        (f"{c.month:%Y-%m}", c.run, str(len(c.versions)), "unchanged" if c.quality is None else c.quality.label)
+        for c in found.coverage
+        if c.versions
+    ]
+    if months:
+        print_table(("Service", "Run", "Days", "Quality"), months, right=[2])
+    if len(found.invoices) == 1:
+        _print_items(found.invoices[0])
+    rows = [(each.customer, dollars(each.total), _terms(found, each)) for each in found.invoices]
+    if rows:
+        print_table(("Customer", "Total $", ""), rows, right=[1])
+    else:
+        print("Nothing is invoiced.")
+    held = [
+        (each.customer, str(h.day), str(h.version), h.charge, dollars(h.cents), h.reason)
+        for each in found.invoices
+        for h in each.held
+    ]
+    if held:
+        reasons = {reason for each in found.invoices for h in each.held for reason in h.reasons}
+        ways = ["until its reading comes"] if UNMETERED in reasons else []
+        ways += ["unless `makewhole close DAY --ordered` lets it in"] if reasons - {UNMETERED} else []
+        print(f"Held, {', or '.join(ways)}:")
+        print_table(("Customer", "Day", "Version", "Charge", "Amount $", "Since"), held, right=[2, 4])
+
+
+def _print_items(each: "Invoice") -> None:
+    from makewhole.printing import dollars, print_table
+
+    rows = [
+        (
+            f"{item.month:%Y-%m}",
+            item.run,
+            item.name if item.kind in ("charge", "interest") else f"{item.kind}: {item.name}",
+            dollars(item.invoiced) if item.invoiced else "",
+            "no rate yet" if item.cents is None else dollars(item.cents),
+        )
+        for item in each.items
+    ]
+    if rows:
+        print_table(("Service", "Run", "Item", "Invoiced before $", "Amount $"), rows, right=[3, 4])
+
+
+def _terms(found: "Invoices", each: "Invoice") -> str:
+    due = found.due(each)
+    return "" if due is None else f"the ISO pays on {due}" if each.total > 0 else f"due to the ISO by {due}"

@@ -1,0 +1,149 @@
+"""Where the analysis commands find their days: in files, the archive, or the running service."""
+
+import gc
+import json
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+from makewhole.commands.files.settle import load_book
+from makewhole.options import read_rulebook
+from makewhole.settings import read_settings
+from makewhole.terminal import say
+from settlement.errors import NotFound, Refused
+from settlement.invoices.history import History
+from settlement.invoices.versions import Closed, DamagedVersion
+from settlement.model.statement import Intervals, Statement
+from settlement.statements.assembly import settle_days
+from settlement.statements.in_memory import book_day
+from settlement.statements.view import DayView
+from state.archive.folder import DETAILS, Folder
+from state.archive.layout import Archive
+from state.archive.upgrades import upgrades
+from state.tables.days.day_index import Ledger
+
+
+class FileDays:
+    def __init__(self, files: Sequence[Path], edition: str | None, parameters: Path | None) -> None:
+        self._rulebook, self._book = read_rulebook(edition, parameters), load_book(files)
+
+    def days(self) -> list[date]:
+        return self._book.days()
+
+    def view(self, day: date, version: int | None = None, provisional: bool = False) -> DayView:
+        if version:
+            raise Refused("files have no versions: those are made by `makewhole close`")
+        self._require(day)
+        return book_day(self._book, day, self._rulebook)
+
+    def settled(self, days: Sequence[date], intervals: bool = False) -> Iterator[tuple[Statement, Intervals]]:
+        for day in days:
+            self._require(day)
+        needed = [day for day in self.days() if days and day <= max(days)]
+        found = settle_days(self._book, needed, self._rulebook)
+        return ((each.statement, each.intervals) for each in found if each.statement.day in days)
+
+    def history(self) -> History:
+        return History([], lambda day: [], None)
+
+    def _require(self, day: date) -> None:
+        if day not in (days := self.days()):
+            held = f"they run from {days[0]} to {days[-1]}" if days else "they hold only prices or registrations"
+            raise NotFound(f"the files hold nothing of {day}: {held}")
+
+
+class StoredDays:
+    """Closed days need only the archive."""
+
+    def __init__(self, redis: str | None, archive: str | None) -> None:
+        self._settings = read_settings(redis=redis, archive=archive)
+        self.archive = self._settings.archive_only()
+
+    def days(self) -> list[date]:
+        live = self._ledger.live_days() if self._has_service else set()
+        return sorted(live | {day for day in self.archive.days() if self.archive.versions(day)})
+
+    def view(self, day: date, version: int | None = None, provisional: bool = False) -> DayView:
+        if version and provisional:
+            raise Refused("choose --version or --provisional, not both")
+        if not provisional and (version or self.archive.versions(day)):
+            return self.archive.version(day, version)
+        if not self._settings.has_redis and not provisional:
+            raise NotFound(f"{self.archive.location} has no statement of {day}: give files, or run `makewhole up`")
+        return self._ledger.live(day)
+
+    def pending(self, day: date) -> bool:
+        return self._has_service and bool(self.archive.versions(day)) and self._ledger.pending(day)
+
+    def settled(self, days: Sequence[date], intervals: bool = False) -> Iterator[tuple[Statement, Intervals]]:
+        for day in sorted(days):
+            view = self.view(day)
+            if self.pending(day):
+                say(f"note: a restatement of {day} is pending; this is its latest final statement")
+            yield view.statement(), view.intervals() if intervals else {}
+
+    def history(self) -> History:
+        listed = {day: found for day in self.archive.days() if (found := _every_version(self.archive, day))}
+        first_closes = {day: _closed_at(self.archive, found[0]) for day, found in listed.items()}
+
+        def versions(day: date) -> list[Closed | DamagedVersion]:
+            return [_closed(self.archive, day, number, folder) for number, folder in enumerate(listed[day], 1)]
+
+        opened_at = min(filter(None, first_closes.values()), default=None)
+        undated = [day for day, closed_at in first_closes.items() if closed_at is None]
+        return History(listed, versions, opened_at, upgrades(self.archive), undated)
+
+    @cached_property
+    def _ledger(self) -> Ledger:
+        return self._settings.ledger()
+
+    @cached_property
+    def _has_service(self) -> bool:
+        return self._settings.has_redis and self._ledger.store.is_set_up
+
+
+def _every_version(archive: Archive, day: date) -> list[Folder]:
+    """With any that is gone or has lost its manifest: a later one, or its mark of publication, shows that it was."""
+    # In an object store, a folder with no manifest may be a close that is under way.
+    pattern = r"v(\d+)(?:\.published)?" if archive.files.is_local else r"v(\d+)\.published"
+    numbers = [int(found[1]) for name in archive.files.names_in(str(day)) if (found := re.fullmatch(pattern, name))]
+    numbers += [folder.version or 0 for folder in archive.versions(day)]
+    return [archive.folder(f"{day}/v{number}") for number in range(1, max(numbers, default=0) + 1)]
+
+
+def _closed(archive: Archive, day: date, number: int, folder: Folder) -> Closed | DamagedVersion:
+    try:
+        heading = folder.details.statement
+    except Refused as error:
+        return DamagedVersion(day, number, _closed_at(archive, folder), str(error))
+    assert heading.version and heading.closed_at
+    return Closed(heading.day, heading.version, heading.closed_at, heading.received, heading.ordered, lambda: folder)
+
+
+def _closed_at(archive: Archive, folder: Folder) -> int | None:
+    """Two files say it, so the loss of one does not hide when the books opened."""
+    with suppress(Refused):
+        return folder.manifest.closed_at
+    with suppress(Refused, ValueError, KeyError, TypeError):
+        return int(json.loads(archive.files.read(f"{folder.name}/{DETAILS}"))["statement"]["closed_at"])
+    return None
+
+
+Days = FileDays | StoredDays
+
+
+def look_in(
+    files: Sequence[Path] | None, edition: str | None, parameters: Path | None, redis: str | None, archive: str | None
+) -> Days:
+    gc.disable()  # as in `settle`
+    if files:
+        return FileDays(files, edition, parameters)
+    # The variables are the service's own settings, and may well be set; a flag would be ignored in silence.
+    for flag, value in (("edition", edition), ("parameters", parameters)):
+        if value and Path(value) != Path(os.environ.get(f"MAKEWHOLE_{flag.upper()}", "")):
+            raise Refused(f"--{flag} applies only to files; a stored day keeps the rules that it was settled under")
+    return StoredDays(redis, archive)

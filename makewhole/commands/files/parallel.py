@@ -1,0 +1,91 @@
+"""Large files on several cores: `settle` shares out the parties, and `publish` the records to check."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+from zlib import crc32
+
+from makewhole.forks import cores, shared_out
+from settlement.clock import hours_of
+from settlement.engine.hour import SettledHour
+from settlement.errors import Refused
+from settlement.facts.merging import Source
+from settlement.model.results import Carry
+from settlement.statements.assembly import settle_hours
+from state.tables.keys import shard_of
+from streams.sources.loading import Reading, checked
+from tariff.parameters import Parameters
+
+# Below these, forking costs about what it saves.
+LARGE_SCANS = 500_000
+LARGE_BYTES = 16 << 20
+Keep = Callable[[Iterable[bytes]], None]
+
+
+class _Checked(NamedTuple):
+    events: int
+    checksum: int  # of every record, checked or not
+    notes: list[str]
+
+
+def settle_in_shares(
+    with_intervals: bool, source: Source, day: date, rules: Parameters, carries: Mapping[str, Carry]
+) -> dict[int, SettledHour]:
+    """No party's hour reads another's."""
+    shares = cores() if sum(len(source.scans(hour)) for hour in hours_of(day)) >= LARGE_SCANS else 1
+
+    def settle(share: int) -> dict[int, SettledHour]:
+        hours = settle_hours(source, day, rules, carries, chosen=lambda party: shard_of(party, shares) == share)
+        return hours if with_intervals else {hour: own._replace(intervals={}) for hour, own in hours.items()}
+
+    whole, *others = shared_out(settle, shares)
+    for hours in others:
+        for hour, own in hours.items():
+            whole[hour].results.update(own.results)
+            whole[hour].intervals.update(own.intervals)
+    return whole
+
+
+def check_in_shares(files: Sequence[Path], reading: Reading, keep: Keep) -> int:
+    """Hands the good records to `keep`, which starts afresh each time, and gives the number of events.
+
+    Each share reads every record and checks its own. If any finds fault, one process does it all again, in order.
+    """
+    is_large = all(file.is_file() for file in files) and sum(file.stat().st_size for file in files) >= LARGE_BYTES
+    shares = cores() if is_large else 1
+
+    def check(share: int) -> _Checked | None:
+        own = replace(reading, skip_bad=False, bad=[], notes=[], share=(share, shares))
+        own.progress = lambda events: None if share else reading.progress(events * shares)
+        try:
+            return _check(files, own, _discard if share else keep)
+        except Refused:
+            return None
+
+    found = [each for each in shared_out(check, shares) if each] if shares > 1 else []
+    if len(found) < shares or len({each.checksum for each in found}) > 1:  # or a file changed meanwhile
+        return _check(files, reading, keep).events
+    reading.notes += found[0].notes
+    return sum(each.events for each in found)
+
+
+def _check(files: Sequence[Path], reading: Reading, keep: Keep) -> _Checked:
+    events = checksum = 0
+
+    def records() -> Iterator[bytes]:
+        nonlocal events, checksum
+        for batch, own in checked(files, reading):
+            events += batch.events
+            for record in own:
+                checksum = crc32(record, checksum)
+                yield record
+
+    keep(records())
+    return _Checked(events, checksum, reading.notes)
+
+
+def _discard(records: Iterable[bytes]) -> None:
+    for _ in records:
+        pass

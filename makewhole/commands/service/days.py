@@ -1,0 +1,88 @@
+"""Closing a day, and reading its statement."""
+
+import asyncio
+import gc
+from datetime import date
+from time import time
+from typing import Annotated, Any
+
+import typer
+
+from makewhole.options import Archive, Day, Format, FormatOption, Kafka, Redis, WithIntervals, parse_day
+from makewhole.terminal import progress, say
+from settlement.errors import Refused
+
+
+def close(
+    day: Day,
+    force: Annotated[bool, typer.Option("--force", help="Close in spite of gaps or conflicts, and mark them.")] = False,
+    ordered: Annotated[
+        bool, typer.Option("--ordered", help="The correction was ordered, so no invoice deadline holds it back.")
+    ] = False,
+    received: Annotated[
+        date | None,
+        typer.Option(
+            parser=parse_day, metavar="DAY", help="When the data came in, for invoices.", show_default="today"
+        ),
+    ] = None,
+    kafka: Kafka = None,
+    redis: Redis = None,
+    archive: Archive = None,
+) -> None:
+    """Finalize a day, once all that was published before now is applied.
+
+    A day that has changed since its last close gets the next version. An unchanged one is left as it is.
+    """
+    gc.disable()
+    from agents.closing.close_day import Blocked, CloseOptions, close_day
+    from makewhole.printing import dollars, problem_lines
+    from makewhole.settings import read_settings
+    from settlement.clock import day_of
+    from settlement.model.charges import UPLIFT
+
+    if received and received < day:
+        raise Refused(f"--received: {received} is before the day itself")
+    if received and received > day_of(int(time())):
+        raise Refused(f"--received: {received} is still to come")
+    settings = read_settings(kafka=kafka, redis=redis, archive=archive)
+    store, broker = settings.store(), settings.broker()
+    try:
+        with progress(f"Closing {day}") as show:
+            statement, is_new = asyncio.run(close_day(store, broker, day, CloseOptions(force, ordered, received), show))
+    except Blocked as blocked:
+        lines = "\n  ".join([f"{blocked}:", *problem_lines(blocked.problems)])
+        raise Refused(f"{lines}\nSend what is missing, or use --force to close it with these marked") from None
+    uplift = dollars(sum(line.cents for line in statement.lines if line.charge in UPLIFT))
+    verdict = f"closed as version {statement.version}" if is_new else f"unchanged at version {statement.version}"
+    print(f"{day}: {verdict}{', forced' * statement.forced}; {statement.quality.label}; uplift ${uplift}")
+
+
+def statement(
+    day: Day,
+    version: Annotated[int | None, typer.Option(min=1, help="An earlier final version.")] = None,
+    provisional: Annotated[
+        bool, typer.Option("--provisional", help="The day as it stands now, even if it has been closed.")
+    ] = False,
+    style: FormatOption = Format.table,
+    intervals: WithIntervals = False,
+    redis: Redis = None,
+    archive: Archive = None,
+) -> None:
+    """Print a day's latest final statement, else its provisional one."""
+    from makewhole.printing import print_statements
+    from makewhole.settings import read_settings
+
+    if version and provisional:
+        raise Refused("choose --version or --provisional, not both")
+    gc.disable()
+    settings = read_settings(redis=redis, archive=archive)
+    if not settings.has_redis and not provisional and settings.archive_only().versions(day):
+        view: Any = settings.archive_only().version(day, version)
+    else:
+        ledger = settings.ledger()
+        view = ledger.live(day) if provisional else ledger.view(day, version)
+        if not (version or provisional) and ledger.versions(day) and ledger.store.is_set_up and ledger.pending(day):
+            say(
+                f"note: a restatement of {day} is pending; --provisional shows it, and `makewhole close` makes it final"
+            )
+    print_statements([(view.statement(), view.intervals() if intervals else None)], style)

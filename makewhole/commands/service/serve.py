@@ -1,0 +1,84 @@
+"""`makewhole serve`: the console and the API. `makewhole token`: who may use them."""
+
+import logging
+from datetime import date
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from makewhole import options
+from makewhole.terminal import say
+from settlement.errors import Refused
+
+if TYPE_CHECKING:
+    from settlement.model.statement import Statement
+
+
+class Role(StrEnum):
+    operator = "operator"
+    read_only = "read-only"
+    participant = "participant"
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on. Any but loopback needs tokens.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")] = 8700,
+    kafka: options.Kafka = None,
+    redis: options.Redis = None,
+    archive: options.Archive = None,
+) -> None:
+    """Serve the console and the API."""
+    from console import server
+    from console.app import create_app
+    from console.tokens import Tokens
+    from console.watch import Watch
+    from makewhole.logs import start_logging
+    from makewhole.settings import read_settings
+
+    settings = read_settings(kafka=kafka, redis=redis, archive=archive)
+    start_logging(settings.log_format)
+    tokens, watch = Tokens(settings.tokens_path), Watch(settings.ledger, settings.stall_seconds)
+    if settings.tokens_file and not tokens.required:  # a misspelt path must not leave the console open
+        raise Refused(f"MAKEWHOLE_TOKENS_FILE: {settings.tokens_file} does not exist; `makewhole token` makes it")
+
+    async def close(day: date, force: bool) -> "tuple[Statement, bool]":
+        from agents.closing.close_day import CloseOptions, close_day
+
+        return await close_day(watch.ledger.store, settings.broker(), day, CloseOptions(force=force))
+
+    app = create_app(watch, tokens, close, settings.topic_prefix, settings.resource_metrics)
+    listener = server.listen(host, port, tokens)
+    logging.getLogger(__name__).info(
+        "the console is at http://%s:%d", f"[{host}]" if ":" in host else host, listener.getsockname()[1]
+    )
+    server.run(app, watch, listener)
+
+
+def token(
+    name: Annotated[str | None, typer.Argument(help="Whose it is, as the log will name them.")] = None,
+    role: Annotated[Role | None, typer.Option(help="What the new token may do.")] = None,
+    customer: Annotated[
+        list[str] | None, typer.Option(help="A supplier or customer that a participant sees. Repeat it for more.")
+    ] = None,
+    revoke: Annotated[bool, typer.Option("--revoke", help="Withdraw the name's token instead.")] = False,
+) -> None:
+    """Make, revoke or list the console's tokens.
+
+    A new token is printed once; only its hash is kept. With no name, the holders are listed.
+    """
+    from console.tokens import Tokens
+    from makewhole.settings import read_settings
+
+    tokens = Tokens(read_settings().tokens_path)
+    if name is None and not (role or customer or revoke):
+        for caller in sorted(tokens.read().values(), key=lambda each: each.name):
+            print(caller.name, caller.role, *sorted(caller.customers), sep="\t")
+    elif name and revoke and not (role or customer):
+        tokens.revoke(name)
+        say(f"revoked {name}'s token")
+    elif name and role and not revoke:
+        print(tokens.issue(name, role.value, customer or []))
+        say(f"added {name} to {tokens.path}; the token is not shown again")
+    else:
+        raise Refused("give a name, with either --role or --revoke")

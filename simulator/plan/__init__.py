@@ -1,0 +1,1 @@
+"""What is settled before a day starts: the day-ahead awards, and what will go wrong."""

@@ -1,0 +1,1 @@
+"""The day as it is played, in events."""
