@@ -28,7 +28,7 @@ test: install
 # Left to reorder, xdist starts files of one test last, and the day of faults is the longest of all.
 test-kafka: install
 	$(BIN)/pytest $(SPREAD) --no-loadscope-reorder --apache -m 'not wheel' --ignore tests/console \
-		$(foreach name,$(ANY_BROKER),--ignore tests/test_$(name).py)
+		$(foreach name,$(ANY_BROKER),--ignore-glob "*/test_$(name).py")
 
 chaos: install
 	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))
@@ -44,7 +44,7 @@ bench: install .venv/quix/.installed
 
 # Installs a built wheel, and the last commit by its git URL, outside the checkout, and runs the demo from each.
 test-wheel: install
-	$(BIN)/pytest -m wheel tests/test_packaging.py
+	$(BIN)/pytest -m wheel tests/makewhole/test_packaging.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -2,8 +2,8 @@ import pytest
 
 from makewhole.stack.children import accepts, free_port, stop
 from makewhole.stack.servers import start_tansu
-from tests.servers import Kafka
-from tests.stack import Service
+from tests.support.servers import Kafka
+from tests.support.stack import Service
 
 
 def pytest_addoption(parser):

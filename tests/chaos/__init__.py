@@ -1,1 +1,1 @@
-"""The fault harness: `make chaos` runs all of it, and tests/test_chaos.py a little."""
+"""The fault harness: `make chaos` runs all of it, and tests/chaos/test_chaos.py a little."""

@@ -15,8 +15,8 @@ from tests.chaos.day import endure
 from tests.chaos.faults import FAULTS
 from tests.chaos.faults.closes import AUTOMATIC, EVICTION
 from tests.chaos.faults.kafka import ONE_OF_THREE
-from tests.servers import Kafka
-from tests.stack import Service
+from tests.support.servers import Kafka
+from tests.support.stack import Service
 
 _TO_A_DAY = 22
 

@@ -1,6 +1,6 @@
 """One small market behind two consoles: one open on loopback, and one that needs tokens.
 
-All units bid as in tests/market.py. Held at M MW against a schedule of 150 with the LBMP at $60, a unit's DAMAP is
+All units bid as in support/market.py. Held at M MW against a schedule of 150 with the LBMP at $60, a unit's DAMAP is
 (150 - M) x (60 - 30).
 
 CLOSED  OURS is held at 100 (1,500) and RIVAL_UNIT at 113 (1,110). Version 2 has the LBMP at $70: 2,000 and 1,480.
@@ -18,8 +18,8 @@ import httpx
 import pytest
 
 from console.tokens import Tokens
-from tests.market import PTID, at, bid, prices, resource, run, schedule
-from tests.stack import Service, eventually, web
+from tests.support.market import PTID, at, bid, prices, resource, run, schedule
+from tests.support.stack import Service, eventually, web
 
 CLOSED, TODAY = "2024-07-15", "2024-11-03"
 OURS, RIVAL, ODD = "OURS", "RIVAL_UNIT", '=<img src=x onerror="document.title=1">/a b?#%'

@@ -4,7 +4,6 @@ import io
 import itertools
 import json
 import re
-from pathlib import Path
 from urllib.parse import quote
 
 import jsonschema
@@ -15,8 +14,9 @@ import pytest
 from console.routes import day_routes, service_routes
 from console.tokens import Tokens
 from tests.console.conftest import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
-from tests.market import at
-from tests.stack import clean_env, command, fetch, web
+from tests.support.market import at
+from tests.support.paths import ROOT
+from tests.support.stack import clean_env, command, fetch, web
 
 ROUTES = sorted(
     (method, route.path_format)
@@ -70,7 +70,7 @@ def read(client, url, params):
 def test_these_are_all_the_routes_and_all_are_documented(openapi):
     described = {(method.upper(), path) for path, methods in openapi["paths"].items() for method in methods}
     assert described == set(ROUTES) - {("GET", "/")}
-    docs = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+    docs = (ROOT / "docs" / "api.md").read_text()
     assert [path for _, path in described if f"{path.removeprefix('/api/v1')}`" not in docs] == []
 
 

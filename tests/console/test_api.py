@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from pathlib import Path
 from urllib.parse import quote
 
 import jsonschema
@@ -15,9 +14,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from streams.records import topics
 from streams.records.schemas import topic_schema
 from tests.console.conftest import CLOSED, FIRST_ONE, ODD, OURS, RIVAL, SECOND_ONE, TODAY, next_status
-from tests.stack import eventually
+from tests.support.paths import ROOT
+from tests.support.stack import eventually
 
-DOCS = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+DOCS = (ROOT / "docs" / "api.md").read_text()
 
 
 def shares(rows):

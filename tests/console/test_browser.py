@@ -11,8 +11,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from makewhole.stack.children import Child, stop
 from tests.console.conftest import CLOSED, ODD, OURS, RIVAL, TODAY, hour_of, send
-from tests.market import UNIT, held_down, prices
-from tests.stack import MAKEWHOLE, Service
+from tests.support.market import UNIT, held_down, prices
+from tests.support.stack import MAKEWHOLE, Service
 
 expect.set_options(timeout=60_000)
 

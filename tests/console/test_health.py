@@ -9,9 +9,9 @@ from console.tokens import Tokens
 from console.watch import Pulse
 from makewhole.stack.children import stop
 from tests.console.conftest import CLOSED, next_status, send
-from tests.market import UNIT, held_down
-from tests.stack import Service, eventually, web
-from tests.test_demand_response import award, enrolled, reduced
+from tests.settlement.billing.test_demand_response import award, enrolled, reduced
+from tests.support.market import UNIT, held_down
+from tests.support.stack import Service, eventually, web
 
 
 def test_readiness_follows_real_progress_and_nothing_missing_reads_as_zero(kafka, tmp_path):

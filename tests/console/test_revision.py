@@ -10,9 +10,9 @@ from settlement.model.statement import totals
 from state.restore import restore
 from state.snapshot import Snapshot
 from state.tables.days.day_index import Ledger
-from tests import market as m
-from tests.stack import Service
-from tests.test_incremental import DAY, add, work
+from tests.agents.test_incremental import DAY, add, work
+from tests.support import market as m
+from tests.support.stack import Service
 
 
 @pytest.fixture

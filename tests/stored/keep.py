@@ -15,8 +15,8 @@ from makewhole.stack.servers import start_tansu
 from settlement.facts.batch import Batch
 from state.tables.days.live import Stamps
 from state.tables.intake import Intake
-from tests import market as m
-from tests.stack import Service, eventually
+from tests.support import market as m
+from tests.support.stack import Service, eventually
 
 CLOSED, OPEN = "2024-07-15", "2024-07-20"
 _READS = {b"string": ("GET",), b"list": ("LRANGE", 0, -1), b"hash": ("HGETALL",), b"zset": ("ZRANGE", 0, -1)}

@@ -15,9 +15,9 @@ from makewhole.stack.servers import start_tansu
 from settlement.facts.batch import Batch
 from state.tables.days.live import Stamps
 from state.tables.intake import Intake
-from tests import market as m
-from tests.stack import Service, eventually
 from tests.stored.keep import dumped
+from tests.support import market as m
+from tests.support.stack import Service, eventually
 
 UNMOVED, RESTATED, OPEN, POISONED = "2024-07-10", "2024-07-15", "2024-07-20", "2024-07-25"
 LONG_AGO = {"type": "voltage_failure", "resource": m.UNIT, "at": "1999-01-01T00:00:00Z", "kind": "regulator"}

@@ -8,7 +8,7 @@ from state.tables.faults import Faults
 from tests.chaos.faults.closes import closed, corrected
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY
-from tests.stack import eventually
+from tests.support.stack import eventually
 
 
 def fill_archive(trial):

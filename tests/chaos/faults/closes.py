@@ -3,12 +3,12 @@
 import signal
 from time import monotonic
 
-from tests import market as m
 from tests.chaos import mortal
 from tests.chaos.faults.fault import KILLED, Fault, at_each
 from tests.chaos.faults.redis import roll_back
 from tests.chaos.trial import DAY
-from tests.stack import eventually
+from tests.support import market as m
+from tests.support.stack import eventually
 
 
 def corrected(trial):

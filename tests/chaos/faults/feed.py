@@ -4,10 +4,10 @@ import json
 from functools import partial
 
 from streams.records import topics
-from tests import market as m
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY
-from tests.stack import eventually
+from tests.support import market as m
+from tests.support.stack import eventually
 
 
 def move_prices(late, trial):

@@ -10,11 +10,11 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.admin import RecordsToDelete
 
 from streams.records import topics
-from tests import market as m
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY
-from tests.servers import administer
-from tests.stack import eventually
+from tests.support import market as m
+from tests.support.servers import administer
+from tests.support.stack import eventually
 
 
 def restart_broker(how, trial):

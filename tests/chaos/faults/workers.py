@@ -7,7 +7,7 @@ from makewhole.stack.children import stop
 from state.tables.worker_status import Board
 from tests.chaos import mortal
 from tests.chaos.faults.fault import KILLED, Fault, at_each
-from tests.stack import eventually
+from tests.support.stack import eventually
 
 
 def kill_worker(trial):

@@ -1,0 +1,1 @@
+"""What tests share: small markets, real servers and a running service."""
