@@ -5,7 +5,7 @@ import asyncio
 from msgspec.structs import replace
 
 from settlement.analysis.alerts import Alert
-from state.tables.days.situation import STALL_S, Attention
+from state.tables.days.situation import STALL_S, Monitor
 from state.tables.store import Store
 from streams.kafka.sending import Sender
 from streams.records import topics
@@ -19,7 +19,7 @@ def _is_news(alert: Alert, before: Alert | None) -> bool:
 
 class Alerts:
     def __init__(self, store: Store, sender: Sender, stall_s: float = STALL_S) -> None:
-        self._attention, self._sender = Attention(store, stall_s), sender
+        self._monitor, self._sender = Monitor(store, stall_s), sender
         self._listed: dict[str, Alert] = {}  # an emptied Redis forgets what the topic was told
 
     async def run_once(self) -> None:
@@ -28,14 +28,14 @@ class Alerts:
         cleared = [replace(alert, status="cleared") for alert in gone if alert.status == "raised"]
         await self._sender.send_all(Output(topics.ALERTS, each.id.encode(), encode(each)) for each in news + cleared)
         await self._sender.delivered()
-        await asyncio.to_thread(self._attention.note_published, news, gone)
+        await asyncio.to_thread(self._monitor.note_published, news, gone)
 
     def _changes(self) -> tuple[list[Alert], list[Alert]]:
-        situation = self._attention.look()
-        self._attention.glances.keep_only(situation.glances)
+        situation = self._monitor.look()
+        self._monitor.summaries.keep_only(situation.summaries)
         if situation.settled_time is None:  # a worker that has just taken over would clear what still stands
             return [], []
-        listed, published = situation.alerts, self._attention.published()
+        listed, published = situation.alerts, self._monitor.published()
         news = [alert for alert in listed if _is_news(alert, published.get(alert.id))]
         told, self._listed = self._listed | published, {alert.id: alert for alert in listed}
         return news, [told[name] for name in sorted(told.keys() - self._listed.keys())]

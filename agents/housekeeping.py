@@ -12,10 +12,10 @@ from agents.closing.readiness import AutomaticClose
 from agents.closing.reviews import Reviews
 from agents.periods import Periods
 from settlement.errors import Unavailable
+from state.change_tokens import time_of
 from state.checkpoint import Checkpoints
-from state.tables import keys
 from state.tables.claims import Claims
-from state.tables.days.day_index import Ledger
+from state.tables.days.day_index import DayIndex
 from state.tables.days.live import Stamps
 from state.tables.store import Store
 from streams.kafka.broker import Broker
@@ -36,9 +36,9 @@ class Housekeeping:
         self, store: Store, broker: Broker, sender: Sender, periods: Periods, is_busy: Callable[[], bool]
     ) -> None:
         self._store, self._broker, self._is_busy = store, broker, is_busy
-        self._ledger, self._claims = Ledger(store), Claims(store)
+        self._day_index, self._claims = DayIndex(store), Claims(store)
         self._alerts = Alerts(store, sender, periods.stall_s)
-        self._closing, self._reviews = AutomaticClose(store, broker, periods), Reviews(self._ledger, periods)
+        self._closing, self._reviews = AutomaticClose(store, broker, periods), Reviews(self._day_index, periods)
         self._claimed_at: dict[str, float] = {}  # by token, as first seen
         self._look_at: float | None = None
         self._began_at, self._alerted_at, self._alerts_rest = time(), monotonic(), 0.0
@@ -64,7 +64,7 @@ class Housekeeping:
         is_first = self._look_at is None
         is_time = monotonic() >= (self._look_at or 0)
         if is_time:
-            days = None if is_first else sorted(await asyncio.to_thread(self._ledger.live_days))
+            days = None if is_first else sorted(await asyncio.to_thread(self._day_index.live_days))
             await asyncio.to_thread(self._claims.reclaim_unpublished, days)
             self._look_at = monotonic() + _LOOK_S
         if await asyncio.to_thread(self._has_orphans):
@@ -77,8 +77,8 @@ class Housekeeping:
         await self._closing.run_once(*await asyncio.to_thread(self._open_days))
 
     async def _tidy(self) -> None:
-        stamps = await asyncio.to_thread(self._ledger.stamps)
-        live = await asyncio.to_thread(self._ledger.live_days, stamps)
+        stamps = await asyncio.to_thread(self._day_index.stamps)
+        live = await asyncio.to_thread(self._day_index.live_days, stamps)
         chosen = await asyncio.to_thread(self._reviews.choose, live, stamps, self._is_busy())
         if chosen.days:
             done = await apart(tidy, self._store, chosen.days, chosen.old)
@@ -87,8 +87,8 @@ class Housekeeping:
                 log.info("%s has left Redis for the archive", day)
 
     def _open_days(self) -> tuple[list[date], Stamps]:
-        days = [day for day in sorted(self._ledger.live_days()) if not self._ledger.versions(day)]
-        return days, self._ledger.stamps(*days)
+        days = [day for day in sorted(self._day_index.live_days()) if not self._day_index.versions(day)]
+        return days, self._day_index.stamps(*days)
 
     def _has_orphans(self) -> bool:
         now = monotonic()
@@ -99,6 +99,6 @@ class Housekeeping:
         """One that stays ahead of Redis names offsets of a topic that has since been made anew."""
         checkpoints = Checkpoints(self._store)
         latest = checkpoints.latest()
-        if time() - (keys.time_of(latest.token) if latest else self._began_at) > _CHECKPOINT_S:
+        if time() - (time_of(latest.token) if latest else self._began_at) > _CHECKPOINT_S:
             return True
         return not self._is_busy() and checkpoints.is_ahead()

@@ -22,11 +22,11 @@ from agents.storing.fetches import Ingest, slices
 from settlement.errors import Refused, Unavailable
 from state.archive.upgrades import record_upgrade
 from state.restore import restore
-from state.tables.fact_cache import AtHand
+from state.tables.fact_cache import FactCache
 from state.tables.intake import Intake
 from state.tables.keys import Slot, mark
 from state.tables.store import Store
-from state.tables.worker_status import Board, Report
+from state.tables.worker_status import Report, WorkerStatus
 from streams.kafka.broker import Broker, ProducerLost
 from streams.kafka.sending import Sender, sending
 from streams.kafka.warnings import kafka_warnings
@@ -67,9 +67,9 @@ async def run_worker(
 
 class _Worker:
     def __init__(self, store: Store, broker: Broker, cluster: str, sender: Sender, session_s: float) -> None:
-        self._store, self._broker, self._sender, self._board = store, broker, sender, Board(store)
-        at_hand, self._letters = AtHand(), sender.another()
-        self._ingest, self._settler = Ingest(store, cluster, at_hand), Settler(store, at_hand)
+        self._store, self._broker, self._sender, self._status = store, broker, sender, WorkerStatus(store)
+        fact_cache, self._letters = FactCache(), sender.another()
+        self._ingest, self._settler = Ingest(store, cluster, fact_cache), Settler(store, fact_cache)
         self._app, self._consumer = make_app(broker, session_s, self._starts, self._take)
         self._name, self._cluster = f"{socket.gethostname()}:{os.getpid()}", cluster
         self._adopted_at, self._rulebook = store.adopted()
@@ -94,7 +94,7 @@ class _Worker:
                 task.cancel()
             await asyncio.wait([asyncio.ensure_future(self._app.stop())], timeout=5)  # leaving hands the shards over
             with suppress(Unavailable):
-                self._board.leave(self._name)
+                self._status.leave(self._name)
 
     async def _run_app(self) -> None:
         with self._broker.failing():
@@ -187,7 +187,7 @@ class _Worker:
         metrics.LAG.set(lag)
         metrics.SHARDS.set(len(shards))
         trouble = next((text for doing, text in self._troubles.items() if doing != "reporting"), None)
-        await asyncio.to_thread(self._board.report, Report(self._name, time(), shards, lag, trouble))
+        await asyncio.to_thread(self._status.report, Report(self._name, time(), shards, lag, trouble))
         if not await self._work(self._check_redis):
             log.warning("Redis has lost records that it had; they are being read again")
             self._consumer.rewind()

@@ -12,7 +12,7 @@ from bench.rig import MAKEWHOLE, Rig, cpu_s, memory_mb, new_topics, output_of, s
 from settlement.clock import HOUR, hours_of
 from simulator.market import Scenario, simulate
 from state.tables.days.live import Stamps
-from state.tables.worker_status import Board, Health
+from state.tables.worker_status import Health, WorkerStatus
 
 _FLAT = 1.15  # the last day's memory over the second's; the first has no day before it
 _LIVE_RESOURCES = 50_000
@@ -55,7 +55,7 @@ def live(run: Run) -> None:
 
         def watch() -> None:
             while not done.wait(0.5):
-                samples.append((monotonic(), Board(rig.store).health()))
+                samples.append((monotonic(), WorkerStatus(rig.store).health()))
 
         watcher, began, before = Thread(target=watch, daemon=True), monotonic(), sum(map(cpu_s, rig.workers))
         watcher.start()

@@ -23,7 +23,7 @@ from makewhole.stack.servers import start_redis
 from settlement.errors import Unavailable
 from simulator.feed import Moment
 from state.tables.intake import Intake
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.kafka.broker import Broker
 from streams.kafka.publishing import play
 
@@ -131,10 +131,10 @@ class Rig:
             self.start("worker")
 
     def wait_for_workers(self) -> None:
-        board = Board(self.store)
+        worker_status = WorkerStatus(self.store)
         until(
             lambda: (
-                sum(0 < len(w.shards) <= -(-self.store.shards // len(self.workers)) for w in board.workers())
+                sum(0 < len(w.shards) <= -(-self.store.shards // len(self.workers)) for w in worker_status.workers())
                 == len(self.workers)
             )
         )

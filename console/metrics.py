@@ -15,7 +15,7 @@ from console.views import uplift
 from console.watch import Watch
 from settlement.analysis.alerts import KINDS
 from settlement.model.charges import CAUSES, UPLIFT
-from state.tables.days.day_summary import Glance
+from state.tables.days.day_summary import Summary
 from state.tables.days.situation import Situation
 
 MOST_ZONES = 32
@@ -46,8 +46,8 @@ class _Market(Collector):
         yield _gauge("event_streams", "Open event streams.", self._streams.open)
         if now := pulse.situation:
             yield from self._progress(now)
-            if now.today in now.glances:
-                yield from self._uplift(now.glances[now.today], now.settled_time or 0)
+            if now.today in now.summaries:
+                yield from self._uplift(now.summaries[now.today], now.settled_time or 0)
 
     def _progress(self, now: Situation) -> Iterator[GaugeMetricFamily]:
         health, raised = now.health, Counter(alert.kind for alert in now.alerts if alert.status == "raised")
@@ -65,8 +65,8 @@ class _Market(Collector):
         if health.last_input_at:
             yield _gauge("last_input_timestamp_seconds", "When a worker last took in a record.", health.last_input_at)
 
-    def _uplift(self, glance: Glance, now: int) -> Iterator[GaugeMetricFamily]:
-        parties, overview = glance.parties, uplift.overview(glance, LOCAL, now)
+    def _uplift(self, summary: Summary, now: int) -> Iterator[GaugeMetricFamily]:
+        parties, overview = summary.parties, uplift.overview(summary, LOCAL, now)
         zones = sorted(set(map(uplift.zone_of, parties.values())))[:MOST_ZONES]
         by_zone = Counter[tuple[str, ...]]({(charge, zone): 0 for charge in UPLIFT for zone in zones})
         by_cause = Counter[tuple[str, ...]]({(cause,): 0 for cause in CAUSES})

@@ -14,19 +14,19 @@ from console.views import documents, uplift
 from console.watch import Pulse, Watch
 from settlement.analysis.alerts import Alert
 from settlement.clock import stamp
-from state.tables.days.day_summary import Glance
+from state.tables.days.day_summary import Summary
 from tariff.exact import money
 
 MOST_STREAMS = 500
 _POLL_S, _HEARTBEAT_S = 0.1, 5
 
 
-def visible_alerts(alerts: Iterable[Alert], glances: Mapping[date, Glance], caller: Caller) -> list[Alert]:
+def visible_alerts(alerts: Iterable[Alert], summaries: Mapping[date, Summary], caller: Caller) -> list[Alert]:
     """Of those that are no party's, a participant gets only the stalled feed: a conflict may name anyone."""
 
     def is_own(alert: Alert) -> bool:
         if alert.party and alert.day:
-            found = glances[alert.day].parties.get(alert.party) if alert.day in glances else None
+            found = summaries[alert.day].parties.get(alert.party) if alert.day in summaries else None
             return caller.sees(alert.party, found.who if found else None)
         return alert.kind == "stalled_feed"
 
@@ -38,13 +38,13 @@ def status(pulse: Pulse, caller: Caller) -> documents.Status:
         caller=caller, signed_in=caller is not LOCAL, revision=pulse.revision, trouble=pulse.trouble
     )
     if now := pulse.situation:
-        health, alerts = now.health, visible_alerts(now.alerts, now.glances, caller)
+        health, alerts = now.health, visible_alerts(now.alerts, now.summaries, caller)
         found.today, found.feed, found.workers, found.backlog = now.today, now.feed, len(health.workers), health.lag
         found.feed_time = stamp(now.feed_time) if now.feed_time else None
         found.last_input_at = stamp(int(health.last_input_at)) if health.last_input_at else None
         found.alerts = dict(Counter(alert.kind for alert in alerts if alert.status == "raised"))
-        if now.today in now.glances:
-            found.uplift = money(uplift.total(uplift.seen(now.glances[now.today], caller).parties.values()))
+        if now.today in now.summaries:
+            found.uplift = money(uplift.total(uplift.seen(now.summaries[now.today], caller).parties.values()))
     return found
 
 

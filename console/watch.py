@@ -18,12 +18,12 @@ from settlement.model.results import IntervalRow
 from settlement.model.statement import Statement
 from settlement.statements.view import DayView
 from state.archive.folder import Folder
-from state.tables.days.day_index import Ledger
-from state.tables.days.day_summary import Glance, final_glance
-from state.tables.days.situation import Attention, Situation
+from state.tables.days.day_index import DayIndex
+from state.tables.days.day_summary import Summary, final_summary
+from state.tables.days.situation import Monitor, Situation
 from state.tables.results import Results
 from state.tables.store import NotSetUp
-from state.tables.worker_status import Board, Health
+from state.tables.worker_status import Health, WorkerStatus
 
 log = logging.getLogger(__name__)
 Which = int | Literal["provisional"] | None  # None is the latest version, or the provisional day if it has none
@@ -31,7 +31,7 @@ LOOK_S = 0.5
 _STUCK_S = 60
 _REUSE = 5  # a provisional statement serves for this many times as long as it took, so it cannot hog the process
 
-_final_glance = lru_cache(maxsize=4)(final_glance)
+_final_summary = lru_cache(maxsize=4)(final_summary)
 
 
 @lru_cache(maxsize=64)
@@ -66,10 +66,10 @@ def _trouble(health: Health) -> list[str]:
 
 
 class Watch:
-    def __init__(self, connect: Callable[[], Ledger], stall_s: float) -> None:
+    def __init__(self, connect: Callable[[], DayIndex], stall_s: float) -> None:
         self._connect, self._stall_s = connect, stall_s
-        self.ledger = connect()
-        self._attention: Attention | None = None
+        self.day_index = connect()
+        self._monitor: Monitor | None = None
         self.pulse = Pulse(None, ["the console is starting"])
         self.stopping = Event()
         self._looking, self._assembling, self._reading = Lock(), Lock(), Lock()
@@ -95,7 +95,7 @@ class Watch:
                 )
                 if self.pulse.trouble != [reason]:
                     log.warning("%s", error, exc_info=not isinstance(error, Refused))
-                self.pulse, self._attention = Pulse(None, [reason]), None
+                self.pulse, self._monitor = Pulse(None, [reason]), None
 
     def situation(self) -> Situation:
         if not (pulse := self.pulse).situation:
@@ -103,48 +103,52 @@ class Watch:
         return pulse.situation
 
     def waits_of(self, open_days: list[date]) -> dict[date, str]:
-        board = Board(self.ledger.store)
-        return board.waits_of(open_days, bool(board.workers()))
+        worker_status = WorkerStatus(self.day_index.store)
+        return worker_status.waits_of(open_days, bool(worker_status.workers()))
 
-    def now(self, glance: Glance) -> int:
+    def now(self, summary: Summary) -> int:
         """The time against which a day's inputs are overdue. For a final one, all of them are."""
-        if glance.version:
-            return hours_of(glance.day).stop + HOUR
+        if summary.version:
+            return hours_of(summary.day).stop + HOUR
         return self.situation().settled_time or 0
 
     def final(self, day: date, which: Which) -> Folder | None:
         """None for the provisional day."""
         if which == "provisional":
             return None
-        archive = self.ledger.store.archive
+        archive = self.day_index.store.archive
         return archive.version(day, which) if which else next(reversed(archive.versions(day)), None)
 
     def view(self, day: date, which: Which) -> DayView:
-        return self.final(day, which) or self.ledger.live(day)
+        return self.final(day, which) or self.day_index.live(day)
 
-    def glance(self, day: date, which: Which) -> Glance:
+    def summary(self, day: date, which: Which) -> Summary:
         if folder := self.final(day, which):
             with self._reading:  # so that ten pages which open a day at once read it once
-                return _final_glance(folder)
-        situation, attention = self.situation(), self._attention
-        if day in situation.glances:
-            return situation.glances[day]
-        if not attention or (day not in self.ledger.live_days(situation.stamps) and not self.ledger.versions(day)):
+                return _final_summary(folder)
+        situation, monitor = self.situation(), self._monitor
+        if day in situation.summaries:
+            return situation.summaries[day]
+        if not monitor or (day not in self.day_index.live_days(situation.stamps) and not self.day_index.versions(day)):
             raise NotFound(f"nothing is known of {day}")
-        return attention.glances.of(day, self.ledger.stamps(day))
+        return monitor.summaries.of(day, self.day_index.stamps(day))
 
-    def intervals(self, glance: Glance, party: str) -> list[IntervalRow]:
-        if folder := self.final(glance.day, glance.version or "provisional"):
+    def intervals(self, summary: Summary, party: str) -> list[IntervalRow]:
+        if folder := self.final(summary.day, summary.version or "provisional"):
             return _final_intervals(folder, party)
-        return Results(self.ledger.store).intervals_of(party, glance.day)
+        return Results(self.day_index.store).intervals_of(party, summary.day)
 
     def statement(self, day: date, which: Which) -> Statement:
         if folder := self.final(day, which):
             return folder.statement()
         with self._assembling:
-            fingerprint, kept, began = self.ledger.stamps(day).fingerprint(day), self._assembled.get(day), monotonic()
+            fingerprint, kept, began = (
+                self.day_index.stamps(day).fingerprint(day),
+                self._assembled.get(day),
+                monotonic(),
+            )
             if not kept or (kept.fingerprint != fingerprint and began > kept.good_until):
-                statement = self.ledger.live(day).statement()
+                statement = self.day_index.live(day).statement()
                 kept = _Assembled(fingerprint, monotonic() + _REUSE * (monotonic() - began), statement)
                 self._assembled = dict([*list(self._assembled.items())[-1:], (day, kept)])
             elif kept.fingerprint != fingerprint:
@@ -158,16 +162,16 @@ class Watch:
 
     def _look(self) -> Pulse:
         # After a failure, connect anew: a worker may since have chosen the shards and the archive.
-        ledger = self.ledger if self._attention else self._connect()
-        attention = self._attention or Attention(ledger.store, self._stall_s)
-        situation = attention.look()
-        self.ledger, self._attention = ledger, attention
-        if situation.today in situation.glances:  # now, so that no request has to
-            uplift.overview(situation.glances[situation.today], LOCAL, situation.settled_time or 0)
-        days = sorted(ledger.live_days(situation.stamps))
+        day_index = self.day_index if self._monitor else self._connect()
+        monitor = self._monitor or Monitor(day_index.store, self._stall_s)
+        situation = monitor.look()
+        self.day_index, self._monitor = day_index, monitor
+        if situation.today in situation.summaries:  # now, so that no request has to
+            uplift.overview(situation.summaries[situation.today], LOCAL, situation.settled_time or 0)
+        days = sorted(day_index.live_days(situation.stamps))
         versions, waits = (
-            [len(ledger.versions(day)) for day in days],
-            Board(ledger.store).waits_of(days, bool(situation.health.workers)),
+            [len(day_index.versions(day)) for day in days],
+            WorkerStatus(day_index.store).waits_of(days, bool(situation.health.workers)),
         )
         alerts = [(alert.id, alert.status, alert.episodes) for alert in situation.alerts]
         if monotonic() > self._served_old_until:  # so that a page which was given an old statement asks again
@@ -177,7 +181,7 @@ class Watch:
             situation.settled_time,
             versions,
             alerts,
-            ledger.checks(days),
+            day_index.checks(days),
             waits,
             self._renewable_at,
         )

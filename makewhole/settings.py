@@ -12,7 +12,7 @@ from settlement.errors import Refused
 
 if TYPE_CHECKING:
     from state.archive.layout import Archive
-    from state.tables.days.day_index import Ledger
+    from state.tables.days.day_index import DayIndex
     from state.tables.store import Store
     from streams.kafka.broker import Broker
 
@@ -96,10 +96,10 @@ class Settings(BaseSettings):
         redis = Connection(url, _revealed(self.redis_password), certificates)
         return Store(redis, self.archive, str(self.home / "archive"), self.shards)
 
-    def ledger(self) -> "Ledger":
-        from state.tables.days.day_index import Ledger
+    def day_index(self) -> "DayIndex":
+        from state.tables.days.day_index import DayIndex
 
-        return Ledger(self.store())
+        return DayIndex(self.store())
 
     def archive_only(self) -> "Archive":
         """The archive, with or without a Redis to say where it is."""

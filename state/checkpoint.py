@@ -23,14 +23,15 @@ from settlement.errors import Damaged
 from settlement.events.codec import stored_facts
 from settlement.facts.scan_table import merged
 from state.archive.files import Absent
+from state.change_tokens import new_token, time_of
+from state.formats import require_known
 from state.packing import fact_arrays, unpack_scans
-from state.tables import keys
 from state.tables.days.live import Stamps
 from state.tables.intake import Intake, Span
 from state.tables.keys import MARKET, LogKind
 from state.tables.server.connection import texts
 from state.tables.store import Store
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 
 log = logging.getLogger(__name__)
 FORMAT = 1
@@ -83,10 +84,10 @@ class Checkpoints:
         return (latest := self.latest()) is not None and self._is_ahead(latest)
 
     def write(self, cluster: str) -> None:
-        store, token, last = self._store, keys.new_token(), self.latest()
+        store, token, last = self._store, new_token(), self.latest()
         with store.unbroken("a checkpoint was being written"):
             # In this order, what is kept holds at least what the offsets cover.
-            offsets, refused = Intake(store, cluster).applied(), Board(store).refused()
+            offsets, refused = Intake(store, cluster).applied(), WorkerStatus(store).refused()
             stamps = Stamps.read(store)
             mirrored = self._mirrored(stamps)
             wanted = {str(day): stamps.input_tokens(day) for day in stamps.days_with_input() - mirrored.keys()}
@@ -120,7 +121,7 @@ class Checkpoints:
                 place = self._files.shown(f"{FOLDER}/{lost[0]}")
                 log.warning("%s is damaged, so an earlier checkpoint or Kafka must supply what it held", place)
                 continue
-            Board(self._store).restore_refused(checkpoint.dead_letters)
+            WorkerStatus(self._store).restore_refused(checkpoint.dead_letters)
             spans = [Span(partition, 0, offset) for partition, offset in checkpoint.offsets.items()]
             Intake(self._store, checkpoint.cluster).apply([], {}, spans)
             return
@@ -175,7 +176,7 @@ class Checkpoints:
             except Absent:  # swept meanwhile
                 continue
             if name == _named(name.rpartition("-")[0], data):  # or it is half written, or damaged
-                keys.require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(f"{FOLDER}/{name}"))
+                require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(f"{FOLDER}/{name}"))
                 yield msgspec.json.decode(data, type=Checkpoint)
 
     def _sweep(self) -> None:
@@ -185,5 +186,5 @@ class Checkpoints:
         for name in self._files.names_in(FOLDER):
             if (name.rpartition("-")[0] if name.endswith(".json") else name) in kept:
                 continue
-            if name[:16].isdecimal() and keys.time_of(name) < time() - _IN_WRITING_S:
+            if name[:16].isdecimal() and time_of(name) < time() - _IN_WRITING_S:
                 self._files.remove(f"{FOLDER}/{name}")

@@ -22,7 +22,7 @@ from settlement.intervals.scan_sums import reaches
 from settlement.model.statement import Statement, totals
 from state import packing
 from state.archive.folder import DETAILS, MANIFEST, Details, Manifest
-from state.tables import keys
+from state.change_tokens import new_token
 from state.tables.days.live import LiveDay, Stamps
 from state.tables.logs import Logs
 from state.tables.store import Store
@@ -49,7 +49,7 @@ class Snapshot:
 
     def stage(self, live: LiveDay, statement: Statement, stamps: Stamps) -> str:
         """Returns the token that names the staged folder. `stamps` were read before `live` was."""
-        archive, token = self._store.archive, keys.new_token()
+        archive, token = self._store.archive, new_token()
         try:
             self._write(token, live, statement, stamps)
         except BaseException:

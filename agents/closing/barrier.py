@@ -11,7 +11,7 @@ from settlement.errors import Unavailable
 from state.tables.intake import Intake
 from state.tables.results import Results
 from state.tables.store import Store
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.kafka.broker import Broker, held_by_transaction, partition_name
 from streams.records import topics
 
@@ -24,7 +24,7 @@ _ASK_WHY_S = 2
 
 class _Patience:
     def __init__(self, store: Store, report: Report) -> None:
-        self._board, self._report = Board(store), report
+        self._status, self._report = WorkerStatus(store), report
         self._state: object = None
         self._began = self._since = monotonic()
 
@@ -33,10 +33,10 @@ class _Patience:
             self._state, self._since = state, monotonic()
         self._report(what)
         if (still := monotonic() - self._since) > _ALONE_S:
-            workers = await asyncio.to_thread(self._board.workers)
+            workers = await asyncio.to_thread(self._status.workers)
             troubles = [worker.trouble for worker in workers if worker.trouble]
             if not workers:
-                await asyncio.to_thread(self._board.require_room)
+                await asyncio.to_thread(self._status.require_room)
                 raise Unavailable(f"{what}, and no worker is running; start one with `makewhole worker`")
             if still > _STUCK_S:
                 raise Unavailable(

@@ -19,12 +19,12 @@ from settlement.model.statement import Statement
 from settlement.statements import coverage
 from state.archive.folder import Folder
 from state.archive.upgrades import record_upgrade
+from state.change_tokens import time_of
 from state.checkpoint import Checkpoints
 from state.snapshot import Snapshot
-from state.tables import keys
 from state.tables.arrivals import Arrivals
 from state.tables.claims import Claims
-from state.tables.days.day_index import Ledger
+from state.tables.days.day_index import DayIndex
 from state.tables.days.live import LiveDay, Stamps
 from state.tables.faults import PUBLISHING, RESTORING, Faults
 from state.tables.logs import Logs
@@ -107,7 +107,7 @@ async def _close(
             # 3. Check that nothing changed meanwhile, and claim the version's number.
             await barrier.settled(hours_of(day).stop)
             if token is None:
-                if fingerprint == await asyncio.to_thread(lambda: Ledger(store).stamps(day).fingerprint(day)):
+                if fingerprint == await asyncio.to_thread(lambda: DayIndex(store).stamps(day).fingerprint(day)):
                     return Closed(statement, False)
             elif await asyncio.to_thread(_claim, store, statement, token, fingerprint):
                 # 4. Move it into place, and 5. publish it.
@@ -133,14 +133,16 @@ async def finish_closes(store: Store, sender: Sender, known: Mapping[str, Statem
 
 def _stage(logs: Logs, day: date, options: CloseOptions, snapshot: Snapshot) -> tuple[Statement, str | None, str]:
     """The statement; the token of its staged folder, or None if the latest version stands; and what it was made of."""
-    store, ledger = logs.store, Ledger(logs.store)
-    if (known := Claims(store).latest(day)) and f"{day}/v{known}" not in [each.name for each in ledger.versions(day)]:
+    store, day_index = logs.store, DayIndex(logs.store)
+    if (known := Claims(store).latest(day)) and f"{day}/v{known}" not in [
+        each.name for each in day_index.versions(day)
+    ]:
         place = store.archive.files.shown(f"{day}/v{known}")
         raise Unavailable(f"{day} has a version {known}, but {place} is not there; is this the workers' archive?")
-    stamps, versions, live = ledger.stamps(day), ledger.versions(day), ledger.live(day, logs)
+    stamps, versions, live = day_index.stamps(day), day_index.versions(day), day_index.live(day, logs)
     if versions:
         latest = versions[-1].statement()
-        stands = options.automatic or not ledger.pending(day)
+        stands = options.automatic or not day_index.pending(day)
         if stands and (latest.ordered or not options.ordered):
             return latest, None, stamps.fingerprint(day)
     statement = live.statement()
@@ -188,11 +190,11 @@ def _by_itself(live: LiveDay, stamps: Stamps, automatic: Automatic) -> Statement
 
 def quiet_for(stamps: Stamps, day: date) -> float:
     """Seconds of the wall clock since the day's last input."""
-    return time() - max(map(keys.time_of, stamps.input_tokens(day)), default=0)
+    return time() - max(map(time_of, stamps.input_tokens(day)), default=0)
 
 
 def _claim(store: Store, statement: Statement, token: str, fingerprint: str) -> bool:
-    unchanged = Ledger(store).stamps(statement.day).fingerprint(statement.day) == fingerprint
+    unchanged = DayIndex(store).stamps(statement.day).fingerprint(statement.day) == fingerprint
     if unchanged and Claims(store).claim(statement.day, statement.version or 1, token):
         return True
     store.archive.files.discard(store.archive.staging(token))

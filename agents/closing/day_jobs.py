@@ -15,7 +15,7 @@ from settlement.model.faults import FAULTS
 from state.checkpoint import Checkpoints
 from state.eviction import evict
 from state.restore import restore_day
-from state.tables.days.day_index import Ledger
+from state.tables.days.day_index import DayIndex
 from state.tables.days.live import LiveDay
 from state.tables.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
 from state.tables.store import Store
@@ -86,9 +86,9 @@ def tidy(store: Store, days: list[date], old: set[date]) -> Tidied:
 
 def _review(store: Store, day: date) -> None:
     """Compare a closed day with its statement. Billing is worked on demand, so only this finds its faults."""
-    ledger, live = Ledger(store), LiveDay(store, day)
+    day_index, live = DayIndex(store), LiveDay(store, day)
     found = []
-    if not ledger.versions(day) or ledger.pending(day, live):
+    if not day_index.versions(day) or day_index.pending(day, live):
         of_shards = {(each.party, each.message) for each in Faults(store).all(store.shard_slots).get(day, ())}
         faults = (problem for problem in live.statement().problems if problem.kind in FAULTS)
         found = [problem for problem in faults if (problem.party, problem.message) not in of_shards]

@@ -16,7 +16,7 @@ from settlement.statements import coverage
 from state.tables.arrivals import Arrivals
 from state.tables.days.live import Stamps
 from state.tables.store import Store
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.kafka.broker import Broker
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class AutomaticClose:
 
     def __init__(self, store: Store, broker: Broker, periods: Periods) -> None:
         self._store, self._broker, self._periods = store, broker, periods
-        self._arrivals, self._board = Arrivals(store), Board(store)
+        self._arrivals, self._status = Arrivals(store), WorkerStatus(store)
         self._tried: dict[date, _Tried] = {}
 
     async def run_once(self, open_days: list[date], stamps: Stamps) -> None:
@@ -72,7 +72,7 @@ class AutomaticClose:
                 known = [tried.attempt.waits_for] if tried and tried.attempt.waits_for else lacks
                 reasons = known or ["its close, which is under way"]
             waits[day] = ", and ".join(reasons)
-        self._board.note_waits(waits)
+        self._status.note_waits(waits)
         return due
 
     def _too_soon(self, day: date, stamps: Stamps) -> list[str]:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from agents.periods import Periods
 from settlement.errors import Refused, Unavailable
-from state.tables.days.day_index import DayState, Ledger
+from state.change_tokens import time_of
+from state.tables.days.day_index import DayIndex, DayState
 from state.tables.days.live import BILLING_REACH_DAYS, Stamps
 from state.tables.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
-from state.tables.keys import MARKET, time_of
+from state.tables.keys import MARKET
 
 _CALM_S = 5  # a day is reviewed once its corrections have paused
 _RETRY_S = 10  # a day that was left as it was, by a fault or otherwise, rests for this long
@@ -23,8 +24,8 @@ class Chosen(NamedTuple):
 
 
 class Reviews:
-    def __init__(self, ledger: Ledger, periods: Periods) -> None:
-        self._ledger, self._faults, self._keep_s = ledger, Faults(ledger.store), periods.keep_closed_s
+    def __init__(self, day_index: DayIndex, periods: Periods) -> None:
+        self._day_index, self._faults, self._keep_s = day_index, Faults(day_index.store), periods.keep_closed_s
         self._common: object = None
         self._billing: dict[date, str] = {}  # the stamps last seen
         self._reached: set[date] = set()  # closed days that a change elsewhere may have restated
@@ -39,7 +40,7 @@ class Reviews:
         jobs = self._faults.jobs()
         days = {day for day, job in jobs if job in (BILLING, RESTORING, REVIEWING)}
         reached, old = set(sorted(self._reached)[-_AT_A_TIME:]), set()
-        for state in self._ledger.days(live | reached | {day for day, _ in jobs}):
+        for state in self._day_index.days(live | reached | {day for day, _ in jobs}):
             if not state.final:
                 if not is_busy and self._has_new_billing(state.day, stamps):
                     days.add(state.day)
@@ -62,14 +63,14 @@ class Reviews:
         for day in days:
             if day in faulty or day in stayed:
                 self._rests[day] = monotonic() + _RETRY_S
-            elif day in held and not self._ledger.versions(day):
+            elif day in held and not self._day_index.versions(day):
                 self._rests[day] = monotonic() + _OPEN_DAY_REST_S
             if day in held:
                 self._billed[day] = stamps.billing(day), stamps.common
 
     def _follow(self, stamps: Stamps) -> None:
         if stamps.common != self._common:
-            self._reached.update(self._ledger.store.archive.days())
+            self._reached.update(self._day_index.store.archive.days())
             self._common = stamps.common
         billing = {day: token for day in stamps.days() if (token := stamps.changed[MARKET].get(f"billing:{day}"))}
         for day in billing.keys() | self._billing.keys():

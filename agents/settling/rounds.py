@@ -13,7 +13,7 @@ from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import FactSet
 from settlement.model.faults import PASSING
 from state.archive.folder import forget_folders
-from state.tables.fact_cache import AtHand
+from state.tables.fact_cache import FactCache
 from state.tables.faults import Faults
 from state.tables.keys import MARKET, Slot, mark
 from state.tables.logs import LiveSource, Logs
@@ -27,8 +27,8 @@ _RETRY_S = 10  # an hour with a fault is tried this often, since a mended file l
 
 
 class Settler:
-    def __init__(self, store: Store, at_hand: AtHand | None = None) -> None:
-        self._store, self._logs, self.results = store, Logs(store, at_hand), Results(store)
+    def __init__(self, store: Store, fact_cache: FactCache | None = None) -> None:
+        self._store, self._logs, self.results = store, Logs(store, fact_cache), Results(store)
         self._shards: dict[Slot, Shard] = {}
         self._rounds, self._retry_at = 0, 0.0
 
@@ -46,17 +46,17 @@ class Settler:
             return self._rest()
         rulebook, standing = self._store.rulebook(), self._logs.read(MARKET, "standing", 0)
         basis, registry = (standing.token, rulebook), standing.facts
-        chores: dict[Slot, Task] = {}
+        tasks_first: dict[Slot, Task] = {}
         for slot, own in work.items():
             shard = self._shards[slot]
             shard.follow(own.revision)
             if own.unpublished:
                 first = min(own.unpublished)
-                chores[slot] = partial(_contained, shard, first, own, partial(shard.unpublished, first, own))
+                tasks_first[slot] = partial(_contained, shard, first, own, partial(shard.unpublished, first, own))
             elif shard.basis != basis or 0 in own.marks:
-                chores[slot] = partial(self._rebase, shard, own, registry, rulebook, basis)
-        if chores:
-            return chores
+                tasks_first[slot] = partial(self._rebase, shard, own, registry, rulebook, basis)
+        if tasks_first:
+            return tasks_first
         due = {slot: self._shards[slot].due(own) for slot, own in work.items()}
         if not (hours := set().union(*due.values())):
             return self._rest()
@@ -71,7 +71,7 @@ class Settler:
 
     def _rest(self) -> dict[Slot, Task]:
         """With nothing due, what is still at hand is for other workers' shards."""
-        self._logs.at_hand.clear()
+        self._logs.fact_cache.clear()
         forget_folders()
         return {}
 

@@ -15,7 +15,7 @@ from settlement.facts.merging import FactSet
 from settlement.intervals.scan_sums import STALE_S, reaches
 from settlement.model.faults import UNREADABLE, described
 from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay, Problem
-from state.tables import keys
+from state.change_tokens import time_of
 from state.tables.keys import Slot, mark
 from state.tables.logs import Logs, ShardSource
 from state.tables.results import Commit, Results, Work
@@ -81,8 +81,8 @@ class Shard:
 
     def _is_untouched(self, hour: int, work: Work) -> bool:
         """Known to be marked only by a neighbour that it does not read. The next hour's commit clears that mark."""
-        is_at_hand = hour in self._hours and self._in_memory(day_of(hour)) is not None
-        return is_at_hand and work.marks.get(hour, {}).keys() == {"edge"} and not self._reaches_out(hour)
+        is_in_memory = hour in self._hours and self._in_memory(day_of(hour)) is not None
+        return is_in_memory and work.marks.get(hour, {}).keys() == {"edge"} and not self._reaches_out(hour)
 
     def _is_due(self, hour: int, marks: dict[str, str]) -> bool:
         """Scans come every six seconds, but a figure is due when an interval ends."""
@@ -128,7 +128,7 @@ class Shard:
         self.revision = revision
         if not self.commit(commit) or not commit.unpublished or is_retry:
             return None
-        caused_at = keys.time_of(max(marks.values()))
+        caused_at = time_of(max(marks.values()))
         return Step(self._outputs(hour, rows, parties), {hour: str(self.revision)}, caused_at)
 
     def unpublished(self, hour: int, work: Work) -> Step:

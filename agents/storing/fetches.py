@@ -19,11 +19,11 @@ from settlement.facts.batch import Batch
 from settlement.facts.scan_table import WHO, ScanTable
 from state.checkpoint import Checkpoints
 from state.restore import restore
-from state.tables.fact_cache import AtHand
+from state.tables.fact_cache import FactCache
 from state.tables.intake import Intake, Span
 from state.tables.store import Store
 from state.tables.waiting import Waiting, needs_registration
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.kafka.broker import partition_name
 from streams.records.outputs import DeadLetter, dead_letter
 
@@ -51,9 +51,13 @@ def slices(fetch: Fetch) -> list[Fetch]:
 
 
 class Ingest:
-    def __init__(self, store: Store, cluster: str, at_hand: AtHand | None = None) -> None:
+    def __init__(self, store: Store, cluster: str, fact_cache: FactCache | None = None) -> None:
         self._store = store
-        self._intake, self._waiting, self._board = Intake(store, cluster, at_hand), Waiting(store), Board(store)
+        self._intake, self._waiting, self._status = (
+            Intake(store, cluster, fact_cache),
+            Waiting(store),
+            WorkerStatus(store),
+        )
         self.reached: dict[TopicPartition, int] = {}  # by this worker
         self.furthest: dict[TopicPartition, int] = {}  # by any, as far as is known; what comes before is a replay
         self._untidy = True
@@ -111,10 +115,10 @@ class Ingest:
             return False
         furthest = self.furthest.get(partition, 0)
         self.reached[partition], self.furthest[partition] = fetch.stop, max(furthest, fetch.stop)
-        self._board.note_input()
+        self._status.note_input()
         if letters := [letter for letter in decoded.letters if letter.origin.offset >= held]:
             are_news = any(letter.origin.offset >= furthest for letter in letters)
-            self._board.note_dead_letters(msgspec.to_builtins(letters), are_news)
+            self._status.note_dead_letters(msgspec.to_builtins(letters), are_news)
         self._untidy = True
         _count(fetch, decoded, furthest)
         return True

@@ -29,7 +29,7 @@ from settlement.errors import NotFound, Refused, Unavailable
 from settlement.model.results import PartyDay
 from settlement.model.statement import Statement, line_document
 from settlement.statements.view import DayView
-from state.tables.days.day_summary import Glance
+from state.tables.days.day_summary import Summary
 from state.tables.days.live import LiveDay
 
 api = APIRouter(prefix="/api/v1/days")
@@ -42,15 +42,15 @@ def _unknown(name: str, day: date) -> NotFound:
     return NotFound(f"nothing is known of {name!r} on {day}")
 
 
-def _own(service: Service, caller: Caller, day: date, which: Which, name: str) -> tuple[Glance, PartyDay]:
-    glance = service.watch.glance(day, which)
-    if not (found := uplift.seen(glance, caller).parties.get(name)):
+def _own(service: Service, caller: Caller, day: date, which: Which, name: str) -> tuple[Summary, PartyDay]:
+    day_summary = service.watch.summary(day, which)
+    if not (found := uplift.seen(day_summary, caller).parties.get(name)):
         raise _unknown(name, day)
-    return glance, found
+    return day_summary, found
 
 
-def _view(service: Service, glance: Glance) -> DayView:
-    return service.watch.view(glance.day, glance.version or "provisional")
+def _view(service: Service, day_summary: Summary) -> DayView:
+    return service.watch.view(day_summary.day, day_summary.version or "provisional")
 
 
 def _statement(service: Service, caller: Caller, day: date, which: Which) -> Statement:
@@ -60,7 +60,7 @@ def _statement(service: Service, caller: Caller, day: date, which: Which) -> Sta
 @api.get("", **gives(documents.Page[documents.Day]))
 def days(service: Services, paging: Paged) -> Response:
     """Every day that is known, the latest first."""
-    found, states = [], service.watch.ledger.days()
+    found, states = [], service.watch.day_index.days()
     waits = service.watch.waits_of([state.day for state in states if not state.final])
     for day, final, pending in reversed(states):
         version = final.version if final else None
@@ -71,10 +71,10 @@ def days(service: Services, paging: Paged) -> Response:
 @api.get("/{day}", **gives(documents.DaySummary))
 def summary(service: Services, caller: Asking, day: Day, version: Version) -> Response:
     """A statement's totals, and the day's versions."""
-    statement, ledger = _statement(service, caller, day, version), service.watch.ledger
-    versions = ledger.versions(day)
+    statement, day_index = _statement(service, caller, day, version), service.watch.day_index
+    versions = day_index.versions(day)
     try:
-        pending = bool(versions) and ledger.days([day])[0].pending
+        pending = bool(versions) and day_index.days([day])[0].pending
     except Unavailable:  # a final statement needs only the archive
         pending = None
     found = statements.summary(statement, versions, pending, caller)
@@ -86,8 +86,8 @@ def summary(service: Services, caller: Asking, day: Day, version: Version) -> Re
 @api.get("/{day}/overview", **gives(documents.Overview))
 def overview(service: Services, caller: Asking, day: Day, version: Version) -> Response:
     """Uplift by hour, zone and cause, with the resources that are paid most."""
-    glance = service.watch.glance(day, version)
-    return answer(uplift.overview(glance, caller, service.watch.now(glance)))
+    day_summary = service.watch.summary(day, version)
+    return answer(uplift.overview(day_summary, caller, service.watch.now(day_summary)))
 
 
 @api.get("/{day}/resources", **gives(documents.Page[documents.PartyUplift]))
@@ -104,7 +104,7 @@ def all_resources(
     """Resources and transactions, the best paid first."""
     chosen = [
         (name, found)
-        for name, found in uplift.seen(service.watch.glance(day, version), caller).parties.items()
+        for name, found in uplift.seen(service.watch.summary(day, version), caller).parties.items()
         if zone in (None, uplift.zone_of(found))
         and (cause is None or any(cause in uplift.causes_of(line) for line in found.uplift))
         and search.casefold() in f"{name}\n{found.who.supplier or ''}".casefold()
@@ -115,8 +115,8 @@ def all_resources(
 @api.get("/{day}/resources/{name:path}", **gives(documents.Resource))
 def resource(service: Services, caller: Asking, day: Day, version: Version, name: str) -> Response:
     """One resource's uplift, by hour, and its intervals."""
-    glance, found = _own(service, caller, day, version, name)
-    return answer(resources.resource(glance, name, found, service.watch.intervals(glance, name)))
+    day_summary, found = _own(service, caller, day, version, name)
+    return answer(resources.resource(day_summary, name, found, service.watch.intervals(day_summary, name)))
 
 
 @api.get("/{day}/bids/{name:path}", **gives(documents.Bids))
@@ -124,16 +124,16 @@ def bids(
     service: Services, caller: Asking, day: Day, version: Version, name: str, hour: HourText | None = None
 ) -> Response:
     """A resource's bids and day-ahead schedule, for each hour or for one."""
-    glance, _ = _own(service, caller, day, version, name)
-    hours = list(resources.bids(_view(service, glance), name, [hour_in(day, hour)] if hour else hours_of(day)))
-    return answer(documents.Bids(**uplift.dated(day, glance.version), hours=hours))
+    day_summary, _ = _own(service, caller, day, version, name)
+    hours = list(resources.bids(_view(service, day_summary), name, [hour_in(day, hour)] if hour else hours_of(day)))
+    return answer(documents.Bids(**uplift.dated(day, day_summary.version), hours=hours))
 
 
 @api.get("/{day}/scans/{name:path}", **gives(documents.Scans))
 def scans(service: Services, caller: Asking, day: Day, version: Version, name: str, hour: HourText) -> Response:
     """A resource's six-second scans in one hour."""
-    glance, _ = _own(service, caller, day, version, name)
-    return answer(resources.scans(_view(service, glance), glance.version, name, hour_in(day, hour)))
+    day_summary, _ = _own(service, caller, day, version, name)
+    return answer(resources.scans(_view(service, day_summary), day_summary.version, name, hour_in(day, hour)))
 
 
 @api.get("/{day}/lines", **gives(documents.Page[documents.StatementLine]))

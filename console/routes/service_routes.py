@@ -15,7 +15,7 @@ from console.views import documents
 from settlement.analysis.alerts import Alert, Kind, fault_alerts
 from settlement.model.charges import CAUSES, CHARGES
 from state.tables.days.situation import day_alerts
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.records import schemas
 from streams.records.outputs import DeadLetter
 
@@ -121,15 +121,15 @@ def alerts(
 ) -> Response:
     """What needs attention, the most urgent first: the alerts topic's list, or with `day` that day's."""
     now = service.watch.situation()
-    found, glances = now.alerts, now.glances
+    found, summaries = now.alerts, now.summaries
     if day:
-        glances = {day: service.watch.glance(checked_day(day), "provisional")}
-        found = [*fault_alerts(day, now.faults.get(day, ())), *day_alerts(glances[day], now.settled_time or 0)]
+        summaries = {day: service.watch.summary(checked_day(day), "provisional")}
+        found = [*fault_alerts(day, now.faults.get(day, ())), *day_alerts(summaries[day], now.settled_time or 0)]
     found = [alert for alert in found if kind in (None, alert.kind) and party in (None, alert.party)]
-    return paging.answer(status.visible_alerts(found, glances, caller))
+    return paging.answer(status.visible_alerts(found, summaries, caller))
 
 
 @api.get("/dead-letters", dependencies=NOT_PARTICIPANTS, **gives(documents.Page[DeadLetter]))
 def dead_letters(service: Services, paging: Paged) -> Response:
     """The latest 200 refused events, newest first, each cut to 2,000 characters. The topic has them all."""
-    return paging.answer(Board(service.watch.ledger.store).dead_letters())
+    return paging.answer(WorkerStatus(service.watch.day_index.store).dead_letters())

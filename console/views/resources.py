@@ -20,7 +20,7 @@ from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay
 from settlement.model.statement import Statement, interval_document, line_document
 from settlement.statements.view import DayView
 from state.archive.folder import Folder
-from state.tables.days.day_summary import Glance
+from state.tables.days.day_summary import Summary
 from state.tables.days.live import LiveDay
 from state.tables.results import Results
 from streams.records.outputs import IntervalMetrics
@@ -28,8 +28,8 @@ from tariff.exact import money
 from tariff.parameters import Parameters
 
 
-def resource(glance: Glance, name: str, found: PartyDay, rows: list[IntervalRow]) -> documents.Resource:
-    whole = hours_of(glance.day)
+def resource(summary: Summary, name: str, found: PartyDay, rows: list[IntervalRow]) -> documents.Resource:
+    whole = hours_of(summary.day)
     table = uplift.so_far([found], whole, found.through)
     damap = {line.hour: line.cents for line in found.uplift if line.charge == "damap"}
     lacking = [problem for problem in found.problems if problem.blocks_close and problem.kind != "unfinished"]
@@ -40,12 +40,12 @@ def resource(glance: Glance, name: str, found: PartyDay, rows: list[IntervalRow]
         return documents.ResourceHour(stamp(hour), paid, uplift.amounts(table[hour]) if hour in table else None)
 
     return documents.Resource(
-        **uplift.dated(glance.day, glance.version),
+        **uplift.dated(summary.day, summary.version),
         uplift=uplift.party_uplift(name, found),
         lines=msgspec.convert([line_document(line) for line in found.uplift], list[documents.StatementLine]),
         hours=list(map(hour_row, whole)),
         intervals=msgspec.convert([interval_document(name, row) for row in rows], list[IntervalMetrics]),
-        pickups=[each for each in uplift.pickups(glance) if not each.zones or found.who.zone in each.zones],
+        pickups=[each for each in uplift.pickups(summary) if not each.zones or found.who.zone in each.zones],
     )
 
 

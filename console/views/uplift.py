@@ -13,7 +13,7 @@ from settlement.clock import HOUR, hour_of, hours_of, stamp
 from settlement.model.charges import CHARGES
 from settlement.model.results import Line, PartyDay, Quality
 from settlement.model.statement import totals
-from state.tables.days.day_summary import Glance
+from state.tables.days.day_summary import Summary
 from streams.records.outputs import QualityName
 from tariff.exact import money
 
@@ -81,13 +81,13 @@ def total(parties: Iterable[PartyDay]) -> int:
     return sum(line.cents for found in parties for line in found.uplift)
 
 
-def seen(glance: Glance, caller: Caller) -> Seen:
-    return _seen(glance, LOCAL if caller.sees_all else caller)
+def seen(summary: Summary, caller: Caller) -> Seen:
+    return _seen(summary, LOCAL if caller.sees_all else caller)
 
 
 @lru_cache(maxsize=16)
-def _seen(glance: Glance, caller: Caller) -> Seen:
-    own = [item for item in glance.parties.items() if caller.sees(item[0], item[1].who)]
+def _seen(summary: Summary, caller: Caller) -> Seen:
+    own = [item for item in summary.parties.items() if caller.sees(item[0], item[1].who)]
     own.sort(key=lambda item: (-total([item[1]]), -forgone(item[1]), item[0]))
     return Seen(dict(own), max((found.through for _, found in own if found.through), default=None))
 
@@ -142,8 +142,8 @@ def party_uplift(name: str, found: PartyDay) -> documents.PartyUplift:
     )
 
 
-def pickups(glance: Glance) -> list[documents.PickupSpan]:
-    ordered = sorted(glance.pickups, key=lambda each: each.start)
+def pickups(summary: Summary) -> list[documents.PickupSpan]:
+    ordered = sorted(summary.pickups, key=lambda each: each.start)
     return [documents.PickupSpan(p.kind, stamp(p.start), stamp(p.end), sorted(p.zones)) for p in ordered]
 
 
@@ -151,14 +151,14 @@ def _shares(tabs: dict[str, Tab]) -> list[documents.Share]:
     return [tab.share(name) for name, tab in sorted(tabs.items(), key=lambda item: (-item[1].total, item[0]))]
 
 
-def overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
+def overview(summary: Summary, caller: Caller, now: int) -> documents.Overview:
     """What is missing counts as a gap only if it is overdue at `now`."""
-    return _overview(glance, LOCAL if caller.sees_all else caller, now)
+    return _overview(summary, LOCAL if caller.sees_all else caller, now)
 
 
 @lru_cache(maxsize=16)
-def _overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
-    (parties, through), whole = seen(glance, caller), hours_of(glance.day)
+def _overview(summary: Summary, caller: Caller, now: int) -> documents.Overview:
+    (parties, through), whole = seen(summary, caller), hours_of(summary.day)
     everything, zones, causes = Tab(), defaultdict[str, Tab](Tab), defaultdict[str, Tab](Tab)
     by_quality, gaps, lacking = {quality.label: 0 for quality in Quality}, Counter[int](), list[str]()
     for found in parties.values():
@@ -177,7 +177,7 @@ def _overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
     paid = [name for name, found in parties.items() if found.uplift]
     table = {hour: amounts(cents) for hour, cents in so_far(parties.values(), whole, through).items()}
     return documents.Overview(
-        **dated(glance.day, glance.version),
+        **dated(summary.day, summary.version),
         through=stamp(through) if through else None,
         uplift=everything.share("uplift"),
         by_quality=amounts(by_quality),
@@ -189,5 +189,5 @@ def _overview(glance: Glance, caller: Caller, now: int) -> documents.Overview:
         zones=_shares(zones),
         causes=_shares(causes),
         top=[party_uplift(name, parties[name]) for name in paid[:_TOP]],
-        pickups=pickups(glance),
+        pickups=pickups(summary),
     )

@@ -20,7 +20,7 @@ from makewhole.terminal import say
 from settlement.errors import Refused, Unavailable
 from state.tables.server.connection import Connection
 from state.tables.store import Store
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 
 # Not the servers' own usual ports, so that a Kafka or Redis started later still finds those free.
 KAFKA_PORT, REDIS_PORT, CONSOLE_PORT = 19092, 16379, 8700
@@ -145,6 +145,6 @@ def _all_working(store: Store, workers: list[Child]) -> bool:
     if not store.is_set_up:
         return False
     pids = {str(child.process.pid) for child in workers}
-    reports = [report for report in Board(store).workers() if report.name.rpartition(":")[2] in pids]
+    reports = [report for report in WorkerStatus(store).workers() if report.name.rpartition(":")[2] in pids]
     shards = sorted(shard for report in reports for shard in report.shards)
     return len(reports) == len(workers) and shards == list(range(store.shards))

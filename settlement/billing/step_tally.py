@@ -41,7 +41,7 @@ class Account:
             self.trace.remark(self.charge, section, text)
 
 
-class Ledger:
+class StepTally:
     def __init__(self, draft: Draft) -> None:
         self.draft = draft
         self._accounts: dict[tuple[str, str, int | None], Account] = {}

@@ -18,7 +18,7 @@ from settlement.invoices.versions import Dated
 from settlement.model.faults import FAULTS
 from settlement.model.statement import Statement
 from settlement.statements.assembly import assemble
-from settlement.statements.in_memory import Reworked
+from settlement.statements.in_memory import InMemoryDay
 from settlement.statements.view import DayView
 from tariff.billing.calendar import CALL_METER_DAYS, call_meter_deadline, deadlines
 
@@ -94,7 +94,7 @@ class Version:
         source = view.source()
         for timely in self._late.values():
             source = Reverted(source, timely)
-        return Reworked(self._day, view.rules, source, view.carries()) if self._late else view
+        return InMemoryDay(self._day, view.rules, source, view.carries()) if self._late else view
 
     @cached_property
     def _after_sunsets(self) -> Billable | None:
@@ -128,12 +128,12 @@ class Version:
         """Only billing facts differ, and no party's hour reads those."""
         return billable(self._sound(assemble(source, view.day, view.rules, view.hours())))
 
-    def _sound(self, reworked: Statement) -> Statement:
+    def _sound(self, in_memory: Statement) -> Statement:
         """Settlement goes on past a damaged file or a fault. An invoice may do so only where a close accepted it."""
-        for problem in (problem for problem in reworked.problems if problem.kind in FAULTS):
+        for problem in (problem for problem in in_memory.problems if problem.kind in FAULTS):
             if all(problem not in each.closed.open().statement().problems for each in self._so_far):
                 raise Refused(f"without its held data, {problem.party or 'the day'}: {problem.message}")
-        return reworked
+        return in_memory
 
 
 def _of_kind(source: Source, sunset: Sunset, hour: int) -> dict[object, object]:

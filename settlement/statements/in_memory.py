@@ -17,7 +17,7 @@ from tariff.parameters import Parameters, Rulebook
 
 
 @dataclass
-class Reworked:
+class InMemoryDay:
     day: date
     rules: Parameters
     facts: Source
@@ -48,14 +48,14 @@ class Reworked:
         return assemble(self.facts, self.day, self.rules, self.hours())
 
 
-def under_revision(view: DayView, revision: int) -> Reworked:
+def under_revision(view: DayView, revision: int) -> InMemoryDay:
     """The same facts and parameters, by another revision of the rules."""
-    return Reworked(view.day, replace(view.rules, revision=revision), view.source(), view.carries())
+    return InMemoryDay(view.day, replace(view.rules, revision=revision), view.source(), view.carries())
 
 
-def book_day(book: Book, day: date, rulebook: Rulebook) -> Reworked:
+def book_day(book: Book, day: date, rulebook: Rulebook) -> InMemoryDay:
     """A day of files, with what their earlier days hand to it."""
     carries: Mapping[str, Carry] = {}
     for settled in settle_days(book, [each for each in book.days() if each < day], rulebook):
         carries = settled.carries_out if (day - settled.statement.day).days == 1 else {}
-    return Reworked(day, rulebook.on(day), book, carries)
+    return InMemoryDay(day, rulebook.on(day), book, carries)

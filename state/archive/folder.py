@@ -22,7 +22,7 @@ from settlement.statements.assembly import gathered
 from settlement.statements.view import Hours
 from state import packing
 from state.archive.files import Absent, Files
-from state.tables import keys
+from state.formats import require_known
 from tariff.parameters import Parameters, parameters_from
 from tariff.revisions import CURRENT, FIRST
 
@@ -67,7 +67,7 @@ class Folder:
     def manifest(self) -> Manifest:
         with self._readable(MANIFEST):
             data = self._files.read(f"{self.name}/{MANIFEST}")
-            keys.require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(self.name))
+            require_known(msgspec.json.decode(data)["format"], FORMAT, self._files.shown(self.name))
             manifest: Manifest = packing.from_json(data, Manifest)
         if manifest.rules_revision > CURRENT:
             raise Refused(

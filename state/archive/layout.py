@@ -14,7 +14,7 @@ from time import time
 from settlement.errors import NotFound
 from state.archive.files import Files
 from state.archive.folder import MANIFEST, Folder
-from state.tables import keys
+from state.change_tokens import time_of
 
 _ABANDONED_S = 86_400
 
@@ -73,7 +73,7 @@ class Archive:
     def sweep(self) -> None:
         """Discard what closes that died left half written."""
         for token in self.files.names_in("staging"):
-            if token[:16].isdecimal() and keys.time_of(token) < time() - _ABANDONED_S:
+            if token[:16].isdecimal() and time_of(token) < time() - _ABANDONED_S:
                 self.files.discard(self.staging(token))
 
     def _matching(self, day: date, pattern: str) -> list[Folder]:

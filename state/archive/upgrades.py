@@ -15,7 +15,8 @@ from msgspec import Struct
 from settlement.clock import day_of
 from settlement.errors import Refused
 from state.archive.layout import Archive
-from state.tables import keys
+from state.change_tokens import new_token
+from state.formats import require_known
 from tariff.revisions import CURRENT, FIRST
 
 FORMAT = 1
@@ -44,7 +45,7 @@ def record_upgrade(archive: Archive) -> None:
         return
     upgrade = Upgrade(revision=CURRENT, day=_inferred(_closes(archive), CURRENT))
     # Staged like a version: it appears whole or not at all, and of two processes the first one's stays.
-    staged = archive.staging(keys.new_token())
+    staged = archive.staging(new_token())
     try:
         archive.files.write(f"{staged}/{RECORD}", msgspec.json.encode(upgrade) + b"\n")
         archive.files.move(staged, _place(CURRENT), RECORD)
@@ -76,7 +77,7 @@ def _recorded(archive: Archive, revision: int) -> date:
     name = f"{_place(revision)}/{RECORD}"
     data, shown = archive.files.read(name), archive.files.shown(name)
     try:
-        keys.require_known(msgspec.json.decode(data)["format"], FORMAT, shown)
+        require_known(msgspec.json.decode(data)["format"], FORMAT, shown)
         return msgspec.json.decode(data, type=Upgrade).day
     except (msgspec.DecodeError, ValueError, KeyError, TypeError) as error:
         example = msgspec.json.encode(Upgrade(revision=revision, day=date.min)).decode()

@@ -7,7 +7,7 @@ from state.packing import fact_arrays
 _MOST = 400_000  # about 100 MB; only a backlog gets near it
 
 
-class AtHand:
+class FactCache:
     """They are found by their chunk's bytes, so they cannot be stale. Not for use by two threads."""
 
     def __init__(self) -> None:

@@ -18,9 +18,10 @@ from settlement.events.transactions import ImportInterval
 from settlement.facts.merging import overhangs
 from settlement.facts.scan_table import AT, ScanTable
 from settlement.intervals.scan_sums import STALE_S
+from state.change_tokens import new_token
 from state.packing import pack_facts, pack_scans
 from state.tables import arrivals, keys
-from state.tables.fact_cache import AtHand
+from state.tables.fact_cache import FactCache
 from state.tables.keys import MARKET, LogKind, Slot, mark
 from state.tables.server.connection import Command, script
 from state.tables.store import Store
@@ -54,8 +55,8 @@ class _Change:
 class Intake:
     """`cluster` names the Kafka cluster, since another one's offsets mean nothing here."""
 
-    def __init__(self, store: Store, cluster: str = "", at_hand: AtHand | None = None) -> None:
-        self.store, self.cluster, self._at_hand = store, cluster, at_hand
+    def __init__(self, store: Store, cluster: str = "", fact_cache: FactCache | None = None) -> None:
+        self.store, self.cluster, self._fact_cache = store, cluster, fact_cache
 
     def apply(
         self,
@@ -68,7 +69,7 @@ class Intake:
         changes: defaultdict[Slot, _Change] = defaultdict(_Change)
         self._file_facts(facts, changes)
         self._file_scans(scans, changes)
-        token, market = keys.new_token(), changes[MARKET]
+        token, market = new_token(), changes[MARKET]
         market.stamps.update(scan_stamps)
 
         # The market goes first: a shard's mark must never be seen before the price that caused it.
@@ -117,8 +118,8 @@ class Intake:
         for (shard, kind, hour), group in filed.items():
             change = changes[Slot(shard)]
             change.chunks[kind, hour] = chunk = pack_facts(group)
-            if self._at_hand:
-                self._at_hand.keep(chunk, group)
+            if self._fact_cache:
+                self._fact_cache.keep(chunk, group)
             if kind == "price":
                 change.reach |= {str(first): int(last) for first, last in overhangs(group).items()}
             elif kind == "party":

@@ -1,13 +1,9 @@
 """Every key's name. The braces are a Redis Cluster hash tag: a shard's keys change together, in one script."""
 
-import os
-import time
 from datetime import date
 from functools import lru_cache
 from typing import Literal, NamedTuple
 from zlib import crc32
-
-from settlement.errors import Refused
 
 FORMAT = 2  # of what is in Redis; docs/storage.md describes it
 DEFAULT_SHARDS = 16
@@ -81,17 +77,3 @@ def mark(hour: int, kind: str = "full") -> str:
     interval reaches into it. retry: its last try ended in a fault.
     """
     return f"{hour}:{kind}"
-
-
-def new_token() -> str:
-    """Names one change, and says when it was made. A counter could repeat after Redis is rolled back."""
-    return f"{time.time_ns() // 1000}-{os.urandom(4).hex()}"
-
-
-def time_of(token: str | bytes) -> float:
-    return int(token[:16]) / 1e6
-
-
-def require_known(found: int, known: int, what: str) -> None:
-    if found > known:
-        raise Refused(f"{what} has format {found}, but this version of makewhole reads up to {known}; upgrade it")

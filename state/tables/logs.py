@@ -16,7 +16,7 @@ from settlement.facts.scan_table import AT, EMPTY, ScanTable, merged
 from state.archive.folder import Folder
 from state.packing import fact_arrays, pack_scans, unpack_scans
 from state.tables import keys
-from state.tables.fact_cache import AtHand
+from state.tables.fact_cache import FactCache
 from state.tables.keys import MARKET, LogKind, Slot
 from state.tables.server.connection import Command, script
 from state.tables.store import Store
@@ -49,8 +49,8 @@ class Log:
 class Logs:
     """Remembers the last few hours, and fetches only what was added since. Not for use by two threads."""
 
-    def __init__(self, store: Store, at_hand: AtHand | None = None) -> None:
-        self.store, self.at_hand, self._kept = store, at_hand or AtHand(), dict(_KEPT)
+    def __init__(self, store: Store, fact_cache: FactCache | None = None) -> None:
+        self.store, self.fact_cache, self._kept = store, fact_cache or FactCache(), dict(_KEPT)
         self._read: dict[tuple[Slot, LogKind], OrderedDict[int, Log]] = {}
 
     def read(self, slot: Slot, kind: LogKind, hour: int) -> Log:
@@ -78,7 +78,7 @@ class Logs:
             if kind == "scans":
                 log.tables += map(unpack_scans, items[::2])
             else:
-                log.facts.add(chain.from_iterable(map(self.at_hand.facts_in, items[::2])))
+                log.facts.add(chain.from_iterable(map(self.fact_cache.facts_in, items[::2])))
         recent = self._recent(slot, kind)
         recent[hour] = log
         while len(recent) > self._kept[kind]:

@@ -15,6 +15,7 @@ from settlement.model.results import HourResult, IntervalRow, PartyDay, Problem
 from settlement.statements.view import party_days
 from state import packing
 from state.archive.folder import Folder
+from state.change_tokens import new_token, time_of
 from state.tables import faults, keys
 from state.tables.keys import Slot
 from state.tables.server.connection import script, texts
@@ -87,8 +88,8 @@ class Results:
 
     def commit(self, slot: Slot, expected: str, commit: Commit) -> str | None:
         """The new revision, or None if the shard is no longer at the expected one."""
-        token = keys.new_token()
-        if expected and keys.time_of(token) <= keys.time_of(expected):  # consumers order by it, whatever the clocks say
+        token = new_token()
+        if expected and time_of(token) <= time_of(expected):  # consumers order by it, whatever the clocks say
             token = f"{int(expected[:16]) + 1}{token[16:]}"
         stamps = [f"results:{commit.day}"] if commit.day and commit.values else []
         if commit.excuses_changed:
@@ -113,7 +114,7 @@ class Results:
         self.mark(hours, "full")
 
     def mark(self, hours: Mapping[Slot, list[int]], kind: str) -> None:
-        token = keys.new_token()
+        token = new_token()
         self._redis.run(("HSET", slot.dirty, keys.mark(h, kind), token) for slot, own in hours.items() for h in own)
 
     def published(self, done: Mapping[Slot, Mapping[int, str]]) -> None:

@@ -6,6 +6,8 @@ from functools import cached_property, lru_cache
 
 from settlement.errors import Refused, Unavailable
 from state.archive.layout import Archive
+from state.change_tokens import new_token
+from state.formats import require_known
 from state.tables import keys
 from state.tables.keys import MARKET, Slot
 from state.tables.server.connection import Connection, texts
@@ -41,7 +43,7 @@ class Store:
 
     def settings(self) -> dict[str, str]:
         found = texts(self.redis.one("HGETALL", keys.META))
-        keys.require_known(int(found.get("format", 0)), keys.FORMAT, f"Redis at {self.redis.place}")
+        require_known(int(found.get("format", 0)), keys.FORMAT, f"Redis at {self.redis.place}")
         if int(found.get("revision", FIRST)) > CURRENT:
             raise Refused(f"Redis at {self.redis.place} is settled by a later revision of the rules; upgrade makewhole")
         return found
@@ -100,7 +102,7 @@ class Store:
     def unbroken(self, doing: str) -> Iterator[None]:
         """Fails at the end if Redis was emptied or rolled back on the way."""
         histories = self.redis.histories()  # a replica may have the witness, and lack what came after it
-        self.redis.one("HSET", keys.META, witness := f"witness:{keys.new_token()}", 1)
+        self.redis.one("HSET", keys.META, witness := f"witness:{new_token()}", 1)
         try:
             yield
         finally:
@@ -121,7 +123,7 @@ class Store:
     def adopt(self, rulebook: Rulebook) -> None:
         """Every worker settles by the parameters in Redis, so that no two can disagree."""
         chosen = ("parameters", rulebook.text, "edition", rulebook.edition or "")
-        at = max(int(keys.new_token()[:16]), self.adopted()[0] + 1)
+        at = max(int(new_token()[:16]), self.adopted()[0] + 1)
         self.redis.one("HSET", keys.META, *chosen, "adopted", at)
         self.mark_everywhere([keys.mark(0)])
 
@@ -131,5 +133,5 @@ class Store:
         return int(found.get("adopted", 0)), _rulebook(found.get("parameters", ""), found.get("edition") or None)
 
     def mark_everywhere(self, marks: list[str]) -> None:
-        fields = [part for token in [keys.new_token()] for mark in marks for part in (mark, token)]
+        fields = [part for token in [new_token()] for mark in marks for part in (mark, token)]
         self.redis.run(("HSET", slot.dirty, *fields) for slot in self.shard_slots if fields)

@@ -1,4 +1,4 @@
-"""The notice board: workers' reports, the feed's own time and recent dead letters. No money depends on it."""
+"""Workers' reports, the feed's own time and recent dead letters. No money depends on it."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 import orjson
 
+from state.change_tokens import time_of
 from state.tables import keys
 from state.tables.results import Results
 from state.tables.server.connection import texts
@@ -43,7 +44,7 @@ class Health(msgspec.Struct):
     waiting_names: int  # resources with events but no registration
 
 
-class Board:
+class WorkerStatus:
     def __init__(self, store: Store) -> None:
         self.store, self._redis = store, store.redis
 
@@ -119,7 +120,7 @@ class Board:
             unowned_shards=self.store.shards - len({shard for worker in workers for shard in worker.shards}),
             lag=sum(worker.lag for worker in workers),
             dirty_hours=sum(len(own.marks) for own in work),
-            dirty_for_s=max(time() - keys.time_of(min(tokens)), 0) if tokens else 0,
+            dirty_for_s=max(time() - time_of(min(tokens)), 0) if tokens else 0,
             last_input_at=float(counts.get(b"last_input_at", 0)) or None,
             feed_times=self.feed_times(),
             dead_letters=int(counts.get(b"dead_letters", 0)),

@@ -11,9 +11,9 @@ from settlement.analysis.alerts import party_alerts
 from settlement.facts.batch import Batch
 from settlement.statements.in_memory import book_day
 from settlement.statements.view import party_days
-from state.tables.days.situation import Attention
+from state.tables.days.situation import Monitor
 from state.tables.intake import Intake
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.kafka.sending import sending
 from streams.records import topics
 from tariff.parameters import Rulebook
@@ -66,7 +66,7 @@ def test_a_forfeit_says_how_much_and_why():
 
 def test_the_topic_hears_of_each_change_once_even_from_a_new_worker(kafka, tmp_path):
     with Service(kafka, tmp_path) as service:
-        store, board = service.store, Board(service.store)
+        store, worker_status = service.store, WorkerStatus(service.store)
         store.claim()
         store.declare_ready()
 
@@ -84,7 +84,7 @@ def test_the_topic_hears_of_each_change_once_even_from_a_new_worker(kafka, tmp_p
         batch = Batch()
         batch.add(json.dumps(run(0)).encode())
         Intake(store).apply(batch.facts, batch.scans())
-        board.note_input()
+        worker_status.note_input()
         assert publish(0) == []  # nothing is judged until the input has been settled
         store.redis.run(("DEL", slot.dirty) for slot in store.shard_slots)
         assert publish(0) == publish(0) == [("stalled_feed", "raised")]
@@ -93,4 +93,4 @@ def test_the_topic_hears_of_each_change_once_even_from_a_new_worker(kafka, tmp_p
         stray = Batch()
         stray.add(json.dumps(run(0, day=f"{date.today().year + 1}-07-15")).encode())
         Intake(store).apply(stray.facts, stray.scans())
-        assert Attention(store).look().today == DAY
+        assert Monitor(store).look().today == DAY

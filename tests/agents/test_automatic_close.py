@@ -13,7 +13,7 @@ from settlement.statements.in_memory import book_day
 from state.restore import restore
 from state.tables.arrivals import Arrivals
 from state.tables.intake import Intake
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from tariff.parameters import Rulebook
 from tests.support import market as m
 from tests.support.billed import withdrawals
@@ -34,13 +34,13 @@ def feed(hour, day=DAY):
 
 def waits(service, day, text):
     """Until a worker has looked at the day and left it open."""
-    eventually(lambda: text in Board(service.store).waits_of([on := date.fromisoformat(day)], True)[on])
+    eventually(lambda: text in WorkerStatus(service.store).waits_of([on := date.fromisoformat(day)], True)[on])
     found = service.days()[day]
     assert found["version"] is None and text in found["waits_for"]
 
 
 def closed(service, day):
-    eventually(lambda: service.ledger.versions(date.fromisoformat(day)))
+    eventually(lambda: service.day_index.versions(date.fromisoformat(day)))
     return service.statement(day)
 
 

@@ -122,7 +122,7 @@ def test_restore_rebuilds_redis_from_the_archive_alone(kafka, tmp_path):
             final["intervals"],
             "2010",
         ]
-        assert not new.ledger.pending(date.fromisoformat(DAY))
+        assert not new.day_index.pending(date.fromisoformat(DAY))
         new.start_worker()
         new.publish([lbmp(70, 1)])
         assert "version 2; estimated; uplift $2,000.00" in new.run("close", DAY).stdout

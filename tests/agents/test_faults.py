@@ -20,7 +20,7 @@ from state.archive.folder import forget_folders
 from state.eviction import evict
 from state.restore import restore
 from state.tables.days.live import LiveDay, Stamps
-from state.tables.days.situation import Attention
+from state.tables.days.situation import Monitor
 from state.tables.faults import Faults
 from streams.records import topics
 from tests.agents.test_incremental import add, work
@@ -81,7 +81,7 @@ def test_a_bug_in_one_partys_settlement_is_its_own_problem(store, monkeypatch, p
     add(store, TWO_UNITS)
     work(store, Settler(store))
     assert LiveDay(store, ON).statement() == statement
-    assert [(alert.kind, alert.party) for alert in Attention(store).look().alerts] == [("fault", "SICK")]
+    assert [(alert.kind, alert.party) for alert in Monitor(store).look().alerts] == [("fault", "SICK")]
 
 
 def test_a_bug_in_one_days_billing_leaves_the_rest_of_it_and_other_days(store, monkeypatch):
@@ -94,7 +94,7 @@ def test_a_bug_in_one_days_billing_leaves_the_rest_of_it_and_other_days(store, m
         add(store, events)
         work(store, Settler(store))
         day_jobs.tidy(store, [ON, date.fromisoformat(OTHER_DAY)], set())
-        assert [(alert.kind, alert.day) for alert in Attention(store).look().alerts[:1]] == [("fault", ON)]
+        assert [(alert.kind, alert.day) for alert in Monitor(store).look().alerts[:1]] == [("fault", ON)]
     day_jobs.tidy(store, [ON], set())
     assert not Faults(store).all()
 

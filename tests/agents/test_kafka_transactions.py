@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 
 from agents.app import make_app
 from makewhole.stack.children import stop
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.records import topics
 from tests.support import market as m
 from tests.support.servers import administer
@@ -73,7 +73,7 @@ def test_aborted_records_count_nowhere_and_hold_up_nothing(kafka, tmp_path):
         assert service.records(topics.FACTS) == [m.held_down()] and not service.records(topics.DEAD_LETTERS)
 
         eventually(lambda: acknowledged(broker) == [8])  # five records and three markers
-        eventually(lambda: not Board(service.store).health().lag)
+        eventually(lambda: not WorkerStatus(service.store).health().lag)
 
         service.store.redis.one("FLUSHALL")  # this time, all comes in one fetch
         assert "unchanged at version 1" in service.run("close", DAY).stdout
@@ -94,7 +94,7 @@ def test_a_close_waits_for_what_was_published_behind_an_open_transaction(kafka, 
             cause = f"open transaction holds back {service.broker.name(topics.FACTS)}/0 from offset 0"
             assert any(cause in line for line in close.stderr)
             eventually(lambda: paid(service, "--provisional") == {"FREE"})
-            eventually(lambda: not Board(service.store).health().lag)
+            eventually(lambda: not WorkerStatus(service.store).health().lag)
             assert close.poll() is None
         close.communicate(timeout=90)
         assert close.returncode == 0 and paid(service) == {m.UNIT, "FREE"} | others

@@ -15,7 +15,7 @@ from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from settlement.errors import Unavailable
 from state.restore import restore
 from state.tables import keys
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.records import topics
 from tests.chaos import mortal
 from tests.support import market as m
@@ -82,7 +82,7 @@ def test_a_redis_that_may_evict_is_refused_and_a_full_one_is_named(kafka, tmp_pa
         assert "set maxmemory-policy to noeviction" in service.run("worker", status=1).stderr
         service.store.redis.one("CONFIG", "SET", "maxmemory", 1, "maxmemory-policy", "noeviction")
         with pytest.raises(Unavailable, match="maxmemory"):
-            Board(service.store).require_room()
+            WorkerStatus(service.store).require_room()
 
 
 def test_the_end_of_a_partition_counts_every_record_of_its_last_batch(kafka, tmp_path):
@@ -160,4 +160,4 @@ def test_a_worker_that_its_group_refused_joins_once_it_may(kafka, tmp_path):
 
     with Service(kafka, tmp_path / "home", kafka_session_s=120) as service:
         asyncio.run(intrude())
-        eventually(lambda: any(report.shards for report in Board(service.store).workers()))
+        eventually(lambda: any(report.shards for report in WorkerStatus(service.store).workers()))

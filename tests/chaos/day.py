@@ -29,7 +29,7 @@ def endure(kafka, home, seed, faults, report, evicting=False):
             suffer(fault)
         calm()
         for fault in (fault for fault in faults if fault.when != "open"):
-            if fault.when == "closed" and not trial.ledger.versions(DAY):
+            if fault.when == "closed" and not trial.day_index.versions(DAY):
                 trial.run("close", DAY)
             suffer(fault)
         return trial.finish()

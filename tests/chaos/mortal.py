@@ -14,7 +14,7 @@ STORING = ("decoded", "dead letters sent", "market stored", "half the shards sto
 SETTLING = ("settled", "committed", "delivered")
 CLOSING = ("waited", "half staged", "staged", "claimed", "installed", "published", "marked")
 EVICTING = "half evicted"
-CHORE = "chore"  # in place of a command, for the child that a worker starts
+DAY_JOB = "day job"  # in place of a command, for the child that a worker starts
 LAUNCHER = (sys.executable, __file__)
 
 
@@ -68,7 +68,7 @@ def wrap_steps():
     around(Claims, "claim", after="claimed")
     around(Archive, "install", after="installed")
     around(Archive, "mark_published", "published", "marked")
-    run, day_jobs._CHILD = Connection.run, (*LAUNCHER, CHORE)
+    run, day_jobs._CHILD = Connection.run, (*LAUNCHER, DAY_JOB)
 
     def run_by_halves(self, commands):
         commands = list(commands)
@@ -92,4 +92,4 @@ if __name__ == "__main__":
     from makewhole.cli import main
 
     wrap_steps()
-    serve() if sys.argv[1] == CHORE else main()
+    serve() if sys.argv[1] == DAY_JOB else main()

@@ -20,7 +20,7 @@ from settlement.model.statement import line_documents
 from settlement.statements.assembly import assemble, settle_hours
 from simulator.market import Scenario, simulate
 from state.archive.layout import Archive
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.kafka.sending import sending
 from streams.records import topics
 from streams.records.outputs import intervals_output
@@ -131,7 +131,7 @@ class Trial(Service):
 
         def sharing():
             self.require_workers()
-            owners = {r.name.rpartition(":")[2]: r.shards for r in Board(self.store).workers()}
+            owners = {r.name.rpartition(":")[2]: r.shards for r in WorkerStatus(self.store).workers()}
             owned = [owners.get(str(worker.process.pid)) for worker in self.running]
             return all(owned) and sorted(shard for own in owned for shard in own) == list(range(self.store.shards))
 
@@ -140,7 +140,7 @@ class Trial(Service):
     def await_log(self, text):
         """Gives a function that waits for a worker to say this, from now on."""
         # A worker logs only the first cause of a wait, so one that is left from the last fault would hide this.
-        eventually(lambda: not any(report.trouble for report in Board(self.store).workers()))
+        eventually(lambda: not any(report.trouble for report in WorkerStatus(self.store).workers()))
         before = {worker: worker.log.stat().st_size for worker in self.running}
         return lambda: eventually(lambda: any(text.encode() in w.log.read_bytes()[at:] for w, at in before.items()))
 
@@ -175,7 +175,7 @@ class Trial(Service):
         for path in self.home.glob("struck *"):
             path.unlink()
         self.require_workers()
-        (expected, hours), found = self.expected(), self.ledger.live(DAY).statement()
+        (expected, hours), found = self.expected(), self.day_index.live(DAY).statement()
         assert found.says_the_same_as(expected), [line for line in found.lines if line not in expected.lines][:5]
         if OTHER_DAY in self._book.days():
             self.check_other_day()
@@ -191,7 +191,7 @@ class Trial(Service):
         eventually(self.all_published)
 
     def check_other_day(self):
-        found = self.ledger.live(OTHER_DAY).statement()
+        found = self.day_index.live(OTHER_DAY).statement()
         assert found.lines and found.says_the_same_as(self.expected(OTHER_DAY)[0]), found
 
     def has_fault_alert(self):
@@ -201,7 +201,7 @@ class Trial(Service):
 
     def all_published(self):
         """Whether the topic has each version of the archive, and no other, however often."""
-        archived = {f.manifest.version: list(line_documents(f.statement())) for f in self.ledger.versions(DAY)}
+        archived = {f.manifest.version: list(line_documents(f.statement())) for f in self.day_index.versions(DAY)}
         parts = self.records(topics.STATEMENTS)
         assert all(part["parts"] == 1 for part in parts)
         return {part["version"] for part in parts} == archived.keys() and all(
@@ -209,7 +209,7 @@ class Trial(Service):
         )
 
     def final_is_current(self):
-        return any(each.statement().says_the_same_as(self.expected()[0]) for each in self.ledger.versions(DAY)[-1:])
+        return any(each.statement().says_the_same_as(self.expected()[0]) for each in self.day_index.versions(DAY)[-1:])
 
     def finish(self):
         """As a user would see it. Gives the number of lines and of versions."""

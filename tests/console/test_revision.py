@@ -9,7 +9,7 @@ from console import watch as watching
 from settlement.model.statement import totals
 from state.restore import restore
 from state.snapshot import Snapshot
-from state.tables.days.day_index import Ledger
+from state.tables.days.day_index import DayIndex
 from tests.agents.test_incremental import DAY, add, work
 from tests.support import market as m
 from tests.support.stack import Service
@@ -21,7 +21,7 @@ def watch(tmp_path):
         restore(service.store)
         add(service.store, m.held_down())
         work(service.store, Settler(service.store))
-        yield watching.Watch(lambda: Ledger(service.store), 3600)
+        yield watching.Watch(lambda: DayIndex(service.store), 3600)
 
 
 def correct(store):
@@ -40,14 +40,14 @@ def revision(watch):
 
 
 def test_it_changes_once_a_correction_has_been_checked(watch):
-    ledger, store = watch.ledger, watch.ledger.store
+    day_index, store = watch.day_index, watch.day_index.store
     with Snapshot(store, DAY) as snapshot:
-        stamps, live = ledger.stamps(), ledger.live(DAY)
+        stamps, live = day_index.stamps(), day_index.live(DAY)
         store.archive.install(snapshot.stage(live, live.statement(), stamps), DAY, 1)
     correct(store)
     unchecked = revision(watch)
-    assert ledger.days()[0].pending is None
-    assert ledger.pending(DAY) and revision(watch) != unchecked
+    assert day_index.days()[0].pending is None
+    assert day_index.pending(DAY) and revision(watch) != unchecked
 
 
 def test_it_changes_once_a_statement_that_was_served_old_can_be_renewed(watch, monkeypatch):
@@ -56,7 +56,7 @@ def test_it_changes_once_a_statement_that_was_served_old_can_be_renewed(watch, m
 
     monkeypatch.setattr(watching, "_REUSE", 10**9)
     assert damap() == 150_000
-    correct(watch.ledger.store)
+    correct(watch.day_index.store)
     assert damap() == 150_000
     old = revision(watch)
     monkeypatch.setattr(watching, "monotonic", lambda: monotonic() + 10**12)

@@ -58,7 +58,7 @@ def test_a_months_invoices_add_up_to_its_latest_statements(service, tmp_path):
     service.publish([event for day in JUNE for event in fleet_day(str(day))])
     service.start_worker()  # only now, or it could close a day whose meters were still on their way
     # The feed has passed these, so they close by themselves, though not always in order.
-    eventually(lambda: all(map(service.ledger.versions, reversed(JUNE[:-1]))), 600)
+    eventually(lambda: all(map(service.day_index.versions, reversed(JUNE[:-1]))), 600)
     assert close(service, JUNE[-1]).version == 1
     initial = invoice("2024-06")
     assert {each["customer"]: each["total"] for each in initial["invoices"]} == {
@@ -93,7 +93,7 @@ def test_a_months_invoices_add_up_to_its_latest_statements(service, tmp_path):
     assert (invoice("2024-06"), invoice("2024-10")) == (initial, true_up)
 
     by_customer, by_party = Counter(), Counter()
-    for statement in (service.ledger.view(day).statement() for day in JUNE):
+    for statement in (service.day_index.view(day).statement() for day in JUNE):
         for line in statement.lines:
             by_customer[statement.customer_of(line.party), line.charge] += Decimal(line.cents) / 100
             by_party[line.party] += line.cents

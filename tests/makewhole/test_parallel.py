@@ -28,7 +28,7 @@ def three_cores(monkeypatch):
 def check(path, lines, **options):
     path.write_text("".join(f"{line}\n" for line in lines))
     reading, kept = Reading(**options), []
-    events = parallel.check_in_shares([path], reading, lambda records: kept.append(list(records)))
+    events = parallel.check_in_parallel([path], reading, lambda records: kept.append(list(records)))
     return events, [record.decode().strip() for record in kept[-1]], reading.bad
 
 
@@ -62,13 +62,13 @@ def test_an_error_in_any_share_shows():
         shared_out(lambda share: 1 / (share - 2), 3)
 
 
-def test_two_days_settle_the_same_in_shares(tmp_path):
+def test_two_days_settle_the_same_in_parallel(tmp_path):
     path = tmp_path / "days.jsonl"
     path.write_bytes(b"\n".join(moment.record for moment in simulate(Scenario(date(2024, 7, 15), 9, days=2))))
     book = load([path], Reading())
     alone = list(settle_days(book, book.days(), Rulebook()))
     assert len(alone[1].carries_in) >= 9
-    assert list(settle_days(book, book.days(), Rulebook(), partial(parallel.settle_in_shares, True))) == alone
+    assert list(settle_days(book, book.days(), Rulebook(), partial(parallel.settle_in_parallel, True))) == alone
 
 
 def test_good_records_are_all_counted_and_kept_in_order(tmp_path):
@@ -95,4 +95,4 @@ def test_a_last_line_that_was_half_written_when_it_was_kept_is_read_again(tmp_pa
         kept[:] = [record.decode().strip() for record in records]
         path.write_text("\n".join(lines))
 
-    assert (parallel.check_in_shares([path], Reading(), keep), kept) == (6, lines)
+    assert (parallel.check_in_parallel([path], Reading(), keep), kept) == (6, lines)

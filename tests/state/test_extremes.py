@@ -25,7 +25,7 @@ from settlement.model.faults import FAULTS
 from settlement.statements.assembly import settle_day
 from state.restore import restore
 from state.snapshot import Snapshot
-from state.tables.days.day_index import Ledger
+from state.tables.days.day_index import DayIndex
 from state.tables.faults import Faults
 from state.tables.intake import Intake
 from state.tables.keys import MARKET
@@ -172,7 +172,7 @@ def through_every_step(service, events):
     work(store, Settler(store))
     assert_foreseen(problem for own in Faults(store).all().values() for problem in own)
     for day in book.days():
-        stamps, live = Ledger(store).stamps(day), Ledger(store).live(day)
+        stamps, live = DayIndex(store).stamps(day), DayIndex(store).live(day)
         statement = live.statement()
         assert_foreseen(statement.problems)
         with Snapshot(store, day) as snapshot:

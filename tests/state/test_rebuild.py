@@ -21,7 +21,7 @@ from state.tables.days.live import LiveDay
 from state.tables.faults import Faults
 from state.tables.intake import Intake, Span
 from state.tables.server.connection import Connection
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.kafka.sending import sending
 from tests.agents.test_incremental import add, assert_as_from_scratch, work
 from tests.support import market as m
@@ -59,7 +59,7 @@ def test_a_checkpoint_holds_all_that_no_folder_does(tmp_path):
         earlier.write_text(earlier.read_text().replace('"t/0": 5', '"t/0": 7'))
         store.redis.one("FLUSHALL")
         restore(store)
-        assert Intake(store).applied() == {} and date.fromisoformat(OPEN) in service.ledger.live_days()
+        assert Intake(store).applied() == {} and date.fromisoformat(OPEN) in service.day_index.live_days()
 
 
 def test_a_folder_that_a_checkpoint_relies_on_cannot_vanish_in_silence(tmp_path):
@@ -89,7 +89,7 @@ def test_a_registration_that_is_sent_again_has_no_day_reviewed(service):
     def common_after(events):
         service.publish(events)
         service.await_settled()
-        return service.ledger.stamps().common
+        return service.day_index.stamps().common
 
     assert common_after([m.resource()]) == common_after([m.resource()]) != common_after([m.resource(rev=1)])
 
@@ -117,7 +117,7 @@ def test_a_rebuild_reads_on_from_the_last_close_and_counts_nothing_twice(kafka, 
         service.await_settled()
         assert service.statement(OPEN) == statement and statement["totals"]["damap"] == "2000.00"
         assert "unchanged at version 1" in service.run("close", DAY).stdout
-        assert (counted(), Board(service.store).refused()) == (before, 2)
+        assert (counted(), WorkerStatus(service.store).refused()) == (before, 2)
 
 
 def test_a_pass_of_housekeeping_costs_the_same_whatever_the_archive_holds(kafka, tmp_path, monkeypatch):
@@ -152,7 +152,7 @@ def test_a_pass_of_housekeeping_costs_the_same_whatever_the_archive_holds(kafka,
         for day in days:
             shutil.copytree(service.home / "archive" / DAY, service.home / "archive" / str(day))
             service.store.redis.run(("HSET", slot.archived, str(day), f"{day}/v1") for slot in service.store.slots)
-        stamps = service.ledger.stamps(*days)
+        stamps = service.day_index.stamps(*days)
         for day in days:
             service.store.redis.one("HSET", keys.CHECKED, str(day), f"{day}/v1 {stamps.fingerprint(day)} 0")
 
@@ -161,7 +161,7 @@ def test_a_pass_of_housekeeping_costs_the_same_whatever_the_archive_holds(kafka,
         service.start_worker()
         service.publish(m.held_down() + m.held_down(day=OPEN))
         service.run("close", DAY, "--force")
-        eventually(lambda: service.ledger.stamps().days() == {date.fromisoformat(OPEN)})
+        eventually(lambda: service.day_index.stamps().days() == {date.fromisoformat(OPEN)})
         stop(service.workers)
         few = cost()
         archive_more([date(2023, 1, 1) + timedelta(n) for n in range(200)])

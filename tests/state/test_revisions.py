@@ -60,7 +60,7 @@ def test_an_upgrade_settles_open_days_again_and_leaves_final_ones_pending(kafka,
         assert service.statement(RESTATED) == final
         assert "version 2" in service.run("close", RESTATED, "--force").stdout
         assert service.run("verify", RESTATED).stdout.count("verified") == 2
-        versions = service.ledger.versions(date.fromisoformat(RESTATED))
+        versions = service.day_index.versions(date.fromisoformat(RESTATED))
         assert [each.manifest.rules_revision for each in versions] == [1, CURRENT]
         assert contents(service.home / "archive" / RESTATED / "v1") == contents(STORED / "archive" / RESTATED / "v1")
         assert worker.process.poll() is None

@@ -16,7 +16,7 @@ from makewhole.settings import Settings
 from makewhole.stack.children import Child, accepts, free_port, stop
 from makewhole.stack.servers import start_redis
 from settlement.errors import Unavailable
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from streams.kafka.sending import sending
 from streams.records import topics
 from tests.support.market import write_events
@@ -81,7 +81,11 @@ class Service:
         self.settings = Settings(
             **{name: value for name, value in (own | settings).items() if name in Settings.model_fields}
         )
-        self.store, self.broker, self.ledger = self.settings.store(), self.settings.broker(), self.settings.ledger()
+        self.store, self.broker, self.day_index = (
+            self.settings.store(),
+            self.settings.broker(),
+            self.settings.day_index(),
+        )
         self.workers, self.others = [], []
         self.start_redis()
 
@@ -103,7 +107,9 @@ class Service:
         self.workers.append(worker)
         if wait:
             worker.wait_until(
-                lambda: any(r.shards and r.name.endswith(f":{worker.process.pid}") for r in Board(self.store).workers())
+                lambda: any(
+                    r.shards and r.name.endswith(f":{worker.process.pid}") for r in WorkerStatus(self.store).workers()
+                )
             )
         return worker
 

@@ -79,13 +79,13 @@ def _sides(days: "Days", day: date, before: str | None, after: str | None) -> tu
     """A side that is not named is the latest statement. An edition is applied to the other side's facts."""
     from msgspec.structs import replace
 
-    from settlement.statements.in_memory import Reworked
+    from settlement.statements.in_memory import InMemoryDay
 
     editions, sides = {each.value for each in EditionName}, (before, after)
     stored = {side: _stored(days, day, side) for side in sides if side not in editions}
     base = next(iter(stored.values()), None) or days.view(day)
     first, second = (
-        stored.get(side) or Reworked(day, replace(base.rules, edition=side), base.source(), base.carries())
+        stored.get(side) or InMemoryDay(day, replace(base.rules, edition=side), base.source(), base.carries())
         for side in sides
     )
     return first, second

@@ -24,7 +24,7 @@ from settlement.statements.view import DayView
 from state.archive.folder import DETAILS, Folder
 from state.archive.layout import Archive
 from state.archive.upgrades import upgrades
-from state.tables.days.day_index import Ledger
+from state.tables.days.day_index import DayIndex
 
 
 class FileDays:
@@ -64,7 +64,7 @@ class StoredDays:
         self.archive = self._settings.archive_only()
 
     def days(self) -> list[date]:
-        live = self._ledger.live_days() if self._has_service else set()
+        live = self._day_index.live_days() if self._has_service else set()
         return sorted(live | {day for day in self.archive.days() if self.archive.versions(day)})
 
     def view(self, day: date, version: int | None = None, provisional: bool = False) -> DayView:
@@ -74,10 +74,10 @@ class StoredDays:
             return self.archive.version(day, version)
         if not self._settings.has_redis and not provisional:
             raise NotFound(f"{self.archive.location} has no statement of {day}: give files, or run `makewhole up`")
-        return self._ledger.live(day)
+        return self._day_index.live(day)
 
     def pending(self, day: date) -> bool:
-        return self._has_service and bool(self.archive.versions(day)) and self._ledger.pending(day)
+        return self._has_service and bool(self.archive.versions(day)) and self._day_index.pending(day)
 
     def settled(self, days: Sequence[date], intervals: bool = False) -> Iterator[tuple[Statement, Intervals]]:
         for day in sorted(days):
@@ -98,12 +98,12 @@ class StoredDays:
         return History(listed, versions, opened_at, upgrades(self.archive), undated)
 
     @cached_property
-    def _ledger(self) -> Ledger:
-        return self._settings.ledger()
+    def _day_index(self) -> DayIndex:
+        return self._settings.day_index()
 
     @cached_property
     def _has_service(self) -> bool:
-        return self._settings.has_redis and self._ledger.store.is_set_up
+        return self._settings.has_redis and self._day_index.store.is_set_up
 
 
 def _every_version(archive: Archive, day: date) -> list[Folder]:

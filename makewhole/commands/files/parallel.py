@@ -30,7 +30,7 @@ class _Checked(NamedTuple):
     notes: list[str]
 
 
-def settle_in_shares(
+def settle_in_parallel(
     with_intervals: bool, source: Source, day: date, rules: Parameters, carries: Mapping[str, Carry]
 ) -> dict[int, SettledHour]:
     """No party's hour reads another's."""
@@ -48,7 +48,7 @@ def settle_in_shares(
     return whole
 
 
-def check_in_shares(files: Sequence[Path], reading: Reading, keep: Keep) -> int:
+def check_in_parallel(files: Sequence[Path], reading: Reading, keep: Keep) -> int:
     """Hands the good records to `keep`, which starts afresh each time, and gives the number of events.
 
     Each share reads every record and checks its own. If any finds fault, one process does it all again, in order.

@@ -30,7 +30,7 @@ def publish(
     Every line is checked first, so a bad one stops it before anything is sent.
     """
     gc.disable()
-    from makewhole.commands.files.parallel import check_in_shares
+    from makewhole.commands.files.parallel import check_in_parallel
     from makewhole.settings import read_settings
     from streams.kafka import publishing
     from streams.sources.loading import Reading
@@ -47,7 +47,7 @@ def publish(
             with progress("Checking") as show:
                 latest = int(time()) + limits.AHEAD_S
                 reading = Reading(skip_bad, latest, lambda count: show(f"{count:,} events"), lbmp=lbmp, dates=dates)
-                events = check_in_shares(files, reading, lambda records: _spool(as_sent(records), spool))
+                events = check_in_parallel(files, reading, lambda records: _spool(as_sent(records), spool))
             report(reading)
             asyncio.run(publishing.publish(broker, _spooled(spool)))
     except OSError as error:

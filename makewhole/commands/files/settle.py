@@ -66,14 +66,14 @@ def settle(
     A partial day is settled as far as it goes, and marked incomplete.
     """
     gc.disable()  # nothing here makes cycles, and collection would walk every fact again and again
-    from makewhole.commands.files.parallel import settle_in_shares
+    from makewhole.commands.files.parallel import settle_in_parallel
     from makewhole.printing import print_statements
     from settlement.statements.assembly import settle_days
 
     rulebook, book = read_rulebook(edition, parameters), load_book(files, skip_bad, lbmp, dates)
     days = []
     with progress("Settling") as show:
-        for settled in settle_days(book, book.days(), rulebook, partial(settle_in_shares, intervals)):
+        for settled in settle_days(book, book.days(), rulebook, partial(settle_in_parallel, intervals)):
             days.append((settled.statement, settled.intervals if intervals else None))
             show(f"{settled.statement.day} done")
     if not days:

@@ -79,9 +79,14 @@ def statement(
     if not settings.has_redis and not provisional and settings.archive_only().versions(day):
         view: Any = settings.archive_only().version(day, version)
     else:
-        ledger = settings.ledger()
-        view = ledger.live(day) if provisional else ledger.view(day, version)
-        if not (version or provisional) and ledger.versions(day) and ledger.store.is_set_up and ledger.pending(day):
+        day_index = settings.day_index()
+        view = day_index.live(day) if provisional else day_index.view(day, version)
+        if (
+            not (version or provisional)
+            and day_index.versions(day)
+            and day_index.store.is_set_up
+            and day_index.pending(day)
+        ):
             say(
                 f"note: a restatement of {day} is pending; --provisional shows it, and `makewhole close` makes it final"
             )

@@ -53,7 +53,7 @@ def demo(
             print(f"ready: console {stack.console}", flush=True)
             say(f"Playing {scenario.day} for {resources:,} simulated resources{' at real prices' * bool(prices)}")
             asyncio.run(_play(settings, stack, scenario, speed))
-            print_statements([(settings.ledger().view(scenario.day).statement(), None)], Format.table)
+            print_statements([(settings.day_index().view(scenario.day).statement(), None)], Format.table)
             sys.stdout.flush()
             if not stay:
                 say("The data was simulated. With --stay, the console keeps running for a look around.")

@@ -38,14 +38,14 @@ def serve(
 
     settings = read_settings(kafka=kafka, redis=redis, archive=archive)
     start_logging(settings.log_format)
-    tokens, watch = Tokens(settings.tokens_path), Watch(settings.ledger, settings.stall_seconds)
+    tokens, watch = Tokens(settings.tokens_path), Watch(settings.day_index, settings.stall_seconds)
     if settings.tokens_file and not tokens.required:  # a misspelt path must not leave the console open
         raise Refused(f"MAKEWHOLE_TOKENS_FILE: {settings.tokens_file} does not exist; `makewhole token` makes it")
 
     async def close(day: date, force: bool) -> "tuple[Statement, bool]":
         from agents.closing.close_day import CloseOptions, close_day
 
-        return await close_day(watch.ledger.store, settings.broker(), day, CloseOptions(force=force))
+        return await close_day(watch.day_index.store, settings.broker(), day, CloseOptions(force=force))
 
     app = create_app(watch, tokens, close, settings.topic_prefix, settings.resource_metrics)
     listener = server.listen(host, port, tokens)

@@ -8,7 +8,7 @@ from makewhole.options import Archive, Format, Redis
 
 if TYPE_CHECKING:
     from settlement.model.results import Problem
-    from state.tables.days.day_index import DayState, Ledger
+    from state.tables.days.day_index import DayIndex, DayState
     from state.tables.worker_status import Health
 
 _CHECKED_DAYS = 10  # `status` compares this many changed days with their statements; the workers do the rest
@@ -28,12 +28,12 @@ def status(
     from makewhole.printing import print_json
     from makewhole.settings import read_settings
     from settlement.clock import stamp
-    from state.tables.worker_status import Board
+    from state.tables.worker_status import WorkerStatus
     from streams.exports.spreadsheet import write_csv
 
-    ledger = read_settings(redis=redis, archive=archive).ledger()
-    health = Board(ledger.store).health()
-    days = _days(ledger, health) if ledger.store.is_set_up else []
+    day_index = read_settings(redis=redis, archive=archive).day_index()
+    health = WorkerStatus(day_index.store).health()
+    days = _days(day_index, health) if day_index.store.is_set_up else []
     feed_time = stamp(max(health.feed_times.values())) if health.feed_times else None
     if style is Format.json:
         service = {name: getattr(health, name) for name in ("workers", "lag", "dirty_hours", "dead_letters")}
@@ -70,23 +70,25 @@ def _note(day: dict[str, Any]) -> str:
     return {True: "restatement pending", False: "", None: "changed; being checked"}[day["pending"]]
 
 
-def _days(ledger: "Ledger", health: "Health") -> list[dict[str, Any]]:
+def _days(day_index: "DayIndex", health: "Health") -> list[dict[str, Any]]:
     from state.tables.faults import Faults
-    from state.tables.worker_status import Board
+    from state.tables.worker_status import WorkerStatus
 
-    states, faults = ledger.days(), Faults(ledger.store).all()
-    waits = Board(ledger.store).waits_of([state.day for state in states if not state.final], bool(health.workers))
+    states, faults = day_index.days(), Faults(day_index.store).all()
+    waits = WorkerStatus(day_index.store).waits_of(
+        [state.day for state in states if not state.final], bool(health.workers)
+    )
     unchecked = [state.day for state in states if state.pending is None][-_CHECKED_DAYS:]
     rows = []
     for state in states:
         version = state.final.version if state.final else None
         row = {"day": str(state.day), "status": "final" if version else "provisional", "version": version}
         row |= {"pending": state.pending, "quality": "incomplete", "uplift": None, "waits_for": waits.get(state.day)}
-        rows.append(row | _figures(ledger, state, state.day in unchecked, faults.get(state.day, [])))
+        rows.append(row | _figures(day_index, state, state.day in unchecked, faults.get(state.day, [])))
     return rows
 
 
-def _figures(ledger: "Ledger", state: "DayState", unchecked: bool, faults: list["Problem"]) -> dict[str, Any]:
+def _figures(day_index: "DayIndex", state: "DayState", unchecked: bool, faults: list["Problem"]) -> dict[str, Any]:
     """A day that cannot be read has none, and says why."""
     from settlement.model.charges import UPLIFT
     from settlement.model.faults import FAULTS, PASSING, described
@@ -99,12 +101,12 @@ def _figures(ledger: "Ledger", state: "DayState", unchecked: bool, faults: list[
         if state.final:
             quality, cents = state.final.manifest.quality, state.final.manifest.totals
         else:
-            statement = ledger.live(state.day).statement()
+            statement = day_index.live(state.day).statement()
             quality, cents = statement.quality, totals(statement.lines)
             faults = faults + [problem for problem in statement.problems if problem.kind in FAULTS]
         found |= {"quality": quality.label, "uplift": money(sum(cents[name] for name in cents.keys() & UPLIFT))}
         if unchecked:
-            found["pending"] = ledger.pending(state.day)
+            found["pending"] = day_index.pending(state.day)
     except PASSING:
         raise
     except Exception as error:

@@ -7,7 +7,7 @@ from operator import attrgetter
 
 from settlement.billing.draft import Draft
 from settlement.billing.payments.voltage_support import CUMULATIVE, join
-from settlement.billing.step_tally import Ledger
+from settlement.billing.step_tally import StepTally
 from settlement.events.services import BlackStart, BlackStartTest
 from settlement.model.results import Quality
 from tariff.billing.black_start import days_paid_over, days_payment
@@ -18,7 +18,7 @@ _SECTION = "Manual 5.4"
 
 
 def pay_black_start(draft: Draft) -> None:
-    ledger, all_tests = Ledger(draft), draft.standing.of(BlackStartTest)
+    tally, all_tests = StepTally(draft), draft.standing.of(BlackStartTest)
     for name, group in groupby(draft.standing.of(BlackStart), attrgetter("resource")):
         filings = list(group)
         if (filing := _in_force(filings, draft.day)) is None:
@@ -30,14 +30,12 @@ def pay_black_start(draft: Draft) -> None:
         tests = [each for each in all_tests if each.resource == name and each.on <= draft.day]
         quality = draft.quality_of(*filings, *tests)
         if not tests or tests[-1].passed:
-            _pay(ledger, filing, quality)
+            _pay(tally, filing, quality)
             continue
-        ledger.account(name, "black_start", None, quality).remark(
-            _SECTION, f"not paid: failed a test on {tests[-1].on}"
-        )
+        tally.account(name, "black_start", None, quality).remark(_SECTION, f"not paid: failed a test on {tests[-1].on}")
         if tests[-1].on == draft.day and not filing.con_edison_kv and (len(tests) == 1 or tests[-2].passed):
-            _forfeit(ledger, filings, tests[-2].on if tests[:-1] else date.min, quality)
-    ledger.post()
+            _forfeit(tally, filings, tests[-2].on if tests[:-1] else date.min, quality)
+    tally.post()
 
 
 def _in_force(filings: Sequence[BlackStart], day: date) -> BlackStart | None:
@@ -49,25 +47,25 @@ def _filed_costs(filing: BlackStart) -> Dollars:
     return filing.equipment_cost + filing.training_cost + filing.testing_cost
 
 
-def _pay(ledger: Ledger, filing: BlackStart, quality: Quality) -> None:
-    draft, annual, monthly = ledger.draft, _filed_costs(filing), filing.con_edison_kv is not None
+def _pay(tally: StepTally, filing: BlackStart, quality: Quality) -> None:
+    draft, annual, monthly = tally.draft, _filed_costs(filing), filing.con_edison_kv is not None
     if monthly:
         if (fixed := draft.rules.con_edison_black_start.get(str(filing.con_edison_kv))) is None:
             message = f"the con_edison_black_start parameter has no sum for {filing.con_edison_kv} kV"
             draft.problem(filing.resource, "missing_rate", message)
             return
         annual += fixed
-    account, days = ledger.account(filing.resource, "black_start", None, quality), days_paid_over(draft.day, monthly)
+    account, days = tally.account(filing.resource, "black_start", None, quality), days_paid_over(draft.day, monthly)
     text = "a twelfth of the year, over the month's days" if monthly else "the filed costs, over the year from May 1"
     account.add(_SECTION, text, "annual / days", annual / days, annual=annual, days=Number(days))
     account.cut(_SECTION, CUMULATIVE, annual / days, days_payment(annual, draft.day, monthly))
 
 
-def _forfeit(ledger: Ledger, filings: Sequence[BlackStart], passed: date, quality: Quality) -> None:
+def _forfeit(tally: StepTally, filings: Sequence[BlackStart], passed: date, quality: Quality) -> None:
     """Every day's payment since the last test passed, worked again as it was on that day."""
     first = max(passed, filings[0].first_day)
-    days = (first + n * DAY for n in range((ledger.draft.day - first).days))
+    days = (first + n * DAY for n in range((tally.draft.day - first).days))
     filed = ((day, filing) for day in days if (filing := _in_force(filings, day)) and not filing.con_edison_kv)
     paid = Number(sum(days_payment(_filed_costs(filing), day, False) for day, filing in filed), 100)
-    account = ledger.account(filings[0].resource, "black_start_forfeited", None, quality)
+    account = tally.account(filings[0].resource, "black_start_forfeited", None, quality)
     account.add(_SECTION, f"all payments since {first}", "-paid", -paid, paid=paid)

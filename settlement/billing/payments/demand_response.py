@@ -6,7 +6,7 @@ from itertools import groupby
 
 from settlement.billing.draft import Draft
 from settlement.billing.payments.baselines import Reductions
-from settlement.billing.step_tally import Ledger
+from settlement.billing.step_tally import StepTally
 from settlement.clock import HOUR, clock_time, hour_of, hours_of
 from settlement.events.demand import AwardedHour, DemandAward, DemandCall, Enrollment
 from settlement.facts.market_hour import MarketHour, Missing, missing_lbmp
@@ -20,7 +20,7 @@ _APP_B, _SCR = "Manual App. B", "MST Sheet 140A"
 
 
 def pay_demand_response(draft: Draft) -> None:
-    start, ledger = hours_of(draft.day).start, Ledger(draft)
+    start, tally = hours_of(draft.day).start, StepTally(draft)
     enrolled = {each.resource: each for each in draft.standing.of(Enrollment) if each.first_day <= draft.day}
     awards = {each.resource: each for each in draft.billing(start).of(DemandAward)}
     calls = draft.billing(start).of(DemandCall)
@@ -33,10 +33,10 @@ def pay_demand_response(draft: Draft) -> None:
             draft.problem(name, "unregistered", "its demand response waits for an enrollment event")
             draft.unsettled_demand += [(kind, "", start) for kind in (DemandAward.TYPE, DemandCall.TYPE)]
         elif _joins(draft, enrolled[name]):
-            provider = Provider(ledger, enrolled[name], awards.get(name), markets)
+            provider = Provider(tally, enrolled[name], awards.get(name), markets)
             provider.settle_award()
             provider.settle_calls([call for call in calls if call.resource == name])
-    ledger.post()
+    tally.post()
 
 
 def _joins(draft: Draft, enrollment: Enrollment) -> bool:
@@ -64,9 +64,9 @@ class Provider:
     """One enrolled resource's day."""
 
     def __init__(
-        self, ledger: Ledger, enrollment: Enrollment, award: DemandAward | None, markets: Callable[[int], MarketHour]
+        self, tally: StepTally, enrollment: Enrollment, award: DemandAward | None, markets: Callable[[int], MarketHour]
     ) -> None:
-        self.ledger, self.draft, self.markets = ledger, ledger.draft, markets
+        self.tally, self.draft, self.markets = tally, tally.draft, markets
         self.enrollment, self.name, self.award = enrollment, enrollment.resource, award
         self.quality = self.draft.quality_of(enrollment, *([award] if award else []))
         self.scheduled = [each for each in award.hours if each.mw] if award else []
@@ -80,7 +80,7 @@ class Provider:
                     self._settle_hour(each, reductions, delivered)
                 except Missing as missing:
                     self._lacks(DemandAward.TYPE, "demand_incentive", each.hour, missing)
-                    self.ledger.doubt(self.enrollment.lse, "demand_imbalance_lse", each.hour)
+                    self.tally.doubt(self.enrollment.lse, "demand_imbalance_lse", each.hour)
         if self.award and delivered and len(delivered) == len(self.scheduled):
             self._guarantee_award(self.award, delivered)
 
@@ -91,15 +91,15 @@ class Provider:
         try:
             da, quality = self._lbmp("da", self.enrollment.ptid, hour)
         except Missing:
-            self.ledger.doubt(lse, "demand_energy", hour)
+            self.tally.doubt(lse, "demand_energy", hour)
             raise
-        account = self.ledger.account(lse, "demand_energy", hour, quality)
+        account = self.tally.account(lse, "demand_energy", hour, quality)
         account.add(_APP_B, f"the reduction scheduled for {self.name}", "mw * lbmp", mw * da, mw=mw, lbmp=da)
 
         found = reductions.of(hour)
         reduced, measured = found or (mw, Quality.ESTIMATED)
         quality, text = max(quality, measured), "the reduction" if found else "no meter data yet, so as scheduled"
-        account = self.ledger.account(self.name, "demand_incentive", hour, quality)
+        account = self.tally.account(self.name, "demand_incentive", hour, quality)
         actual = min(reduced, mw)
         account.add(_APP_B, text, "min(reduced, mw) * lbmp", actual * da, reduced=reduced, mw=mw, lbmp=da)
         delivered.append((scheduled, actual, da, quality))
@@ -108,16 +108,16 @@ class Provider:
 
     def _imbalance(self, hour: int, short: MW, da: Price, quality: Quality) -> None:
         rt, priced = self._lbmp("rt", self.enrollment.ptid, hour)
-        account = self.ledger.account(self.name, "demand_imbalance", hour, max(quality, priced))
+        account = self.tally.account(self.name, "demand_imbalance", hour, max(quality, priced))
         text = "the shortfall, at the higher LBMP"
         account.add(_APP_B, text, "-short * max(da, rt)", -short * max(da, rt), short=short, da=da, rt=rt)
         if self.enrollment.lse != self.enrollment.provider:
             account.add(_APP_B, "less what its LSE pays", "short * da", short * da, short=short, da=da)
-            account = self.ledger.account(self.enrollment.lse, "demand_imbalance_lse", hour, quality)
+            account = self.tally.account(self.enrollment.lse, "demand_imbalance_lse", hour, quality)
             account.add(_APP_B, f"the shortfall of {self.name}", "-short * da", -short * da, short=short, da=da)
 
     def _guarantee_award(self, award: DemandAward, hours: Sequence[tuple[AwardedHour, MW, Price, Quality]]) -> None:
-        account = self.ledger.account(self.name, "bpcg_demand_reduction", None, max(each[3] for each in hours))
+        account = self.tally.account(self.name, "bpcg_demand_reduction", None, max(each[3] for each in hours))
         for bid, actual, lbmp, _ in hours:
             minimum, incremental = formulas.curtailment_costs(bid.min_mw, bid.min_price, bid.steps, bid.mw, actual)
             account.add(
@@ -166,7 +166,7 @@ class Provider:
         ptid = self.enrollment.ptid if self.enrollment.zone_ptid is None else self.enrollment.zone_ptid
         lbmp, priced = self._lbmp("rt", ptid, hour)
         quality = max(quality, priced)
-        account = self.ledger.account(self.name, call.program, hour, quality)
+        account = self.tally.account(self.name, call.program, hour, quality)
         account.arose(_cause(call), mwh)
         values = {"reduced": found[0], "day_ahead": sold, "lbmp": lbmp}
         if call.program == "edrp" and place < formulas.floor_hours(len(range(hour_of(call.start), call.end, HOUR))):
@@ -181,7 +181,7 @@ class Provider:
         return mwh, lbmp, quality
 
     def _guarantee_calls(self, hours: Sequence[tuple[DemandCall, int, MW, Price, Quality]]) -> None:
-        account = self.ledger.account(self.name, "bpcg_scr", None, max(each[4] for each in hours))
+        account = self.tally.account(self.name, "bpcg_scr", None, max(each[4] for each in hours))
         for call, hour, mwh, lbmp, _ in hours:
             assert call.nomination is not None
             amount = (call.nomination - lbmp) * mwh
@@ -200,7 +200,7 @@ class Provider:
     def _lacks(self, kind: str, charge: str, hour: int, missing: Missing) -> None:
         self.draft.problem(self.name, missing.kind, missing.what, hour)
         self.draft.unsettled_demand.append((kind, self.enrollment.subzone, int(hour)))
-        account = self.ledger.account(self.name, charge, hour, Quality.COMPLETE)
+        account = self.tally.account(self.name, charge, hour, Quality.COMPLETE)
         account.remark("Manual App. D", f"unsettled: {missing.what}")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from settlement.billing.draft import Draft
-from settlement.billing.step_tally import Account, Ledger
+from settlement.billing.step_tally import Account, StepTally
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.errors import Damaged
 from settlement.events.resources import Resource, VoltageSupport
@@ -22,7 +22,7 @@ _FAILURES = "Manual 5.1.5"
 
 
 def pay_voltage_support(draft: Draft) -> None:
-    ledger, failures = Ledger(draft), draft.standing.of(VoltageFailure)
+    tally, failures = StepTally(draft), draft.standing.of(VoltageFailure)
     reinstatements = draft.standing.of(VoltageReinstatement)
     qualified = {each.resource: each for each in draft.standing.resources(draft.day) if each.voltage_support}
     for failure in failures:
@@ -31,18 +31,18 @@ def pay_voltage_support(draft: Draft) -> None:
     for name, resource in qualified.items():
         own = [each for each in failures if each.resource == name and day_of(each.at) <= draft.day]
         restored = [each for each in reinstatements if each.resource == name and each.first_day <= draft.day]
-        supplier = Supplier(ledger, resource, draft.quality_of(resource, *own, *restored))
+        supplier = Supplier(tally, resource, draft.quality_of(resource, *own, *restored))
         try:
             if any(day_of(each.at) == draft.day and excuses_for(draft.source, each, draft.rules) for each in own):
-                account = ledger.account(name, "voltage_support_withheld", None, Quality.COMPLETE)
+                account = tally.account(name, "voltage_support_withheld", None, Quality.COMPLETE)
                 account.remark(_FAILURES, "a failure during an outage or a derate is excused")
             supplier.settle(penalized(draft.source, draft.standing, name, draft.day, draft.rules))
         except Missing as missing:
             draft.problem(name, missing.kind, missing.what)
-            ledger.doubt(name, "voltage_support_withheld", None)
+            tally.doubt(name, "voltage_support_withheld", None)
         except Damaged as error:  # the folder of an earlier failure's day
             draft.problems.append(fault(name, "its voltage support", error, hours_of(draft.day)))
-    ledger.post()
+    tally.post()
 
 
 def join(draft: Draft, resource: Resource) -> None:
@@ -53,9 +53,9 @@ def join(draft: Draft, resource: Resource) -> None:
 
 
 class Supplier:
-    def __init__(self, ledger: Ledger, resource: Resource, quality: Quality) -> None:
+    def __init__(self, tally: StepTally, resource: Resource, quality: Quality) -> None:
         assert resource.voltage_support
-        self.ledger, self.draft, self.resource, self.quality = ledger, ledger.draft, resource, quality
+        self.tally, self.draft, self.resource, self.quality = tally, tally.draft, resource, quality
         self.name = resource.resource
         self.support: VoltageSupport = resource.voltage_support
 
@@ -80,7 +80,7 @@ class Supplier:
         month = range(hours_of(first).start, hours_of(add_months(first, 1)).start, HOUR)
         hourly = voltage_support_hourly(rate * mvar, len(month))
         hours, quality = self._hours_in_service()
-        account = self.ledger.account(self.name, "voltage_support", None, max(quality, self.quality))
+        account = self.tally.account(self.name, "voltage_support", None, max(quality, self.quality))
         text = "every hour, as installed capacity" if self.support.installed_capacity else "the hours in service"
         formula, earned = "rate * mvar / 12 / month_hours * hours", hourly * hours
         account.add(
@@ -106,10 +106,10 @@ class Supplier:
         return seconds / HOUR, Quality.INCOMPLETE if unsure else max(by_output, default=Quality.COMPLETE)
 
     def _withheld(self, quality: Quality = Quality.COMPLETE) -> Account:
-        return self.ledger.account(self.name, "voltage_support_withheld", None, max(quality, self.quality))
+        return self.tally.account(self.name, "voltage_support_withheld", None, max(quality, self.quality))
 
     def _bar(self, since: date) -> None:
-        account = self.ledger.account(self.name, "voltage_support", None, self.quality)
+        account = self.tally.account(self.name, "voltage_support", None, self.quality)
         account.remark(_FAILURES, f"not paid: disqualified since {since}")
         for line in self.draft.lines:
             if line.charge == "lost_opportunity_cost" and line.party == self.name:

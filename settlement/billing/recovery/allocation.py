@@ -10,7 +10,7 @@ from settlement.billing.recovery.forecast_load import share_forecast_load
 from settlement.billing.recovery.pool_quality import Doubts
 from settlement.billing.recovery.pools import SUPPLIED, PoolKey, costs
 from settlement.billing.recovery.sharing import hold, share
-from settlement.billing.step_tally import Ledger
+from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units
 from settlement.events.billing import MarketCost, RealTimePurchase, ResidualCost
 from settlement.model.results import Quality
@@ -33,11 +33,11 @@ class Cost:
 
 
 def allocate(draft: Draft) -> None:
-    """On one ledger, since financial impact charges and penalties are credited on the same line."""
-    ledger = Ledger(draft)
-    Allocation(ledger).run()
-    share_period_amounts(ledger)
-    ledger.post()
+    """On one tally, since financial impact charges and penalties are credited on the same line."""
+    tally = StepTally(draft)
+    Allocation(tally).run()
+    share_period_amounts(tally)
+    tally.post()
 
 
 def report_unallocated(draft: Draft) -> None:
@@ -52,9 +52,9 @@ def report_unallocated(draft: Draft) -> None:
 
 
 class Allocation:
-    def __init__(self, ledger: Ledger) -> None:
-        self.draft, self.ledger, self.doubts = ledger.draft, ledger, Doubts(ledger.draft)
-        self.withdrawals = ledger.draft.withdrawals
+    def __init__(self, tally: StepTally) -> None:
+        self.draft, self.tally, self.doubts = tally.draft, tally, Doubts(tally.draft)
+        self.withdrawals = tally.draft.withdrawals
         self._daily: dict[tuple[Collection[str], str | None], Units] = {}
 
     def run(self) -> None:
@@ -89,7 +89,7 @@ class Allocation:
         for key, cost in found.items():
             if cost.supplied and not cost.cents and key[0] != "residual":
                 section = "Att. T" if key == _FORECAST_LOAD else self._section(key)
-                hold(self.ledger, key, cost.section(section), 0)
+                hold(self.tally, key, cost.section(section), 0)
         return found
 
     def _section(self, key: PoolKey) -> str:
@@ -104,7 +104,7 @@ class Allocation:
             self._hold_own(_FORECAST_LOAD, "Att. T", cost, bool(self.draft.facts(RealTimePurchase)))
             return
         remaining = found[_REMAINING_BPCG]
-        left, quality = share_forecast_load(self.ledger, cost.section("Att. T"), cost.cents, cost.quality)
+        left, quality = share_forecast_load(self.tally, cost.section("Att. T"), cost.cents, cost.quality)
         if not remaining.supplied:
             remaining.cents += left
             remaining.quality = max(remaining.quality, quality, self.doubts.of(*_REMAINING_BPCG))
@@ -116,14 +116,14 @@ class Allocation:
             return
         total = self._total(recovery.kinds, *key[1:], units) if recovery.kinds else None
         if total is None:
-            hold(self.ledger, key, section, cost.cents, units)
+            hold(self.tally, key, section, cost.cents, units)
         else:
-            share(self.ledger, key, section, cost.cents, units, total, cost.quality)
+            share(self.tally, key, section, cost.cents, units, total, cost.quality)
 
     def _hold_own(self, key: PoolKey, section: str, cost: Cost, owed: bool) -> None:
         """One participant's payments are not the market's pool, so a share of them would be a wrong figure."""
         name, subzone, hour = key
-        hold(self.ledger, key, section, cost.cents)
+        hold(self.tally, key, section, cost.cents)
         cost.cents, cost.quality = 0, Quality.INCOMPLETE
         if owed and name != "financial_impact":  # the market's figure for that comes as a penalty
             where = f" in {subzone}" if subzone else ""
@@ -143,14 +143,14 @@ class Allocation:
         all_station = self._total(_STATION_POWER, subzone, None, station)
         if not total or all_station is None:
             for customer in station.own if total is None or all_station is None else ():
-                self.ledger.doubt(customer, charge, None)
+                self.tally.doubt(customer, charge, None)
             return
         supplied = any(each.supplied for each in by_hour.values())
         unseen = Quality.COMPLETE if supplied else self.doubts.of(name, subzone, None)
         quality = max(unseen, units.quality, station.quality, *(each.quality for each in by_hour.values()))
         cost, charged = Number(sum(each.cents for each in by_hour.values()), 100), 0
         for customer, mwh in station.own.items():
-            account, exact = self.ledger.account(customer, charge, None, quality), -cost / total * mwh
+            account, exact = self.tally.account(customer, charge, None, quality), -cost / total * mwh
             text = f"the day's rate {f'in {subzone}' if subzone else 'statewide'}, on station power"
             account.add(recovery.section, text, "-cost / total * mwh", exact, cost=cost, total=total, mwh=mwh)
             account.cut(recovery.section, "whole cents, since they are credited to others", exact, cents(exact))
@@ -159,7 +159,7 @@ class Allocation:
         if collected := charged - elsewhere:
             section = recovery.section + SUPPLIED * bool(elsewhere)
             what = "what station power paid"
-            share(self.ledger, (charge, subzone, None), section, collected, units, total, quality, what)
+            share(self.tally, (charge, subzone, None), section, collected, units, total, quality, what)
 
     def _units(self, kinds: Collection[str], subzone: str | None, hour: int | None) -> Units:
         if hour is not None:

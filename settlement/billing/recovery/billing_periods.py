@@ -5,7 +5,7 @@ from datetime import date
 from settlement.billing.draft import Draft
 from settlement.billing.recovery.pools import SUPPLIED
 from settlement.billing.recovery.sharing import hold, share
-from settlement.billing.step_tally import Ledger
+from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units, Withdrawals
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.events.billing import Dispute, LoadForecast, Penalty
@@ -28,8 +28,8 @@ def withdrawal_hours(source: Source, day: date) -> range:
     return range(hours_of(first).start, whole.stop, HOUR)
 
 
-def share_period_amounts(ledger: Ledger) -> None:
-    draft = ledger.draft
+def share_period_amounts(tally: StepTally) -> None:
+    draft = tally.draft
     periods: dict[date, Units | None] = {}
     for each, first in _amounts(draft.billing(hours_of(draft.day).start), draft.day):
         recovery = RECOVERY[draft.rules.edition][each.TYPE, False]
@@ -40,9 +40,9 @@ def share_period_amounts(ledger: Ledger) -> None:
         units = periods[first]
         if units and _total_is_sound(draft, each, units):
             total, what = each.total_mwh or units.total, f"{each.TYPE} {each.reference}, from {first},"
-            share(ledger, key, section, cost, units, total, draft.quality_of(each), what)
+            share(tally, key, section, cost, units, total, draft.quality_of(each), what)
         else:
-            hold(ledger, key, section, cost, units)
+            hold(tally, key, section, cost, units)
 
 
 def _total_is_sound(draft: Draft, amount: Dispute | Penalty, units: Units) -> bool:

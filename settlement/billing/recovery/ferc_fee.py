@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Literal
 
 from settlement.billing.draft import Draft
-from settlement.billing.step_tally import Ledger
+from settlement.billing.step_tally import StepTally
 from settlement.events.billing import FercFee, NonPhysicalActivity
 from settlement.model.results import Quality
 from tariff.billing.recovery import EVERY_KIND, injection_units
@@ -18,7 +18,7 @@ _PHYSICAL = ("injection", "withdrawal")
 def charge_ferc_fee(draft: Draft) -> None:
     if (month := draft.standing.get(FercFee, draft.day.replace(day=1))) is None:
         return
-    ledger, fee = Ledger(draft), month.estimated + month.true_up
+    tally, fee = StepTally(draft), month.estimated + month.true_up
     for (party, activity), (mwh, quality) in _measured(draft).items():
         charge, section = (
             ("ferc_fee_physical", "OATT 6.1.15.1")
@@ -28,9 +28,9 @@ def charge_ferc_fee(draft: Draft) -> None:
         total, share = getattr(month, f"{activity}_mwh"), draft.rules.ferc_fee_shares[activity]
         if mwh > total:
             draft.problem("", "missing_total", f"the month's {activity}_mwh in ferc_fee is less than one party's day")
-            ledger.doubt(party, charge, None)
+            tally.doubt(party, charge, None)
         elif mwh:
-            ledger.account(party, charge, None, max(quality, draft.quality_of(month))).add(
+            tally.account(party, charge, None, max(quality, draft.quality_of(month))).add(
                 section,
                 f"the day's {activity} MWh, of the month's total",
                 "-mwh * share * fee / total",
@@ -40,7 +40,7 @@ def charge_ferc_fee(draft: Draft) -> None:
                 fee=fee,
                 total=total,
             )
-    ledger.post()
+    tally.post()
 
 
 def _measured(draft: Draft) -> Measured:

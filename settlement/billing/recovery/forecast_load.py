@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from settlement.billing.draft import Draft
 from settlement.billing.recovery.sharing import LARGEST_REMAINDER, OTHERS, hold
-from settlement.billing.step_tally import Ledger
+from settlement.billing.step_tally import StepTally
 from settlement.clock import hours_of
 from settlement.events.billing import RealTimePurchase, ZoneForecast
 from settlement.model.results import Quality
@@ -16,19 +16,19 @@ from tariff.exact import ONE, ZERO, Number, apportion
 _RESIDUE = OTHERS + "+"
 
 
-def share_forecast_load(ledger: Ledger, section: str, cost: int, quality: Quality) -> tuple[int, Quality]:
+def share_forecast_load(tally: StepTally, section: str, cost: int, quality: Quality) -> tuple[int, Quality]:
     """Gives back the cents left for the remaining BPCG pool, and their quality."""
-    draft = ledger.draft
+    draft = tally.draft
     purchases, forecasts = draft.facts(RealTimePurchase), draft.facts(ZoneForecast)
     if not _complete(draft, purchases, forecasts):
-        hold(ledger, ("forecast_load", None, None), section, cost)
+        hold(tally, ("forecast_load", None, None), section, cost)
         return 0, Quality.INCOMPLETE
     quality, dollars = max(quality, draft.quality_of(*purchases, *forecasts)), Number(cost, 100)
     weights: defaultdict[str, Number] = defaultdict(lambda: ZERO)
     for zone, customer, k_fe, k_loc, k_customer in forecast_load_factors(_by_zone(draft, purchases, forecasts)):
         weights[customer] += (weight := k_fe * k_loc * k_customer)
         if customer != OTHERS:
-            ledger.account(customer, "forecast_load_charge", None, quality).add(
+            tally.account(customer, "forecast_load_charge", None, quality).add(
                 section,
                 f"real-time purchases in zone {zone}",
                 "-cost * k_fe * k_loc * k_customer",
@@ -41,7 +41,7 @@ def share_forecast_load(ledger: Ledger, section: str, cost: int, quality: Qualit
     shares = apportion(cost, {**weights, _RESIDUE: ONE - sum(weights.values(), ZERO)})
     left, elsewhere = shares.pop(_RESIDUE), shares.pop(OTHERS, 0)
     for customer, amount in shares.items():
-        account = ledger.account(customer, "forecast_load_charge", None, quality)
+        account = tally.account(customer, "forecast_load_charge", None, quality)
         account.cut(section, LARGEST_REMAINDER, account.amount, -amount)
     draft.pools.append(Pool("forecast_load", None, None, section, cost - left, sum(shares.values()), 0, elsewhere))
     return left, quality

@@ -1,7 +1,7 @@
 """Cuts one pool into shares that add up to the cent."""
 
 from settlement.billing.recovery.pools import PoolKey, recovering_charge
-from settlement.billing.step_tally import Ledger
+from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units
 from settlement.model.results import Quality
 from settlement.model.statement import Pool
@@ -12,11 +12,18 @@ LARGEST_REMAINDER = "cut to the cent by largest remainder, so that the pool adds
 
 
 def share(
-    ledger: Ledger, key: PoolKey, section: str, cost: int, units: Units, total: Number, quality: Quality, what: str = ""
+    tally: StepTally,
+    key: PoolKey,
+    section: str,
+    cost: int,
+    units: Units,
+    total: Number,
+    quality: Quality,
+    what: str = "",
 ) -> None:
     """Charge `cost` cents by `units`. Whatever `total` has beyond them is for customers who are not here."""
     if not total:
-        hold(ledger, key, section, cost)
+        hold(tally, key, section, cost)
         return
     name, subzone, hour = key
     others = total - units.total
@@ -24,7 +31,7 @@ def share(
     elsewhere = shares.pop(OTHERS, 0)
     charge, quality = recovering_charge(name), max(quality, units.quality)
     for customer, amount in shares.items():
-        account = ledger.account(customer, charge, hour, quality)
+        account = tally.account(customer, charge, hour, quality)
         if account.trace:
             dollars, own = Number(cost, 100), units.own[customer]
             text = f"share of {what or f'the {name} pool'} {f'in {subzone}' if subzone else 'statewide'}, by MWh"
@@ -33,11 +40,11 @@ def share(
             account.cut(section, LARGEST_REMAINDER, exact, -amount)
         else:
             account.amount -= Number(amount, 100)
-    ledger.draft.pools.append(Pool(*key, section, cost, cost - elsewhere, 0, elsewhere))
+    tally.draft.pools.append(Pool(*key, section, cost, cost - elsewhere, 0, elsewhere))
 
 
-def hold(ledger: Ledger, key: PoolKey, section: str, cost: int, units: Units | None = None) -> None:
+def hold(tally: StepTally, key: PoolKey, section: str, cost: int, units: Units | None = None) -> None:
     """Show a pool that cannot be shared. The lines of those who would carry it, by `units`, are not complete."""
-    ledger.draft.pools.append(Pool(*key, section, cost, 0, cost))
+    tally.draft.pools.append(Pool(*key, section, cost, 0, cost))
     for customer in units.own if units else ():
-        ledger.doubt(customer, recovering_charge(key[0]), key[2])
+        tally.doubt(customer, recovering_charge(key[0]), key[2])

@@ -20,7 +20,7 @@ class DayState(NamedTuple):
     pending: bool | None  # whether the next close would restate it; None until that is worked out
 
 
-class Ledger:
+class DayIndex:
     """Safe to share between threads; the views that it returns for provisional days are not."""
 
     def __init__(self, store: Store) -> None:

@@ -30,7 +30,7 @@ _SCOPES: tuple[Scope, ...] = ("price", "billing")
 
 
 @dataclass(frozen=True, eq=False)
-class Glance:
+class Summary:
     day: date
     version: int | None
     revision: str  # changes whenever anything else here may have
@@ -39,7 +39,7 @@ class Glance:
     conflicts: list[Problem]  # those that are no party's
 
 
-def final_glance(folder: Folder) -> Glance:
+def final_summary(folder: Folder) -> Summary:
     statement, parties = folder.statement(), party_days(folder.day, folder.hours())
     paid = {name for name, found in parties.items() if found.uplift}
     parties |= {name: replace(parties[name], uplift=[]) for name in paid}
@@ -48,7 +48,7 @@ def final_glance(folder: Folder) -> Glance:
     _add(parties, statement.parties, statement.lines, own)
     pickups = [each for hour in hours_of(folder.day) for each in folder.facts("price", hour).of(Pickup)]
     conflicts = [problem for problem in statement.problems if problem.kind == "conflict" and not problem.party]
-    return Glance(folder.day, statement.version, folder.manifest.token, parties, pickups, conflicts)
+    return Summary(folder.day, statement.version, folder.manifest.token, parties, pickups, conflicts)
 
 
 def _add(parties: dict[str, PartyDay], who: dict[str, Party], lines: Iterable[Line], problems: list[Problem]) -> None:
@@ -69,12 +69,12 @@ def _add(parties: dict[str, PartyDay], who: dict[str, Party], lines: Iterable[Li
 class _Kept:
     """What is remembered of a day, each part beside the tokens that it was read at."""
 
-    glance: Glance | None = None
+    summary: Summary | None = None
     notes: dict[tuple[Scope, int], tuple[object, list[Pickup], list[Problem]]] = field(default_factory=dict)
     demand: tuple[object, set[int], Draft] | None = None
 
 
-class Glances:
+class Summaries:
     """Provisional days. It reads again only what has changed. Safe to share between threads."""
 
     def __init__(self, store: Store) -> None:
@@ -82,21 +82,21 @@ class Glances:
         self._kept: dict[date, _Kept] = {}
         self._lock = Lock()
 
-    def of(self, day: date, stamps: Stamps) -> Glance:
+    def of(self, day: date, stamps: Stamps) -> Summary:
         revision = stamps.fingerprint(day)[:16]
         with self._lock:
             kept = self._kept[day] = self._kept.pop(day, _Kept())
             if len(self._kept) > _KEPT_DAYS:
                 del self._kept[next(iter(self._kept))]
-            if not kept.glance or kept.glance.revision != revision:
-                kept.glance = self._read(day, stamps, kept, revision)
-            return kept.glance
+            if not kept.summary or kept.summary.revision != revision:
+                kept.summary = self._read(day, stamps, kept, revision)
+            return kept.summary
 
     def keep_only(self, days: Collection[date]) -> None:
         with self._lock:
             self._kept = {day: kept for day, kept in self._kept.items() if day in days}
 
-    def _read(self, day: date, stamps: Stamps, kept: _Kept, revision: str) -> Glance:
+    def _read(self, day: date, stamps: Stamps, kept: _Kept, revision: str) -> Summary:
         logs = [(scope, hour) for scope in _SCOPES for hour in hours_of(day)]
         lasts = self.store.redis.run(("LINDEX", MARKET.log(*log), -1) for log in logs)
         folder = stamps.archived[MARKET][day]
@@ -111,7 +111,7 @@ class Glances:
         _add(parties, demand.parties, demand.lines, demand.problems)
         pickups = [each for _, found, _ in kept.notes.values() for each in found]
         conflicts = [each for _, _, found in kept.notes.values() for each in found]
-        return Glance(day, None, revision, parties, pickups, conflicts + _conflicts(registry, whole.start, whole.stop))
+        return Summary(day, None, revision, parties, pickups, conflicts + _conflicts(registry, whole.start, whole.stop))
 
     def _demand(self, day: date, stamps: Stamps, kept: _Kept, prices: dict[int, tuple[object, object]]) -> Draft:
         """Demand response is uplift too, but it is paid by a billing step, not by the workers."""

@@ -16,6 +16,7 @@ from settlement.model.results import Carry, IntervalRow, PartyDay, Quality, coal
 from settlement.model.statement import Statement
 from settlement.statements.assembly import assemble, gathered
 from settlement.statements.view import Hours
+from state.change_tokens import time_of
 from state.tables import keys
 from state.tables.faults import Faults
 from state.tables.keys import MARKET, Slot
@@ -70,7 +71,7 @@ class Stamps:
     def last_change(self, day: date) -> float | None:
         """None if Redis holds nothing of the day."""
         tokens = [token for slot in self.changed for token in self.of(slot, day).values() if token]
-        return keys.time_of(max(tokens)) if tokens else None
+        return time_of(max(tokens)) if tokens else None
 
     def input_tokens(self, day: date) -> list[str]:
         """Of the day's own scans and facts, and not of its results."""

@@ -13,13 +13,13 @@ from settlement.analysis.alerts import Alert, by_urgency, fault_alerts, party_al
 from settlement.clock import day_of, hours_of, stamp
 from settlement.model.faults import PASSING, fault
 from settlement.model.results import Party, PartyDay, Problem, Quality
-from state.tables.days.day_index import Ledger
-from state.tables.days.day_summary import Glance, Glances
+from state.tables.days.day_index import DayIndex
+from state.tables.days.day_summary import Summaries, Summary
 from state.tables.days.live import Stamps
 from state.tables.faults import Faults
 from state.tables.keys import ALERTS
 from state.tables.store import Store
-from state.tables.worker_status import Board, Health
+from state.tables.worker_status import Health, WorkerStatus
 
 STALL_S = 60
 DEAD_LETTERS_CLEAR_S = 3600
@@ -37,45 +37,45 @@ class Situation:
     settled_time: int | None  # the feed's time as far as its input has been settled; None until that is known
     today: date | None
     open_days: list[date]  # before today
-    glances: dict[date, Glance]  # of today and the latest open days, but for any that cannot be read
+    summaries: dict[date, Summary]  # of today and the latest open days, but for any that cannot be read
     faults: dict[date, list[Problem]]
     alerts: list[Alert]  # the most urgent first
 
 
-def day_alerts(glance: Glance, now: int) -> list[Alert]:
-    market = PartyDay(Party("market"), Quality.INCOMPLETE, None, problems=glance.conflicts)
-    found = list(party_alerts(glance.day, "", market, now))
-    for party, own in glance.parties.items():
-        found += party_alerts(glance.day, party, own, now)
+def day_alerts(summary: Summary, now: int) -> list[Alert]:
+    market = PartyDay(Party("market"), Quality.INCOMPLETE, None, problems=summary.conflicts)
+    found = list(party_alerts(summary.day, "", market, now))
+    for party, own in summary.parties.items():
+        found += party_alerts(summary.day, party, own, now)
     return sorted(found, key=by_urgency)
 
 
-class Attention:
+class Monitor:
     def __init__(self, store: Store, stall_s: float = STALL_S) -> None:
-        self.store, self.glances, self._stall_s = store, Glances(store), stall_s
-        self._ledger, self._closed = Ledger(store), set[date]()
+        self.store, self.summaries, self._stall_s = store, Summaries(store), stall_s
+        self._day_index, self._closed = DayIndex(store), set[date]()
         self._heard: deque[tuple[float, int]] = deque()  # the feed's time, by the wall clock
         self._settled: int | None = None
 
     def look(self) -> Situation:
-        health, faults = Board(self.store).health(), Faults(self.store).all()
+        health, faults = WorkerStatus(self.store).health(), Faults(self.store).all()
         # One mistyped year must not become today.
         feed_time = max((at for at in health.feed_times.values() if at < time() + 86_400), default=None)
-        days = self._ledger.live_days()
+        days = self._day_index.live_days()
         today = day_of(feed_time) if feed_time else max(days or self.store.archive.days(), default=None)
         open_days = sorted(day for day in days if today and day < today and not self._is_closed(day))
         watched = [day for day in (*open_days[-_OPEN_DAYS:], today) if day]
-        stamps, glances = Stamps.read(self.store, watched), {}
+        stamps, summaries = Stamps.read(self.store, watched), {}
         for day in watched:
             try:
-                glances[day] = self.glances.of(day, stamps)
+                summaries[day] = self.summaries.of(day, stamps)
             except PASSING:
                 raise
             except Exception as error:
                 faults.setdefault(day, [fault("", "the day", error, hours_of(day))])
         feed = self._feed(health, today if feed_time else None)
         settled = self._settled_time(health, feed_time or 0)
-        alerts = [alert for glance in glances.values() for alert in day_alerts(glance, settled or 0)]
+        alerts = [alert for summary in summaries.values() for alert in day_alerts(summary, settled or 0)]
         alerts += [alert for day, own in faults.items() for alert in fault_alerts(day, own)]
         if feed == "stalled":
             since = stamp(int(health.last_input_at or 0))
@@ -83,7 +83,7 @@ class Attention:
         if health.dead_letters:
             alerts.append(_dead_letters(health))
         alerts.sort(key=by_urgency)
-        return Situation(stamps, health, feed, feed_time, settled, today, open_days, glances, faults, alerts)
+        return Situation(stamps, health, feed, feed_time, settled, today, open_days, summaries, faults, alerts)
 
     def published(self) -> dict[str, Alert]:
         """The list as the topic last had it."""

@@ -38,7 +38,7 @@ def _refused(trial, close, version, cause):
     assert close.process.wait(150) == 1
     said = close.log.read_text()
     assert "error: cannot write the archive" in said and cause in said and "Traceback" not in said, said
-    assert len(trial.ledger.versions(DAY)) == version - 1
+    assert len(trial.day_index.versions(DAY)) == version - 1
     closed(trial, version)
 
 
@@ -57,8 +57,8 @@ def damage_under_a_rebuild(trial):
 def _cut_short(trial, name):
     """The block must make the workers need the file. Then the day is held, and only that day, until it is put back."""
     trial.await_workers()
-    eventually(lambda: trial.ledger.stamps().last_change(DAY) is None or evict(trial.store, DAY))
-    versions = len(trial.ledger.versions(DAY))
+    eventually(lambda: trial.day_index.stamps().last_change(DAY) is None or evict(trial.store, DAY))
+    versions = len(trial.day_index.versions(DAY))
     path = trial.home / "archive" / trial.store.archive.newest(DAY).name / name
     whole = path.read_bytes()
     path.write_bytes(whole[: len(whole) // 2])
@@ -69,7 +69,7 @@ def _cut_short(trial, name):
     eventually(trial.has_fault_alert)
     said = trial.run("close", DAY, "--force", status=1).stderr
     assert name in said or "until it is restored" in said, said
-    assert len(trial.ledger.versions(DAY)) == versions
+    assert len(trial.day_index.versions(DAY)) == versions
 
     path.write_bytes(whole)
     eventually(lambda: trial.require_workers() or not (Faults(trial.store).all() or trial.has_fault_alert()))

@@ -16,13 +16,13 @@ def corrected(trial):
     trial.feed_quietly()
     while trial.final_is_current():
         trial.feed_quietly()
-    return len(trial.ledger.versions(DAY)) + 1
+    return len(trial.day_index.versions(DAY)) + 1
 
 
 def closed(trial, version, *closes):
     for close in closes or [trial.start_close()]:
         assert close.process.wait(150) == 0, close.log
-    assert len(trial.ledger.versions(DAY)) == version
+    assert len(trial.day_index.versions(DAY)) == version
 
 
 def kill_close_at(step, trial):
@@ -31,29 +31,29 @@ def kill_close_at(step, trial):
     trial.arm(step, "SIGKILL", "close")
     assert trial.start_close().process.wait(150) == KILLED
     if mortal.CLOSING.index(step) >= mortal.CLOSING.index("claimed"):
-        eventually(lambda: len(trial.ledger.versions(DAY)) == version and trial.all_published())
+        eventually(lambda: len(trial.day_index.versions(DAY)) == version and trial.all_published())
     else:
-        assert len(trial.ledger.versions(DAY)) == version - 1
+        assert len(trial.day_index.versions(DAY)) == version - 1
     closed(trial, version)
 
 
 def kill_automatic_close_at(step, trial):
     """The day must not have been closed yet. The worker lives on, and sees it through."""
     noticed = trial.await_log("close_once ended with status -9")
-    trial.arm(step, "SIGKILL", mortal.CHORE)
+    trial.arm(step, "SIGKILL", mortal.DAY_JOB)
     past_grace = [m.at(25, minute, day=str(DAY)) for minute in (1, 2, 3)]  # fewer would be taken for strays
     trial.feed_quietly([{"type": "scan", "resource": "TOMORROW", "at": at, "mw": 1, "rtd_mw": 1} for at in past_grace])
     noticed()
-    eventually(lambda: trial.ledger.versions(DAY) and trial.all_published())
+    eventually(lambda: trial.day_index.versions(DAY) and trial.all_published())
     trial.run("close", DAY)  # for the corrections that came with the scans
 
 
 def kill_eviction(trial):
     noticed = trial.await_log("tidy ended with status -9")
-    trial.arm(mortal.EVICTING, "SIGKILL", mortal.CHORE)
+    trial.arm(mortal.EVICTING, "SIGKILL", mortal.DAY_JOB)
     trial.feed_quietly()
     noticed()
-    eventually(lambda: trial.ledger.stamps().last_change(DAY) is None)
+    eventually(lambda: trial.day_index.stamps().last_change(DAY) is None)
 
 
 def roll_back_under_close_at(step, trial):
@@ -87,9 +87,11 @@ def close_twice(trial):
     assert sum("closed as version" in close.log.read_text() for close in closes) == 1
 
 
-_CHORE = "A worker's close or eviction killed"
-EVICTION = Fault(_CHORE, f"once {mortal.EVICTING}", kill_eviction, "closed")
-AUTOMATIC = at_each(_CHORE, kill_automatic_close_at, ("half staged", "claimed", "published"), "closing")  # one to a day
+_DAY_JOB = "A worker's close or eviction killed"
+EVICTION = Fault(_DAY_JOB, f"once {mortal.EVICTING}", kill_eviction, "closed")
+AUTOMATIC = at_each(
+    _DAY_JOB, kill_automatic_close_at, ("half staged", "claimed", "published"), "closing"
+)  # one to a day
 FAULTS = [
     *at_each("Redis rolled back during a close", roll_back_under_close_at, ("waited", "installed"), "closing"),
     *at_each("Close killed between two steps", kill_close_at, mortal.CLOSING, "closing"),

@@ -62,7 +62,7 @@ def leave_two_primaries(trial):
     """Nothing demotes the old one, so it goes on taking writes until every process has left it."""
 
     def is_left():
-        for store in (trial.store, trial.ledger.store):  # the harness's own connections look only when they are used
+        for store in (trial.store, trial.day_index.store):  # the harness's own connections look only when they are used
             store.settings()
         return pair.old.info()["connected_clients"] == 1
 

@@ -48,9 +48,9 @@ def poison(trial):
     trial.check()
     assert _faulty(trial) == {"POISON"} and _others_amounts(trial) == before
     # A closed day that leaves Redis takes its parties' alerts with it, and with no time to keep it, that is at once.
-    eventually(lambda: trial.has_fault_alert() or trial.ledger.stamps().last_change(DAY) is None)
-    versions = trial.ledger.versions(DAY)
-    assert "was not closed" in trial.run("close", DAY, status=1).stderr and trial.ledger.versions(DAY) == versions
+    eventually(lambda: trial.has_fault_alert() or trial.day_index.stamps().last_change(DAY) is None)
+    versions = trial.day_index.versions(DAY)
+    assert "was not closed" in trial.run("close", DAY, status=1).stderr and trial.day_index.versions(DAY) == versions
 
     trial.send([key | {"rev": rev + 1, "void": True}])
     trial.catch_up()
@@ -59,12 +59,12 @@ def poison(trial):
 
 
 def _others_amounts(trial):
-    lines = trial.ledger.live(DAY).statement().lines
+    lines = trial.day_index.live(DAY).statement().lines
     return [(line.party, line.charge, line.hour, line.cents) for line in lines if line.party != "POISON"]
 
 
 def _faulty(trial):
-    return {problem.party for problem in trial.ledger.live(DAY).statement().blockers if problem.kind == "fault"}
+    return {problem.party for problem in trial.day_index.live(DAY).statement().blockers if problem.kind == "fault"}
 
 
 FAULTS = [

@@ -4,7 +4,7 @@ import signal
 from time import sleep
 
 from makewhole.stack.children import stop
-from state.tables.worker_status import Board
+from state.tables.worker_status import WorkerStatus
 from tests.chaos import mortal
 from tests.chaos.faults.fault import KILLED, Fault, at_each
 from tests.support.stack import eventually
@@ -54,7 +54,7 @@ def freeze_worker_at(step, trial):
     with trial.feeding():
         worker = trial.struck()
     with trial.feeding():
-        eventually(lambda: any(len(r.shards) == trial.store.shards for r in Board(trial.store).workers()))
+        eventually(lambda: any(len(r.shards) == trial.store.shards for r in WorkerStatus(trial.store).workers()))
     trial.catch_up()
     worker.process.send_signal(signal.SIGCONT)
     sleep(1)

@@ -12,7 +12,7 @@ from settlement.clock import hours_of
 from settlement.invoices.billable_facts import Watched
 from settlement.invoices.history import History
 from settlement.invoices.versions import Closed
-from settlement.statements.in_memory import Reworked
+from settlement.statements.in_memory import InMemoryDay
 from tariff.billing.calendar import call_meter_deadline
 from tariff.parameters import Rulebook
 from tests.settlement.billing.test_demand_response import award, call, enrolled, flat_history, priced, reduced, site
@@ -38,11 +38,11 @@ LATE, UNMETERED = "EDRP or SCR meter data came after day 45 (2024-07-25)", "a da
 def as_archived(book, day):
     """A folder keeps only the earlier days' billing facts that its statement read."""
     watched, rules = Watched(book), Rulebook().on(day)
-    Reworked(day, rules, watched, {}).statement()
+    InMemoryDay(day, rules, watched, {}).statement()
     for scope, hour in list(book.sets):
         if scope == "billing" and hour not in {*watched.billing_hours, *hours_of(day)}:
             del book.sets[scope, hour]
-    return Reworked(day, rules, book, {})
+    return InMemoryDay(day, rules, book, {})
 
 
 def books(*closes, opened="2024-05-02", day=DAY, market=MARKET):

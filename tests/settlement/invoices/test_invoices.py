@@ -12,7 +12,7 @@ from settlement.invoices.consolidated import invoices
 from settlement.invoices.history import History
 from settlement.invoices.records import Adjustment, invoices_document
 from settlement.invoices.versions import Closed
-from settlement.statements.in_memory import Reworked
+from settlement.statements.in_memory import InMemoryDay
 from streams.sources.base import Reading
 from streams.sources.tables.invoice_tables import read_adjustments, read_rates
 from tariff.billing.calendar import add_months, deadlines, due_date, invoice_date, is_business_day
@@ -38,7 +38,7 @@ CORRECTIONS = {
 @cache
 def view_with(corrections):
     book = book_of([*fleet_day(DAY), *(CORRECTIONS[name] for name in corrections)])
-    return Reworked(D(DAY), Rulebook().on(D(DAY)), book, {})
+    return InMemoryDay(D(DAY), Rulebook().on(D(DAY)), book, {})
 
 
 def history(*later, first="2024-06-11"):
@@ -191,7 +191,7 @@ def test_late_load_data_of_an_earlier_day_does_not_ride_in_on_a_dispute(closed, 
     revised = [each | {"rev": 1} for each in withdrawals("LSE_B", 100, day=eve)]
     versions = []
     for number, (facts, on) in enumerate([(events, "2024-06-11"), (events + revised, closed)], 1):
-        view = Reworked(D(DAY), Rulebook().on(D(DAY)), book_of(facts), {})
+        view = InMemoryDay(D(DAY), Rulebook().on(D(DAY)), book_of(facts), {})
         versions.append(Closed(D(DAY), number, hours_of(D(on))[12], None, False, lambda view=view: view))
     found = issued(History([D(DAY)], lambda day: versions, versions[0].closed_at), "2025-03")
     change = {"dispute_resolution": "-480.00"}
