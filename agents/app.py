@@ -6,7 +6,7 @@ from typing import Any
 import faust
 from faust.app.base import BootStrategy
 
-from agents.faust_adapter import Fetch, FetchConsumer, Starts
+from agents.runtime.faust_adapter import Fetch, FetchConsumer, Starts
 from streams.kafka.broker import Broker
 from streams.records import topics
 

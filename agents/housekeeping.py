@@ -10,7 +10,7 @@ from agents.alerts import Alerts
 from agents.closing.day_jobs import apart, finish_orphans, tidy, write_checkpoint
 from agents.closing.readiness import AutomaticClose
 from agents.closing.reviews import Reviews
-from agents.periods import Periods
+from agents.runtime.periods import Periods
 from settlement.errors import Unavailable
 from state.change_tokens import time_of
 from state.checkpoint import Checkpoints

@@ -12,11 +12,11 @@ from typing import Any, NoReturn, TypeVar
 
 from aiokafka import TopicPartition
 
-from agents import metrics
 from agents.app import make_app
-from agents.faust_adapter import Bounds, Fetch
 from agents.housekeeping import Housekeeping
-from agents.periods import Periods
+from agents.runtime import metrics
+from agents.runtime.faust_adapter import Bounds, Fetch
+from agents.runtime.periods import Periods
 from agents.settling.rounds import Settler
 from agents.storing.fetches import Ingest, slices
 from settlement.errors import Refused, Unavailable

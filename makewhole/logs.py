@@ -23,7 +23,7 @@ def start_logging(log_format: str) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for name in _OURS:
         logging.getLogger(name).setLevel(logging.INFO)
-    for name in ("agents.app", "agents.faust_adapter"):  # Faust's services log their life cycle under these
+    for name in ("agents.app", "agents.runtime.faust_adapter"):  # Faust's services log their life cycle under these
         logging.getLogger(name).setLevel(logging.WARNING)
 
 

@@ -6,10 +6,10 @@ from datetime import date
 from time import monotonic, time
 from typing import NamedTuple
 
-from agents import metrics
 from agents.closing.close_day import Automatic, quiet_for
 from agents.closing.day_jobs import Attempt, apart, close_once
-from agents.periods import Periods
+from agents.runtime import metrics
+from agents.runtime.periods import Periods
 from settlement.clock import clock_time, day_of, hours_of
 from settlement.errors import Unavailable
 from settlement.statements import coverage

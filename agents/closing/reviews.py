@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from time import monotonic, time
 from typing import NamedTuple
 
-from agents.periods import Periods
+from agents.runtime.periods import Periods
 from settlement.errors import Refused, Unavailable
 from state.change_tokens import time_of
 from state.tables.days.day_index import DayIndex, DayState

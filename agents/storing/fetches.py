@@ -9,8 +9,8 @@ import msgspec
 import numpy as np
 from aiokafka import TopicPartition
 
-from agents import metrics
-from agents.faust_adapter import Bounds, Fetch
+from agents.runtime import metrics
+from agents.runtime.faust_adapter import Bounds, Fetch
 from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.base import Fact

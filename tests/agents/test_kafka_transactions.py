@@ -144,7 +144,7 @@ async def as_a_worker_sees(broker):
 
 @pytest.mark.kafka
 def test_a_worker_knows_how_far_its_group_had_read_and_what_is_held_back(kafka, tmp_path, monkeypatch):
-    monkeypatch.setattr("agents.faust_adapter._LONG_TRANSACTION_S", 0)
+    monkeypatch.setattr("agents.runtime.faust_adapter._LONG_TRANSACTION_S", 0)
     with Service(kafka, tmp_path / "home", partitions=1) as service:
         facts, prices = (TopicPartition(service.broker.name(topic), 0) for topic in (topics.FACTS, topics.PRICES))
         service.produce([b"[]"] * 3)

@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from agents.closing.day_jobs import tidy
 from agents.housekeeping import Housekeeping
-from agents.periods import Periods
+from agents.runtime.periods import Periods
 from agents.settling.rounds import Settler
 from makewhole.stack.children import free_port, stop
 from state.archive.files import Files

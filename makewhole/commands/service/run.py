@@ -80,8 +80,8 @@ def worker(
     """
     from prometheus_client import start_http_server
 
-    from agents.metrics import REGISTRY
-    from agents.periods import Periods
+    from agents.runtime.metrics import REGISTRY
+    from agents.runtime.periods import Periods
     from agents.worker import run_worker
     from makewhole.logs import report_error, start_logging
     from makewhole.settings import read_settings

@@ -1,0 +1,1 @@
+"""What the agents of one worker share: its connections, its troubles, its metrics, and Faust itself."""
