@@ -1,15 +1,30 @@
-"""Publishes the list of alerts as it changes."""
+"""The timer that publishes the list of alerts as it changes."""
 
 import asyncio
+from time import monotonic
 
 from msgspec.structs import replace
 
+from agents.runtime.context import Context
+from agents.runtime.faust_adapter import App
 from settlement.analysis.alerts import Alert
 from state.tables.days.situation import STALL_S, Monitor
 from state.tables.store import Store
 from streams.kafka.sending import Sender
 from streams.records import topics
 from streams.records.outputs import Output, encode
+
+_REST = 20  # times as long as they took, so that they leave the processor to the figures
+_PAUSE_S = 60  # the longest on an idle worker, and the shortest on a busy one
+
+
+def add_timer(app: App, context: Context) -> None:
+    publisher = Alerts(context.store, context.sender.another(), context.periods.stall_s)
+
+    @app.timer(1)
+    async def alerts() -> None:
+        if publisher.has_rested(context.is_busy()):
+            await context.as_leader("alerting", publisher.run_once)
 
 
 def _is_news(alert: Alert, before: Alert | None) -> bool:
@@ -21,21 +36,36 @@ class Alerts:
     def __init__(self, store: Store, sender: Sender, stall_s: float = STALL_S) -> None:
         self._monitor, self._sender = Monitor(store, stall_s), sender
         self._listed: dict[str, Alert] = {}  # an emptied Redis forgets what the topic was told
+        self._told: list[Alert] | None = None
+        self._ended_at, self._took_s = monotonic(), 0.0
+
+    def has_rested(self, is_busy: bool) -> bool:
+        """On a busy worker, alerts would delay the figures, and be out of date as they were raised."""
+        rested_s, needed_s = monotonic() - self._ended_at, _REST * self._took_s
+        if is_busy:
+            return rested_s >= max(needed_s, _PAUSE_S)
+        return rested_s >= min(needed_s, _PAUSE_S)
 
     async def run_once(self) -> None:
+        began = monotonic()
+        situation = await asyncio.to_thread(self._monitor.follow)
+        self._monitor.summaries.keep_only(situation.summaries)
+        # Until the feed's time is known, a worker that has just taken over would clear what still stands.
+        if situation.settled_time is not None and situation.alerts is not self._told:
+            await self._publish(situation.alerts)
+            self._told = situation.alerts
+        self._ended_at, self._took_s = monotonic(), monotonic() - began
+
+    async def _publish(self, listed: list[Alert]) -> None:
         """Redis hears of a record only once Kafka has it, so a crash repeats an alert and never drops one."""
-        news, gone = await asyncio.to_thread(self._changes)
+        news, gone = await asyncio.to_thread(self._changes, listed)
         cleared = [replace(alert, status="cleared") for alert in gone if alert.status == "raised"]
         await self._sender.send_all(Output(topics.ALERTS, each.id.encode(), encode(each)) for each in news + cleared)
         await self._sender.delivered()
         await asyncio.to_thread(self._monitor.note_published, news, gone)
 
-    def _changes(self) -> tuple[list[Alert], list[Alert]]:
-        situation = self._monitor.look()
-        self._monitor.summaries.keep_only(situation.summaries)
-        if situation.settled_time is None:  # a worker that has just taken over would clear what still stands
-            return [], []
-        listed, published = situation.alerts, self._monitor.published()
+    def _changes(self, listed: list[Alert]) -> tuple[list[Alert], list[Alert]]:
+        published = self._monitor.published()
         news = [alert for alert in listed if _is_news(alert, published.get(alert.id))]
         told, self._listed = self._listed | published, {alert.id: alert for alert in listed}
         return news, [told[name] for name in sorted(told.keys() - self._listed.keys())]

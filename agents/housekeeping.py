@@ -1,64 +1,65 @@
-"""What one worker does for all: alerts, closes, reviews and checkpoints. No pass reads the whole archive."""
+"""The timer that finishes dead closes, writes checkpoints, reviews changed days and takes old ones out of Redis.
+
+No pass reads the whole archive.
+"""
 
 import asyncio
 import logging
 from collections.abc import Callable
-from datetime import date
 from time import monotonic, time
 
-from agents.alerts import Alerts
 from agents.closing.day_jobs import apart, finish_orphans, tidy, write_checkpoint
-from agents.closing.readiness import AutomaticClose
 from agents.closing.reviews import Reviews
+from agents.runtime.context import Context
+from agents.runtime.faust_adapter import App
 from agents.runtime.periods import Periods
 from settlement.errors import Unavailable
 from state.change_tokens import time_of
 from state.checkpoint import Checkpoints
+from state.tables.changes import Changes
 from state.tables.claims import Claims
 from state.tables.days.day_index import DayIndex
-from state.tables.days.live import Stamps
 from state.tables.store import Store
 from streams.kafka.broker import Broker
-from streams.kafka.sending import Sender
 
 log = logging.getLogger(__name__)
-_ALERTS_REST = 20  # times as long as they took, so that they leave the processor to the figures
-_ALERTS_PAUSE_S = 60  # the longest on an idle worker, and the shortest on a busy one
+_SLOWEST_S = 10  # between looks at days that nobody has said were changed
 _ORPHAN_S = 5  # a claim that has been held for less is probably still being seen to
 _LOOK_S = 15  # between looks for a version whose claim Redis has lost, and at the checkpoint
 _CHECKPOINT_S = 6 * 3600  # where no close has made one
 
 
-class Housekeeping:
-    """While `is_busy`, alerts wait: they would delay the figures, and be out of date as they were raised."""
+def add_timer(app: App, context: Context) -> None:
+    keeper = Housekeeping(context.store, context.broker, context.periods, context.is_busy)
 
-    def __init__(
-        self, store: Store, broker: Broker, sender: Sender, periods: Periods, is_busy: Callable[[], bool]
-    ) -> None:
+    async def keep_house() -> None:
+        async with context.day_jobs:
+            await keeper.run_once()
+
+    @app.timer(1)
+    async def housekeeping() -> None:
+        await context.as_leader("housekeeping", keep_house)
+
+
+class Housekeeping:
+    def __init__(self, store: Store, broker: Broker, periods: Periods, is_busy: Callable[[], bool]) -> None:
         self._store, self._broker, self._is_busy = store, broker, is_busy
-        self._day_index, self._claims = DayIndex(store), Claims(store)
-        self._alerts = Alerts(store, sender, periods.stall_s)
-        self._closing, self._reviews = AutomaticClose(store, broker, periods), Reviews(self._day_index, periods)
+        self._day_index, self._claims, self._changes = DayIndex(store), Claims(store), Changes(store, _SLOWEST_S)
+        self._reviews = Reviews(self._day_index, periods, self._changes)
         self._claimed_at: dict[str, float] = {}  # by token, as first seen
         self._look_at: float | None = None
-        self._began_at, self._alerted_at, self._alerts_rest = time(), monotonic(), 0.0
+        self._began_at = time()
 
     async def run_once(self) -> None:
         """Each job has its turn, though another must wait."""
         outage = None
-        for job in (self._alert, self._mend, self._close, self._tidy):
+        for job in (self._mend, self._tidy):
             try:
                 await job()
             except Unavailable as error:
                 outage = outage or error
         if outage:
             raise outage
-
-    async def _alert(self) -> None:
-        pause = (max if self._is_busy() else min)(self._alerts_rest, _ALERTS_PAUSE_S)
-        if (began := monotonic()) >= self._alerted_at + pause:
-            await self._alerts.run_once()
-            self._alerted_at, self._alerts_rest = monotonic(), _ALERTS_REST * (monotonic() - began)
 
     async def _mend(self) -> None:
         is_first = self._look_at is None
@@ -73,10 +74,9 @@ class Housekeeping:
         if is_time and not is_first and await asyncio.to_thread(self._needs_checkpoint):
             await apart(write_checkpoint, self._store)
 
-    async def _close(self) -> None:
-        await self._closing.run_once(*await asyncio.to_thread(self._open_days))
-
     async def _tidy(self) -> None:
+        if not await asyncio.to_thread(self._changes.is_due):
+            return
         stamps = await asyncio.to_thread(self._day_index.stamps)
         live = await asyncio.to_thread(self._day_index.live_days, stamps)
         chosen = await asyncio.to_thread(self._reviews.choose, live, stamps, self._is_busy())
@@ -85,10 +85,8 @@ class Housekeeping:
             await asyncio.to_thread(self._reviews.seen_to, done.seen_to, chosen.old - set(done.gone), stamps)
             for day in done.gone:
                 log.info("%s has left Redis for the archive", day)
-
-    def _open_days(self) -> tuple[list[date], Stamps]:
-        days = [day for day in sorted(self._day_index.live_days()) if not self._day_index.versions(day)]
-        return days, self._day_index.stamps(*days)
+            self._changes.again_in(0)  # there may be more
+        self._changes.done()
 
     def _has_orphans(self) -> bool:
         now = monotonic()

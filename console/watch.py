@@ -1,4 +1,4 @@
-"""Looks at Redis about once a second on behalf of every caller, so that a request finds today ready made."""
+"""Looks at Redis twice a second on behalf of every caller, so that a request finds today ready made."""
 
 import logging
 from collections.abc import Callable
@@ -75,6 +75,7 @@ class Watch:
         self._looking, self._assembling, self._reading = Lock(), Lock(), Lock()
         self._assembled: dict[date, _Assembled] = {}
         self._served_old_until = self._renewable_at = 0.0
+        self._tables = ""
 
     def start(self) -> None:
         Thread(target=self._run, name="watch", daemon=True).start()
@@ -83,16 +84,14 @@ class Watch:
     def is_stuck(self) -> bool:
         return monotonic() - self.pulse.at > _STUCK_S
 
-    def look(self) -> None:
+    def look(self, read: Callable[[Monitor], Situation] = Monitor.look) -> None:
         with self._looking:
             try:
-                self.pulse = self._look()
+                self.pulse = self._look(read)
             except Exception as error:  # the page must go on saying that something is wrong
-                reason = (
-                    "no worker has set Redis up"
-                    if isinstance(error, NotSetUp)
-                    else "Redis or the archive cannot be read"
-                )
+                reason = "Redis or the archive cannot be read"
+                if isinstance(error, NotSetUp):
+                    reason = "no worker has set Redis up"
                 if self.pulse.trouble != [reason]:
                     log.warning("%s", error, exc_info=not isinstance(error, Refused))
                 self.pulse, self._monitor = Pulse(None, [reason]), None
@@ -156,34 +155,35 @@ class Watch:
             return kept.statement
 
     def _run(self) -> None:
-        self.look()
+        self.look(Monitor.follow)
         while not self.stopping.wait(LOOK_S):
-            self.look()
+            self.look(Monitor.follow)
 
-    def _look(self) -> Pulse:
+    def _look(self, read: Callable[[Monitor], Situation]) -> Pulse:
         # After a failure, connect anew: a worker may since have chosen the shards and the archive.
         day_index = self.day_index if self._monitor else self._connect()
         monitor = self._monitor or Monitor(day_index.store, self._stall_s)
-        situation = monitor.look()
+        situation = read(monitor)
         self.day_index, self._monitor = day_index, monitor
+        before = self.pulse.situation
+        if not before or before.stamps is not situation.stamps:
+            self._tables = self._read_tables(situation)
+        if monotonic() > self._served_old_until:  # so that a page which was given an old statement asks again
+            self._renewable_at = self._served_old_until
+        revision = _digest(self._tables, bool(situation.health.workers), self._renewable_at)
+        return Pulse(situation, _trouble(situation.health), revision)
+
+    def _read_tables(self, situation: Situation) -> str:
+        """A digest of all in them that an answer can show."""
+        day_index = self.day_index
         if situation.today in situation.summaries:  # now, so that no request has to
             uplift.overview(situation.summaries[situation.today], LOCAL, situation.settled_time or 0)
         days = sorted(day_index.live_days(situation.stamps))
-        versions, waits = (
-            [len(day_index.versions(day)) for day in days],
-            WorkerStatus(day_index.store).waits_of(days, bool(situation.health.workers)),
-        )
+        versions = [len(day_index.versions(day)) for day in days]
+        waits = WorkerStatus(day_index.store).waits_of(days, has_workers=True)
         alerts = [(alert.id, alert.status, alert.episodes) for alert in situation.alerts]
-        if monotonic() > self._served_old_until:  # so that a page which was given an old statement asks again
-            self._renewable_at = self._served_old_until
-        state = (
-            situation.stamps,
-            situation.settled_time,
-            versions,
-            alerts,
-            day_index.checks(days),
-            waits,
-            self._renewable_at,
-        )
-        revision = sha256(repr(state).encode()).hexdigest()[:16]
-        return Pulse(situation, _trouble(situation.health), revision)
+        return _digest(situation.stamps, situation.settled_time, versions, alerts, day_index.checks(days), waits)
+
+
+def _digest(*parts: object) -> str:
+    return sha256(repr(parts).encode()).hexdigest()[:16]

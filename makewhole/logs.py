@@ -5,7 +5,7 @@ import logging
 import sys
 from datetime import UTC, datetime
 
-_OURS = ("agents", "console", "makewhole")
+_OURS = ("agents", "console", "makewhole", "state")
 
 
 class _Json(logging.Formatter):
@@ -23,8 +23,7 @@ def start_logging(log_format: str) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for name in _OURS:
         logging.getLogger(name).setLevel(logging.INFO)
-    for name in ("agents.app", "agents.runtime.faust_adapter"):  # Faust's services log their life cycle under these
-        logging.getLogger(name).setLevel(logging.WARNING)
+    logging.getLogger("agents.runtime.faust_adapter").setLevel(logging.WARNING)  # Faust logs its life cycle there
 
 
 def report_error(error: Exception) -> None:

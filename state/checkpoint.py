@@ -26,10 +26,11 @@ from state.archive.files import Absent
 from state.change_tokens import new_token, time_of
 from state.formats import require_known
 from state.packing import fact_arrays, unpack_scans
+from state.tables.days.archived import Archived
 from state.tables.days.live import Stamps
 from state.tables.intake import Intake, Span
-from state.tables.keys import MARKET, LogKind
-from state.tables.server.connection import texts
+from state.tables.keys import LogKind
+from state.tables.logs import Logs
 from state.tables.store import Store
 from state.tables.worker_status import WorkerStatus
 
@@ -67,11 +68,6 @@ def _named(token: str, data: bytes) -> str:
     return f"{token}-{sha256(data).hexdigest()[:16]}.json"
 
 
-def pointed_at(store: Store) -> dict[date, str]:
-    """The folder that Redis reads each day from, of those that have left it."""
-    return {date.fromisoformat(day): name for day, name in texts(store.redis.one("HGETALL", MARKET.archived)).items()}
-
-
 class Checkpoints:
     def __init__(self, store: Store) -> None:
         self._store, self._files = store, store.archive.files
@@ -101,7 +97,7 @@ class Checkpoints:
                     data, file = msgspec.msgpack.encode(self._logs_of(name)), f"{token}-{name}.logs"
                     self._files.write(f"{FOLDER}/{file}", data)
                     parts[name] = Part(file, sha256(data).hexdigest(), contents)
-            folders = pointed_at(store) | mirrored  # last, since a day may have left Redis meanwhile
+            folders = Archived(store).folders() | mirrored  # last, since a day may have left Redis meanwhile
         made = Checkpoint(
             token=token, cluster=cluster, offsets=offsets, dead_letters=refused, parts=parts, folders=folders
         )
@@ -144,9 +140,7 @@ class Checkpoints:
         found = []
         for hour in [0] if name == _STANDING else hours_of(date.fromisoformat(name)):
             for kind in kinds:
-                slots = self._store.shard_slots if kind in ("party", "scans") else [MARKET]
-                lists = self._store.redis.run(("LRANGE", slot.log(kind, hour), 0, -1) for slot in slots)
-                if chunks := [chunk for items in lists for chunk in items[::2]]:
+                if chunks := Logs(self._store).chunks(kind, hour):
                     found.append(_Log(kind, hour, chunks))
         return found
 

@@ -5,11 +5,10 @@ from datetime import date
 from settlement.clock import hours_of
 from state.archive.folder import Folder
 from state.snapshot import Snapshot
+from state.tables.days.archived import Archived
 from state.tables.days.live import LiveDay, Stamps
-from state.tables.faults import Faults, day_field
-from state.tables.keys import ARRIVALS, MARKET, LogKind
+from state.tables.faults import Faults
 from state.tables.results import Results
-from state.tables.server.connection import script
 from state.tables.store import Store
 
 
@@ -21,19 +20,11 @@ def evict(store: Store, day: date) -> bool:
             return False
     if any(hour in whole for own in Faults(store).hours(store.shard_slots).values() for hour in own):
         return False  # its results are not those of its facts
-    folder = _holding(store, day, stamps)
-    commands = []
-    for slot in store.slots:
-        kinds: tuple[LogKind, ...] = ("price", "billing") if slot == MARKET else ("party", "scans")
-        names = [slot.stamps, slot.archived, slot.results(day), *(slot.log(k, hour) for k in kinds for hour in whole)]
-        commands.append(
-            script("evict", names, {"stamps": stamps.of(slot, day), "day": str(day), "folder": folder.name})
-        )
-    if not all(store.redis.run(commands)):
+    folder, archived = _holding(store, day, stamps), Archived(store)
+    if not archived.hand_over(day, folder.name, stamps):
         return False
-    store.redis.one("HDEL", ARRIVALS, str(day))
     if folder.version:  # it was closed with its faults marked; one that came afterwards still needs attention
-        store.redis.run(("HDEL", slot.faults, day_field(day, "parties")) for slot in store.shard_slots)
+        archived.clear_party_faults(day)
     return True
 
 

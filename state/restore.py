@@ -1,5 +1,6 @@
 """Sets Redis up, from the archive if that has anything. Restoring only adds, so it is safe on a Redis in use."""
 
+import logging
 from collections.abc import Callable
 from datetime import date
 from typing import cast
@@ -9,17 +10,24 @@ from settlement.errors import Damaged
 from settlement.events.base import Fact, Scope
 from settlement.facts.merging import FactSet
 from state.archive.folder import MANIFEST, Folder
-from state.checkpoint import Checkpoints, pointed_at
+from state.checkpoint import Checkpoints
 from state.tables import keys
 from state.tables.claims import Claims
+from state.tables.days.archived import Archived
 from state.tables.days.live import Stamps
 from state.tables.faults import RESTORING, Faults
 from state.tables.intake import Intake
 from state.tables.store import Store
 from tariff.parameters import Rulebook
 
+log = logging.getLogger(__name__)
 
-def restore(store: Store, rulebook: Rulebook | None = None, report: Callable[[date], None] = print) -> list[date]:
+
+def _log_day(day: date) -> None:
+    log.info("restored %s from the archive", day)
+
+
+def restore(store: Store, rulebook: Rulebook | None = None, report: Callable[[date], None] = _log_day) -> list[date]:
     """`rulebook` is for a Redis that has none; by default, it is the one that the last close used."""
     was_empty = not store.is_set_up
     with store.setting_up():
@@ -45,7 +53,7 @@ def _add_archive(
     if was_empty and manifests and not rulebook:
         last = max(manifests, key=lambda manifest: manifest.token)
         rulebook = Rulebook(last.parameters_file, last.chosen_edition)
-    if was_empty and rulebook and not store.adopted()[0]:  # or it would undo another worker's flags
+    if was_empty and rulebook and not store.adopted().at:  # or it would undo another worker's flags
         store.adopt(rulebook)
     Claims(store).reclaim_unpublished()
     return days
@@ -54,16 +62,17 @@ def _add_archive(
 def restore_day(store: Store, day: date) -> None:
     """For one whose folder was damaged when the rest were restored."""
     standing = FactSet()
-    _add_day(store, day, pointed_at(store).get(day), set(_archived_days(store)), standing)
+    _add_day(store, day, Archived(store).folders().get(day), set(_archived_days(store)), standing)
     Intake(store).apply(standing, {})
     store.mark_everywhere([keys.mark(hour) for hour in (*hours_of(day), hours_of(day).stop)])
 
 
 def give_up_missing(store: Store) -> list[str]:
     """Forget the folders that are gone from the archive, and give their names."""
-    gone = {day: name for day, name in pointed_at(store).items() if MANIFEST not in store.archive.files.names_in(name)}
+    folders = Archived(store).folders()
+    gone = {day: name for day, name in folders.items() if MANIFEST not in store.archive.files.names_in(name)}
     for day in gone:
-        store.redis.run(("HDEL", slot.archived, str(day)) for slot in store.slots)
+        Archived(store).forget(day)
         with Faults(store).contained(day, RESTORING):
             if store.archive.holders(day):
                 restore_day(store, day)
@@ -86,10 +95,13 @@ def _rank(folder: Folder) -> tuple[bool, str]:
 
 def _add_day(store: Store, day: date, needed: str | None, archived: set[date], standing: FactSet) -> Folder:
     """`needed` names a folder whose records Kafka will not bring again, so its absence must not go unnoticed."""
-    folder = max([*store.archive.holders(day), *([store.archive.folder(needed)] if needed else [])], key=_rank)
-    store.redis.run(("HSET", slot.archived, str(day), folder.name) for slot in store.slots)
+    holders = list(store.archive.holders(day))
+    if needed:
+        holders.append(store.archive.folder(needed))
+    folder = max(holders, key=_rank)
+    Archived(store).point_at(day, folder.name)
     standing.add(folder.facts("standing", 0))
-    store.redis.run(("ZADD", keys.REACH, "GT", last, first) for first, last in folder.details.reach.items())
+    Archived(store).note_reach(folder.details.reach)
     _restore_margins(store, folder, archived)
     return folder
 

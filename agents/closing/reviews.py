@@ -7,6 +7,7 @@ from typing import NamedTuple
 from agents.runtime.periods import Periods
 from settlement.errors import Refused, Unavailable
 from state.change_tokens import time_of
+from state.tables.changes import Changes
 from state.tables.days.day_index import DayIndex, DayState
 from state.tables.days.live import BILLING_REACH_DAYS, Stamps
 from state.tables.faults import BILLING, CLOSING, RESTORING, REVIEWING, Faults
@@ -24,7 +25,8 @@ class Chosen(NamedTuple):
 
 
 class Reviews:
-    def __init__(self, day_index: DayIndex, periods: Periods) -> None:
+    def __init__(self, day_index: DayIndex, periods: Periods, changes: Changes) -> None:
+        self._changes = changes
         self._day_index, self._faults, self._keep_s = day_index, Faults(day_index.store), periods.keep_closed_s
         self._common: object = None
         self._billing: dict[date, str] = {}  # the stamps last seen
@@ -40,20 +42,26 @@ class Reviews:
         jobs = self._faults.jobs()
         days = {day for day, job in jobs if job in (BILLING, RESTORING, REVIEWING)}
         reached, old = set(sorted(self._reached)[-_AT_A_TIME:]), set()
-        for state in self._day_index.days(live | reached | {day for day, _ in jobs}):
+        for state in self._day_index.days(live | reached | {day for day, _ in jobs}, stamps):
             if not state.final:
                 if not is_busy and self._has_new_billing(state.day, stamps):
                     days.add(state.day)
                 continue
             if (state.day, CLOSING) in jobs:  # someone else has closed it
                 self._faults.note(state.day, CLOSING, [])
-            if time() - (stamps.last_change(state.day) or 0) < min(_CALM_S, self._keep_s):
+            calm_in_s = (stamps.last_change(state.day) or 0) + min(_CALM_S, self._keep_s) - time()
+            if calm_in_s > 0:
+                self._changes.again_in(calm_in_s)
                 continue
             if self._is_old(state, stamps):
                 old.add(state.day)
             if state.pending is None or state.day in old:
                 days.add(state.day)
         self._reached -= reached - days
+        if self._reached - days:
+            self._changes.again_in(0)
+        for until in self._rests.values():
+            self._changes.again_in(until - monotonic())
         return Chosen(sorted(days - self._rests.keys(), reverse=True), old)
 
     def seen_to(self, days: list[date], stayed: set[date], stamps: Stamps) -> None:

@@ -1,5 +1,6 @@
-"""Faust's consumer, changed in three ways.
+"""Every use of Faust's private parts. A test names each, and fails when an upgrade moves one.
 
+The consumer is changed in three ways.
 It reads on from the offsets in Redis, not from those committed to Kafka, so a Redis that has lost data is refilled.
 It reads committed records only, which Faust does only if it also writes transactions.
 And it hands an agent each partition's fetch as one message, since Faust's cost for a message is that of 200 scans.
@@ -12,16 +13,24 @@ from contextlib import suppress
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
+import faust
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
+from faust.app.base import BootStrategy
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP
 
 from settlement.errors import Refused
+from streams.kafka import aiokafka_adapter
 from streams.kafka.broker import held_by_transaction
+from tariff.performance import SCAN_S
 
 log = logging.getLogger(__name__)
-_FETCH_WAIT_MS = 40
+# Faust fixes the wait at 1.5 s. A request that leaves out a busy partition holds it up for that long, so the wait
+# is short while records flow. Each request costs a few milliseconds, so it is long once they have stopped.
+_BUSY_WAIT_MS, _IDLE_WAIT_MS = 40, 1000
+_BUSY_S = SCAN_S + 1  # after the last record
+_STARTING_S = 1  # after a seek
 _LONG_TRANSACTION_S = 10
 T = TypeVar("T")
 
@@ -34,6 +43,7 @@ class Fetch(NamedTuple):
     first: int
     stop: int
     records: list[Any]
+    fetched_at: float = 0.0  # by the monotonic clock
 
 
 class Bounds(NamedTuple):
@@ -48,19 +58,23 @@ Starts = Callable[[Mapping[TopicPartition, Bounds]], Awaitable[dict[TopicPartiti
 class _CommittedOnly(AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
-        consumer._isolation_level = "read_committed"  # its fetcher is made from this when it starts
+        aiokafka_adapter.read_committed_only(consumer)
         return consumer
 
 
 class FetchConsumer(Consumer):
     starts: Starts  # where to read each partition from
+    on_assignment: Callable[[], None]  # called once it reads the partitions that it was given
+    _busy_until = 0.0
     _positions: dict[TopicPartition, int] | None = None  # None until the next fetch has asked `starts`
     _rewinds = 0
+    _acknowledged: Mapping[TopicPartition, int] = {}
     _held_since: Mapping[tuple[TopicPartition, int], float] = {}  # by where an open transaction begins
 
     def rewind(self) -> None:
         """The seek is left to the next fetch, so that none can be in flight across it."""
         self._positions, self._rewinds = None, self._rewinds + 1
+        self._stay_busy(_STARTING_S)
 
     def ends(self) -> dict[TopicPartition, int]:
         """How far each of this worker's partitions can be read, as last heard.
@@ -70,6 +84,10 @@ class FetchConsumer(Consumer):
         with suppress(AssertionError, KafkaError):  # in a rebalance
             return {partition: self._stable_end(partition) or at for partition, at in (self._positions or {}).items()}
         return {}
+
+    def partitions_of(self, topic: str) -> set[int]:
+        """Those that this worker has been given. None during a rebalance."""
+        return {each.partition for each in self._positions or () if each.topic == topic}
 
     def held_back(self) -> str | None:
         """Why a partition stands still, if a transaction has been open in it over many calls of this."""
@@ -83,9 +101,11 @@ class FetchConsumer(Consumer):
 
     async def acknowledge(self, offsets: Mapping[TopicPartition, int]) -> None:
         """For lag monitors, and to tell an emptied Redis from a new one. A failure costs nothing."""
-        if own := {key: offset for key, offset in offsets.items() if offset and key in (self._positions or ())}:
+        own = {key: offset for key, offset in offsets.items() if offset and key in (self._positions or ())}
+        if own and own != self._acknowledged:
             with suppress(KafkaError, TimeoutError):
                 await self._on_thread(self._kafka.commit(own), 2)
+                self._acknowledged = own
 
     async def require_alive(self) -> None:
         """Faust never collects aiokafka's errors, and until someone does, aiokafka will not rejoin its group."""
@@ -113,11 +133,15 @@ class FetchConsumer(Consumer):
             positions = self._positions if self._positions is not None else await self._seek_starts()
             if rewinds != self._rewinds:
                 return {}
-            self._positions = positions
-            # Faust pauses a partition while the agent is busy, and resuming it does not wake a fetch that waits.
-            fetched = await super()._getmany(active_partitions, 0.005 if self._buffered_partitions else 0.25)
+            if self._positions is None:
+                self._positions, self._acknowledged = positions, {}
+                self.on_assignment()
+            fetched = await super()._getmany(active_partitions, self._pace_requests())
             moved: dict[Any, list[Any]] = {k: [] for k, at in positions.items() if self._position(k) not in (None, at)}
             moved |= {key: records for key, records in fetched.items() if records}
+            if moved:
+                self._stay_busy(_BUSY_S)
+                self._pace_requests()
             found = {key: await self._as_one(key, records, positions) for key, records in moved.items()}
         except (KafkaError, TimeoutError) as error:
             log.warning("reading from Kafka failed, and will be tried again: %r", error)
@@ -127,23 +151,36 @@ class FetchConsumer(Consumer):
         self._read_offset.clear()  # or Faust would drop what is read again
         return found if rewinds == self._rewinds else {}
 
+    def _stay_busy(self, seconds: float) -> None:
+        self._busy_until = max(self._busy_until, monotonic() + seconds)
+
+    def _pace_requests(self) -> float:
+        """Gives how long to wait for records here."""
+        if self._buffered_partitions:  # Faust pauses those of a busy agent, and resuming wakes no fetch that waits
+            wait_ms, wait_s = _BUSY_WAIT_MS, 0.005
+        elif monotonic() < self._busy_until:
+            wait_ms, wait_s = _BUSY_WAIT_MS, 0.25
+        else:
+            wait_ms, wait_s = _IDLE_WAIT_MS, 1
+        aiokafka_adapter.set_fetch_wait(self._kafka, wait_ms)
+        return wait_s
+
     async def _seek_starts(self) -> dict[TopicPartition, int]:
+        self._pace_requests()  # Kafka answers a connection's requests in order, so these would wait behind each fetch
         partitions = [TopicPartition(*each) for each in self.assignment()]
         bounds = await self._on_thread(self._bounds(partitions), 30)
         starts = await self.starts(bounds)
         await self._thread.call_thread(self._seek_all, starts)
+        self._stay_busy(_STARTING_S)
         return starts
 
     async def _bounds(self, partitions: list[TopicPartition]) -> dict[TopicPartition, Bounds]:
         kafka = self._kafka
         earliest, end = await kafka.beginning_offsets(partitions), await kafka.end_offsets(partitions)
-        group = await kafka._coordinator.fetch_committed_offsets(partitions)  # `committed` asks for one at a time
-        committed = {each: found.offset for each, found in group.items()}
+        committed = await aiokafka_adapter.committed_offsets(kafka, partitions)
         return {each: Bounds(earliest[each], end[each], committed.get(each)) for each in partitions}
 
     async def _seek_all(self, starts: Mapping[TopicPartition, int]) -> None:
-        # Faust fixes this at 1.5 s. A request that leaves out a busy partition holds it up for that long.
-        self._kafka._fetcher._fetch_max_wait_ms = _FETCH_WAIT_MS
         for partition, offset in starts.items():
             self._kafka.seek(partition, offset)
 
@@ -158,7 +195,7 @@ class FetchConsumer(Consumer):
             return []
         positions[partition] = stop
         # An offset that goes back means that the broker has lost records; `first` past `offset` tells the agent so.
-        fetch = Fetch(partition.topic, partition.partition, first, stop, records)
+        fetch = Fetch(partition.topic, partition.partition, first, stop, records, monotonic())
         return [ConsumerRecord(partition.topic, partition.partition, stop - 1, 0, 0, None, fetch, None, 0, 0, ())]
 
     def _stable_end(self, partition: TopicPartition) -> int | None:
@@ -166,19 +203,13 @@ class FetchConsumer(Consumer):
         return self._kafka.highwater(partition) if stable in (None, -1) else stable  # -1 if a broker does not say
 
     def _position(self, partition: TopicPartition) -> int | None:
-        """aiokafka's own, which passes markers and aborted records silently, and jumps if its offset is gone."""
-        state = (assignment := self._kafka._subscription.subscription.assignment) and assignment.state_value(partition)
-        return state._position if state else None
+        return aiokafka_adapter.position(self._kafka, partition)
 
     async def _collect_errors(self) -> None:
-        kafka = self._kafka
-        if kafka._coordinator is None or kafka._closed:
-            return
-        for task in (kafka._coordinator._coordination_task, kafka._fetcher.error_future):
-            if task.done():
-                raise Refused(f"the Kafka client has stopped: {task.cancelled() or task.exception()!r}")
+        if cause := aiokafka_adapter.why_stopped(self._kafka):
+            raise Refused(f"the Kafka client has stopped: {cause}")
         try:
-            kafka._coordinator.check_errors()
+            aiokafka_adapter.raise_group_error(self._kafka)
         except KafkaError as error:
             log.warning("joining the workers' group failed, and will be tried again: %r", error)
 
@@ -190,3 +221,35 @@ class FetchConsumer(Consumer):
     @property
     def _kafka(self) -> Any:
         return self._thread._ensure_consumer()
+
+
+class _ConsumerOnly(BootStrategy):
+    enable_web = False  # it would serve every address, with no login
+    enable_kafka_producer = False  # its failed deliveries are only logged
+
+
+class App(faust.App):
+    """With none of Faust's tables, producer or web server."""
+
+    BootStrategy = _ConsumerOnly
+
+    def __init__(self, name: str, **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self.transport.Consumer = FetchConsumer  # type: ignore[misc]
+        logging.getLogger("mode.timers").setLevel(logging.ERROR)  # it warns whenever a timer's work outlasts a tick
+
+    @property
+    def fetches(self) -> FetchConsumer:
+        assert isinstance(self.consumer, FetchConsumer)
+        return self.consumer
+
+    def fetches_of(self, *topics: str, buffer: int) -> faust.TopicT:
+        """Each message is a Fetch. Nothing is decoded or acknowledged, and `buffer` of them may wait."""
+        return self.topic(*topics, key_serializer="raw", value_serializer="raw", acks=False, maxsize=buffer)
+
+    def timer(self, interval: float) -> Callable[[Callable[[], Awaitable[None]]], object]:  # type: ignore[override]
+        """Faust's, with types. It starts once the worker has joined its group."""
+        return super().timer(interval, traced=False)  # type: ignore[no-any-return]
+
+    def _create_directories(self) -> None:
+        """They are for Faust's tables, and the working directory may be read-only."""

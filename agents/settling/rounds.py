@@ -6,7 +6,7 @@ from functools import partial
 from time import monotonic
 
 from agents.settling.shard import Shard, Step
-from agents.settling.standing_changes import rebased
+from agents.settling.standing_changes import marks_for_standing_changes
 from settlement.clock import day_of, stamp
 from settlement.errors import Refused
 from settlement.facts.market_hour import MarketHour
@@ -31,6 +31,7 @@ class Settler:
         self._store, self._logs, self.results = store, Logs(store, fact_cache), Results(store)
         self._shards: dict[Slot, Shard] = {}
         self._rounds, self._retry_at = 0, 0.0
+        self.has_put_off = False  # after a round with no task: whether marks wait for their time
 
     def next_round(self, owned: Collection[int]) -> dict[Slot, Task]:
         """At most one task for each shard. They must all be run, and published, before the next round is asked for."""
@@ -41,22 +42,23 @@ class Settler:
         if slots and monotonic() >= self._retry_at:
             self.results.mark(Faults(self._store).hours(slots), "retry")
             self._retry_at = monotonic() + _RETRY_S
-        work = {slot: own for slot, own in self.results.work(slots).items() if own.marks or own.unpublished}
+        work = self.results.waiting_work(slots)
+        self.has_put_off = bool(work)
         if not work:
             return self._rest()
         rulebook, standing = self._store.rulebook(), self._logs.read(MARKET, "standing", 0)
-        basis, registry = (standing.token, rulebook), standing.facts
-        tasks_first: dict[Slot, Task] = {}
+        settled_under, registry = (standing.token, rulebook), standing.facts
+        first_tasks: dict[Slot, Task] = {}
         for slot, own in work.items():
             shard = self._shards[slot]
             shard.follow(own.revision)
             if own.unpublished:
                 first = min(own.unpublished)
-                tasks_first[slot] = partial(_contained, shard, first, own, partial(shard.unpublished, first, own))
-            elif shard.basis != basis or 0 in own.marks:
-                tasks_first[slot] = partial(self._rebase, shard, own, registry, rulebook, basis)
-        if tasks_first:
-            return tasks_first
+                first_tasks[slot] = partial(_contained, shard, first, own, partial(shard.unpublished, first, own))
+            elif shard.settled_under != settled_under or 0 in own.marks:
+                first_tasks[slot] = partial(self._catch_up, shard, own, registry, rulebook, settled_under)
+        if first_tasks:
+            return first_tasks
         due = {slot: self._shards[slot].due(own) for slot, own in work.items()}
         if not (hours := set().union(*due.values())):
             return self._rest()
@@ -70,7 +72,7 @@ class Settler:
         return tasks
 
     def _rest(self) -> dict[Slot, Task]:
-        """With nothing due, what is still at hand is for other workers' shards."""
+        """With nothing due, what is still in the cache is for other workers' shards."""
         self._logs.fact_cache.clear()
         forget_folders()
         return {}
@@ -79,14 +81,18 @@ class Settler:
         """The earliest, since an hour hands its carries on; but old corrections must not hold up today."""
         self._rounds += 1
         latest = day_of(max(hours))
-        crowded = (latest - day_of(min(hours))).days > 1
-        return min(hour for hour in hours if day_of(hour) == latest) if crowded and self._rounds % 2 else min(hours)
+        if (latest - day_of(min(hours))).days > 1 and self._rounds % 2:
+            return min(hour for hour in hours if day_of(hour) == latest)
+        return min(hours)
 
-    def _rebase(self, shard: Shard, work: Work, registry: FactSet, rulebook: Rulebook, basis: object) -> None:
-        commit = rebased(self.results, shard.slot, registry, rulebook)
+    def _catch_up(self, shard: Shard, work: Work, registry: FactSet, rulebook: Rulebook, settled_under: object) -> None:
+        """With an upgrade, and with the registrations and parameters. A worker that starts does it for every shard."""
+        if not shard.fill_readable_tables():
+            return
+        commit = marks_for_standing_changes(self.results, shard.slot, registry, rulebook)
         commit.settled = {mark(0): token for token in work.marks.get(0, {}).values()}
         if shard.commit(commit):
-            shard.basis = basis
+            shard.settled_under = settled_under
 
 
 def _contained(shard: Shard, hour: int, work: Work, task: Task) -> Step | None:

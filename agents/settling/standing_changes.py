@@ -10,25 +10,27 @@ from settlement.facts.voltage_failures import VOLTAGE_RECORD, bearing_on, failur
 from settlement.model.faults import PASSING
 from state.archive.folder import Folder
 from state.tables.keys import Slot, mark
-from state.tables.results import Basis, Commit, Results
+from state.tables.results import Commit, Results, SettledUnder
 from tariff.parameters import Rulebook
 
 _READ_BY_HOURS = (Resource.TYPE, *VOLTAGE_RECORD)
 
 
-def rebased(results: Results, slot: Slot, registry: FactSet, rulebook: Rulebook) -> Commit:
-    """The commit that marks those hours, and records the new basis."""
-    commit, old = Commit(None, {}), results.basis(slot)
+def marks_for_standing_changes(results: Results, slot: Slot, registry: FactSet, rulebook: Rulebook) -> Commit:
+    """The commit that marks those hours, and records what the shard is now settled under."""
+    commit, old = Commit(None, {}), results.settled_under(slot)
     own = [fact for fact in registry if fact.TYPE in _READ_BY_HOURS and results.store.slot_of(fact.party) == slot]
     new = FactSet(own)
     same_rules = old and old.rulebook.identity == rulebook.identity
     if old and same_rules and (old.registry.winners, old.registry.rivals) == (new.winners, new.rivals):
         return commit
-    commit.set_basis(own, rulebook)
-    live, archived = results.days(slot)
+    commit.set_settled_under(own, rulebook)
+    live, archived = results.live_days(slot), results.archived_days(slot)
     for day in live | archived.keys():
         try:
-            hours = _reached(results, slot, day, None if day in live else archived[day], old, Basis(new, rulebook))
+            hours = _reached(
+                results, slot, day, None if day in live else archived[day], old, SettledUnder(new, rulebook)
+            )
         except PASSING:
             raise
         except Exception:  # if settling them fails too, that is the day's fault alone
@@ -38,7 +40,7 @@ def rebased(results: Results, slot: Slot, registry: FactSet, rulebook: Rulebook)
 
 
 def _reached(
-    results: Results, slot: Slot, day: date, folder: Folder | None, old: Basis | None, new: Basis
+    results: Results, slot: Slot, day: date, folder: Folder | None, old: SettledUnder | None, new: SettledUnder
 ) -> Iterable[int]:
     """`folder` holds the day's results, if Redis has none."""
     if old:

@@ -1,53 +1,27 @@
-"""From a fetch of records to Redis. In order: decode, send the dead letters, store the rest with its offsets."""
+"""Stores decoded fetches with their offsets, and says where each partition is to be read from."""
 
 import logging
 from collections.abc import Mapping
-from time import time
-from typing import NamedTuple
+from time import monotonic
 
 import msgspec
-import numpy as np
 from aiokafka import TopicPartition
 
 from agents.runtime import metrics
 from agents.runtime.faust_adapter import Bounds, Fetch
+from agents.storing.decoding import Decoded, decode, without
 from settlement.errors import Refused
-from settlement.events import limits
-from settlement.events.base import Fact
-from settlement.events.codec import Refusal
-from settlement.facts.batch import Batch
-from settlement.facts.scan_table import WHO, ScanTable
 from state.checkpoint import Checkpoints
 from state.restore import restore
 from state.tables.fact_cache import FactCache
 from state.tables.intake import Intake, Span
 from state.tables.store import Store
-from state.tables.waiting import Waiting, needs_registration
+from state.tables.waiting import Waiting
 from state.tables.worker_status import WorkerStatus
 from streams.kafka.broker import partition_name
-from streams.records.outputs import DeadLetter, dead_letter
 
 log = logging.getLogger(__name__)
-_SLICE_BYTES = 8 << 20
-
-
-class Decoded(NamedTuple):
-    facts: list[Fact]
-    scans: dict[int, ScanTable]
-    letters: list[DeadLetter]
-    events: int
-    scan_stamps: set[int]
-
-
-def slices(fetch: Fetch) -> list[Fetch]:
-    """A fetch in parts that each take little memory and time."""
-    parts, begun, size, first = [], 0, 0, fetch.first
-    for n, record in enumerate(fetch.records, 1):
-        size += record.serialized_value_size
-        if size > _SLICE_BYTES or n == len(fetch.records):
-            parts.append(fetch._replace(first=first, stop=record.offset + 1, records=fetch.records[begun:n]))
-            begun, size, first = n, 0, record.offset + 1
-    return parts or [fetch]
+_EVERY_SLOT_S = 5  # between checks of them all; the market alone is checked each time
 
 
 class Ingest:
@@ -60,7 +34,7 @@ class Ingest:
         )
         self.reached: dict[TopicPartition, int] = {}  # by this worker
         self.furthest: dict[TopicPartition, int] = {}  # by any, as far as is known; what comes before is a replay
-        self._untidy = True
+        self._untidy, self._every_slot_at = True, 0.0
 
     def starts(self, bounds: Mapping[TopicPartition, Bounds]) -> dict[TopicPartition, int]:
         """Where to read each partition from. Refuses to go on past records that are gone for good."""
@@ -89,13 +63,13 @@ class Ingest:
             return applied
         self._store.rulebook()  # an emptied Redis is waited for until it has been restored
         if Checkpoints(self._store).is_ahead():
-            restore(self._store, report=lambda day: log.info("restored %s from the archive", day))
+            restore(self._store)
         return self._intake.applied()
 
     def decode(self, fetch: Fetch) -> Decoded:
-        decoded = _decoded(fetch)
+        decoded = decode(fetch)
         strangers = self._waiting.turned_away(decoded.facts, decoded.scans)
-        return _without(strangers, decoded, fetch) if strangers else decoded
+        return without(strangers, decoded, fetch) if strangers else decoded
 
     def store(self, fetch: Fetch, decoded: Decoded) -> bool:
         """False if the partition must be read again from the offsets in Redis."""
@@ -123,9 +97,17 @@ class Ingest:
         _count(fetch, decoded, furthest)
         return True
 
+    def take_marked(self) -> set[int]:
+        """The shards that have been given work since the last call."""
+        marked, self._intake.marked = self._intake.marked, set()
+        return marked
+
     def is_intact(self) -> bool:
         """Whether Redis still holds all that this worker gave it."""
-        applied = self._intake.applied()
+        if monotonic() < self._every_slot_at:
+            applied = self._intake.begun()
+        else:
+            applied, self._every_slot_at = self._intake.applied(), monotonic() + _EVERY_SLOT_S
         if self._untidy:
             self._waiting.tidy()
             self._untidy = False
@@ -137,38 +119,12 @@ class Ingest:
         self._intake.move(name, offset)
 
 
-def _decoded(fetch: Fetch) -> Decoded:
-    batch, letters = Batch(int(time()) + limits.AHEAD_S), []
-    for record in fetch.records:
-        for refusal in batch.add(record.value) if record.value else [Refusal(None, "the record is empty", b"")]:
-            letters.append(dead_letter(fetch.topic, fetch.partition, record.offset, refusal))
-    return Decoded(batch.facts, batch.scans(), letters, batch.events, batch.scan_stamps)
-
-
 def _count(fetch: Fetch, decoded: Decoded, counted: int) -> None:
     """Records before the offset `counted` are a replay."""
     if fetch.first < counted:
         fetch = fetch._replace(records=[record for record in fetch.records if record.offset >= counted])
-        decoded = _decoded(fetch)
+        decoded = decode(fetch)
     metrics.RECORDS.labels(fetch.topic).inc(len(fetch.records))
     metrics.EVENTS.inc(decoded.events)
     metrics.SCANS.inc(sum(map(len, decoded.scans.values())))
     metrics.DEAD_LETTERS.inc(len(decoded.letters))
-
-
-def _without(strangers: set[str], decoded: Decoded, fetch: Fetch) -> Decoded:
-    """Each record that names one of them becomes a dead letter whole, but its other events still count."""
-    reason = "too many events wait for their resources to be registered; register them, then replay this"
-    for record in fetch.records:
-        batch = Batch()
-        batch.add(record.value or b"[]")
-        names = {fact.party for fact in batch.facts if needs_registration(fact)}
-        if not strangers.isdisjoint(names.union(*(table.names for table in batch.scans().values()))):
-            decoded.letters.append(
-                dead_letter(fetch.topic, fetch.partition, record.offset, Refusal(None, reason, record.value))
-            )
-    scans = {}
-    for hour, table in decoded.scans.items():
-        scans[hour] = table.where(np.array([name not in strangers for name in table.names])[table.rows[WHO]])
-    facts = [fact for fact in decoded.facts if fact.party not in strangers or not needs_registration(fact)]
-    return decoded._replace(facts=facts, scans=scans)

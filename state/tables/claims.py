@@ -14,7 +14,7 @@ class Claims:
     """A claim is held from before a version enters the archive until it has reached its topic."""
 
     def __init__(self, store: Store) -> None:
-        self._redis, self._archive = store.redis, store.archive
+        self._store, self._redis, self._archive = store, store.redis, store.archive
 
     def claim(self, day: date, version: int, token: str) -> bool:
         self._redis.one("HSETNX", keys.CLOSING, f"{day}/v{version}", token)
@@ -29,6 +29,7 @@ class Claims:
             if any(MANIFEST in self._archive.files.names_in(place) for place in places):
                 installed.append((self._archive.install(token, date.fromisoformat(day), int(version)), token))
                 self._redis.one("ZADD", keys.CLOSED, "GT", version, day)
+                self._store.note_change()
             else:
                 self.release(name, token)
         return installed

@@ -75,8 +75,9 @@ class Faults:
         """With no problems, it clears the job's fault."""
         if problems:
             self._redis.one("HSET", MARKET.faults, day_field(day, job), packed(problems))
-        else:
-            self._redis.one("HDEL", MARKET.faults, day_field(day, job))
+            self._store.note_change()
+        elif self._redis.one("HDEL", MARKET.faults, day_field(day, job)):
+            self._store.note_change()
 
     @contextmanager
     def contained(self, day: date, job: str) -> Iterator[None]:

@@ -57,6 +57,7 @@ class Intake:
 
     def __init__(self, store: Store, cluster: str = "", fact_cache: FactCache | None = None) -> None:
         self.store, self.cluster, self._fact_cache = store, cluster, fact_cache
+        self.marked: set[int] = set()  # the shards that it has given work
 
     def apply(
         self,
@@ -81,8 +82,10 @@ class Intake:
         everywhere = {mark(0)} if ("standing", 0) in market.chunks else set()
         for hour, last in zip(priced, reached[0] if priced else (), strict=True):
             everywhere |= {mark(hour - HOUR, "edge"), *map(mark, range(hour, int(last or hour) + 1, HOUR))}
-        for slot in self.store.shard_slots:
+        for shard, slot in enumerate(self.store.shard_slots):
             changes[slot].marks |= everywhere
+            if changes[slot].marks:
+                self.marked.add(shard)
         commands = (self._command(slot, changes[slot], spans, token) for slot in self.store.shard_slots)
         return all(self.store.redis.run(commands))
 
@@ -140,7 +143,8 @@ class Intake:
             last = int(np.max(table.rows[AT]))
             changes[MARKET].heard(hour + last)
             marks = [mark(hour, "scans"), mark(hour - HOUR, "edge")]
-            marks += [mark(hour + HOUR, "edge")] * (last >= HOUR - STALE_S)
+            if last >= HOUR - STALE_S:
+                marks.append(mark(hour + HOUR, "edge"))
             for shard, own in table.split(_shards_of(table.names, self.store.shards)):
                 changes[Slot(shard)].chunks["scans", hour] = pack_scans(own)
                 changes[Slot(shard)].marks.update(marks)

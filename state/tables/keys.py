@@ -28,6 +28,14 @@ class Slot(NamedTuple):
     def results(self, day: date) -> str:
         return self.key(f"results:{day}")
 
+    def uplift(self, day: date) -> str:
+        """Public, as is the next."""
+        return self.key(f"uplift:{day}")
+
+    @property
+    def performance(self) -> str:
+        return self.key("performance")
+
     @property
     def dirty(self) -> str:
         return self.key("dirty")
@@ -49,7 +57,7 @@ class Slot(NamedTuple):
         return self.key("outbox")
 
     @property
-    def basis(self) -> str:
+    def settled_under(self) -> str:
         return self.key("basis")
 
     @property

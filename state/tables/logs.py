@@ -100,6 +100,12 @@ class Logs:
         ]
         return archived + [array for _, items in logs for chunk in items[::2] for array in fact_arrays(chunk)]
 
+    def chunks(self, kind: LogKind, hour: int) -> list[bytes]:
+        """What Redis itself holds of an hour, as it was packed."""
+        slots = self.store.shard_slots if kind in ("party", "scans") else [MARKET]
+        lists = self.store.redis.run(("LRANGE", slot.log(kind, hour), 0, -1) for slot in slots)
+        return [chunk for items in lists for chunk in items[::2]]
+
     def compact(self, slot: Slot, hour: int) -> None:
         """Scans that arrive live come in hundreds of small chunks, each of which repeats the names."""
         log = self._recent(slot, "scans").get(hour)

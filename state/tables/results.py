@@ -1,4 +1,4 @@
-"""A shard's tables: its dirty marks, its results by hour and by day, and its outbox."""
+"""A shard's tables: its dirty marks, its results by hour and by day, its readable tables, and its outbox."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ class Work(NamedTuple):
     unpublished: dict[int, str]  # by hour
 
 
-class Basis(NamedTuple):
+class SettledUnder(NamedTuple):
     """The registrations and parameters that a shard's results rest on."""
 
     registry: FactSet
@@ -41,7 +41,7 @@ class Basis(NamedTuple):
 
 @dataclass
 class Commit:
-    """One step of a shard. With no day, the values are its basis."""
+    """One step of a shard. With no day, the values say what it is settled under."""
 
     day: date | None
     settled: dict[str, str]  # the marks that it answers
@@ -50,6 +50,10 @@ class Commit:
     unpublished: list[int] = field(default_factory=list)
     faults: dict[str, str] = field(default_factory=dict)
     excuses_changed: bool = False
+    uplift: dict[str, bytes | None] = field(default_factory=dict)  # rows of the readable tables; None removes one
+    performance: dict[str, bytes | None] = field(default_factory=dict)
+    amends_uplift: bool = False  # its rows are only those that changed, so the table must still be there
+    token: str = ""  # the shard's next revision, where the rows have had to name it
 
     def set_hour_fault(self, hour: int, problem: Problem | None) -> None:
         self.faults[faults.hour_field(hour)] = faults.packed([problem] if problem else [])
@@ -64,10 +68,31 @@ class Commit:
         own = [problem for name in sorted(found) for problem in found[name].problems if problem.kind in FAULTS]
         self.faults[faults.day_field(self.day, "parties")] = faults.packed(own)
 
-    def set_basis(self, registrations: Sequence[Fact], rulebook: Rulebook) -> None:
+    def set_settled_under(self, registrations: Sequence[Fact], rulebook: Rulebook) -> None:
         self.values["registry"] = packing.pack_facts(registrations)
         self.values["parameters"], self.values["edition"] = rulebook.text.encode(), (rulebook.edition or "").encode()
         self.values["revision"] = b"%d" % rulebook.revision
+
+
+def next_revision(revision: str) -> str:
+    """Consumers order records by its number, so that rises whatever the clocks say."""
+    token = new_token()
+    if revision and time_of(token) <= time_of(revision):
+        return f"{revision_number(revision) + 1}{token[16:]}"
+    return token
+
+
+def revision_number(revision: str) -> int:
+    return int(revision[:16])
+
+
+def _changes(rows: Mapping[str, bytes | None], must_exist: bool = False) -> dict[str, object]:
+    """As commit.lua takes them."""
+    return {
+        "set": [name for name, value in rows.items() if value is not None],
+        "remove": [name for name, value in rows.items() if value is None],
+        "must_exist": must_exist,
+    }
 
 
 class Results:
@@ -86,18 +111,26 @@ class Results:
             found[slot] = Work((revision or b"").decode(), marks, unpublished)
         return found
 
+    def waiting_work(self, slots: Sequence[Slot]) -> dict[Slot, Work]:
+        """Of the shards that have any. An idle shard costs one command."""
+        found = self._redis.run(("EXISTS", slot.dirty, slot.outbox) for slot in slots)
+        return self.work([slot for slot, has_work in zip(slots, found, strict=True) if has_work])
+
     def commit(self, slot: Slot, expected: str, commit: Commit) -> str | None:
         """The new revision, or None if the shard is no longer at the expected one."""
-        token = new_token()
-        if expected and time_of(token) <= time_of(expected):  # consumers order by it, whatever the clocks say
-            token = f"{int(expected[:16]) + 1}{token[16:]}"
+        token = commit.token or next_revision(expected)
         stamps = [f"results:{commit.day}"] if commit.day and commit.values else []
         if commit.excuses_changed:
             stamps.append(keys.EXCUSED)
+        hashes: dict[str, Mapping[str, bytes | None]] = {slot.performance: commit.performance}
+        if commit.day:
+            hashes |= {slot.results(commit.day): commit.values, slot.uplift(commit.day): commit.uplift}
+        else:
+            hashes[slot.settled_under] = commit.values
         plan = {
             "expected": expected,
             "token": token,
-            "fields": list(commit.values),
+            "hashes": [_changes(rows, commit.amends_uplift and rows is commit.uplift) for rows in hashes.values()],
             "stamps": stamps,
             "day_stamp": f"results:{commit.day}",
             "faults": commit.faults,
@@ -105,9 +138,15 @@ class Results:
             "settled": commit.settled,
             "marks": commit.marks,
         }
-        target = slot.results(commit.day) if commit.day else slot.basis
-        names = [slot.revision, slot.dirty, slot.stamps, slot.outbox, target, slot.faults]
-        return token if self._redis.one(*script("commit", names, plan, commit.values.values())) else None
+        names = [slot.revision, slot.dirty, slot.stamps, slot.outbox, slot.faults, *hashes]
+        values = [value for rows in hashes.values() for value in rows.values() if value is not None]
+        return token if self._redis.one(*script("commit", names, plan, values)) else None
+
+    def has_uplift_table(self, slot: Slot, day: date) -> bool:
+        return bool(self._redis.one("EXISTS", slot.uplift(day)))
+
+    def performance_table(self, slot: Slot) -> dict[str, str]:
+        return texts(self._redis.one("HGETALL", slot.performance))
 
     def hurry(self, hours: Mapping[Slot, list[int]]) -> None:
         """Have scans settled now, though their interval has not ended."""
@@ -123,12 +162,12 @@ class Results:
             for slot, own in done.items()
         )
 
-    def basis(self, slot: Slot) -> Basis | None:
-        if not (found := self._redis.one("HGETALL", slot.basis)):
+    def settled_under(self, slot: Slot) -> SettledUnder | None:
+        if not (found := self._redis.one("HGETALL", slot.settled_under)):
             return None
         registry = FactSet(stored_facts(packing.fact_arrays(found[b"registry"])))
         edition, revision = found[b"edition"].decode() or None, int(found.get(b"revision", FIRST))
-        return Basis(registry, Rulebook(found[b"parameters"].decode(), edition, revision))
+        return SettledUnder(registry, Rulebook(found[b"parameters"].decode(), edition, revision))
 
     def holds(self, slot: Slot, day: date) -> bool:
         """Whether a shard has any fact or scan of the day."""
@@ -136,11 +175,15 @@ class Results:
         stamps, folder = self._redis.run(reads)
         return any([*stamps, folder])
 
-    def days(self, slot: Slot) -> tuple[set[date], dict[date, Folder]]:
-        """The days for which a shard has results in Redis, and those that it has in the archive."""
-        stamps, archived = self._redis.run([("HKEYS", slot.stamps), ("HGETALL", slot.archived)])
-        live = {date.fromisoformat(name[-10:].decode()) for name in stamps if name.startswith(b"results:")}
-        return live, {date.fromisoformat(day): self.store.archive.folder(at) for day, at in texts(archived).items()}
+    def live_days(self, slot: Slot) -> set[date]:
+        """Those for which a shard has results in Redis."""
+        stamps = self._redis.one("HKEYS", slot.stamps)
+        return {date.fromisoformat(name[-10:].decode()) for name in stamps if name.startswith(b"results:")}
+
+    def archived_days(self, slot: Slot) -> dict[date, Folder]:
+        """Read this after `live_days`, and a day that leaves Redis between the two is in both."""
+        archived = texts(self._redis.one("HGETALL", slot.archived))
+        return {date.fromisoformat(day): self.store.archive.folder(name) for day, name in archived.items()}
 
     def hours(self, slots: Sequence[Slot], day: date, hours: Iterable[int]) -> dict[int, dict[str, HourResult]]:
         return self._by_hour(slots, day, hours, "hour", packing.unpack_hour, Folder.results)

@@ -1,8 +1,9 @@
 """Redis with its settings: the format, the number of shards, the parameters in force and the archive's place."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from settlement.errors import Refused, Unavailable
 from state.archive.layout import Archive
@@ -19,6 +20,13 @@ _rulebook = lru_cache(maxsize=4)(Rulebook)
 
 class NotSetUp(Unavailable):
     """Redis is new, or has been emptied."""
+
+
+class Adopted(NamedTuple):
+    """The parameters in force. No topic holds them, to mend a rollback."""
+
+    at: int  # it rises with each choice, and is 0 if none was made
+    rulebook: Rulebook
 
 
 def _is_ready(settings: dict[str, str]) -> bool:
@@ -119,19 +127,30 @@ class Store:
 
     def declare_ready(self) -> None:
         self.redis.one("HSET", keys.META, "ready", 1)
+        self.note_change()
 
     def adopt(self, rulebook: Rulebook) -> None:
         """Every worker settles by the parameters in Redis, so that no two can disagree."""
         chosen = ("parameters", rulebook.text, "edition", rulebook.edition or "")
-        at = max(int(new_token()[:16]), self.adopted()[0] + 1)
+        at = max(int(new_token()[:16]), self.adopted().at + 1)
         self.redis.one("HSET", keys.META, *chosen, "adopted", at)
         self.mark_everywhere([keys.mark(0)])
 
-    def adopted(self) -> tuple[int, Rulebook]:
-        """The parameters, after a number that rises with each choice. No topic holds them, to mend a rollback."""
+    def adopted(self) -> Adopted:
         found = self.settings()
-        return int(found.get("adopted", 0)), _rulebook(found.get("parameters", ""), found.get("edition") or None)
+        rulebook = _rulebook(found.get("parameters", ""), found.get("edition") or None)
+        return Adopted(int(found.get("adopted", 0)), rulebook)
 
     def mark_everywhere(self, marks: list[str]) -> None:
         fields = [part for token in [new_token()] for mark in marks for part in (mark, token)]
         self.redis.run(("HSET", slot.dirty, *fields) for slot in self.shard_slots if fields)
+        self.note_change()
+
+    def note_change(self) -> None:
+        """A hint for `Changes`, so a Redis that is full must not fail the work that it follows."""
+        with suppress(Unavailable):
+            self.redis.one("HSET", keys.COUNTS, "changed", new_token())
+
+    def last_change(self) -> object:
+        """Differs after each `note_change`, and after any input."""
+        return self.redis.one("HMGET", keys.COUNTS, "changed", "last_input_at", "dead_letters")

@@ -7,11 +7,12 @@ from typing import Any
 
 import msgspec
 import orjson
+from msgspec.structs import replace
 
 from state.change_tokens import time_of
 from state.tables import keys
 from state.tables.results import Results
-from state.tables.server.connection import texts
+from state.tables.server.connection import Command, texts
 from state.tables.store import Store
 
 RECENT_DEAD_LETTERS = 200
@@ -76,14 +77,13 @@ class WorkerStatus:
     def note_dead_letters(self, letters: Sequence[dict[str, Any]], are_news: bool = True) -> None:
         """Those that are read again, since Redis lost them, are no news."""
         recent = [each | {"record": each["record"][:_SHOWN_CHARS]} for each in letters[-RECENT_DEAD_LETTERS:]]
-        self._redis.run(
-            [
-                ("LPUSH", keys.DEAD_LETTERS, *map(orjson.dumps, recent)),
-                ("LTRIM", keys.DEAD_LETTERS, 0, RECENT_DEAD_LETTERS - 1),
-                *([("HSET", keys.COUNTS, "last_dead_letter_at", int(time()))] if are_news else []),
-                ("HINCRBY", keys.COUNTS, "dead_letters", len(letters)),
-            ]
-        )
+        commands: list[Command] = [
+            ("LPUSH", keys.DEAD_LETTERS, *map(orjson.dumps, recent)),
+            ("LTRIM", keys.DEAD_LETTERS, 0, RECENT_DEAD_LETTERS - 1),
+        ]
+        if are_news:
+            commands.append(("HSET", keys.COUNTS, "last_dead_letter_at", int(time())))
+        self._redis.run([*commands, ("HINCRBY", keys.COUNTS, "dead_letters", len(letters))])
 
     def refused(self) -> int:
         return int(self._redis.one("HGET", keys.COUNTS, "dead_letters") or 0)
@@ -103,22 +103,23 @@ class WorkerStatus:
     def note_waits(self, waits: Mapping[date, str]) -> None:
         known = self._waits()
         gone = [("HDEL", keys.WAITS, str(day)) for day in known.keys() - waits.keys()]
-        self._redis.run(
-            [*gone, *(("HSET", keys.WAITS, str(d), text) for d, text in waits.items() if known.get(d) != text)]
-        )
+        new = [("HSET", keys.WAITS, str(day), text) for day, text in waits.items() if known.get(day) != text]
+        if gone or new:
+            self._redis.run([*gone, *new])
+            self.store.note_change()
 
     def dead_letters(self) -> list[dict[str, Any]]:
         """The latest first, as on their topic but with `record` cut short."""
         return list(map(orjson.loads, self._redis.one("LRANGE", keys.DEAD_LETTERS, 0, -1)))
 
     def health(self) -> Health:
-        workers, work = self.workers(), Results(self.store).work(self.store.shard_slots).values()
+        workers, work = self.workers(), Results(self.store).waiting_work(self.store.shard_slots).values()
         counts, waiting = self._redis.run([("HGETALL", keys.COUNTS), ("HLEN", keys.WAITING)])
         tokens = [token for own in work for marks in own.marks.values() for token in marks.values()]
         return Health(
             workers=workers,
-            unowned_shards=self.store.shards - len({shard for worker in workers for shard in worker.shards}),
-            lag=sum(worker.lag for worker in workers),
+            unowned_shards=self._unowned(workers),
+            lag=_lag(workers),
             dirty_hours=sum(len(own.marks) for own in work),
             dirty_for_s=max(time() - time_of(min(tokens)), 0) if tokens else 0,
             last_input_at=float(counts.get(b"last_input_at", 0)) or None,
@@ -127,3 +128,14 @@ class WorkerStatus:
             last_dead_letter_at=int(counts.get(b"last_dead_letter_at", 0)),
             waiting_names=waiting,
         )
+
+    def with_workers_now(self, health: Health) -> Health:
+        workers = self.workers()
+        return replace(health, workers=workers, unowned_shards=self._unowned(workers), lag=_lag(workers))
+
+    def _unowned(self, workers: list[Report]) -> int:
+        return self.store.shards - len({shard for worker in workers for shard in worker.shards})
+
+
+def _lag(workers: list[Report]) -> int:
+    return sum(worker.lag for worker in workers)

@@ -12,6 +12,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 from settlement.errors import Refused, Unavailable
+from streams.kafka.aiokafka_adapter import fresh_metadata
 from streams.kafka.tls import client_context
 from streams.records import topics
 from streams.records.topics import Topic
@@ -157,6 +158,13 @@ class Broker:
             yield producer
 
     @asynccontextmanager
+    async def hasty_producer(self) -> AsyncIterator[Any]:
+        """For records that may be lost, but must not be late."""
+        producer = AIOKafkaProducer(acks=1, **self.options())
+        async with self._started(producer, producer.stop):
+            yield producer
+
+    @asynccontextmanager
     async def reader(self) -> AsyncIterator["Reader"]:
         async with AsyncExitStack() as consumers:
             yield Reader(self, await consumers.enter_async_context(self.consumer("read_uncommitted")), consumers)
@@ -200,7 +208,7 @@ class Reader:
         """The offsets that each partition holds, with those of transactions that are open or were aborted."""
         names, deadline = list(map(self._broker.name, of)), asyncio.get_running_loop().time() + CONNECT_S
         while True:  # to leave out a topic that a broker has yet to hear of would be to take it for empty
-            cluster = await self._consumer._client.fetch_all_metadata()  # the consumer's own copy may be stale
+            cluster = await fresh_metadata(self._consumer)
             if not (unknown := [name for name in names if not cluster.partitions_for_topic(name)]):
                 break
             if asyncio.get_running_loop().time() > deadline:

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from aiokafka.errors import MessageSizeTooLargeError, RecordListTooLargeError
 
 from settlement.errors import Unavailable
+from streams.kafka.aiokafka_adapter import set_batch_size
 from streams.kafka.broker import Broker
 from streams.kafka.sizes import Sizes
 from streams.records import topics
@@ -46,8 +47,8 @@ class _Link:
         await self._running.aclose()
 
     def size_batches(self) -> None:
-        """A topic's limit is on the batch. aiokafka has one size for all topics, and no way to change it."""
-        self.producer._message_accumulator._batch_size = min(_BATCH_BYTES, self.sizes.least_room())
+        """A topic's limit is on the batch. aiokafka has one size for all topics."""
+        set_batch_size(self.producer, min(_BATCH_BYTES, self.sizes.least_room()))
 
 
 @dataclass(slots=True)

@@ -126,12 +126,29 @@ class DeadLetter(Record, tag="dead_letter"):
 encode = msgspec.json.Encoder().encode
 
 
+def interval_metrics(row: IntervalRow) -> IntervalMetrics:
+    return IntervalMetrics(
+        stamp(row.start),
+        stamp(row.end),
+        row.basepoint_mw,
+        row.scans,
+        row.output_mw,
+        row.agc_mw,
+        row.rtd_mw,
+        row.plu_mw,
+        row.nce_mw,
+        row.pce_mw,
+        row.performance_index,
+        row.eop_mw,
+        row.actual_mw,
+        row.lbmp,
+        documents.contribution(row.damap),
+        documents.contribution(row.bpcg),
+    )
+
+
 def intervals_output(resource: str, hour: int, rows: Sequence[IntervalRow], revision: int) -> Output:
-    dollars, fields = documents.contribution, msgspec.structs.astuple
-    metrics = [
-        IntervalMetrics(stamp(row.start), stamp(row.end), *fields(row)[2:-2], dollars(row.damap), dollars(row.bpcg))  # type: ignore[call-arg]
-        for row in rows
-    ]
+    metrics = list(map(interval_metrics, rows))
     return Output(topics.INTERVALS, resource.encode(), encode(Intervals(resource, stamp(hour), revision, metrics)))
 
 

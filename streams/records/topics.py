@@ -35,7 +35,7 @@ ALERTS = Topic("alerts", "What needs an operator's attention, raised and cleared
 DEAD_LETTERS = Topic("dead-letters", "Events that were refused, with their origin and the reason.", None, 1)
 OUTPUTS = (INTERVALS, UPLIFT, STATEMENTS, ALERTS, DEAD_LETTERS)
 
-SHARDS = Topic("shards", "Empty. The worker that is given a partition settles the shard of that number.", 1)
+SHARDS = Topic("shards", "Wake-ups. The worker that is given a partition settles the shard of that number.", 1)
 
 _ROUTES = dict.fromkeys(SCAN_TYPES, SCANS) | dict.fromkeys(("basepoint", "import_interval"), BASEPOINTS)
 _ROUTES |= dict.fromkeys(("lbmp", "ancillary_price", "pickup"), PRICES)

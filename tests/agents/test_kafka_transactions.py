@@ -127,10 +127,15 @@ async def as_a_worker_sees(broker):
         told.update(bounds)
         return {partition: own.earliest for partition, own in bounds.items()}
 
-    async def take(fetch):
-        pass
+    app = make_app(broker, 6)
+    consumer = app.fetches
+    consumer.starts, consumer.on_assignment = starts, lambda: None
 
-    app, consumer = make_app(broker, 6, starts, take)
+    @app.agent(app.fetches_of(*map(broker.name, topics.INPUTS), buffer=2))
+    async def ignore(fetches):
+        async for _ in fetches:
+            pass
+
     running = asyncio.ensure_future(app.start())
     try:
         async with asyncio.timeout(90):

@@ -7,16 +7,19 @@ from datetime import date, timedelta
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from agents.alerts import Alerts
 from agents.closing.day_jobs import tidy
+from agents.closing.readiness import AutomaticClose
 from agents.housekeeping import Housekeeping
 from agents.runtime.periods import Periods
 from agents.settling.rounds import Settler
 from makewhole.stack.children import free_port, stop
 from state.archive.files import Files
-from state.checkpoint import Checkpoints, pointed_at
+from state.checkpoint import Checkpoints
 from state.eviction import evict
 from state.restore import give_up_missing, restore
 from state.tables import keys
+from state.tables.days.archived import Archived
 from state.tables.days.live import LiveDay
 from state.tables.faults import Faults
 from state.tables.intake import Intake, Span
@@ -82,7 +85,7 @@ def test_a_folder_that_a_checkpoint_relies_on_cannot_vanish_in_silence(tmp_path)
         assert not Faults(store).all() and m.amount(LiveDay(store, day).statement(), "damap") == "1500.00"
 
         shutil.rmtree(service.home / "archive" / DAY)
-        assert len(give_up_missing(store)) == 1 and not pointed_at(store)
+        assert len(give_up_missing(store)) == 1 and not Archived(store).folders()
 
 
 def test_a_registration_that_is_sent_again_has_no_day_reviewed(service):
@@ -134,15 +137,18 @@ def test_a_pass_of_housekeeping_costs_the_same_whatever_the_archive_holds(kafka,
 
         async def passes():
             async with sending(service.broker) as sender:
-                housekeeping = Housekeeping(service.store, service.broker, sender, Periods(), lambda: False)
-                for _ in range(5):  # the first ones look at every day once
-                    await housekeeping.run_once()
-                housekeeping._look_at = housekeeping._alerted_at = housekeeping._alerts_rest = 0.0
+                housekeeping = Housekeeping(service.store, service.broker, Periods(), lambda: False)
+                timers = Alerts(service.store, sender), AutomaticClose(service.store, service.broker, Periods())
+                for timer in (*timers, housekeeping) * 5:  # the first ones look at every day once
+                    await timer.run_once()
+                housekeeping._look_at = 0.0
+                service.store.note_change()
                 with monkeypatch.context() as patch:
                     patch.setattr(Files, "names_in", measured("archive", Files.names_in, lambda found: 1 + len(found)))
                     patch.setattr(Files, "read", measured("archive", Files.read, lambda _: 1))
                     patch.setattr(Connection, "run", measured("redis", Connection.run, lambda found: len(repr(found))))
-                    await housekeeping.run_once()
+                    for timer in (*timers, housekeeping):
+                        await timer.run_once()
 
         asyncio.run(passes())
         return spent

@@ -40,11 +40,12 @@ class DayIndex:
         self._penalty_days = stamps.standing, days
         return stamps.days() | days
 
-    def days(self, chosen: Iterable[date] | None = None) -> list[DayState]:
+    def days(self, chosen: Iterable[date] | None = None, stamps: Stamps | None = None) -> list[DayState]:
         """Oldest first; by default, all that are known."""
-        live = self.live_days()
+        stamps = stamps or self.stamps()
+        live = self.live_days(stamps)
         days = sorted(live.union(self.store.archive.days()) if chosen is None else chosen)
-        stamps, checked, found = self.stamps(*days), self.checks(days), []
+        stamps, checked, found = stamps.including(self.store, days), self.checks(days), []
         for day in days:
             if final := next(reversed(self.versions(day)), None):
                 found.append(DayState(day, final, self._known(final, stamps.fingerprint(day), checked[day])))
@@ -54,9 +55,9 @@ class DayIndex:
 
     def checks(self, days: Sequence[date]) -> dict[date, bytes | None]:
         """What `pending` has worked out so far."""
-        return dict(
-            zip(days, self.store.redis.one("HMGET", keys.CHECKED, *map(str, days)) if days else (), strict=True)
-        )
+        if not days:
+            return {}
+        return dict(zip(days, self.store.redis.one("HMGET", keys.CHECKED, *map(str, days)), strict=True))
 
     def versions(self, day: date) -> list[Folder]:
         """Oldest first."""
@@ -89,6 +90,7 @@ class DayIndex:
             pending = not statement.says_the_same_as(final.statement())
             if all(problem.kind != UNREADABLE for problem in statement.problems):  # a mended file changes no stamp
                 self.store.redis.one("HSET", keys.CHECKED, str(day), f"{final.name} {fingerprint} {pending:d}")
+                self.store.note_change()
         return pending
 
     @staticmethod

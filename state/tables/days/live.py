@@ -1,6 +1,6 @@
 """A day as it stands in Redis."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -56,6 +56,12 @@ class Stamps:
             for slot, names in zip(slots, replies, strict=True)
         }
         return cls(changed, archived, rulebook.identity)
+
+    def including(self, store: Store, days: Collection[date]) -> "Stamps":
+        """These, unless some of the days were not read for."""
+        if all(day in self.archived[Slot(0)] for day in days):
+            return self
+        return Stamps.read(store, days)
 
     def days(self) -> set[date]:
         """Those that Redis holds anything of, but for prices alone."""

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from time import time
 from typing import Literal
@@ -13,6 +13,7 @@ from settlement.analysis.alerts import Alert, by_urgency, fault_alerts, party_al
 from settlement.clock import day_of, hours_of, stamp
 from settlement.model.faults import PASSING, fault
 from settlement.model.results import Party, PartyDay, Problem, Quality
+from state.tables.changes import Changes
 from state.tables.days.day_index import DayIndex
 from state.tables.days.day_summary import Summaries, Summary
 from state.tables.days.live import Stamps
@@ -23,6 +24,7 @@ from state.tables.worker_status import Health, WorkerStatus
 
 STALL_S = 60
 DEAD_LETTERS_CLEAR_S = 3600
+_SLOWEST_S = 15  # between looks at tables that nobody has said were changed
 _OPEN_DAYS = 7  # how many earlier days that have not closed are watched
 _IN_STEP = 500  # records; with a longer backlog, one topic may be read far ahead of another
 Feed = Literal["waiting", "live", "stalled", "ended"]
@@ -56,16 +58,31 @@ class Monitor:
         self._day_index, self._closed = DayIndex(store), set[date]()
         self._heard: deque[tuple[float, int]] = deque()  # the feed's time, by the wall clock
         self._settled: int | None = None
+        self._status, self._changes = WorkerStatus(store), Changes(store, _SLOWEST_S)
+        self._last: Situation | None = None
+
+    def follow(self) -> Situation:
+        """For a timer. While nothing happens, it reads only the workers' reports, and the rest is the last look's."""
+        if not self._changes.is_due() and self._last:
+            health = self._status.with_workers_now(self._last.health)
+            if self._feed(health, self._last.today if self._last.feed_time else None) == self._last.feed:
+                return replace(self._last, health=health)
+        self._last = found = self.look()
+        if found.health.dirty_hours or found.settled_time != (found.feed_time or 0):
+            self._changes.again_in(0)
+        self._changes.done()
+        return found
 
     def look(self) -> Situation:
-        health, faults = WorkerStatus(self.store).health(), Faults(self.store).all()
+        health, faults = self._status.health(), Faults(self.store).all()
         # One mistyped year must not become today.
         feed_time = max((at for at in health.feed_times.values() if at < time() + 86_400), default=None)
-        days = self._day_index.live_days()
+        stamps = self._day_index.stamps()
+        days = self._day_index.live_days(stamps)
         today = day_of(feed_time) if feed_time else max(days or self.store.archive.days(), default=None)
         open_days = sorted(day for day in days if today and day < today and not self._is_closed(day))
         watched = [day for day in (*open_days[-_OPEN_DAYS:], today) if day]
-        stamps, summaries = Stamps.read(self.store, watched), {}
+        stamps, summaries = stamps.including(self.store, watched), {}
         for day in watched:
             try:
                 summaries[day] = self.summaries.of(day, stamps)

@@ -1,0 +1,92 @@
+"""The agent on the `shards` topic. A wake-up has it settle what is marked in its shards, and publish the figures."""
+
+import asyncio
+from time import monotonic, time
+
+import faust
+
+from agents.runtime import metrics
+from agents.runtime.context import Context
+from agents.runtime.faust_adapter import App, Fetch
+from agents.settling.rounds import Settler
+from state.tables.keys import Slot
+from streams.records import topics
+
+_BUFFER = 100_000  # Faust has one reader for all topics, so a full buffer here would stop the ingest agent
+_TICK_S = 0.25
+_POLL_S = 0.03  # in place of the tick, for a worker that may not send wake-ups
+_LOST_WAKEUP_S = 2
+_BACKLOG_WAIT_S = 2
+_BACKLOG_REST = 20  # behind on records, settling rests this many times as long as it worked: it would be redone
+_LONGEST_REST_S = 30
+
+
+def add_agent(app: App, context: Context) -> None:
+    settling = _Settling(context)
+
+    @app.agent(app.fetches_of(context.broker.name(topics.SHARDS), buffer=_BUFFER))
+    async def settle(wakeups: faust.StreamT[Fetch]) -> None:
+        async for wakeup in wakeups:
+            await settling.settle_marks_from(wakeup.fetched_at)
+
+    @app.timer(_TICK_S if context.wakeups.are_sent else _POLL_S)
+    async def settle_without_a_wakeup() -> None:
+        if settling.is_overdue():
+            await settling.settle_marks_from(monotonic())
+
+
+class _Settling:
+    def __init__(self, context: Context) -> None:
+        self._context, self._sender = context, context.sender.another()
+        self._settler = Settler(context.store, context.fact_cache)
+        self._turn = asyncio.Lock()
+        self._looked_at = 0.0  # when the marks were last read
+        self._looked_in: list[int] = []
+
+    def is_overdue(self) -> bool:
+        """A wake-up may be lost, and none comes for a shard that is taken over or for scans that were put off."""
+        if not self._context.wakeups.are_sent or self._settler.has_put_off:
+            return True
+        return monotonic() - self._looked_at > _LOST_WAKEUP_S or self._looked_in != self._context.shards()
+
+    async def settle_marks_from(self, instant: float) -> None:
+        """One look covers all the worker's shards, so it answers every wake-up that came before it."""
+        async with self._turn, self._context.stopping_on_error():
+            if instant >= self._looked_at:
+                await self._until_done()
+
+    async def _until_done(self) -> None:
+        context, rest_s, rounds = self._context, 0.0, 0
+        while True:
+            await context.let_backlog_drain(max(rest_s, _BACKLOG_WAIT_S))
+            began = monotonic()
+            if not await context.troubles.wait_out("settling", self._round):
+                break
+            rest_s, rounds = min(_BACKLOG_REST * (monotonic() - began), _LONGEST_REST_S), rounds + 1
+        if rounds:
+            await context.on_thread(context.store.note_change)
+
+    async def _round(self) -> bool:
+        """One hour of each shard. False if nothing was due."""
+        context = self._context
+        # 1. Read the marks.
+        self._looked_at, self._looked_in = monotonic(), context.shards()
+        tasks = await context.on_thread(self._settler.next_round, self._looked_in)
+        context.is_settling = bool(tasks)
+        # 2. Commit each shard's results with an entry in its outbox.
+        sent: dict[Slot, dict[int, str]] = {}
+        causes = []
+        for slot, task in tasks.items():
+            await context.let_backlog_drain(_BACKLOG_WAIT_S)  # with a large fleet a round is long
+            if step := await context.on_thread(task):
+                await self._sender.send_all(step.outputs)
+                sent[slot] = step.unpublished
+                if step.caused_at:
+                    causes.append(step.caused_at)
+        # 3. Once Kafka has the figures, clear the entries.
+        if sent:
+            await self._sender.delivered()
+            for caused_at in causes:
+                metrics.LATENCY.observe(time() - caused_at)
+            await context.on_thread(self._settler.results.published, sent)
+        return bool(tasks)
