@@ -23,7 +23,7 @@ from state.tables.store import Store
 from streams.kafka.broker import Broker
 
 log = logging.getLogger(__name__)
-_SLOWEST_S = 10  # between looks at days that nobody has said were changed
+_SLOWEST_S = 15  # between looks at days that nobody has said were changed
 _ORPHAN_S = 5  # a claim that has been held for less is probably still being seen to
 _LOOK_S = 15  # between looks for a version whose claim Redis has lost, and at the checkpoint
 _CHECKPOINT_S = 6 * 3600  # where no close has made one
@@ -52,6 +52,8 @@ class Housekeeping:
 
     async def run_once(self) -> None:
         """Each job has its turn, though another must wait."""
+        if not await asyncio.to_thread(self._changes.is_due):
+            return
         outage = None
         for job in (self._mend, self._tidy):
             try:
@@ -60,6 +62,7 @@ class Housekeeping:
                 outage = outage or error
         if outage:
             raise outage
+        self._changes.done()
 
     async def _mend(self) -> None:
         is_first = self._look_at is None
@@ -68,6 +71,7 @@ class Housekeeping:
             days = None if is_first else sorted(await asyncio.to_thread(self._day_index.live_days))
             await asyncio.to_thread(self._claims.reclaim_unpublished, days)
             self._look_at = monotonic() + _LOOK_S
+        self._changes.again_in((self._look_at or 0) - monotonic())
         if await asyncio.to_thread(self._has_orphans):
             self._claimed_at.clear()  # one that cannot be finished rests as long again
             await apart(finish_orphans, self._store, self._broker)
@@ -75,8 +79,6 @@ class Housekeeping:
             await apart(write_checkpoint, self._store)
 
     async def _tidy(self) -> None:
-        if not await asyncio.to_thread(self._changes.is_due):
-            return
         stamps = await asyncio.to_thread(self._day_index.stamps)
         live = await asyncio.to_thread(self._day_index.live_days, stamps)
         chosen = await asyncio.to_thread(self._reviews.choose, live, stamps, self._is_busy())
@@ -86,11 +88,12 @@ class Housekeeping:
             for day in done.gone:
                 log.info("%s has left Redis for the archive", day)
             self._changes.again_in(0)  # there may be more
-        self._changes.done()
 
     def _has_orphans(self) -> bool:
         now = monotonic()
         self._claimed_at = {token: self._claimed_at.get(token, now) for token in self._claims.held().values()}
+        if self._claimed_at:
+            self._changes.again_in(0)
         return any(now - at >= _ORPHAN_S for at in self._claimed_at.values())
 
     def _needs_checkpoint(self) -> bool:

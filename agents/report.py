@@ -27,8 +27,9 @@ class Reporter:
         self._context, self._store, self._status = context, context.store, WorkerStatus(context.store)
         self._name = f"{socket.gethostname()}:{os.getpid()}"
         self._adopted = context.store.adopted()
+        self._checked: dict[str, str] | None = None  # the settings in Redis, as last found sound
         self._is_news = asyncio.Event()
-        context.consumer.on_assignment = self._is_news.set
+        context.consumer.on_assignment.append(self._is_news.set)
 
     async def keep_reporting(self) -> None:
         while True:
@@ -65,7 +66,14 @@ class Reporter:
         await consumer.require_alive()
 
     def _check_redis(self) -> bool:
-        """Mends what it can. False if records must be read again."""
+        """False if records must be read again."""
+        settings = self._store.settings()
+        if settings != self._checked:
+            self._mend_settings()
+            self._checked = settings if self._store.settings() == settings else None
+        return self._context.ingest.is_intact()
+
+    def _mend_settings(self) -> None:
         store = self._store
         if not store.is_set_up:
             log.warning("Redis has been emptied; it is being rebuilt from the archive and the topics")
@@ -79,4 +87,3 @@ class Reporter:
             log.warning("Redis has lost the parameters that it had; they are being stored again")
             store.adopt(self._adopted.rulebook)
             self._adopted = self._adopted._replace(at=0)
-        return self._context.ingest.is_intact()

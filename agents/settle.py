@@ -13,9 +13,8 @@ from state.tables.keys import Slot
 from streams.records import topics
 
 _BUFFER = 100_000  # Faust has one reader for all topics, so a full buffer here would stop the ingest agent
-_TICK_S = 0.25
-_POLL_S = 0.03  # in place of the tick, for a worker that may not send wake-ups
-_LOST_WAKEUP_S = 2
+_LOST_WAKEUP_S = 3
+_AGAIN_S = 0.1
 _BACKLOG_WAIT_S = 2
 _BACKLOG_REST = 20  # behind on records, settling rests this many times as long as it worked: it would be redone
 _LONGEST_REST_S = 30
@@ -29,10 +28,18 @@ def add_agent(app: App, context: Context) -> None:
         async for wakeup in wakeups:
             await settling.settle_marks_from(wakeup.fetched_at)
 
-    @app.timer(_TICK_S if context.wakeups.are_sent else _POLL_S)
-    async def settle_without_a_wakeup() -> None:
-        if settling.is_overdue():
+    @app.timer(_LOST_WAKEUP_S)
+    async def catch_lost_wakeups() -> None:
+        await settling.settle_marks_from(monotonic() - _LOST_WAKEUP_S / 2)
+
+    @app.task
+    async def look_again() -> None:
+        """No record comes for a shard that is taken over, or for scans that were put off."""
+        while True:
+            await settling.is_unfinished.wait()
+            settling.is_unfinished.clear()
             await settling.settle_marks_from(monotonic())
+            await asyncio.sleep(_AGAIN_S)
 
 
 class _Settling:
@@ -41,13 +48,8 @@ class _Settling:
         self._settler = Settler(context.store, context.fact_cache)
         self._turn = asyncio.Lock()
         self._looked_at = 0.0  # when the marks were last read
-        self._looked_in: list[int] = []
-
-    def is_overdue(self) -> bool:
-        """A wake-up may be lost, and none comes for a shard that is taken over or for scans that were put off."""
-        if not self._context.wakeups.are_sent or self._settler.has_put_off:
-            return True
-        return monotonic() - self._looked_at > _LOST_WAKEUP_S or self._looked_in != self._context.shards()
+        self.is_unfinished = asyncio.Event()
+        context.consumer.on_assignment.append(self.is_unfinished.set)
 
     async def settle_marks_from(self, instant: float) -> None:
         """One look covers all the worker's shards, so it answers every wake-up that came before it."""
@@ -65,13 +67,15 @@ class _Settling:
             rest_s, rounds = min(_BACKLOG_REST * (monotonic() - began), _LONGEST_REST_S), rounds + 1
         if rounds:
             await context.on_thread(context.store.note_change)
+        if self._settler.has_put_off or not context.wakeups.are_sent:
+            self.is_unfinished.set()
 
     async def _round(self) -> bool:
         """One hour of each shard. False if nothing was due."""
         context = self._context
         # 1. Read the marks.
-        self._looked_at, self._looked_in = monotonic(), context.shards()
-        tasks = await context.on_thread(self._settler.next_round, self._looked_in)
+        self._looked_at = monotonic()
+        tasks = await context.on_thread(self._settler.next_round, context.shards())
         context.is_settling = bool(tasks)
         # 2. Commit each shard's results with an entry in its outbox.
         sent: dict[Slot, dict[int, str]] = {}

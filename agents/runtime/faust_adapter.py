@@ -64,12 +64,15 @@ class _CommittedOnly(AIOKafkaConsumerThread):
 
 class FetchConsumer(Consumer):
     starts: Starts  # where to read each partition from
-    on_assignment: Callable[[], None]  # called once it reads the partitions that it was given
     _busy_until = 0.0
     _positions: dict[TopicPartition, int] | None = None  # None until the next fetch has asked `starts`
     _rewinds = 0
     _acknowledged: Mapping[TopicPartition, int] = {}
     _held_since: Mapping[tuple[TopicPartition, int], float] = {}  # by where an open transaction begins
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.on_assignment: list[Callable[[], None]] = []  # called once it reads the partitions that it was given
 
     def rewind(self) -> None:
         """The seek is left to the next fetch, so that none can be in flight across it."""
@@ -135,7 +138,8 @@ class FetchConsumer(Consumer):
                 return {}
             if self._positions is None:
                 self._positions, self._acknowledged = positions, {}
-                self.on_assignment()
+                for listener in self.on_assignment:
+                    listener()
             fetched = await super()._getmany(active_partitions, self._pace_requests())
             moved: dict[Any, list[Any]] = {k: [] for k, at in positions.items() if self._position(k) not in (None, at)}
             moved |= {key: records for key, records in fetched.items() if records}
@@ -250,6 +254,10 @@ class App(faust.App):
     def timer(self, interval: float) -> Callable[[Callable[[], Awaitable[None]]], object]:  # type: ignore[override]
         """Faust's, with types. It starts once the worker has joined its group."""
         return super().timer(interval, traced=False)  # type: ignore[no-any-return]
+
+    def task(self, job: Callable[[], Awaitable[None]], **_: Any) -> Any:  # type: ignore[override]
+        """Faust's, with types."""
+        return super().task(job, traced=False)
 
     def _create_directories(self) -> None:
         """They are for Faust's tables, and the working directory may be read-only."""

@@ -18,6 +18,7 @@ class Claims:
 
     def claim(self, day: date, version: int, token: str) -> bool:
         self._redis.one("HSETNX", keys.CLOSING, f"{day}/v{version}", token)
+        self._store.note_change()
         return self.held().get(f"{day}/v{version}") == token
 
     def install(self) -> list[tuple[Folder, str]]:

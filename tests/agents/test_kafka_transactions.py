@@ -129,7 +129,7 @@ async def as_a_worker_sees(broker):
 
     app = make_app(broker, 6)
     consumer = app.fetches
-    consumer.starts, consumer.on_assignment = starts, lambda: None
+    consumer.starts = starts
 
     @app.agent(app.fetches_of(*map(broker.name, topics.INPUTS), buffer=2))
     async def ignore(fetches):
