@@ -42,7 +42,7 @@ async def _store(context: Context, sender: Sender, fetch: Fetch) -> bool:
     # 3. Store the rest, with its dirty marks and its offsets.
     is_stored = await context.on_thread(context.ingest.store, fetch, decoded)
     # 4. Wake the owners of the shards that were marked.
-    context.wakeups.wake(context.ingest.take_marked())
+    context.wake(context.ingest.take_marked())
     context.stored.set()
     return is_stored
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from time import monotonic, time
+from typing import Any
 
 import faust
 
@@ -14,67 +15,66 @@ from streams.records import topics
 
 _BUFFER = 100_000  # Faust has one reader for all topics, so a full buffer here would stop the ingest agent
 _LOST_WAKEUP_S = 3
-_AGAIN_S = 0.1
+_AGAIN_S = 0.1  # while scans are put off, or if this worker may not send wake-ups
 _BACKLOG_WAIT_S = 2
 _BACKLOG_REST = 20  # behind on records, settling rests this many times as long as it worked: it would be redone
 _LONGEST_REST_S = 30
 
 
 def add_agent(app: App, context: Context) -> None:
+    shards = context.broker.name(topics.SHARDS)
     settling = _Settling(context)
+    context.consumer.on_assignment.append(context.has_work.set)
 
-    @app.agent(app.fetches_of(context.broker.name(topics.SHARDS), buffer=_BUFFER))
+    @app.agent(app.fetches_of(shards, buffer=_BUFFER))
     async def settle(wakeups: faust.StreamT[Fetch]) -> None:
+        app.add_future(_wake_from_within(context, wakeups.channel))
         async for wakeup in wakeups:
-            await settling.settle_marks_from(wakeup.fetched_at)
+            # One look covers all the worker's shards, so it answers every wake-up that came before it.
+            if wakeup.fetched_at >= settling.looked_at:
+                async with context.stopping_on_error():
+                    await settling.until_done()
 
     @app.timer(_LOST_WAKEUP_S)
     async def catch_lost_wakeups() -> None:
-        await settling.settle_marks_from(monotonic() - _LOST_WAKEUP_S / 2)
+        context.has_work.set()
 
-    @app.task
-    async def look_again() -> None:
-        """No record comes for a shard that is taken over, or for scans that were put off."""
-        while True:
-            await settling.is_unfinished.wait()
-            settling.is_unfinished.clear()
-            await settling.settle_marks_from(monotonic())
-            await asyncio.sleep(_AGAIN_S)
+
+async def _wake_from_within(context: Context, channel: Any) -> None:
+    """What this worker knows by itself need not wait for a trip through Kafka."""
+    while True:
+        await context.has_work.wait()
+        context.has_work.clear()
+        await channel.put(Fetch(topics.SHARDS.name, 0, 0, 0, [], monotonic()))
 
 
 class _Settling:
     def __init__(self, context: Context) -> None:
         self._context, self._sender = context, context.sender.another()
         self._settler = Settler(context.store, context.fact_cache)
-        self._turn = asyncio.Lock()
-        self._looked_at = 0.0  # when the marks were last read
-        self.is_unfinished = asyncio.Event()
-        context.consumer.on_assignment.append(self.is_unfinished.set)
+        self.looked_at = 0.0  # when the marks were last read
+        self._again: asyncio.TimerHandle | None = None
 
-    async def settle_marks_from(self, instant: float) -> None:
-        """One look covers all the worker's shards, so it answers every wake-up that came before it."""
-        async with self._turn, self._context.stopping_on_error():
-            if instant >= self._looked_at:
-                await self._until_done()
-
-    async def _until_done(self) -> None:
-        context, rest_s, rounds = self._context, 0.0, 0
+    async def until_done(self) -> None:
+        context, rest_s, has_worked = self._context, 0.0, False
         while True:
             await context.let_backlog_drain(max(rest_s, _BACKLOG_WAIT_S))
             began = monotonic()
             if not await context.troubles.wait_out("settling", self._round):
                 break
-            rest_s, rounds = min(_BACKLOG_REST * (monotonic() - began), _LONGEST_REST_S), rounds + 1
-        if rounds:
+            rest_s, has_worked = min(_BACKLOG_REST * (monotonic() - began), _LONGEST_REST_S), True
+        if has_worked:
             await context.on_thread(context.store.note_change)
+        if self._again:
+            self._again.cancel()
         if self._settler.has_put_off or not context.wakeups.are_sent:
-            self.is_unfinished.set()
+            self._again = asyncio.get_running_loop().call_later(_AGAIN_S, context.has_work.set)
 
     async def _round(self) -> bool:
         """One hour of each shard. False if nothing was due."""
         context = self._context
         # 1. Read the marks.
-        self._looked_at = monotonic()
+        self.looked_at = monotonic()
         tasks = await context.on_thread(self._settler.next_round, context.shards())
         context.is_settling = bool(tasks)
         # 2. Commit each shard's results with an entry in its outbox.

@@ -33,6 +33,7 @@ class Context:
         self.troubles, self.fact_cache = Troubles(), FactCache()
         self.ingest = Ingest(store, cluster, self.fact_cache)
         self.stored = asyncio.Event()  # set after each part of a fetch
+        self.has_work = asyncio.Event()  # wakes this worker's own settle agent
         self.is_settling = False  # whether the last round found work
         self.day_jobs = asyncio.Lock()  # each may hold a whole day in memory, so they take turns
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -43,6 +44,11 @@ class Context:
         """Those that this worker settles."""
         owned = self.consumer.partitions_of(self.broker.name(topics.SHARDS))
         return [shard for shard in range(self.store.shards) if self.wakeups.partition_of(shard) in owned]
+
+    def wake(self, shards: set[int]) -> None:
+        self.wakeups.send(shards)
+        if not shards.isdisjoint(self.shards()):
+            self.has_work.set()
 
     def lag(self) -> int:
         """The input records that this worker has yet to store."""

@@ -255,9 +255,5 @@ class App(faust.App):
         """Faust's, with types. It starts once the worker has joined its group."""
         return super().timer(interval, traced=False)  # type: ignore[no-any-return]
 
-    def task(self, job: Callable[[], Awaitable[None]], **_: Any) -> Any:  # type: ignore[override]
-        """Faust's, with types."""
-        return super().task(job, traced=False)
-
     def _create_directories(self) -> None:
         """They are for Faust's tables, and the working directory may be read-only."""

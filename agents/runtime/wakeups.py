@@ -28,7 +28,7 @@ class Wakeups:
     def partition_of(self, shard: int) -> int:
         return shard % self._partitions
 
-    def wake(self, shards: Iterable[int]) -> None:
+    def send(self, shards: Iterable[int]) -> None:
         """It does not wait for Kafka."""
         self._wanted.update(map(self.partition_of, shards))
         if self._wanted and self.are_sent:
@@ -37,7 +37,7 @@ class Wakeups:
     async def send_first(self) -> None:
         """A worker that starts has marked every shard. This also shows whether it has the right to say so."""
         try:
-            await self._send(range(self._partitions))
+            await self._deliver(range(self._partitions))
         except Refused as error:
             log.warning("wake-ups cannot be sent, so Redis is polled for work instead: %s", error)
             self.are_sent = False
@@ -48,10 +48,10 @@ class Wakeups:
             self._is_wanted.clear()
             partitions, self._wanted = self._wanted, set()
             with suppress(Refused):  # whatever else needs Kafka will say that it is away
-                await self._send(partitions)
+                await self._deliver(partitions)
             await asyncio.sleep(_GAP_S)
 
-    async def _send(self, partitions: Iterable[int]) -> None:
+    async def _deliver(self, partitions: Iterable[int]) -> None:
         topic = self._broker.name(topics.SHARDS)
         with self._broker.failing():
             async with asyncio.timeout(_DELIVERY_S):

@@ -49,6 +49,17 @@ def test_a_stored_state_and_archive_open_and_carry_on(stored):
     assert damap(stored, CLOSED) == "3000.00"
 
 
+def test_an_upgrade_fills_the_readable_tables(stored):
+    def row(table):
+        text = stored.store.redis.one("HGET", f"makewhole:{{{stored.store.slot_of(m.UNIT).shard}}}:{table}", m.UNIT)
+        return text and json.loads(text)
+
+    stored.start_worker()
+    stored.await_settled()
+    assert row(f"uplift:{OPEN}")["totals"]["damap"] == damap(stored, OPEN) == "2500.00"
+    assert row("performance")["start"] == m.at(14, 55, day=OPEN)
+
+
 def test_a_newer_format_is_refused(stored):
     manifest = stored.home / "archive" / CLOSED / "v2" / "manifest.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 99, "totals": "changed"}))

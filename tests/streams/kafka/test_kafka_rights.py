@@ -21,7 +21,8 @@ DAY = "2024-07-15"
 # As in docs/kafka.md.
 ROLES = {
     "publisher": {"Write": topics.INPUTS},
-    "worker": {"Read": (*topics.INPUTS, topics.SHARDS), "Write": topics.OUTPUTS},
+    "worker": {"Read": (*topics.INPUTS, topics.SHARDS), "Write": (*topics.OUTPUTS, topics.SHARDS)},
+    "worker-of-old": {"Read": (*topics.INPUTS, topics.SHARDS), "Write": topics.OUTPUTS},
     "closer": {"Describe": topics.INPUTS, "Write": [topics.STATEMENTS]},
     "lister": {"Read": [topics.DEAD_LETTERS]},
     "replayer": {"Read": (*topics.INPUTS, topics.DEAD_LETTERS), "Write": topics.INPUTS},
@@ -34,7 +35,8 @@ class Client:
     def __init__(self, apache, service, role):
         broker = service.broker
         rights = [(right, "topic", broker.name(topic)) for right, own in ROLES[role].items() for topic in own]
-        rights += [("Read", "group", broker.prefix)] * (role == "worker")
+        if role.startswith("worker"):
+            rights.append(("Read", "group", broker.prefix))
         settings = apache.client(f"{broker.prefix}-{role}", rights)
         self.env = service.env | {f"MAKEWHOLE_{name.upper()}": str(value) for name, value in settings.items()}
         self.broker = Settings(topic_prefix=broker.prefix, **settings).broker()
@@ -53,7 +55,7 @@ async def first_statement(broker):
 def test_each_role_works_with_its_least_rights_even_on_limits_that_it_may_not_see(apache, tmp_path):
     with Service(apache.address, tmp_path / "home") as service:
         publisher, worker, closer, lister, replayer, consumer = (
-            Client(apache, service, role) for role in ROLES if role != "creator"
+            Client(apache, service, role) for role in ROLES if role not in ("creator", "worker-of-old")
         )
         limits = {"facts": 8 << 20, "prices": 100_000, "dead-letters": 100_000, "intervals": 500}
         make_topics(service.broker, **{name: {"max.message.bytes": str(size)} for name, size in limits.items()})
@@ -75,7 +77,7 @@ def test_each_role_works_with_its_least_rights_even_on_limits_that_it_may_not_se
         eventually(lambda: [each["truncated"] for each in service.records(topics.DEAD_LETTERS)] == [True, True])
         eventually(lambda: any(each["party"] == m.UNIT for each in service.records(topics.UPLIFT)))
         eventually(lambda: any(each["truncated"] for each in service.records(topics.INTERVALS)))
-        assert running.process.poll() is None
+        assert running.process.poll() is None and "wake-ups" not in running.log.read_text()
 
         replicas, unchecked = asyncio.run(kafka_warnings(worker.broker, 86_400))
         assert "only 1 replica" in replicas and "grant DescribeConfigs" in unchecked
@@ -83,6 +85,17 @@ def test_each_role_works_with_its_least_rights_even_on_limits_that_it_may_not_se
         name = service.broker.name
         assert f"neither see nor create {name(topics.STATEMENTS)}" in publisher.run("close", DAY, status=1).stderr
         assert f"denies this client the use of {service.broker.prefix}." in closer.run("publish", day, status=1).stderr
+
+
+@pytest.mark.kafka
+def test_a_worker_that_may_not_send_wakeups_says_so_and_settles_all_the_same(apache, tmp_path):
+    with Service(apache.address, tmp_path / "home") as service:
+        make_topics(service.broker)
+        own_env, service.env = service.env, Client(apache, service, "worker-of-old").env
+        running, service.env = service.start_worker(), own_env
+        service.publish(m.held_down())
+        assert "uplift $1,500.00" in service.run("close", DAY, "--force").stdout
+        assert "wake-ups cannot be sent, so Redis is polled" in running.log.read_text()
 
 
 @pytest.mark.kafka
