@@ -5,7 +5,7 @@ from time import monotonic
 
 from msgspec.structs import replace
 
-from agents.runtime.context import Context
+from agents.context import Context
 from agents.runtime.faust_adapter import App
 from settlement.analysis.alerts import Alert
 from state.tables.days.situation import STALL_S, Monitor

@@ -17,7 +17,7 @@ from typing import Any
 import faust
 
 from agents import alerts, close, housekeeping, ingest, settle
-from agents.runtime.context import Context
+from agents.context import Context
 from agents.runtime.faust_adapter import App
 from streams.kafka.broker import Broker
 

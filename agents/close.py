@@ -1,7 +1,7 @@
 """The timer that closes each open day that is ready. agents/closing has the conditions and the steps."""
 
 from agents.closing.readiness import AutomaticClose
-from agents.runtime.context import Context
+from agents.context import Context
 from agents.runtime.faust_adapter import App
 
 

@@ -10,7 +10,7 @@ from time import monotonic, time
 
 from agents.closing.day_jobs import apart, finish_orphans, tidy, write_checkpoint
 from agents.closing.reviews import Reviews
-from agents.runtime.context import Context
+from agents.context import Context
 from agents.runtime.faust_adapter import App
 from agents.runtime.periods import Periods
 from settlement.errors import Unavailable

@@ -6,7 +6,7 @@ from functools import partial
 import faust
 from aiokafka import TopicPartition
 
-from agents.runtime.context import Context
+from agents.context import Context
 from agents.runtime.faust_adapter import App, Bounds, Fetch
 from agents.storing.decoding import slices
 from streams.kafka.sending import Sender

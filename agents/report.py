@@ -10,8 +10,8 @@ import socket
 from contextlib import suppress
 from time import time
 
+from agents.context import Context
 from agents.runtime import metrics
-from agents.runtime.context import Context
 from settlement.errors import Refused, Unavailable
 from state.restore import restore
 from state.tables.intake import Intake

@@ -6,8 +6,8 @@ from typing import Any
 
 import faust
 
+from agents.context import Context
 from agents.runtime import metrics
-from agents.runtime.context import Context
 from agents.runtime.faust_adapter import App, Fetch
 from agents.settling.rounds import Settler
 from state.tables.keys import Slot

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from agents.app import add_agents, make_app
+from agents.context import Context
 from agents.report import Reporter
-from agents.runtime.context import Context
 from agents.runtime.faust_adapter import App
 from agents.runtime.periods import Periods
 from agents.runtime.wakeups import waking

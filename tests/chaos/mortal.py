@@ -51,7 +51,7 @@ def around(owner, name, before=None, after=None, when=lambda *_: True):
 
 def wrap_steps():
     from agents.closing import close_day, day_jobs
-    from agents.storing.fetches import Ingest
+    from agents.storing.storer import Ingest
     from state.archive.files import Files
     from state.archive.layout import Archive
     from state.tables.claims import Claims

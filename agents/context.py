@@ -11,7 +11,7 @@ from agents.runtime.faust_adapter import FetchConsumer
 from agents.runtime.periods import Periods
 from agents.runtime.troubles import Troubles
 from agents.runtime.wakeups import Wakeups
-from agents.storing.fetches import Ingest
+from agents.storing.storer import Ingest
 from settlement.errors import Refused
 from state.tables.fact_cache import FactCache
 from state.tables.store import Store
