@@ -1,7 +1,7 @@
 """The Faust app, and the whole flow through it.
 
     input topics --> ingest --> facts, scans and dirty marks, in Redis
-                       |
+                       | a wake-up; a slow timer stands in for one that is lost
                        v
     shards topic --> settle --> results and the readable tables, in Redis --> intervals and uplift topics
 
@@ -10,8 +10,10 @@
                      housekeeping --> reviews, checkpoints, and closed days out of Redis
 
 Every worker runs the two agents. The owner of shard 0 also does the timers' work.
+Beside the app, report.py tells Redis each second how the worker is.
 """
 
+from functools import partial
 from typing import Any
 
 import faust
@@ -19,10 +21,12 @@ import faust
 from agents import alerts, close, housekeeping, ingest, settle
 from agents.context import Context
 from agents.runtime.faust_adapter import App
+from agents.starts import starts
 from streams.kafka.broker import Broker
 
 
 def add_agents(app: App, context: Context) -> None:
+    app.fetch_consumer.starts = partial(starts, context)
     ingest.add_agent(app, context)
     settle.add_agent(app, context)
     alerts.add_timer(app, context)

@@ -11,7 +11,7 @@ from agents.runtime.faust_adapter import FetchConsumer
 from agents.runtime.periods import Periods
 from agents.runtime.troubles import Troubles
 from agents.runtime.wakeups import Wakeups
-from agents.storing.storer import Ingest
+from agents.storing.storer import Storer
 from settlement.errors import Refused
 from state.tables.fact_cache import FactCache
 from state.tables.store import Store
@@ -31,11 +31,12 @@ class Context:
         self.store, self.cluster, self.periods = store, cluster, periods
         self.broker, self.consumer, self.sender, self.wakeups = sender.broker, consumer, sender, wakeups
         self.troubles, self.fact_cache = Troubles(), FactCache()
-        self.ingest = Ingest(store, cluster, self.fact_cache)
+        self.storer = Storer(store, cluster, self.fact_cache)
         self.stored = asyncio.Event()  # set after each part of a fetch
         self.has_work = asyncio.Event()  # wakes this worker's own settle agent
         self.is_settling = False  # whether the last round found work
         self.day_jobs = asyncio.Lock()  # each may hold a whole day in memory, so they take turns
+        self._leading: set[asyncio.Task[Any]] = set()
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         # One thread does the sums, so the event loop stays free for Kafka's heartbeats.
         self._thread = ThreadPoolExecutor(1, "settlement")
@@ -52,7 +53,7 @@ class Context:
 
     def lag(self) -> int:
         """The input records that this worker has yet to store."""
-        reached = self.ingest.reached
+        reached = self.storer.reached
         return sum(max(end - reached.get(partition, end), 0) for partition, end in self.consumer.ends().items())
 
     def is_busy(self) -> bool:
@@ -78,11 +79,18 @@ class Context:
                 self.failure.set_exception(error)
             await asyncio.Event().wait()
 
+    def stop_leading(self) -> None:
+        """Ends any job in a child process. Faust stops its timers last, which a broker that hangs can prevent."""
+        for timer in self._leading:
+            timer.cancel()
+
     async def as_leader(self, task: str, job: Callable[[], Awaitable[None]]) -> None:
         """The owner of shard 0 does it for all. A full or damaged archive must not stop today's figures."""
         if 0 not in self.shards():
             self.troubles.note(task, None)
             return
+        if timer := asyncio.current_task():
+            self._leading.add(timer)
         async with self.stopping_on_error():
             try:
                 await job()

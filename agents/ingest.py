@@ -1,13 +1,11 @@
 """The agent on the input topics. It stores each fetch in Redis, and wakes the shards that now have work."""
 
-from collections.abc import Mapping
 from functools import partial
 
 import faust
-from aiokafka import TopicPartition
 
 from agents.context import Context
-from agents.runtime.faust_adapter import App, Bounds, Fetch
+from agents.runtime.faust_adapter import App, Fetch
 from agents.storing.decoding import slices
 from streams.kafka.sending import Sender
 from streams.records import topics
@@ -18,9 +16,8 @@ _BUFFER = 2  # fetches, so that a backlog stays in Kafka
 
 def add_agent(app: App, context: Context) -> None:
     sender = context.sender.another()
-    app.fetches.starts = partial(_starts, context)
 
-    @app.agent(app.fetches_of(*map(context.broker.name, topics.INPUTS), buffer=_BUFFER))
+    @app.agent(app.topic_of_fetches(*map(context.broker.name, topics.INPUTS), buffer=_BUFFER))
     async def ingest(fetches: faust.StreamT[Fetch]) -> None:
         async for fetch in fetches:
             async with context.stopping_on_error():
@@ -34,29 +31,14 @@ def add_agent(app: App, context: Context) -> None:
 async def _store(context: Context, sender: Sender, fetch: Fetch) -> bool:
     """False if Redis lacks records that come before these."""
     # 1. Decode.
-    decoded = await context.on_thread(context.ingest.decode, fetch)
+    decoded = await context.on_thread(context.storer.decode, fetch)
     # 2. Deliver the dead letters, before their offsets can be stored.
     if decoded.letters:
         await sender.send_all(map(dead_letter_output, decoded.letters))
         await sender.delivered()
     # 3. Store the rest, with its dirty marks and its offsets.
-    is_stored = await context.on_thread(context.ingest.store, fetch, decoded)
+    is_stored = await context.on_thread(context.storer.store, fetch, decoded)
     # 4. Wake the owners of the shards that were marked.
-    context.wake(context.ingest.take_marked())
+    context.wake(context.storer.take_marked())
     context.stored.set()
     return is_stored
-
-
-async def _starts(context: Context, bounds: Mapping[TopicPartition, Bounds]) -> dict[TopicPartition, int]:
-    """Inputs are read on from the offsets in Redis. Old wake-ups are passed over, since a new owner looks anyway."""
-
-    async def attempt() -> dict[TopicPartition, int]:
-        async with context.broker.reader() as reader:  # it finds the true ends, which Tansu understates
-            held = await reader.bounds([*topics.INPUTS, topics.SHARDS])
-        true = {key: own._replace(end=held[key].stop) if key in held else own for key, own in bounds.items()}
-        wakeups = {key: own.end for key, own in true.items() if key.topic == context.broker.name(topics.SHARDS)}
-        inputs = {key: own for key, own in true.items() if key not in wakeups}
-        return wakeups | await context.on_thread(context.ingest.starts, inputs)
-
-    async with context.stopping_on_error():
-        return await context.troubles.wait_out("reading offsets", attempt)

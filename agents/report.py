@@ -62,7 +62,7 @@ class Reporter:
         if not await context.on_thread(self._check_redis):
             log.warning("Redis has lost records that it had; they are being read again")
             consumer.rewind()
-        await consumer.acknowledge(dict(context.ingest.furthest))
+        await consumer.acknowledge(dict(context.storer.furthest))
         await consumer.require_alive()
 
     def _check_redis(self) -> bool:
@@ -71,7 +71,7 @@ class Reporter:
         if settings != self._checked:
             self._mend_settings()
             self._checked = settings if self._store.settings() == settings else None
-        return self._context.ingest.is_intact()
+        return self._context.storer.is_intact()
 
     def _mend_settings(self) -> None:
         store = self._store

@@ -2,7 +2,7 @@
 
 import asyncio
 from time import monotonic, time
-from typing import Any
+from typing import Any, NamedTuple
 
 import faust
 
@@ -21,13 +21,19 @@ _BACKLOG_REST = 20  # behind on records, settling rests this many times as long 
 _LONGEST_REST_S = 30
 
 
+class OwnWakeup(NamedTuple):
+    """From this worker to itself, in place of a record."""
+
+    fetched_at: float
+
+
 def add_agent(app: App, context: Context) -> None:
     shards = context.broker.name(topics.SHARDS)
     settling = _Settling(context)
     context.consumer.on_assignment.append(context.has_work.set)
 
-    @app.agent(app.fetches_of(shards, buffer=_BUFFER))
-    async def settle(wakeups: faust.StreamT[Fetch]) -> None:
+    @app.agent(app.topic_of_fetches(shards, buffer=_BUFFER))
+    async def settle(wakeups: faust.StreamT[Fetch | OwnWakeup]) -> None:
         app.add_future(_wake_from_within(context, wakeups.channel))
         async for wakeup in wakeups:
             # One look covers all the worker's shards, so it answers every wake-up that came before it.
@@ -41,11 +47,14 @@ def add_agent(app: App, context: Context) -> None:
 
 
 async def _wake_from_within(context: Context, channel: Any) -> None:
-    """What this worker knows by itself need not wait for a trip through Kafka."""
+    """What this worker knows by itself need not wait for a trip through Kafka.
+
+    It knows when it has marked its own shards, taken a shard over or put scans off, and when the timer ticks.
+    """
     while True:
         await context.has_work.wait()
         context.has_work.clear()
-        await channel.put(Fetch(topics.SHARDS.name, 0, 0, 0, [], monotonic()))
+        await channel.put(OwnWakeup(monotonic()))
 
 
 class _Settling:
@@ -67,7 +76,7 @@ class _Settling:
             await context.on_thread(context.store.note_change)
         if self._again:
             self._again.cancel()
-        if self._settler.has_put_off or not context.wakeups.are_sent:
+        if self._settler.has_put_off or context.wakeups.are_denied:
             self._again = asyncio.get_running_loop().call_later(_AGAIN_S, context.has_work.set)
 
     async def _round(self) -> bool:

@@ -38,7 +38,7 @@ async def run_worker(
         log.warning("%s", warning)
     async with sending(broker) as sender, waking(broker) as wakeups:
         app = make_app(broker, session_s)
-        context = Context(store, cluster, app.fetches, sender, wakeups, periods)
+        context = Context(store, cluster, app.fetch_consumer, sender, wakeups, periods)
         add_agents(app, context)
         await _run(app, context, stop)
 
@@ -65,6 +65,7 @@ async def _run(app: App, context: Context, stop: asyncio.Event) -> None:
         for task in done:
             task.result()
     finally:
+        context.stop_leading()
         for task in tasks:
             task.cancel()
         await asyncio.wait([asyncio.ensure_future(app.stop())], timeout=5)  # leaving hands the shards over

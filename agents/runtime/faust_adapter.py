@@ -243,11 +243,11 @@ class App(faust.App):
         logging.getLogger("mode.timers").setLevel(logging.ERROR)  # it warns whenever a timer's work outlasts a tick
 
     @property
-    def fetches(self) -> FetchConsumer:
+    def fetch_consumer(self) -> FetchConsumer:
         assert isinstance(self.consumer, FetchConsumer)
         return self.consumer
 
-    def fetches_of(self, *topics: str, buffer: int) -> faust.TopicT:
+    def topic_of_fetches(self, *topics: str, buffer: int) -> faust.TopicT:
         """Each message is a Fetch. Nothing is decoded or acknowledged, and `buffer` of them may wait."""
         return self.topic(*topics, key_serializer="raw", value_serializer="raw", acks=False, maxsize=buffer)
 

@@ -95,7 +95,7 @@ class Shard:
             if not self._results.has_uplift_table(self.slot, day):
                 commit = Commit(day, {}, token=next_revision(str(self.revision)))
                 with _unless_unreadable():
-                    parties = self._results.party_days([self.slot], day)
+                    parties = self._results.rolled_up(self.slot, day)
                     commit.uplift = uplift_rows(day, parties, revision_number(commit.token))
                 if commit.uplift and not self.commit(commit):
                     return False
@@ -263,7 +263,7 @@ class Shard:
             return found
         hours, parties = (
             self._results.hours([self.slot], day, hours_of(day)),
-            self._results.party_days([self.slot], day),
+            self._results.rolled_up(self.slot, day),
         )
         self._latest = _Day(day, hours, parties, self._results.has_uplift_table(self.slot, day))
         return self._latest

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _EVERY_SLOT_S = 5  # between checks of them all; the market alone is checked each time
 
 
-class Ingest:
+class Storer:
     def __init__(self, store: Store, cluster: str, fact_cache: FactCache | None = None) -> None:
         self._store = store
         self._intake, self._waiting, self._status = (

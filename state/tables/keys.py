@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 from zlib import crc32
 
-FORMAT = 2  # of what is in Redis; docs/storage.md describes it
+FORMAT = 3  # of what is in Redis; docs/storage.md describes it
 DEFAULT_SHARDS = 16
 
 LogKind = Literal["party", "scans", "price", "billing", "standing"]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from settlement.clock import hours_of
 from settlement.events.base import Fact
@@ -22,6 +22,8 @@ from state.tables.server.connection import script, texts
 from state.tables.store import Store
 from tariff.parameters import Rulebook
 from tariff.revisions import FIRST
+
+V = TypeVar("V")
 
 
 class Work(NamedTuple):
@@ -180,6 +182,9 @@ class Results:
         stamps = self._redis.one("HKEYS", slot.stamps)
         return {date.fromisoformat(name[-10:].decode()) for name in stamps if name.startswith(b"results:")}
 
+    def is_archived(self, slot: Slot, day: date) -> bool:
+        return bool(self._redis.one("HEXISTS", slot.archived, str(day)))
+
     def archived_days(self, slot: Slot) -> dict[date, Folder]:
         """Read this after `live_days`, and a day that leaves Redis between the two is in both."""
         archived = texts(self._redis.one("HGETALL", slot.archived))
@@ -207,6 +212,18 @@ class Results:
                 found |= party_days(day, self.hours([slot], day, hours_of(day)))
         return found
 
+    def rolled_up(self, slot: Slot, day: date) -> dict[str, PartyDay]:
+        """The parties' days as they were last written and published. Later hours may be ahead of them."""
+        ((_, (blob,), folder),) = self._fetch([slot], day, ["parties"])
+        if blob:
+            return packing.unpack_party_days(blob)
+        if not folder:
+            return {}
+        return party_days(day, {hour: self._of_shards(folder.results(hour), {slot.shard}) for hour in hours_of(day)})
+
+    def _of_shards(self, by_party: Mapping[str, V], shards: set[int | None]) -> dict[str, V]:
+        return {party: own for party, own in by_party.items() if keys.shard_of(party, self.store.shards) in shards}
+
     def _by_hour(
         self, slots: Sequence[Slot], day: date, hours: Iterable[int], name: str, unpack: Any, archived: Any
     ) -> dict[int, dict[str, Any]]:
@@ -219,8 +236,7 @@ class Results:
                 elif folder:
                     lacking.setdefault((folder, hour), set()).add(slot.shard)
         for (folder, hour), shards in lacking.items():
-            everyone = archived(folder, hour).items()
-            found[hour] |= {party: own for party, own in everyone if keys.shard_of(party, self.store.shards) in shards}
+            found[hour] |= self._of_shards(archived(folder, hour), shards)
         return found
 
     def _fetch(

@@ -100,8 +100,8 @@ class Store:
         del self.shards
 
     def upgrade(self) -> None:
-        """Have every day settled again under today's rules. The new format stops the workers of an earlier release."""
-        if self.rulebook().revision < CURRENT:
+        """Have every shard catch up with these rules and tables. The new format stops earlier workers."""
+        if self.rulebook().revision < CURRENT or int(self.settings()["format"]) < keys.FORMAT:
             self.mark_everywhere([keys.mark(0)])  # before as well, so that no close finds a gap between the two
             self.redis.one("HSET", keys.META, "format", keys.FORMAT, "revision", CURRENT)
             self.mark_everywhere([keys.mark(0)])

@@ -128,10 +128,10 @@ async def as_a_worker_sees(broker):
         return {partition: own.earliest for partition, own in bounds.items()}
 
     app = make_app(broker, 6)
-    consumer = app.fetches
+    consumer = app.fetch_consumer
     consumer.starts = starts
 
-    @app.agent(app.fetches_of(*map(broker.name, topics.INPUTS), buffer=2))
+    @app.agent(app.topic_of_fetches(*map(broker.name, topics.INPUTS), buffer=2))
     async def ignore(fetches):
         async for _ in fetches:
             pass

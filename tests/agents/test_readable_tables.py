@@ -8,6 +8,7 @@ import pytest
 from agents.settling.rounds import Settler
 from state.eviction import evict
 from state.restore import restore
+from state.tables.faults import Faults
 from state.tables.keys import mark
 from tests.agents.test_incremental import add, work
 from tests.support import market as m
@@ -103,6 +104,43 @@ def test_uplift_leaves_redis_with_its_day_and_a_late_correction_brings_the_whole
     add(store, [m.schedule(name="B", energy_mw=140, rev=1)])  # 40 x (60 - 30)
     work(store, settler)
     assert damap(store) == {m.UNIT: "1500.00", "B": "1200.00"}
+
+
+def test_a_late_correction_is_published_though_todays_work_comes_between_its_hours(store):
+    today, settler = "2024-07-20", Settler(store)
+    add(store, m.held_down() + m.held_down(day=today) + m.held_down(15, day=today))
+    work(store, settler)
+    assert evict(store, date.fromisoformat(DAY))
+    for rev, (mw, expected) in enumerate([(140, "1200.00"), (130, "900.00")], 1):
+        add(store, [m.schedule(day=day, energy_mw=mw, rev=rev) for day in (DAY, today)])
+        sent = [each["totals"]["damap"] for each in work(store, settler) if each.get("day") == DAY]
+        assert sent[-1] == damap(store)[m.UNIT] == expected
+
+
+def test_neither_a_mistyped_year_nor_a_correction_to_a_restored_day_passes_for_the_latest(store):
+    add(store, m.held_down() + m.held_down(20) + m.run(day=f"{date.today().year + 1}-12-30", minutes=[0]))
+    work(store, Settler(store))
+    assert shown(store) == {m.UNIT: (m.at(20, 55), 100)}
+    assert evict(store, date.fromisoformat(DAY))
+    store.redis.one("FLUSHALL")
+    restore(store)
+    add(store, [DEARER])
+    work(store, Settler(store))
+    assert damap(store) == {m.UNIT: "3500.00"} and shown(store) == {}
+
+
+def test_a_damaged_day_does_not_hold_up_the_search_for_the_latest_interval(store, tmp_path):
+    today = "2024-07-20"
+    add(store, m.held_down() + m.held_down(day=today))
+    work(store, Settler(store))
+    assert evict(store, date.fromisoformat(DAY))
+    add(store, [DEARER])
+    work(store, Settler(store))
+    (file,) = tmp_path.rglob("intervals.parquet")
+    file.write_bytes(b"damaged")
+    add(store, voided(m.run(day=today, minutes=[55])[:1]))
+    work(store, Settler(store))
+    assert not Faults(store).all() and shown(store) == {m.UNIT: (m.at(14, 50, day=today), 100)}
 
 
 def test_a_worker_that_starts_fills_the_tables_of_results_that_lack_them(store):

@@ -51,16 +51,16 @@ def around(owner, name, before=None, after=None, when=lambda *_: True):
 
 def wrap_steps():
     from agents.closing import close_day, day_jobs
-    from agents.storing.storer import Ingest
+    from agents.storing.storer import Storer
     from state.archive.files import Files
     from state.archive.layout import Archive
     from state.tables.claims import Claims
     from state.tables.results import Results
     from state.tables.server.connection import Connection, _lua
 
-    around(Ingest, "decode", after="decoded", when=lambda _, fetch: any(b"spoilt" in r.value for r in fetch.records))
-    around(Ingest, "store", before="dead letters sent", when=lambda _, fetch, decoded: decoded.letters)
-    around(Ingest, "store", after="stored")
+    around(Storer, "decode", after="decoded", when=lambda _, fetch: any(b"spoilt" in r.value for r in fetch.records))
+    around(Storer, "store", before="dead letters sent", when=lambda _, fetch, decoded: decoded.letters)
+    around(Storer, "store", after="stored")
     around(Results, "commit", "settled", "committed", when=lambda _, slot, expected, commit: commit.unpublished)
     around(Results, "published", before="delivered")
     around(close_day, "_stage", "waited", "staged")

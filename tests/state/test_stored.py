@@ -57,6 +57,7 @@ def test_an_upgrade_fills_the_readable_tables(stored):
     stored.start_worker()
     stored.await_settled()
     assert row(f"uplift:{OPEN}")["totals"]["damap"] == damap(stored, OPEN) == "2500.00"
+    assert stored.store.settings()["format"] == str(keys.FORMAT)  # which stops a worker that would not keep them
     assert row("performance")["start"] == m.at(14, 55, day=OPEN)
 
 

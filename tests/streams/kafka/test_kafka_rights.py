@@ -95,7 +95,7 @@ def test_a_worker_that_may_not_send_wakeups_says_so_and_settles_all_the_same(apa
         running, service.env = service.start_worker(), own_env
         service.publish(m.held_down())
         assert "uplift $1,500.00" in service.run("close", DAY, "--force").stdout
-        assert "wake-ups cannot be sent, so Redis is polled" in running.log.read_text()
+        assert "wake-ups cannot be sent, so Redis is polled for work; grant Write" in running.log.read_text()
 
 
 @pytest.mark.kafka
