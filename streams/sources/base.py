@@ -27,7 +27,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)  # what the user should know of a file that was read
     lbmp: str | None = None  # realtime, damlbmp or rtlbmp, for NYISO's LBMP files whose names do not say
     dates: str | None = None  # month-first or day-first
-    share: tuple[int, int] = (0, 1)  # of every so many records, which to check; the others are passed as they are
+    shares: int = 1  # how many processes read the same files, taking turns to check a record
+    share: int = 0  # which of them this is; it passes the others' records on as they are
 
     def note(self, message: str) -> None:
         if message not in self.notes:
@@ -35,9 +36,9 @@ class Reading:
 
 
 @dataclass
-class Together:
+class FileSet:
     """What files that are read together learn from each other, whatever their order."""
 
-    last: list[Iterator[Record]] = field(default_factory=list)  # readers that wait for all the others
-    priced: set[tuple[int, int]] = field(default_factory=set)  # PTIDs and hours that have five-minute LBMPs
+    deferred: list[Iterator[Record]] = field(default_factory=list)  # readers that wait for all the others
+    priced: set[tuple[int, int]] = field(default_factory=set)  # each PTID and hour that has five-minute LBMPs
     startup_costs: dict[str, list[Number]] = field(default_factory=dict)  # by masked generator

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from settlement.errors import Refused
-from streams.sources.base import Reading, Record, Together
+from streams.sources.base import FileSet, Reading, Record
 from streams.sources.jsonl import read_json
 from streams.sources.nyiso import bids, load, prices
 from streams.sources.opening import Source, blocks, sources
@@ -15,15 +15,15 @@ _JSON_NAMES = (".jsonl", ".ndjson", ".json")
 
 
 def read_files(paths: Sequence[Path], reading: Reading) -> Iterator[Record]:
-    together = Together()
+    file_set = FileSet()
     for path in paths:
         for source in sources(path):
-            yield from _reader(source, reading, together)
-    for reader in together.last:
+            yield from _reader(source, reading, file_set)
+    for reader in file_set.deferred:
         yield from reader
 
 
-def _reader(source: Source, reading: Reading, together: Together) -> Iterator[Record]:
+def _reader(source: Source, reading: Reading, file_set: FileSet) -> Iterator[Record]:
     if not source.workbook:
         head = next((block for block in blocks(source, reading) if block.strip()), b"")
         if not head:
@@ -38,7 +38,7 @@ def _reader(source: Source, reading: Reading, together: Together) -> Iterator[Re
             f"{source.name}: is not JSON Lines, one of NYISO's files or a table of events: no row names known columns;"
             " `makewhole template` shows them"
         )
-    return (record for table in tables for record in _table_reader(table, source, together))
+    return (record for table in tables for record in _table_reader(table, source, file_set))
 
 
 def _is_known(column: str) -> bool:
@@ -46,14 +46,16 @@ def _is_known(column: str) -> bool:
     return nyiso or bool(event_column(column))
 
 
-def _table_reader(table: Table, source: Source, together: Together) -> Iterator[Record]:
+def _table_reader(table: Table, source: Source, file_set: FileSet) -> Iterator[Record]:
     if not next(table.rows(ragged=True), None):
         table.reading.note(f"{table.name}: has no rows under its header")
         return iter(())
     if prices.is_lbmp(table):
-        return prices.read_lbmp(table, together, source.followed)
+        return prices.read_lbmp(table, file_set, source.followed)
     if prices.is_ancillary(table):
         return prices.read_ancillary(table, source.followed)
     if load.is_load(table):
         return load.read_load(table)
-    return bids.read_masked(table, together) if bids.is_masked(table) else read_events(table)
+    if bids.is_masked(table):
+        return bids.read_masked(table, file_set)
+    return read_events(table)

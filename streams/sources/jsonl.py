@@ -61,27 +61,36 @@ def _document(name: str, blocks: Iterable[bytes]) -> Iterator[Record]:
         text += block
         if len(text) > limits.DOCUMENT_BYTES or len(block) > limits.RECORD_BYTES:
             raise Refused(f"{name}: is past the limit for a single JSON document; write one event to a line")
-    line, counted, done, depth, arrays = 1, 0, 0, 0, 0
+    line, start = 1, 0  # of the latest event, or of a bracket outside any
+    done = 0  # how far the text has been used
+    depth = arrays = 0  # the brackets that are open within the event, and around it
     for token in _TOKEN.finditer(text):
-        mark, at = token[0], token.start()
+        mark = token[0]
         if not depth:
-            at = _skip(text, done)
-            line, counted, done = line + text.count(b"\n", counted, at), at, token.end()
-            arrays += (mark == b"[") - (mark == b"]")
+            at = _past_commas(text, done)
+            line += text.count(b"\n", start, at)
+            start, done = at, token.end()
+            if mark == b"[":
+                arrays += 1
+            elif mark == b"]":
+                arrays -= 1
+            elif mark == b"{":
+                depth = 1
             if at != token.start() or mark not in (b"[", b"]", b"{") or arrays < 0:
                 raise Refused(f"{name}:{line}: not JSON: expected an event, which starts with {{")
-            depth = int(mark == b"{")
         elif mark in (b"{", b"["):
             depth += 1
-        elif mark in (b"}", b"]") and not (depth := depth - 1):
-            done = token.end()
-            yield Record(name, line, bytes(text[counted:done]))
+        elif mark in (b"}", b"]"):
+            depth -= 1
+            if not depth:
+                done = token.end()
+                yield Record(name, line, bytes(text[start:done]))
         if max(depth, arrays) > limits.NESTING:
             raise Refused(f"{name}:{line}: nested more than {limits.NESTING} deep, or a bracket is not closed")
-    if depth or arrays or _skip(text, done) < len(text):
+    if depth or arrays or _past_commas(text, done) < len(text):
         yield Record(name, line, b"", "not JSON: the file is cut short, or a bracket is not closed")
 
 
-def _skip(text: bytearray, at: int) -> int:
+def _past_commas(text: bytearray, at: int) -> int:
     between = _BETWEEN.match(text, at)
     return between.end() if between else at

@@ -19,12 +19,13 @@ from streams.sources.base import Reading
 
 _BLOCK = 1 << 20
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Without a mark: which of the first eight bytes are zero.
 _ZEROS = {"x000x000": "utf-32-le", "000x000x": "utf-32-be", "x0x0x0x0": "utf-16-le", "0x0x0x0x": "utf-16-be"}
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook; save it as .xlsx or CSV",
@@ -47,7 +48,7 @@ class Source(NamedTuple):
 
 
 @contextmanager
-def refusing(name: str) -> Iterator[None]:
+def _refusing(name: str) -> Iterator[None]:
     """Turns a file that cannot be read into a message."""
     try:
         yield
@@ -60,7 +61,7 @@ def refusing(name: str) -> Iterator[None]:
 
 
 def sources(path: Path) -> list[Source]:
-    with refusing(str(path)):
+    with _refusing(str(path)):
         source = Source(str(path), _opener(path))
         with source.open() as file:
             magic = file.read(4)
@@ -144,7 +145,7 @@ def _unzipped(source: Source, member: zipfile.ZipInfo) -> IO[bytes]:
 
 def blocks(source: Source, reading: Reading) -> Iterator[bytes]:
     """Whole lines of UTF-8, about a megabyte at a time. A line past the limit on a record is cut just past it."""
-    with refusing(source.name):
+    with _refusing(source.name):
         with source.open() as file:
             encoding = _encoding(source.name, file.read(1 << 16))
         with source.open() as file:
@@ -170,9 +171,12 @@ def _encoding(name: str, head: bytes) -> str | None:
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic):
             raise Refused(f"{name}: is {what}")
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
     zeros = "".join("x" if byte else "0" for byte in head[:8])
-    if encoding := next((found for mark, found in _MARKS.items() if head.startswith(mark)), _ZEROS.get(zeros)):
-        return encoding
+    if zeros in _ZEROS:
+        return _ZEROS[zeros]
     return "utf-8" if b"\r" in head[:-1] and b"\n" not in head else None
 
 

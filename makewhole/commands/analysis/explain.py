@@ -64,12 +64,12 @@ def explain(
 
 
 def _start_of(day: date, text: str) -> int:
-    from streams.sources.tables.cells import BadCell, instants, only, wall_time
+    from streams.sources.tables.cells import BadCell, instants, one_instant, wall_time
 
     clock = re.fullmatch(r"(\d\d?)(:\d\d)? ?([a-zA-Z]*)", text.strip(), re.ASCII)
     written = f"{day} {clock[1]}{clock[2] or ':00'} {clock[3]}".strip() if clock else text
     try:
         moment, zone, _ = wall_time(written, None)
-        return only(written, instants(moment, zone))
+        return one_instant(written, instants(moment, zone))
     except BadCell as error:
         raise Refused(f"--hour: {error}") from None

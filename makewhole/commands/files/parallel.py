@@ -57,7 +57,7 @@ def check_in_parallel(files: Sequence[Path], reading: Reading, keep: Keep) -> in
     shares = cores() if is_large else 1
 
     def check(share: int) -> _Checked | None:
-        own = replace(reading, skip_bad=False, bad=[], notes=[], share=(share, shares))
+        own = replace(reading, skip_bad=False, bad=[], notes=[], share=share, shares=shares)
         own.progress = lambda events: None if share else reading.progress(events * shares)
         try:
             return _check(files, own, _discard if share else keep)

@@ -3,19 +3,20 @@
 import re
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 from operator import itemgetter
 from statistics import median_low
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.json import encode
 
 from settlement.clock import HOUR, stamp
 from settlement.events.values import shown
-from streams.sources.base import Record, Together
-from streams.sources.nyiso.load import exact
+from streams.sources.base import FileSet, Record
+from streams.sources.nyiso.rows import exact
 from streams.sources.tables.cells import BadCell
 from streams.sources.tables.table import Table
-from tariff.exact import Number, decimal
+from tariff.exact import decimal
 
 _ID, _MODE, _STARTUP = "masked_gen_id", "bid_schd_type_id", "start_up_bid_cost_1"
 _MARKETS = {"DAM": "da", "HAM": "rt"}
@@ -35,7 +36,7 @@ _RESERVES = {
     "30_min_spin_cost": "sync30",
     "30_min_non_synch_cost": "nonsync30",
 }
-_STEP = re.compile(r"dispatch ?(\$ ?/ ?)?mw ?(\d+)")
+_STEP = re.compile(r"dispatch ?(?P<dollars>\$ ?/ ?)?mw ?(?P<step>\d+)")
 _LONGEST_H = 24 * 31
 COLUMNS = frozenset({_ID, _MODE, _STARTUP, "date_time", "market", "min_run_time", *_NUMBERS})
 
@@ -44,19 +45,41 @@ def is_masked(table: Table) -> bool:
     return _ID in table.columns
 
 
-def read_masked(table: Table, together: Together) -> Iterator[Record]:
+def read_masked(table: Table, file_set: FileSet) -> Iterator[Record]:
     if _STARTUP not in table.columns:
-        together.last.append(_bids(table, together))  # once any start-up data has been read
+        file_set.deferred.append(_bids(table, file_set))  # once any start-up data has been read
         return
-    table.numeric = [table.index(_STARTUP)]
+    place = table.index(_STARTUP)
+    table.numeric = [place]
     for line, cells in table.rows(ragged=True):
         try:
             table.require_fit(cells)
-            if cost := table.cell(cells, _STARTUP, lambda text: text and [exact(table.number(text))]):
-                together.startup_costs.setdefault(table.cell(cells, _ID, table.text), []).extend(cost)
+            if cells[place]:
+                cost = table.cell(cells, place, lambda text: exact(table.number(text)))
+                file_set.startup_costs.setdefault(table.cell(cells, _ID, table.text), []).append(cost)
         except BadCell as error:
             yield table.bad(line, error)
     table.reading.note(f"{table.name}: has no dates, so each masked bid gets its generator's median start-up cost")
+
+
+class _StepColumns(NamedTuple):
+    mw: int
+    price: int
+
+
+def _step_columns(table: Table) -> list[_StepColumns]:
+    """Where each step of the bid curve is. It goes by the headings as written, since `plain` drops the $."""
+    mw: dict[int, int] = {}
+    price: dict[int, int] = {}
+    for place, heading in enumerate(table.header):
+        if match := _STEP.fullmatch(heading.lower()):
+            if match["dollars"]:
+                price[int(match["step"])] = place
+            else:
+                mw[int(match["step"])] = place
+    if not mw or mw.keys() != price.keys():
+        raise table.not_one("Dispatch MW and Dispatch $/MW in pairs")
+    return [_StepColumns(mw[step], price[step]) for step in sorted(mw)]
 
 
 class _Offers:
@@ -65,16 +88,10 @@ class _Offers:
     def __init__(self, table: Table) -> None:
         self.table, self._mode = table, table.index(_MODE)
         for needed in ("fixed_min_gen_mw", "fixed_min_gen_cost"):
-            table.index(needed)
+            table.index(needed)  # refuses a table without it
         self._numbers = {table.index(name): name for name in (*_NUMBERS, *_RESERVES) if name in table.columns}
-        found = ((_STEP.fullmatch(heading.lower()), place) for place, heading in enumerate(table.header))
-        sides = {(int(match[2]), bool(match[1])): place for match, place in found if match}  # `plain` drops the $
-        self._steps = [
-            (sides[n, False], sides[n, True]) for n, priced in sorted(sides) if priced and (n, False) in sides
-        ]
-        if not sides or 2 * len(self._steps) != len(sides):
-            table.index("Dispatch MW and Dispatch $/MW in pairs")
-        self._places = table.numeric = [self._mode, *self._numbers, *sides.values()]
+        self._steps = _step_columns(table)
+        self._places = table.numeric = [self._mode, *self._numbers, *sorted(chain(*self._steps))]
         self._pick, self._read = itemgetter(*self._places), lru_cache(1 << 12)(self._offer)
 
     def of(self, cells: list[str]) -> dict[str, Any]:
@@ -91,11 +108,11 @@ class _Offers:
         cost, mw = exact(offer.pop("min_gen_cost", "0")), exact(offer.get("min_gen_mw", "0"))
         if cost and not mw:
             table.reading.note(f"{table.name}: a minimum generation cost with no MW has no price, and was left out")
-        steps = (pair for pair in self._steps if cells[pair[0]] or cells[pair[1]])
+        steps = (step for step in self._steps if cells[step.mw] or cells[step.price])
         return offer | {
             "mode": _MODES[mode],
             "min_gen_price": decimal(cost / mw) if mw else "0",  # the file's cost is for the hour
-            "steps": [[table.cell(cells, place, table.number) for place in pair] for pair in steps],
+            "steps": [[table.cell(cells, place, table.number) for place in step] for step in steps],
             "reserve_prices": {product: given[name] for name, product in _RESERVES.items() if name in given},
         }
 
@@ -106,13 +123,12 @@ def _market(text: str) -> str:
     return _MARKETS[text.upper()]
 
 
-def _bids(table: Table, together: Together) -> Iterator[Record]:
+def _bids(table: Table, file_set: FileSet) -> Iterator[Record]:
     offers = _Offers(table)
     name, when, duration, market, free = map(
         table.index, (_ID, "date_time", "duration", "market", "zero_start_up_cost")
     )
-    costs: dict[str, Number] = {each: median_low(found) for each, found in together.startup_costs.items()}
-    startups = {each: decimal(cost) for each, cost in costs.items()}
+    startups = {generator: decimal(median_low(costs)) for generator, costs in file_set.startup_costs.items()}
     uncosted = set()
 
     @lru_cache(64)

@@ -9,12 +9,24 @@ from typing import Any
 
 from settlement.clock import HOUR, day_of
 from settlement.errors import Refused
+from settlement.events.values import read_value
 from streams.sources.base import Record
-from streams.sources.tables.cells import BadCell, only
+from streams.sources.tables.cells import BadCell, one_instant
 from streams.sources.tables.table import Table
+from tariff.exact import Number
 
 RTD_S = 300
 LONGEST_USUAL_S = 900
+_MINUTES_ONLY = re.compile(r"(?<![\d:])\d\d?:\d\d(?![\d:])")
+
+
+def exact(text: str) -> Number:
+    """A number that `Table.number` has read, under the limits of an event's."""
+    try:
+        number: Number = read_value(Number, text)
+    except ValueError as error:
+        raise BadCell(str(error)) from None
+    return number
 
 
 @dataclass(slots=True)
@@ -59,7 +71,7 @@ class Series:
 
     def _meanings(self, text: str, zone: str) -> tuple[int, ...]:
         try:
-            return self.table.times(text, zone) or (only(text, ()),)
+            return self.table.times(text, zone) or (one_instant(text, ()),)
         except BadCell as error:
             raise BadCell(f"Time Stamp: {error}") from None
 
@@ -73,12 +85,13 @@ class Series:
         for _, group in groupby(twice, lambda row: day_of(row.meanings[0])):
             hour = list(group)
             clock = [row.meanings[0] for row in hour]
-            back = [n for n, (a, b) in enumerate(pairwise(clock), 1) if b < a or (hourly and b == a)]
-            if not back and known and known[-1] < clock[0] and len(set(clock)) == len(clock):
-                back = [len(hour)]  # the file ends within the first
+            steps_back = [n for n, (a, b) in enumerate(pairwise(clock), 1) if b < a or (hourly and b == a)]
+            if not steps_back and known and known[-1] < clock[0] and len(set(clock)) == len(clock):
+                steps_back = [len(hour)]  # the file ends within the first
             for n, row in enumerate(hour):
-                if in_order and len(back) == 1:
-                    row.meanings = (row.meanings[n >= back[0]],)
+                if in_order and len(steps_back) == 1:
+                    early, late = row.meanings
+                    row.meanings = (early if n < steps_back[0] else late,)
                 else:
                     cause = "happens twice, and the order of the rows does not show which this is"
                     self.bad.append(self.table.bad(row.line, f"Time Stamp: {row.stamp!r} {cause}; use it unsorted"))
@@ -94,7 +107,7 @@ class Series:
         for rows in self.places.values():
             for before, row in pairwise(rows):
                 odd = row.at is not None and (row.at % RTD_S or (row.at == before.at and row.values != before.values))
-                if odd and re.search(r"(?<![\d:])\d\d?:\d\d(?![\d:])", row.stamp) and row.stamp.count(":") == 1:
+                if odd and _MINUTES_ONLY.search(row.stamp) and row.stamp.count(":") == 1:
                     raise Refused(
                         f"{self.table.name}:{row.line}: Time Stamp: {row.stamp!r} has lost its seconds, as when a"
                         " spreadsheet saves CSV; use the file as downloaded"

@@ -4,6 +4,7 @@ import calendar
 import re
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 from settlement.clock import HOUR, NEW_YORK
 from settlement.events import limits
@@ -14,15 +15,15 @@ class BadCell(ValueError):
     """A cell or row that cannot be used. The reader adds the file and line."""
 
 
-class Stored(str):
+class StoredNumber(str):
     """A number that a workbook stores as one, so its point is a decimal point."""
 
     __slots__ = ()
 
 
-PLAIN = re.compile(r"-?(?:\d{1,30}(?:\.\d{1,40})?|\.\d{1,40})", re.ASCII)
-TWO_WAYS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_SIGNED = re.compile(r"\((.+)\)|-(.+)|(.+)-|\+?(.+)")
+PLAIN_NUMBER = re.compile(r"-?(?:\d{1,30}(?:\.\d{1,40})?|\.\d{1,40})", re.ASCII)
+AMBIGUOUS_NUMBER = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1.234 or 1,234
+_SIGNED = re.compile(r"\((.+)\)|-(.+)|(.+)-|\+?(?P<positive>.+)")
 _DECORATION = str.maketrans({"\u2212": "-", "\u2013": "-", "$": None, **dict.fromkeys("\xa0\u202f\u2009'\u2019", " ")})
 _NUMBERS = {
     mark: re.compile(
@@ -37,12 +38,19 @@ def number_readings(text: str) -> dict[str, str]:
     signed = _SIGNED.fullmatch(text.translate(_DECORATION).strip()) if len(text) <= 80 else None
     if not signed:
         return {}
-    sign, digits = "" if signed[4] else "-", signed[signed.lastindex or 0].strip()
-    return {
-        mark: sign + (re.sub(r"\D", "", found[1]) or "0") + (f".{found[2]}" if found[2] else "") + found[3]
-        for mark, pattern in _NUMBERS.items()
-        if (found := pattern.fullmatch(digits)) and (found[1] or found[2])
-    }
+    sign = "" if signed["positive"] else "-"
+    digits = signed[signed.lastindex or 0].strip()
+    readings = {}
+    for mark, pattern in _NUMBERS.items():
+        if not (found := pattern.fullmatch(digits)):
+            continue
+        grouped, fraction, exponent = found.groups()
+        whole = re.sub(r"\D", "", grouped) or "0"
+        if fraction:
+            readings[mark] = f"{sign}{whole}.{fraction}{exponent}"
+        elif grouped:
+            readings[mark] = f"{sign}{whole}{exponent}"
+    return readings
 
 
 _MONTHS = {name.lower(): n for names in (calendar.month_name, calendar.month_abbr) for n, name in enumerate(names) if n}
@@ -77,8 +85,8 @@ def date_readings(text: str) -> dict[str, date]:
     """For a date such as 03/04/2024, its day under each order that makes sense of it."""
     found, days = _match(text), {}
     if found and found["first"]:
-        pair = int(found["first"]), int(found["second"])
-        for order, (month, day) in (("month-first", pair), ("day-first", pair[::-1])):
+        first, second = int(found["first"]), int(found["second"])
+        for order, month, day in (("month-first", first, second), ("day-first", second, first)):
             try:
                 days[order] = date(_year(found["y5"]), month, day)
             except ValueError:
@@ -87,15 +95,25 @@ def date_readings(text: str) -> dict[str, date]:
 
 
 def _year(digits: str) -> int:
-    return int(digits) if len(digits) == 4 else 1999 if digits == "99" else 2000 + int(digits)
+    if len(digits) == 4:
+        return int(digits)
+    return 1999 if digits == "99" else 2000 + int(digits)
 
 
-def wall_time(text: str, order: str | None) -> tuple[datetime, str, bool]:
-    """The date and time as written, the zone written with it, and whether a time of day was given."""
+class WallTime(NamedTuple):
+    """A date and time as written."""
+
+    moment: datetime
+    zone: str  # empty if none was written with it
+    has_time_of_day: bool
+
+
+def wall_time(text: str, order: str | None) -> WallTime:
     if _SERIAL.fullmatch(text):
-        return _EXCEL_ZERO + timedelta(seconds=round(Decimal(text.replace(",", ".")) * 86_400)), "", True
+        days = Decimal(text.replace(",", "."))
+        return WallTime(_EXCEL_ZERO + timedelta(seconds=round(days * 86_400)), "", True)
     if epoch := _EPOCH.fullmatch(text):
-        return datetime.fromtimestamp(int(epoch[1]), UTC).replace(tzinfo=None), "utc", True
+        return WallTime(datetime.fromtimestamp(int(epoch[1]), UTC).replace(tzinfo=None), "utc", True)
     found = _match(text)
     if not found:
         raise BadCell(f"{shown(text)} is not a time, such as 2024-07-15 14:00:00" if text else "missing")
@@ -104,17 +122,19 @@ def wall_time(text: str, order: str | None) -> tuple[datetime, str, bool]:
     hour, minute, second = (int(found[name] or 0) for name in ("hour", "minute", "sec"))
     if hour > (12 if found["half"] else 24) or minute > 59 or second > 59 or (hour == 24 and minute + second):
         raise BadCell(f"{shown(text)} is not a time of day")
-    if found["half"]:
-        hour = hour % 12 + 12 * (found["half"] == "p")
+    if found["half"] == "a":
+        hour %= 12
+    elif found["half"] == "p":
+        hour = hour % 12 + 12
     day = _day(text, found, order)
     if not limits.FIRST_YEAR <= day.year <= limits.LAST_YEAR:
         raise BadCell(f"{shown(text)} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
     moment = datetime(day.year, day.month, day.day) + timedelta(hours=hour, minutes=minute, seconds=second)
-    return moment, found["zone"] or "", bool(found["hour"])
+    return WallTime(moment, found["zone"] or "", bool(found["hour"]))
 
 
 def _day(text: str, found: re.Match[str], order: str | None) -> date:
-    if not found["first"]:
+    if not found["first"]:  # one of the four forms of _DAY that can be read in only one way
         year, month, day = (next(filter(None, (found[f"{part}{n}"] for n in "1234"))) for part in "ymd")
         try:
             return date(_year(year), _MONTHS.get(month) or int(month), int(day))
@@ -123,11 +143,14 @@ def _day(text: str, found: re.Match[str], order: str | None) -> date:
     if found["mark"] == "-" and len(found["y5"]) == 2:
         raise BadCell(f"{shown(text)} could start or end with its year; write the year in full")
     days = date_readings(text)
-    order = order or ("day-first" if found["mark"] == "." else None)  # nobody writes month.day.year
+    if not order and found["mark"] == ".":  # nobody writes month.day.year
+        order = "day-first"
     if order in days:
         return days[order]
-    if not days or order:
-        raise BadCell(f"{shown(text)} is not a date" + (f" when read {order}" if days else ""))
+    if not days:
+        raise BadCell(f"{shown(text)} is not a date")
+    if order:
+        raise BadCell(f"{shown(text)} is not a date when read {order}")
     if len(set(days.values())) == 1:
         return next(iter(days.values()))
     one, other = (f"{day.day} {day:%B}" for day in days.values())
@@ -139,17 +162,22 @@ def instants(moment: datetime, zone: str) -> tuple[int, ...]:
     zone = zone.lower().strip()
     if zone in _EASTERN:
         early, late = (int(moment.replace(tzinfo=NEW_YORK, fold=fold).timestamp()) for fold in (0, 1))
-        return (early,) if early == late else (early, late) if early < late else ()
+        if early == late:
+            return (early,)
+        return (early, late) if early < late else ()
     if zone in _OFFSETS:
         offset = _OFFSETS[zone]
     elif found := _OFFSET.fullmatch(zone):
-        offset = int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * 60)
+        sign, hours, minutes = found.groups()
+        offset = int(hours) * HOUR + int(minutes or 0) * 60
+        if sign == "-":
+            offset = -offset
     else:
         raise BadCell(f"unknown time zone {shown(zone)}; write EST, EDT, UTC or an offset such as -04:00")
     return (int(moment.replace(tzinfo=UTC).timestamp()) - offset,)
 
 
-def only(text: str, meanings: tuple[int, ...]) -> int:
+def one_instant(text: str, meanings: tuple[int, ...]) -> int:
     if not meanings:
         raise BadCell(f"{shown(text)} does not exist in New York: the clocks go from 02:00 to 03:00 that day")
     if len(meanings) > 1:

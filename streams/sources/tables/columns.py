@@ -65,6 +65,7 @@ HOUR_START = Spelling("the start of an hour, such as 2024-07-15 14:00", TIME.par
 DAY_START = Spelling("a day, such as 2024-07-15", TIME.parse)
 NAME = Spelling("a name", Table.text)
 _JSON = Spelling("JSON, as in the event", _json)
+_CUSTOM: dict[type, Spelling] = {Hour: HOUR_START, Instant: TIME}
 _SIMPLE: dict[type, Spelling] = {
     inspect.StrType: NAME,
     inspect.IntType: WHOLE,
@@ -74,16 +75,16 @@ _SIMPLE: dict[type, Spelling] = {
 }
 
 
-def _bare(info: Any) -> Any:
+def _not_null(info: Any) -> Any:
     """A type without its null."""
     if isinstance(info, inspect.UnionType):
         return next(each for each in info.types if not isinstance(each, inspect.NoneType))
     return info
 
 
-def _single(info: Any) -> Spelling | None:
+def _value_spelling(info: Any) -> Spelling | None:
     if isinstance(info, inspect.CustomType):
-        return HOUR_START if info.cls is Hour else TIME if info.cls is Instant else NUMBER
+        return _CUSTOM.get(info.cls, NUMBER)
     if isinstance(info, inspect.LiteralType):
         known = {str(value).replace("_", ""): value for value in info.values}
         hint = " | ".join(map(str, info.values))
@@ -91,33 +92,35 @@ def _single(info: Any) -> Spelling | None:
     return _SIMPLE.get(type(info))
 
 
-def _many(info: Any) -> Spelling:
+def _list_spelling(info: Any) -> Spelling:
     items: Any = inspect.StrType() if isinstance(info, inspect.RawType) else getattr(info, "item_type", None)
-    if not (item := _single(_bare(items))):
+    if not (item := _value_spelling(_not_null(items))):
         return _JSON
-    words = isinstance(items, inspect.LiteralType)
-    apart, gaps = re.compile("[;,|]" if words else ";"), items is not _bare(items)
+    separator = re.compile("[;,|]" if isinstance(items, inspect.LiteralType) else ";")
+    takes_nulls = items is not _not_null(items)
 
     def parse(table: Table, text: str) -> Any:
         if text.startswith("["):
             return _json(table, text)
-        parts = [part.strip() for part in apart.split(text)] if apart.search(text) else [text]
-        return [item.parse(table, part) if part else None for part in parts if part or gaps]
+        parts = [part.strip() for part in separator.split(text)] if separator.search(text) else [text]
+        return [item.parse(table, part) if part else None for part in parts if part or takes_nulls]
 
     return Spelling(f"a list, with ; between items: {item.hint}", parse)
 
 
 def _field_columns(field: inspect.Field) -> Iterator[Column]:
-    name, info = field.encode_name, _bare(field.type)
-    if single := _single(info):
-        yield Column(name, (name,), DAY_START if (name, single) == ("day", HOUR_START) else single, field.required)
+    name, info = field.encode_name, _not_null(field.type)
+    if spelling := _value_spelling(info):
+        if name == "day" and spelling is HOUR_START:
+            spelling = DAY_START
+        yield Column(name, (name,), spelling, field.required)
         return
-    parts = list(_parts(name, info))
-    yield Column(name, (name,), _many(info), field.required, shown=not parts)
+    parts = list(_part_columns(name, info))
+    yield Column(name, (name,), _list_spelling(info), field.required, shown=not parts)
     yield from parts
 
 
-def _parts(name: str, info: Any) -> Iterator[Column]:
+def _part_columns(name: str, info: Any) -> Iterator[Column]:
     """A column for each place in a bid curve, a map by product, or a small object."""
     inner: list[tuple[Any, Any]] = []
     if name == "steps":
@@ -129,7 +132,7 @@ def _parts(name: str, info: Any) -> Iterator[Column]:
     elif isinstance(info, inspect.StructType):
         inner = [(field.encode_name, field.type) for field in info.fields]
     for key, kind in inner:
-        yield Column(f"{name}_{key}", (name, key), _single(_bare(kind)) or _many(_bare(kind)))
+        yield Column(f"{name}_{key}", (name, key), _value_spelling(_not_null(kind)) or _list_spelling(_not_null(kind)))
 
 
 @cache

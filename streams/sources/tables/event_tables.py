@@ -33,14 +33,14 @@ _SECONDS = re.compile(r"\d:\d\d:\d\d")
 
 
 @cache
-def _spellings() -> dict[str, str]:
+def _column_names() -> dict[str, str]:
     """Every known column, by its letters alone, so that MinGenMW is min_gen_mw."""
     names = {name: name for name in (*_CONTEXT, *(name for kind in EVENT_TYPES for name in columns_of(kind)))}
     return {spelt.replace("_", ""): name for spelt, name in (_ALIASES | names).items()}
 
 
 def event_column(column: str) -> str | None:
-    return _spellings().get(column.replace("_", ""))
+    return _column_names().get(column.replace("_", ""))
 
 
 def types_with(columns: Collection[str], title: str = "") -> list[str]:
@@ -50,9 +50,11 @@ def types_with(columns: Collection[str], title: str = "") -> list[str]:
     whole = [kind for kind in knowing if not _lacking(kind, columns)]
     for name in reversed(title.split("[")):  # the sheet's, then the file's
         named = [kind for kind in knowing if re.search(rf"(?<![a-z]){kind.replace('_', '_?')}s?(?![a-z])", plain(name))]
-        if named := [kind for kind in named if not any(kind != other and kind in other for other in named)]:
-            return named
-    return [kind for kind in knowing if kind in _USUAL and (kind in whole or len(fields) > 2)] or whole or knowing
+        longest = [kind for kind in named if not any(kind != other and kind in other for other in named)]
+        if longest:  # mitigated_bid.csv also names bid
+            return longest
+    usual = [kind for kind in knowing if kind in _USUAL and (kind in whole or len(fields) > 2)]
+    return usual or whole or knowing
 
 
 def _lacking(kind: str, columns: Collection[str]) -> list[str]:
@@ -106,7 +108,8 @@ class _Layout:
             if other != kind and self.places.keys() <= columns_of(other).keys() and not _lacking(other, self.places)
         ]
         hint = f"; for {' or '.join(others)} events, add a type column" if others else ""
-        if (lacking := _lacking(kind, self.places)) and "void" not in self.places:
+        lacking = _lacking(kind, self.places)
+        if lacking and "void" not in self.places:
             raise Refused(f"{self._header}: {', '.join(lacking)}: a table of {kind} events needs this column{hint}")
         if others and kind not in plain(self.table.title) and columns_of(kind).keys() == columns_of(others[0]).keys():
             self.table.reading.note(f"{self.table.name}: was read as {kind} events{hint}")
@@ -158,17 +161,18 @@ class _Layout:
             return column.spelling.parse(self.table, text)
         (day, zone), heading = context, self.table.columns[place]
         ending = heading.replace("_", "") in ("hourending", "he")
+        back_s = HOUR if ending else 0
         if text.isdecimal() and len(text) <= 2:
             if heading not in _ALIASES or column.name != "hour" or not day:
                 raise BadCell(f"{shown(text)} needs a date column, and the heading hour_beginning or hour_ending")
             text = f"{int(text)}:00"
         if not _CLOCK_ONLY.fullmatch(text) or not day:
-            return stamp(self.table.time(text, zone) - HOUR * ending)
+            return stamp(self.table.time(text, zone) - back_s)
         date = self.table.day(day)
         if column.name == "hour" and len(hours_of(date)) != 24 and (ending or not zone):
             cause = f"{date} has {len(hours_of(date))} hours, which are numbered in several ways"
             raise BadCell(f"{cause}; write each hour's start, with EDT or EST")
-        return stamp(self.table.time(f"{date} {text}", zone) - HOUR * ending)
+        return stamp(self.table.time(f"{date} {text}", zone) - back_s)
 
     def _require_seconds(self, scan: dict[str, Any], text: str) -> None:
         """A spreadsheet saves 14:00:06 as 14:00, so that ten scans seem to be one."""
@@ -194,6 +198,7 @@ def _put(event: dict[str, Any], path: tuple[Any, ...], value: Any) -> None:
 
 
 def _step(n: int, sides: dict[int, str]) -> list[str]:
+    """`sides` is by place in a bid's step: MW, then price."""
     if len(sides) < 2:
         raise BadCell(f"step{n + 1}_{'price' if 0 in sides else 'mw'}: missing")
     return [sides[0], sides[1]]

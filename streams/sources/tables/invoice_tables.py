@@ -11,7 +11,6 @@ from settlement.invoices.records import Adjustment
 from settlement.invoices.reversals import earliest_reversal
 from streams.sources.base import Reading
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.iso_figures import exact, read_name
 from streams.sources.tables.table import Table, read_table
 from tariff.billing.interest import quarter_of
 from tariff.exact import Number, cents
@@ -35,14 +34,16 @@ def read_rates(path: Path, reading: Reading) -> dict[date, Number]:
 
 def _quarter(table: Table, text: str) -> date:
     if found := _QUARTER.fullmatch(text):
-        return date(max(int(found[1] or found[4]), 1), 3 * int(found[2] or found[3]) - 2, 1)
-    if quarter_of(day := table.day(text)) != day:
+        year, quarter = int(found[1] or found[4]), int(found[2] or found[3])  # 2024-Q3, or Q3 2024
+        return date(max(year, 1), 3 * quarter - 2, 1)
+    day = table.day(text)
+    if quarter_of(day) != day:
         raise BadCell(f"{shown(text)} does not start a quarter; write one as 2024-Q3")
     return day
 
 
 def _percent(table: Table, text: str) -> Number:
-    percent = exact(table, text.removesuffix("%").strip() if text.endswith("%") else text)
+    percent = table.amount(text.removesuffix("%").strip() if text.endswith("%") else text)
     # A workbook stores 8.5% as 0.085, and the prime rate has never been below 1%.
     if percent and not 1 <= percent < 100:
         raise BadCell(f"{shown(text)} is not a yearly rate in percent, such as 8.5")
@@ -61,7 +62,7 @@ def read_adjustments(path: Path, reading: Reading) -> list[Adjustment]:
             corrects = "corrects" in table.columns and cells[table.index("corrects")]
             adjustment = Adjustment(
                 table.cell(cells, "month", month),
-                table.cell(cells, "customer", partial(read_name, table)),
+                table.cell(cells, "customer", table.party),
                 table.cell(cells, "amount", partial(_whole_cents, table)),
                 table.cell(cells, "description", table.text),
                 table.cell(cells, "corrects", month) if corrects else None,
@@ -75,12 +76,14 @@ def read_adjustments(path: Path, reading: Reading) -> list[Adjustment]:
 
 
 def _whole_cents(table: Table, text: str) -> int:
-    if ((amount := exact(table, text)) * 100).denominator != 1:
+    amount = table.amount(text)
+    if (amount * 100).denominator != 1:
         raise BadCell(f"{shown(text)} has a fraction of a cent")
     return cents(amount)
 
 
 def _month(table: Table, text: str) -> date:
-    if (day := table.day(f"{text}-01" if _MONTH.fullmatch(text) else text)).day != 1:
+    day = table.day(f"{text}-01" if _MONTH.fullmatch(text) else text)
+    if day.day != 1:
         raise BadCell(f"{shown(text)} is not a month, such as 2024-07")
     return day

@@ -3,16 +3,15 @@
 import re
 from collections.abc import Mapping
 from datetime import date
-from decimal import Decimal
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from settlement.analysis.reconcile import LineKey
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.errors import Refused
-from settlement.events import limits
 from settlement.events.codec import unknown
-from settlement.events.values import NAME_PATTERN, shown
+from settlement.events.values import shown
 from settlement.model.charges import CHARGES
 from streams.sources.base import Reading
 from streams.sources.tables.cells import BadCell
@@ -32,17 +31,15 @@ _CLOCK = re.compile(r"\d\d?(:\d\d){0,2} ?([ap]m)?", re.IGNORECASE | re.ASCII)
 _BY_TITLE = {plain(charge.title): name for name, charge in CHARGES.items()} | {name: name for name in CHARGES}
 
 
-def exact(table: Table, text: str) -> Number:
-    number = Decimal(table.number(text))
-    if number and not -30 < number.adjusted() < len(str(limits.MAGNITUDE)):
-        raise BadCell(f"{shown(text)} is out of range")
-    return Number(*number.as_integer_ratio())
+class _Figure(NamedTuple):
+    """One row."""
 
-
-def read_name(table: Table, text: str) -> str:
-    if not re.search(NAME_PATTERN, name := table.text(text)):
-        raise BadCell(f"{shown(text)} is not a name: it has a control character, or a space at one end")
-    return name
+    name: str  # of its charge, as the file has it
+    day: date | None
+    party: str
+    charge: str
+    hour: int | None
+    amount: Number
 
 
 def read_figures(
@@ -60,27 +57,30 @@ def read_figures(
     usual_first = dict.fromkeys([*(names[0] for names in headings.values()), *chain(*headings.values())])
     table = read_table(path, usual_first, reading)
     rows = _Rows(table, headings, columns, {plain(name): charge for name, charge in charges.items()})
-    read = []
+    figures: dict[int, _Figure] = {}  # by line
     for line, cells in table.rows():
         with table.at(line):
-            if row := rows.read(cells):
-                read.append((line, *row))
-    days = {day} if day else {own for _, _, own, *_ in read if own}
+            if figure := rows.read(cells):
+                figures[line] = figure
+    days = {day} if day else {figure.day for figure in figures.values() if figure.day}
     amounts: dict[LineKey, Number] = {}
-    seen: dict[tuple[object, ...], int] = {}
-    for line, name, own, party, charge, hour, amount in read:
+    first_lines: dict[tuple[str, LineKey], int] = {}
+    for line, figure in figures.items():
         with table.at(line):
-            if own is None and len(days) != 1:
+            if figure.day is None and len(days) != 1:
                 raise BadCell("the row has no hour, so it needs a day column, or --day")
-            key = LineKey(own or next(iter(days)), party, charge, hour)
-            if (first := seen.setdefault((name, *key), line)) != line:
+            key = LineKey(figure.day or next(iter(days)), figure.party, figure.charge, figure.hour)
+            first = first_lines.setdefault((figure.name, key), line)
+            if first != line:
                 raise BadCell(f"repeats the party, charge and hour of line {first}")
         if key.day in days:
-            key = key if CHARGES[charge].period == "hourly" else key._replace(hour=None)
-            amounts[key] = amounts.get(key, Number(0)) + amount
+            if CHARGES[figure.charge].period != "hourly":
+                key = key._replace(hour=None)
+            amounts[key] = amounts.get(key, Number(0)) + figure.amount
     _require_one_grain(table, amounts)
     if not amounts:
-        raise Refused(f"{table.name}: holds no figures{f' for {day}' if day else ''}")
+        when = f" for {day}" if day else ""
+        raise Refused(f"{table.name}: holds no figures{when}")
     return {key: cents(amount) for key, amount in amounts.items()}
 
 
@@ -111,7 +111,7 @@ class _Rows:
         self.ending = "ending" in heading or "he" in heading.split("_")
         self.beginning = "begin" in heading or "hb" in heading.split("_")
 
-    def read(self, cells: list[str]) -> tuple[str, date | None, str, str, int | None, Number] | None:
+    def read(self, cells: list[str]) -> _Figure | None:
         table, places = self.table, self.places
         name = plain(table.cell(cells, places["charge"], table.text))
         if name not in self.charges:
@@ -120,8 +120,8 @@ class _Rows:
             raise BadCell(f"{unknown('charge', text, CHARGES)} {hint}")
         if self.charges[name] == SKIP:
             return None
-        party = table.cell(cells, places["party"], lambda text: read_name(table, text))
-        amount = table.cell(cells, places["amount"], lambda text: exact(table, text))
+        party = table.cell(cells, places["party"], table.party)
+        amount = table.cell(cells, places["amount"], table.amount)
         day = table.cell(cells, places["day"], table.day) if "day" in places and cells[places["day"]] else None
         hour = None
         if "hour" in places and cells[places["hour"]].lower() not in ("", "day", "null"):
@@ -130,7 +130,7 @@ class _Rows:
             if self.ending and CHARGES[self.charges[name]].period != "hourly" and not day:
                 raise BadCell("a daily charge under an hour-ending column needs a day column")
             day = day or day_of(hour)
-        return name, day, party, self.charges[name], hour, amount
+        return _Figure(name, day, party, self.charges[name], hour, amount)
 
     def _hour(self, text: str, day: date | None, zone: str) -> int:
         if _CLOCK.fullmatch(text):
@@ -142,8 +142,10 @@ class _Rows:
                 )
             if len(hours_of(day)) != 24 and (self.ending or (text.isdecimal() and not zone)):
                 raise BadCell(f"{day} has {len(hours_of(day))} hours; write each hour's start, with EDT or EST")
-            text = f"{day} {text}{':00' * text.isdecimal()}"
-        hour = self.table.time(text, zone) - HOUR * self.ending
+            text = f"{day} {text}:00" if text.isdecimal() else f"{day} {text}"
+        hour = self.table.time(text, zone)
+        if self.ending:
+            hour -= HOUR
         if hour % HOUR:
             raise BadCell(f"{shown(text)} is not on the hour")
         if day and day_of(hour) != day:

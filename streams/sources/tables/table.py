@@ -11,7 +11,8 @@ import io
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import date
+from decimal import Decimal
 from functools import cached_property, lru_cache, partial
 from itertools import islice
 from pathlib import Path
@@ -19,12 +20,23 @@ from typing import TypeVar
 
 from settlement.errors import Refused
 from settlement.events import limits
-from settlement.events.values import shown
+from settlement.events.values import NAME_PATTERN, shown
 from streams.sources.base import Reading, Record
 from streams.sources.opening import Source, blocks, sources
-from streams.sources.tables import cells as spelling
-from streams.sources.tables.cells import PLAIN, TWO_WAYS, BadCell, Stored
+from streams.sources.tables.cells import (
+    AMBIGUOUS_NUMBER,
+    PLAIN_NUMBER,
+    BadCell,
+    StoredNumber,
+    WallTime,
+    date_readings,
+    instants,
+    number_readings,
+    one_instant,
+    wall_time,
+)
 from streams.sources.tables.workbooks import Rows, sheets
+from tariff.exact import Number
 
 T = TypeVar("T")
 Known = Callable[[str], bool]
@@ -40,16 +52,18 @@ def plain(heading: str) -> str:
     return re.sub(r"[\W_]+", "_", heading[:300].lower()).strip("_")
 
 
-class _Cut(list[str]):
+class _CutShort(list[str]):
     """A last row that is shorter than the one before, and has no line end."""
 
 
 class Table:
     """A header and the rows under it. Its parsers raise BadCell, and learn from the rest of the table."""
 
-    def __init__(self, name: str, rows: Rows, header: tuple[int, list[str]], reading: Reading, separator: str) -> None:
+    def __init__(
+        self, name: str, rows: Rows, header_line: int, header: list[str], reading: Reading, separator: str
+    ) -> None:
         self.name, self._rows, self.reading, self._separator = name, rows, reading, separator
-        self.header_line, self.header = header[0], list(header[1])
+        self.header_line, self.header = header_line, list(header)
         while not self.header[-1]:
             self.header.pop()
         self.columns = [plain(heading) for heading in self.header]
@@ -79,7 +93,7 @@ class Table:
             yield line, cells
 
     def require_fit(self, cells: list[str]) -> None:
-        if isinstance(cells, _Cut):
+        if isinstance(cells, _CutShort):
             raise BadCell("the file stops in the middle of this row; was it cut short?")
         if len(cells) > len(self.header) or self._unnamed:
             for place in (*self._unnamed, *range(len(self.header), len(cells))):
@@ -98,9 +112,14 @@ class Table:
         return Record(self.name, line, b"", str(error))
 
     def index(self, column: str) -> int:
-        if (count := self.columns.count(column)) != 1:
-            raise Refused(f"{self.name}:{self.header_line}: {column}: the header has {count or 'no'} such columns")
+        if self.columns.count(column) != 1:
+            raise self.not_one(column)
         return self.columns.index(column)
+
+    def not_one(self, column: str) -> Refused:
+        """The refusal of a header that lacks a column, or repeats it."""
+        count = self.columns.count(column)
+        return Refused(f"{self.name}:{self.header_line}: {column}: the header has {count or 'no'} such columns")
 
     def cell(self, cells: list[str], column: str | int, parse: Callable[[str], T]) -> T:
         """A cell through a parser; a fault names the column."""
@@ -120,20 +139,34 @@ class Table:
             raise BadCell(f"{shown(text)} is neither UTF-8 nor Windows-1252; save the file as UTF-8")
         return text.replace("\xa0", " ").replace("\u202f", " ")
 
+    def party(self, text: str) -> str:
+        name = self.text(text)
+        if not re.search(NAME_PATTERN, name):
+            raise BadCell(f"{shown(text)} is not a name: it has a control character, or a space at one end")
+        return name
+
     def number(self, text: str) -> str:
         """A decimal with a point and no grouping, exactly as large as written."""
-        if PLAIN.fullmatch(text) and (text[-4:-3] != "." or self._points or not TWO_WAYS.fullmatch(text)):
+        if PLAIN_NUMBER.fullmatch(text):
+            may_be_thousands = text[-4:-3] == "." and not self._point_is_decimal and AMBIGUOUS_NUMBER.fullmatch(text)
+            if not may_be_thousands:
+                return str(text)
+        if isinstance(text, StoredNumber):
             return str(text)
-        if isinstance(text, Stored):
-            return str(text)
-        readings = spelling.number_readings(self.text(text))
+        readings = number_readings(self.text(text))
         if not readings:
             raise BadCell(f"{shown(text)} is not a number")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        if len(self._marks) == 1 or ("." in text and self._points):
-            return readings["." if self._points else ","]
+        if len(self._decimal_marks) == 1 or ("." in text and self._point_is_decimal):
+            return readings["." if self._point_is_decimal else ","]
         raise BadCell(f"{shown(text)} could be {' or '.join(readings.values())}; write it with no thousands separator")
+
+    def amount(self, text: str) -> Number:
+        number = Decimal(self.number(text))
+        if number and not -30 < number.adjusted() < len(str(limits.MAGNITUDE)):
+            raise BadCell(f"{shown(text)} is out of range")
+        return Number(*number.as_integer_ratio())
 
     def whole(self, text: str) -> int:
         digits, _, fraction = self.number(text).partition(".")
@@ -143,47 +176,47 @@ class Table:
 
     def time(self, text: str, zone: str = "") -> int:
         """Seconds since 1970. A time with no zone of its own is in `zone`, or else New York's."""
-        return spelling.only(text, self.times(text, zone))
+        return one_instant(text, self.times(text, zone))
 
     def day(self, text: str) -> date:
-        moment = self._wall_time(text)[0]
+        moment = self._wall_time(text).moment
         if moment.hour or moment.minute or moment.second:
             raise BadCell(f"{shown(text)} is a time, where a day is needed")
         return moment.date()
 
     def _times(self, text: str, zone: str = "") -> tuple[int, ...]:
-        moment, own_zone, timed = self._wall_time(text)
-        if not timed and not self._has_clock_times:  # a spreadsheet writes midnight as a bare date
+        written = self._wall_time(text)
+        if not written.has_time_of_day and not self._has_clock_times:  # a spreadsheet writes midnight as a bare date
             raise BadCell(f"{shown(text)} has no time of day")
-        return spelling.instants(moment, own_zone or zone)
+        return instants(written.moment, written.zone or zone)
 
-    def _wall_time(self, text: str) -> tuple[datetime, str, bool]:
-        return spelling.wall_time(self.text(text), self._order if spelling.date_readings(text) else None)
+    def _wall_time(self, text: str) -> WallTime:
+        return wall_time(self.text(text), self._date_order if date_readings(text) else None)
 
     @cached_property
     def _has_clock_times(self) -> bool:
         return any(re.search(r"\d:\d\d", cell) for _, cells in self.rows(ragged=True) for cell in cells)
 
     @cached_property
-    def _points(self) -> bool:
+    def _point_is_decimal(self) -> bool:
         """Whether 1.234 is a little over one. Semicolons come from where it may be over a thousand."""
-        return self._marks == {"."} or (not self._marks and self._separator != ";")
+        return self._decimal_marks == {"."} or (not self._decimal_marks and self._separator != ";")
 
     @cached_property
-    def _marks(self) -> set[str]:
+    def _decimal_marks(self) -> set[str]:
         def marks(cell: str) -> Collection[str]:
-            return () if isinstance(cell, Stored) or cell.isdigit() else spelling.number_readings(cell)
+            return () if isinstance(cell, StoredNumber) or cell.isdigit() else number_readings(cell)
 
         return self._evidence(marks, self.numeric)
 
     @cached_property
-    def _order(self) -> str | None:
+    def _date_order(self) -> str | None:
         if self.reading.dates:
             return self.reading.dates
         seen: set[tuple[str, date]] = set()
 
         def orders(cell: str) -> Collection[str]:
-            days = spelling.date_readings(cell) if len(cell) > 5 and not PLAIN.fullmatch(cell) else {}
+            days = date_readings(cell) if len(cell) > 5 and not PLAIN_NUMBER.fullmatch(cell) else {}
             seen.update(days.items())
             return days
 
@@ -198,10 +231,13 @@ class Table:
         left, cached = _EVIDENCE_ROWS, lru_cache(1 << 14, typed=True)(readings)
         for _, cells in self.rows(ragged=True):
             for place in columns:
-                if len(ways := cached(cells[place])) == 1:
+                ways = cached(cells[place])
+                if len(ways) == 1:
                     found.update(ways)
-            if found and not (left := left - 1):
-                break
+            if found:
+                left -= 1
+                if not left:
+                    break
         return found
 
 
@@ -224,22 +260,26 @@ def tables_in(source: Source, known: Known, reading: Reading) -> list[Table]:
     """The tables whose headers have at least two known columns."""
     if not source.workbook:
         ways = [(separator, partial(_csv_rows, source, reading, separator)) for separator in _SEPARATORS]
-        return _best(source.name, ways, known, reading)
+        return _best_header(source.name, ways, known, reading)
     found = []
     for name, rows in sheets(source, reading):
-        found += (table := _best(name, [("", rows)], known, reading))
-        if not table and any(any(cells) for _, cells in rows()):
+        if best := _best_header(name, [("", rows)], known, reading):
+            found += best
+        elif any(any(cells) for _, cells in rows()):
             reading.note(f"{name}: has no header that is known, and was not read")
     return found
 
 
-def _best(name: str, ways: Sequence[tuple[str, Rows]], known: Known, reading: Reading) -> list[Table]:
+def _best_header(name: str, ways: Sequence[tuple[str, Rows]], known: Known, reading: Reading) -> list[Table]:
+    """The table under the row that has the most known columns, by any separator; or none."""
     most, best, fault = 1, [], None
     for separator, rows in ways:
         try:
             for line, cells in islice(rows(), _TITLE_ROWS):
-                if (count := sum(map(known, set(map(plain, set(cells)))))) > most:
-                    most, best = count, [Table(name, rows, (line, cells), reading, separator)]
+                columns = {plain(cell) for cell in set(cells)}
+                count = sum(map(known, columns))
+                if count > most:
+                    most, best = count, [Table(name, rows, line, cells, reading, separator)]
         except Refused as error:  # perhaps only under this separator; if not, reading the rows meets it again
             fault = fault or error
     if fault and not best:
@@ -249,15 +289,23 @@ def _best(name: str, ways: Sequence[tuple[str, Rows]], known: Known, reading: Re
 
 def _csv_rows(source: Source, reading: Reading, separator: str) -> Iterator[tuple[int, list[str]]]:
     last = ""
-    lines = ((last := text) for text in _lines(source, reading, separator))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+    def lines() -> Iterator[str]:
+        nonlocal last
+        for text in _lines(source, reading, separator):
+            last = text
+            yield text
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     line, width = 1, 0
     try:
         for cells in reader:
             if reader.line_num > line and len(cells[-1]) > 1 and cells[-1].endswith("\n"):
                 raise csv.Error("a quote is not closed")
-            cut = len(cells) < width and not last.endswith("\n")
-            yield line, (_Cut if cut else list)(map(str.strip, cells))
+            stripped = list(map(str.strip, cells))
+            if len(cells) < width and not last.endswith("\n"):
+                stripped = _CutShort(stripped)
+            yield line, stripped
             line, width = reader.line_num + 1, len(cells) or width
     except csv.Error as error:
         cause = str(error).replace(

@@ -14,7 +14,7 @@ from typing import Any
 from settlement.errors import Refused
 from streams.sources.base import Reading
 from streams.sources.opening import Source
-from streams.sources.tables.cells import Stored
+from streams.sources.tables.cells import StoredNumber
 
 Rows = Callable[[], Iterator[tuple[int, list[str]]]]
 _LAST_ROW = 1 << 20  # Excel's own limit
@@ -55,7 +55,8 @@ def _require_calculated(name: str, packed: io.BytesIO) -> None:
             with archive.open(part) as file:
                 tail = b""
                 while block := file.read(1 << 20):
-                    if b"<f" in (text := tail + block) and (found := _UNCALCULATED.search(text)):
+                    text = tail + block
+                    if b"<f" in text and (found := _UNCALCULATED.search(text)):
                         cell = found[1].decode()
                         raise Refused(f"{name}: the formula in {cell} has no value; open the workbook and save it")
                     tail = block[-10_000:]
@@ -75,7 +76,7 @@ def _rows(name: str, sheet: Any) -> Iterator[tuple[int, list[str]]]:
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return Stored(f"{value:.15g}")  # a spreadsheet shows 15 digits; the rest is binary noise
+        return StoredNumber(f"{value:.15g}")  # a spreadsheet shows 15 digits; the rest is binary noise
     if isinstance(value, datetime) and value.year < 9999:
         nearest = (value + timedelta(milliseconds=500)).replace(microsecond=0)
         return str(nearest if abs(nearest - value) <= timedelta(milliseconds=50) else value)
