@@ -11,7 +11,6 @@ import orjson
 
 from settlement.errors import Refused
 from settlement.invoices.records import Invoices, invoices_document
-from settlement.model.results import IntervalRow
 from settlement.model.statement import Intervals, Statement, interval_documents, line_documents
 from streams.exports.spreadsheet import Kind, write_csv, write_xlsx
 
@@ -35,7 +34,18 @@ INTERVALS: Columns = {
     "resource": "text",
     "start": "time",
     "end": "time",
-    **{name: "whole" if name == "scans" else "number" for name in IntervalRow.__struct_fields__[2:-2]},
+    "basepoint_mw": "number",
+    "scans": "whole",
+    "output_mw": "number",
+    "agc_mw": "number",
+    "rtd_mw": "number",
+    "plu_mw": "number",
+    "nce_mw": "number",
+    "pce_mw": "number",
+    "performance_index": "number",
+    "eop_mw": "number",
+    "actual_mw": "number",
+    "lbmp": "number",
     "damap_contribution": "microdollars",
     "bpcg_contribution": "microdollars",
     "version": "whole",
@@ -55,7 +65,6 @@ INVOICES: Columns = {
     "amount": "dollars",
     "held": "dollars",  # in a column of its own, so that `amount` adds up to the invoice
 }
-SUFFIXES = (".csv", ".xlsx", ".json", ".parquet")
 _BATCH_ROWS = 50_000
 
 
@@ -139,4 +148,5 @@ def _parquet(out: IO[bytes], title: str, columns: Columns, rows: Iterable[Row]) 
             writer.write_table(pa.Table.from_pylist(batch, given).cast(schema))
 
 
-_WRITERS = dict(zip(SUFFIXES, (_csv, write_xlsx, _json, _parquet), strict=True))
+_WRITERS = {".csv": _csv, ".xlsx": write_xlsx, ".json": _json, ".parquet": _parquet}
+SUFFIXES = tuple(_WRITERS)

@@ -3,7 +3,7 @@
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import msgspec
 from msgspec import Struct
@@ -11,7 +11,7 @@ from msgspec import Struct
 from settlement.clock import stamp
 from settlement.events.codec import Refusal
 from settlement.model import statement as documents
-from settlement.model.results import IntervalRow, PartyDay
+from settlement.model.results import IntervalRow, PartyDay, Quality
 from settlement.model.statement import Statement
 from settlement.statements.line_changes import moved
 from streams.records import topics
@@ -126,6 +126,10 @@ class DeadLetter(Record, tag="dead_letter"):
 encode = msgspec.json.Encoder().encode
 
 
+def quality_name(quality: Quality) -> QualityName:
+    return cast(QualityName, quality.label)
+
+
 def interval_metrics(row: IntervalRow) -> IntervalMetrics:
     return IntervalMetrics(
         stamp(row.start),
@@ -156,7 +160,8 @@ def uplift_output(party: str, day: date, found: PartyDay | None, revision: int) 
     """With nothing found, all that was known of the party has been withdrawn."""
     record = Uplift(party, day, revision, None, None, "incomplete", None, {}, [])
     if found:
-        record.supplier, record.zone, record.quality = found.who.supplier, found.who.zone, found.quality.label  # type: ignore[assignment]
+        record.supplier, record.zone = found.who.supplier, found.who.zone
+        record.quality = quality_name(found.quality)
         record.through = stamp(found.through) if found.through else None
         record.totals = {charge: money(amount) for charge, amount in documents.totals(found.uplift).items()}
         record.lines = [documents.line_document(line) for line in found.uplift]

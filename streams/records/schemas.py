@@ -34,19 +34,20 @@ _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
 
 @cache
-def _twin(kind: Any) -> Any:
+def _describable(kind: Any) -> Any:
     """A type without what msgspec cannot describe: exact defaults, and a frame's unparsed names."""
     if kind is msgspec.Raw:
         return Names
     if origin := get_origin(kind):
-        return (Union if origin is UnionType else origin)[tuple(map(_twin, get_args(kind)))]
+        generic = Union if origin is UnionType else origin  # `A | B` cannot be subscripted
+        return generic[tuple(map(_describable, get_args(kind)))]
     if not (isinstance(kind, type) and issubclass(kind, msgspec.Struct)):
         return kind
     fields = []
     for each in msgspec.structs.fields(kind):
         default = 0 if type(each.default) is Number else each.default
         field = msgspec.field(name=each.encode_name, default=default, default_factory=each.default_factory)  # type: ignore[call-overload]
-        fields.append((each.name, _twin(each.type), field))
+        fields.append((each.name, _describable(each.type), field))
     tag, about = kind.__struct_config__.tag, {"__doc__": kind.__doc__}
     return msgspec.defstruct(kind.__name__, fields, namespace=about, tag=tag, kw_only=True, forbid_unknown_fields=True)
 
@@ -60,7 +61,8 @@ def _loosen(schema: Schema, name: str, kind: type) -> None:
             schema["properties"][field] = {"anyOf": [rule, {"type": "null"}], **default}
     key = FACT_TYPES[name].KEY if name in FACT_TYPES else ("resource", "resources", "at", "start")
     kept = {"type", *(field.encode_name for field in msgspec.structs.fields(kind) if field.name in key)}
-    kept |= {"mw"} if name == "scan_series" else set()  # its length says which scans
+    if name == "scan_series":
+        kept.add("mw")  # its length says which scans
     schema["if"] = {"properties": {"void": {"const": True}}, "required": ["void"]}
     schema["else"] = {"required": schema["required"]}
     schema["required"] = [field for field in schema["required"] if field in kept]
@@ -68,7 +70,7 @@ def _loosen(schema: Schema, name: str, kind: type) -> None:
 
 def _definitions(prefix: str) -> tuple[dict[topics.Topic, list[Schema]], dict[str, Schema]]:
     """References to the types that belong on each topic, and the schemas that they name."""
-    kinds = [*map(_twin, EVENT_TYPES.values()), *OUTPUT_TYPES.values()]
+    kinds = [*map(_describable, EVENT_TYPES.values()), *OUTPUT_TYPES.values()]
     references, found = msgspec.json.schema_components(
         kinds, schema_hook=lambda kind: dict(_VALUES[kind]), ref_template=prefix + "{name}"
     )
@@ -87,12 +89,20 @@ def _payload(topic: topics.Topic, by_topic: dict[topics.Topic, list[Schema]]) ->
     return {"anyOf": [event, {"type": "array", "items": event, "maxItems": limits.ARRAY_ITEMS}]}
 
 
-def _named(schema: Any, found: dict[str, Schema]) -> set[str]:
+def _needed(schema: Any, found: dict[str, Schema]) -> set[str]:
     """The definitions that a schema needs, at any depth."""
-    if isinstance(schema, dict) and (name := schema.get("$ref", "").rpartition("/")[2]):
-        return {name} | _named(found[name], found)
-    inner = schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ()
-    return {name for each in inner for name in _named(each, found)}
+    if isinstance(schema, list):
+        return {name for each in schema for name in _needed(each, found)}
+    if not isinstance(schema, dict):
+        return set()
+    if "$ref" in schema:
+        name = _name_in(schema)
+        return {name} | _needed(found[name], found)
+    return _needed(list(schema.values()), found)
+
+
+def _name_in(reference: Schema) -> str:
+    return str(reference["$ref"]).rpartition("/")[2]
 
 
 @cache
@@ -102,7 +112,7 @@ def topic_schema(name: str) -> Schema:
     for topic in by_topic:
         if topic.name == name:
             payload = _payload(topic, by_topic)
-            used = {each: found[each] for each in sorted(_named(payload, found))}
+            used = {each: found[each] for each in sorted(_needed(payload, found))}
             return {"$schema": _DIALECT, "title": name, "description": topic.about, **payload, "$defs": used}
     raise NotFound(f"there is no topic {name!r}; the topics are {', '.join(topic.name for topic in by_topic)}")
 
@@ -126,7 +136,7 @@ def asyncapi(prefix: str) -> Schema:
         message = {"name": topic.name, "payload": _payload(topic, by_topic)}
         about, action = topic.about, "send"
         if topic in topics.INPUTS:
-            usual = ", ".join(reference["$ref"].rpartition("/")[2] for reference in references)
+            usual = ", ".join(map(_name_in, references))
             about, action = f"{about} Any input topic takes any event; this one is meant for {usual}.", "receive"
         channels[topic.name] = {"address": f"{prefix}.{topic.name}", "description": about}
         channels[topic.name]["messages"] = {"record": message}

@@ -1,5 +1,6 @@
 """Splits an input record that is too large for its topic into several that mean the same."""
 
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import suppress
 from time import time
@@ -28,7 +29,7 @@ def split(record: bytes, room: int) -> list[bytes]:
     if len(record) <= room:
         return [record]
     try:
-        record = msgspec.json.format(record.removeprefix(b"\xef\xbb\xbf"), indent=-1)  # without spaces
+        record = msgspec.json.format(record.removeprefix(BOM_UTF8), indent=-1)  # without spaces
         items = msgspec.json.decode(record, type=list[Raw]) if record[:1] == b"[" else [Raw(record)]
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise Unsplittable(record) from None
@@ -57,7 +58,8 @@ def _halves(text: bytes, room: int) -> Iterator[bytes]:
     if Batch(int(time()) + limits.AHEAD_S).add(text):  # half of an event that is refused might be accepted
         raise Unsplittable(text)
     events, _ = decode(text)
-    if text[:1] != b"{" or not isinstance(event := events[0], Scans | ScanSeries) or len(event.mw) < 2:
+    event = events[0] if text[:1] == b"{" else None
+    if not isinstance(event, Scans | ScanSeries) or len(event.mw) < 2:
         raise Unsplittable(text)
     fields, middle = msgspec.json.decode(text, type=dict[str, Raw]), len(event.mw) // 2
     if sum(len(value) for name, value in fields.items() if name not in _PARALLEL) > room // 2:
