@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from settlement.errors import Refused, Unavailable
@@ -13,6 +13,13 @@ from settlement.errors import Refused, Unavailable
 
 class Absent(Unavailable):
     """No such file; or the whole archive is not mounted."""
+
+
+class _Arrow(NamedTuple):
+    """How Arrow reaches the archive."""
+
+    system: Any
+    root: str
 
 
 class Files:
@@ -31,15 +38,16 @@ class Files:
     def names_in(self, folder: str = "") -> list[str]:
         with self._failing("read"):
             if self.is_local:  # spares a worker from loading Arrow until it has a day to close
-                return os.listdir(path) if os.path.isdir(path := f"{self.location}/{folder}") else []
+                path = f"{self.location}/{folder}"
+                return os.listdir(path) if os.path.isdir(path) else []
             from pyarrow.fs import FileSelector
 
             selector = FileSelector(self._path(folder), allow_not_found=True)
-            return [info.base_name for info in self._system[0].get_file_info(selector)]
+            return [info.base_name for info in self._arrow.system.get_file_info(selector)]
 
     def open(self, name: str) -> Any:
         with self._failing("read"):
-            return self._system[0].open_input_file(self._path(name))
+            return self._arrow.system.open_input_file(self._path(name))
 
     def read(self, name: str) -> bytes:
         with self._failing("read"):
@@ -52,7 +60,7 @@ class Files:
     def create(self, name: str) -> Iterator[Any]:
         with self._failing("write"):
             if not self.is_local:
-                with self._system[0].open_output_stream(self._path(name)) as stream:
+                with self._arrow.system.open_output_stream(self._path(name)) as stream:
                     yield stream
                 return
             path = Path(self.location, name)
@@ -72,14 +80,17 @@ class Files:
             if last in self.names_in(target):
                 return
             try:
-                self._rename(folder, target) if self.is_local else self._copy(folder, target, last)
+                if self.is_local:
+                    self._rename(folder, target)
+                else:
+                    self._copy(folder, target, last)
             except OSError:
                 if last not in self.names_in(target):  # otherwise another process got there first
                     raise
 
     def _copy(self, folder: str, target: str, last: str) -> None:
         for name in [*(name for name in self.names_in(folder) if name != last), last]:
-            self._system[0].copy_file(self._path(f"{folder}/{name}"), self._path(f"{target}/{name}"))
+            self._arrow.system.copy_file(self._path(f"{folder}/{name}"), self._path(f"{target}/{name}"))
 
     def _rename(self, folder: str, target: str) -> None:
         path = Path(self.location, target)
@@ -92,21 +103,23 @@ class Files:
 
     def discard(self, folder: str) -> None:
         with suppress(OSError):
-            self._system[0].delete_dir(self._path(folder))
+            self._arrow.system.delete_dir(self._path(folder))
 
     def remove(self, name: str) -> None:
         with suppress(OSError):
-            self._system[0].delete_file(self._path(name))
+            self._arrow.system.delete_file(self._path(name))
 
     def _path(self, name: str) -> str:
-        return f"{self._system[1]}/{name}".rstrip("/")
+        return f"{self._arrow.root}/{name}".rstrip("/")
 
     @cached_property
-    def _system(self) -> tuple[Any, str]:
+    def _arrow(self) -> _Arrow:
         from pyarrow.fs import FileSystem, LocalFileSystem
 
+        if self.is_local:
+            return _Arrow(LocalFileSystem(), self.location)
         try:
-            return (LocalFileSystem(), self.location) if self.is_local else FileSystem.from_uri(self.location)
+            return _Arrow(*FileSystem.from_uri(self.location))
         except (ValueError, NotImplementedError) as error:
             raise Refused(f"the archive {self.shown('')} cannot be used: {error}") from None
 

@@ -174,9 +174,10 @@ class Folder:
     def damage(self) -> list[str]:
         """A sentence for each file that is missing or altered."""
         try:
-            found, names = [], self.manifest.checksums
+            names = self.manifest.checksums
         except Damaged as error:
             return [str(error)]
+        found = []
         for name in names:
             try:
                 self.checked(name)

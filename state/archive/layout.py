@@ -24,7 +24,7 @@ class Archive:
         self.files = Files(location)
         self.location = self.files.location
         self._folders: dict[str, Folder] = {}
-        self._whole: set[str] = set()
+        self._whole: set[str] = set()  # the names of folders that are known to be complete
 
     def folder(self, name: str) -> Folder:
         return self._folders.get(name) or self._folders.setdefault(name, Folder(self.files, name))
@@ -43,8 +43,9 @@ class Archive:
         for folder in reversed(versions):
             if number is None or folder.name == f"{day}/v{number}":
                 return folder
+        wanted = "final statement" if number is None else f"version {number}"
         known = f"its latest is version {len(versions)}" if versions else "it has not been closed"
-        raise NotFound(f"{day} has no {'final statement' if number is None else f'version {number}'}: {known}")
+        raise NotFound(f"{day} has no {wanted}: {known}")
 
     def holders(self, day: date) -> list[Folder]:
         """The folders that may know most about a day. Their names alone do not say which does."""

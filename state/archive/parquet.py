@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import chain
+from math import ceil
 from typing import Any
 
 import msgspec
@@ -58,7 +59,7 @@ class Writer:
         self._writer = pq.ParquetWriter(self._sink, SCHEMAS[name], **options)
 
     def add(self, part: str, table: Any) -> None:
-        if added := -(-len(table) // _ROWS_IN_A_GROUP):
+        if added := ceil(len(table) / _ROWS_IN_A_GROUP):
             first = sum(map(len, self.row_groups.values()))
             self._writer.write_table(table, _ROWS_IN_A_GROUP)
             self.row_groups[part] = list(range(first, first + added))
