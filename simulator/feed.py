@@ -33,6 +33,7 @@ class Feed:
     """Merges streams that are each in order. Of two moments at one instant, the earlier stream's comes first."""
 
     def __init__(self) -> None:
+        # For each stream: when it is next due, its place, its next moment (None until it opens) and the rest of it.
         self._heads: list[tuple[int, int, Moment | None, Iterator[Moment]]] = []
         self._places = count()
 

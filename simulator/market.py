@@ -59,7 +59,8 @@ def _moments(scenario: Scenario, fleet: Fleet, real_offers: list[Offers] | None)
 
 
 def _days(scenario: Scenario, fleet: Fleet, real_offers: list[Offers] | None) -> Iterator[MarketDay]:
-    weather, was_on = scenario.random("weather").uniform(0, 2 * np.pi, len(ZONES) + len(fleet)), None
+    weather = scenario.random("weather").uniform(0, 2 * np.pi, len(ZONES) + len(fleet))
+    was_on = None
     for date in scenario.dates:
         hours, prices = hours_of(date), prices_for(scenario, date, fleet.ptids)
         if real_offers:
@@ -67,10 +68,10 @@ def _days(scenario: Scenario, fleet: Fleet, real_offers: list[Offers] | None) ->
         else:
             offers = invented_offers(scenario, fleet, prices)
         awards = clear(fleet, offers, prices.da, weather, was_on)
-        troubles = incidents.plan(fleet, offers, awards, prices, scenario.random("incidents", date))
-        incidents.commit_for_reliability(awards, offers, troubles, hours.start)
+        planned = incidents.plan(fleet, offers, awards, prices, scenario.random("incidents", date))
+        incidents.commit_for_reliability(awards, offers, planned, hours.start)
         opens = hours.start - (_JOINS_S if was_on is None else _POSTED_S)
-        yield MarketDay(scenario, date, opens, fleet, prices, offers, awards, troubles, weather)
+        yield MarketDay(scenario, date, opens, fleet, prices, offers, awards, planned, weather)
         was_on = awards.on[-1]
 
 

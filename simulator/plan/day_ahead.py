@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from settlement.clock import HOUR
 from simulator.scenario import Floats, Mask, rounded
 from simulator.world.fleet import Fleet, Kind
-from simulator.world.grid import daily_shape
+from simulator.world.grid import REGULATION, SPIN10, daily_shape
 from simulator.world.offers import Offers
-from simulator.world.prices import REGULATION, SPIN10, Prices
+from simulator.world.prices import Prices
 
 _PUMPING_H = 5
 
@@ -35,7 +36,7 @@ def operating_point(offers: Offers, price: Floats, regulation: Floats, spin: Flo
 
 def wind_share(fleet: Fleet, instant: float, phases: Floats) -> Floats:
     """The share of its capacity that the weather allows each resource. It is continuous across midnight."""
-    hours = instant / 3600
+    hours = instant / HOUR
     return 0.42 + 0.22 * np.sin(hours / 5.3 + phases[fleet.zone]) + 0.1 * np.sin(hours / 1.7 + phases[-len(fleet) :])
 
 
@@ -50,7 +51,7 @@ def clear(fleet: Fleet, offers: list[Offers], prices: Prices, phases: Floats, wa
         spin[hour] = fleet.spin * (demand | (able & (offer.reserve_price <= services[:, SPIN10])))
         mw = operating_point(offer, price[hour], regulation[hour], spin[hour])
         mw = np.where(offer.mode == "self_fixed", offer.min_gen, mw)
-        forecast = 0.9 * fleet.uol * wind_share(fleet, prices.edges[hour] + 1800, phases)
+        forecast = 0.9 * fleet.uol * wind_share(fleet, prices.edges[hour] + HOUR // 2, phases)
         energy[hour] = np.where(wind, np.minimum(mw, forecast), mw) * ~(storage | demand)
         margin[hour] = energy[hour] * price[hour] - offer.cost(energy[hour])
 

@@ -62,12 +62,15 @@ class _Planner:
         self.spared[units] = False
         return units
 
-    def befall(self, units: Ints, window: tuple[int, int], hours: tuple[int, int], *troubles: Trouble) -> None:
+    def add(self, units: Ints, window: tuple[int, int], hours: tuple[int, int], *troubles: Trouble) -> None:
         """Episodes that start in a window of the day, and last between so many hours."""
+        if not len(units):
+            return
+        (earliest, latest), (shortest, longest) = window, hours
         step = HOUR if _WHOLE_HOURS.intersection(troubles) else RTD_S
-        for group in np.array_split(units, min(len(units), _MOST_EPISODES)) if len(units) else ():
-            start = self.midnight + step * int(self.random.integers(window[0] * HOUR // step, window[1] * HOUR // step))
-            end = start + step * int(self.random.integers(hours[0] * HOUR // step, hours[1] * HOUR // step + 1))
+        for group in np.array_split(units, min(len(units), _MOST_EPISODES)):
+            start = self.midnight + step * int(self.random.integers(earliest * HOUR // step, latest * HOUR // step))
+            end = start + step * int(self.random.integers(shortest * HOUR // step, longest * HOUR // step + 1))
             self.incidents += [Incident(trouble, group, start, end) for trouble in troubles]
 
 
@@ -76,7 +79,7 @@ def plan(
 ) -> list[Incident]:
     """Every incident ends by the day's 23rd hour, so the shortest day holds it."""
     planner = _Planner(fleet, prices.da.edges[0], random)
-    pick, befall = planner.pick, planner.befall
+    pick, add = planner.pick, planner.add
     flexible = np.all([offer.flexible for offer in offers], axis=0)
     running = fleet.of(Kind.STEAM, Kind.COMBINED_CYCLE) & awards.on.all(axis=0)
     loaded = flexible & running & (awards.energy.min(axis=0) > offers[0].min_gen + 0.3 * fleet.uol)
@@ -84,11 +87,11 @@ def plan(
     idle &= offers[0].min_gen_price < 5 * prices.level  # the ISO turns to the dearest last
 
     constrained = pick(loaded & ~fleet.supports_voltage)
-    befall(constrained, (0, 4), (1, 2), "held_down")
-    befall(constrained, (8, 12), (1, 2), "held_down_locally")
-    befall(constrained, (15, 20), (1, 2), "held_down")
+    add(constrained, (0, 4), (1, 2), "held_down")
+    add(constrained, (8, 12), (1, 2), "held_down_locally")
+    add(constrained, (15, 20), (1, 2), "held_down")
     pocket = pick(idle, 8)  # peakers in a load pocket are called on again and again
-    befall(pocket, (7, 10), (1, 2), "local_start")
+    add(pocket, (7, 10), (1, 2), "local_start")
     called = pocket if len(fleet) < FULL_MARKET else np.append(pocket, pick(fleet.of(Kind.GROUPED)))
     called = np.append(called, np.flatnonzero(fleet.of(Kind.DEMAND)))
     planner.incidents += [
@@ -97,25 +100,25 @@ def plan(
         if pickup.kind == "large_reserve"
     ]
     committed = pick(idle, 16)
-    befall(committed, (5, 11), (2, 3), "local_commitment")
+    add(committed, (5, 11), (2, 3), "local_commitment")
 
     supporting = pick(running & fleet.supports_voltage)
-    befall(supporting, (9, 12), (1, 2), "voltage_support")
-    befall(supporting, (15, 19), (1, 2), "local_voltage_support")
+    add(supporting, (9, 12), (1, 2), "voltage_support")
+    add(supporting, (15, 19), (1, 2), "local_voltage_support")
     ailing = pick(loaded, 12)
-    befall(ailing, (1, 5), (1, 2), "lagging", "held_down")
-    befall(ailing, (8, 10), (1, 2), "derate")
-    befall(ailing, (13, 17), (1, 2), "raised_bid", "held_down")
-    befall(ailing, (20, 21), (1, 1), "raised_minimum")
-    befall(pick(running, 6), (2, 19), (2, 3), "trip")
+    add(ailing, (1, 5), (1, 2), "lagging", "held_down")
+    add(ailing, (8, 10), (1, 2), "derate")
+    add(ailing, (13, 17), (1, 2), "raised_bid", "held_down")
+    add(ailing, (20, 21), (1, 1), "raised_minimum")
+    add(pick(running, 6), (2, 19), (2, 3), "trip")
 
     if len(fleet) >= FULL_MARKET:
-        befall(pocket, (20, 22), (1, 1), "sre")
-        befall(committed, (15, 20), (2, 3), "forecast_load_commitment")
-        befall(pick(fleet.of(Kind.ENERGY_LIMITED)), (18, 21), (1, 2), "energy_limit")
-        befall(pick(fleet.of(Kind.STORAGE)), (1, 20), (1, 2), "offer_reduced")
-        befall(pick(fleet.of(Kind.LONG_START) & ~awards.on.any(axis=0)), (2, 10), (1, 1), "aborted_start")
-        befall(pick(has_contract(fleet)), (1, 21), (1, 2), "bilateral_cut")
+        add(pocket, (20, 22), (1, 1), "sre")
+        add(committed, (15, 20), (2, 3), "forecast_load_commitment")
+        add(pick(fleet.of(Kind.ENERGY_LIMITED)), (18, 21), (1, 2), "energy_limit")
+        add(pick(fleet.of(Kind.STORAGE)), (1, 20), (1, 2), "offer_reduced")
+        add(pick(fleet.of(Kind.LONG_START) & ~awards.on.any(axis=0)), (2, 10), (1, 1), "aborted_start")
+        add(pick(has_contract(fleet)), (1, 21), (1, 2), "bilateral_cut")
     return planner.incidents
 
 

@@ -9,10 +9,10 @@ from settlement.clock import HOUR, stamp
 from settlement.events.limits import FIRST_YEAR
 from simulator.feed import Event, Moment, delivered
 from simulator.plan.day import MarketDay
-from simulator.play.trades import WITHDRAWAL_DELAY_S, market_load, traders
+from simulator.play.trades import WITHDRAWAL_DELAY_S, market_load, trader_count
 from simulator.scenario import FULL_MARKET
 from simulator.world.fleet import VOLTAGE_SUPPORT_RATE, Kind
-from simulator.world.prices import LAST_WORD_S
+from simulator.world.prices import LAST_ARRIVAL_S
 from tariff.billing.calendar import DAY
 
 _FERC_FEE_PER_MWH = 0.08  # invented
@@ -31,7 +31,7 @@ def accounts(day: MarketDay) -> Iterator[Moment]:
         period = {"day": stamp(day.hours.start), "from": day.date}
         for kind, amount in (("dispute", 2500), ("penalty", 1000)):
             event = {"type": kind, "reference": f"{kind.upper()}_1", "amount": amount} | period
-            yield from delivered(day.hours.stop + LAST_WORD_S, [event])
+            yield from delivered(day.hours.stop + LAST_ARRIVAL_S, [event])
 
 
 def _hourly(day: MarketDay) -> Iterator[Moment]:
@@ -40,7 +40,11 @@ def _hourly(day: MarketDay) -> Iterator[Moment]:
     head = {"type": "non_physical_activity", "customer": "TRADER_2"}
     yield from delivered(
         day.opens,
-        (head | {"kind": k, "hour": stamp(h), "mwh": mw * traders(day)} for h in day.hours for k, mw in held.items()),
+        (
+            head | {"kind": k, "hour": stamp(h), "mwh": mw * trader_count(day)}
+            for h in day.hours
+            for k, mw in held.items()
+        ),
     )
     for hour, mwh in zip(day.hours, market_load(day), strict=True):
         amount = round(mwh * day.prices.level * random.uniform(-0.006, 0.002), 2)
@@ -50,7 +54,7 @@ def _hourly(day: MarketDay) -> Iterator[Moment]:
 
 def _ferc_fees(day: MarketDay) -> Iterator[Event]:
     """Every month of the simulation, at expected totals."""
-    mwh, scale = round(0.6 * day.fleet.uol.sum() * _MONTH_H), traders(day) * _MONTH_H
+    mwh, scale = round(0.6 * day.fleet.uol.sum() * _MONTH_H), trader_count(day) * _MONTH_H
     totals = {"injection_mwh": mwh, "withdrawal_mwh": mwh, "virtual_mwh": 50 * scale, "tcc_mwh": 100 * scale}
     for month in sorted({each.replace(day=1) for each in day.scenario.dates}):
         yield {"type": "ferc_fee", "month": month, "estimated": round(mwh * _FERC_FEE_PER_MWH, 2)} | totals

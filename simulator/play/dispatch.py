@@ -44,7 +44,7 @@ class Orders:
         for n in units.tolist():
             self.flags[n].append(name)
 
-    def state(self, units: Ints, name: str, value: Any) -> None:
+    def set_field(self, units: Ints, name: str, value: Any) -> None:
         for n in units.tolist():
             self.fields[n][name] = value
 
@@ -78,9 +78,11 @@ class Dispatcher:
         self.unpriced = fleet.of(Kind.STORAGE, Kind.DEMAND)
 
     def run(self, day: MarketDay) -> Iterator[Orders]:
-        edges, hour, offers = day.prices.rt.edges, -1, day.offers[0]
+        edges, previous_hour, offers = day.prices.rt.edges, -1, day.offers[0]
         for n, start in enumerate(edges[:-1]):
-            if hour != (hour := (start - edges[0]) // HOUR):
+            hour = (start - edges[0]) // HOUR
+            if hour != previous_hour:
+                previous_hour = hour
                 offers = day.real_time_offers(hour)
                 self._commit_peakers(day, offers, n, hour)
             yield self._dispatch(day, offers, n, hour)
@@ -106,9 +108,9 @@ class Dispatcher:
         orders = Orders(start, end, hour, self.mw.copy(), target, on.copy(), regulation, spin, np.zeros(len(on)))
         self._pick_up(day, offers, orders)
         for incident in current:
-            self._suffer(day, offers, orders, incident)
+            self._apply_incident(day, offers, orders, incident)
         self._ramp(offers, orders)
-        orders.state(np.flatnonzero(on & ~self.on), "starts", 1)
+        orders.set_field(np.flatnonzero(on & ~self.on), "starts", 1)
         for incident in (each for each in current if each.trouble == "derate"):
             for unit in incident.units.tolist():
                 orders.fields[unit]["uol_mw"] = max(orders.mw[unit], orders.fields[unit]["uol_mw"])
@@ -142,15 +144,15 @@ class Dispatcher:
             called = (self.fleet.zone == LONG_ISLAND) & orders.on & offers.flexible & ~self.unpriced & ~self.wind
             orders.mw[called], orders.spin[called], orders.regulation[called] = offers.top[called], 0, 0
 
-    def _suffer(self, day: MarketDay, offers: Offers, orders: Orders, incident: Incident) -> None:
+    def _apply_incident(self, day: MarketDay, offers: Offers, orders: Orders, incident: Incident) -> None:
         trouble, units, mw = incident.trouble, incident.units, orders.mw
         scheduled, floor = day.awards.energy[orders.hour, units], offers.min_gen[units] + orders.regulation[units]
         if trouble in _HOLDS:
             mw[units] = np.minimum(mw[units], floor + 0.6 * (scheduled - floor))
-            orders.state(units, "oom_type", _HOLDS[trouble])
+            orders.set_field(units, "oom_type", _HOLDS[trouble])
         elif trouble in _VOLTAGE:
             mw[units] = np.minimum(mw[units], scheduled)
-            orders.state(units, "oom_type", _VOLTAGE[trouble])
+            orders.set_field(units, "oom_type", _VOLTAGE[trouble])
         elif trouble == "derate":
             mw[units] = np.minimum(mw[units], rounded(np.maximum(0.7 * self.fleet.uol[units], floor), 0))
             orders.regulation[units] = orders.spin[units] = 0
@@ -167,7 +169,7 @@ class Dispatcher:
             for n, least in zip(units.tolist(), scheduled.tolist(), strict=True):
                 orders.fields[n]["raised_min"] = {"mw": least, "reason": "request"}
         elif trouble == "local_start":
-            orders.state(units, "oom_type", 2)
+            orders.set_field(units, "oom_type", 2)
         elif trouble == "sre":
             orders.flag(units, "sre")
         elif trouble == "reserve_call":
@@ -178,7 +180,7 @@ class Dispatcher:
             orders.regulation[units] = rounded(orders.regulation[units] / 2, 1)
             orders.flag(units, "offer_reduced")
         elif trouble == "bilateral_cut":
-            orders.state(units[scheduled > 0], "bilateral_mw", 0)
+            orders.set_field(units[scheduled > 0], "bilateral_mw", 0)
 
     def _ramp(self, offers: Offers, orders: Orders) -> None:
         """Hold each move within the ramp rate, and mark those on their way up from, or down to, nothing."""

@@ -105,11 +105,13 @@ def in_day(day: MarketDay) -> Iterator[Moment]:
         for hour in incident.hours:
             offers = day.real_time_offers(day.hours.index(hour))
             yield from delivered(hour - _BID_CLOSE_S, offers.events(day.fleet, incident.units, "rt", stamp(hour)))
-    for _, units, start, end in day.having("sre"):
+    for incident in day.having("sre"):
+        units, start = incident.units, incident.start
         costs = day.offers[day.hours.index(start)].startup
-        head = {"type": "sre_commitment", "start": stamp(start), "end": stamp(end), "min_run_h": 1}
+        head = {"type": "sre_commitment", "start": stamp(start), "end": stamp(incident.end), "min_run_h": 1}
         yield from delivered(start - 2 * HOUR, (head | {"resource": names[n], "startup_cost": costs[n]} for n in units))
-    for _, units, start, _ in day.having("aborted_start"):
+    for incident in day.having("aborted_start"):
+        units, start = incident.units, incident.start
         costs = day.offers[day.hours.index(start)].startup
         head = {"type": "aborted_start", "hour": stamp(start), "startup_h": 36, "completed_h": 9}
         yield from delivered(start, (head | {"resource": names[n], "startup_cost": costs[n]} for n in units))

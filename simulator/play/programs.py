@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,6 @@ _EVERY_DAYS = 3  # a baseline needs ordinary days between events
 _HISTORY_DAYS = 35
 _METER_DELAY_S = 600
 _AWARDED, _AWARD_MW = range(13, 17), 3  # by the clock
-_SITES = {"MILL_1": ("average_day", 6.0), "TOWER_1": ("weather_adjusted", 4.0)}  # with each one's usual MW
 _CALL_HOUR, _CALL_H, _PAID_H = 17, 2, 4
 _CALLED: dict[str, Event] = {
     "EDRP_1": {"program": "edrp"},
@@ -24,11 +24,19 @@ _CALLED: dict[str, Event] = {
 }
 
 
+class _Site(NamedTuple):
+    baseline: str
+    usual_mw: float
+
+
+_SITES = {"MILL_1": _Site("average_day", 6.0), "TOWER_1": _Site("weather_adjusted", 4.0)}
+
+
 def demand_response(day: MarketDay) -> Iterator[Moment]:
     if len(day.fleet) < FULL_MARKET:
         return
     if day.is_first:
-        sites = {site: method for site, (method, _) in _SITES.items()}
+        sites = {name: site.baseline for name, site in _SITES.items()}
         called = (_enrollment(name, LONG_ISLAND) for name in _CALLED)
         yield from delivered(day.opens, [_enrollment("DADRP_1", NEW_YORK_CITY) | {"sites": sites}, *called])
     if _has_events(day.scenario, day.date):
@@ -60,10 +68,10 @@ def _award(day: MarketDay) -> Event:
 
 def _usage(scenario: Scenario, site: str, day: date) -> list[float]:
     """A site's MWh by hour. The reduction fades in the award's last hour, which leaves an imbalance."""
-    clock, usual = np.array([local(hour).hour for hour in hours_of(day)]), _SITES[site][1]
+    clock, usual = np.array([local(hour).hour for hour in hours_of(day)]), _SITES[site].usual_mw
     mwh = usual * daily_shape(clock + 0.5) * scenario.random(site, day).uniform(0.98, 1.02, len(clock))
     if _has_events(scenario, day):
-        share = usual / sum(mw for _, mw in _SITES.values())
+        share = usual / sum(each.usual_mw for each in _SITES.values())
         mwh -= _AWARD_MW * share * (1.05 * np.isin(clock, _AWARDED) - 0.5 * (clock == _AWARDED[-1]))
     readings: list[float] = rounded(mwh, 3).tolist()
     return readings

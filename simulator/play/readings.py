@@ -1,6 +1,7 @@
 """What the resources really do: six-second scans in any of their three forms, and the meter readings."""
 
 from collections.abc import Iterator
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from simulator.plan.day import MarketDay
 from simulator.play.dispatch import Orders
 from simulator.scenario import Floats, Scenario, rounded
 from simulator.world.fleet import Fleet, Kind
-from simulator.world.prices import LAST_WORD_S
+from simulator.world.prices import LAST_ARRIVAL_S
 from tariff.performance import SCAN_S
 
 _LOST = 2e-4  # the share of scans
@@ -72,7 +73,7 @@ class Plant:
         if self.form == "scan_series":
             yield from self._series(readings)
             return
-        for at, mw, rtd, agc in zip(*readings[:4], strict=True):
+        for at, mw, rtd, agc in zip(readings.times, readings.mw, readings.rtd_mw, readings.agc_mw, strict=True):
             if self.form == "scans":
                 frame = {"type": "scans", "at": stamp(at), "resources": self.names}
                 yield Moment(at, "scans", encoded(frame | {"mw": mw, "rtd_mw": rtd, "agc_mw": agc}))
@@ -81,12 +82,13 @@ class Plant:
 
     def _singles(self, at: str, *columns: Floats) -> Iterator[Event]:
         for name, mw, rtd, agc in zip(self.fleet.names, *(column.tolist() for column in columns), strict=True):
-            if mw == mw:  # not lost
+            if not isnan(mw):
                 yield {"type": "scan", "resource": name, "at": at, "mw": mw, "rtd_mw": rtd, "agc_mw": agc}
 
     def _series(self, readings: Readings) -> Iterator[Moment]:
         if times := readings.times:
-            start, columns = stamp(times[0]), (np.ascontiguousarray(column.T) for column in readings[1:4])
+            start = stamp(times[0])
+            columns = (np.ascontiguousarray(each.T) for each in (readings.mw, readings.rtd_mw, readings.agc_mw))
             events = (
                 {"type": "scan_series", "resource": name, "start": start, "mw": mw, "rtd_mw": rtd, "agc_mw": agc}
                 for name, mw, rtd, agc in zip(self.fleet.names, *columns, strict=True)
@@ -97,7 +99,7 @@ class Plant:
         """Ends the hour that starts at `hour`. A few readings come hours late."""
         readings, self.mwh = rounded(self.mwh * self.meter_gain, 3).tolist(), np.zeros(len(self.fleet))
         late, due = self.random.random(len(readings)) < _LATE, hour + HOUR + _METER_DELAY_S
-        overdue = min(due + int(self.random.integers(HOUR, 3 * HOUR)), day.hours.stop + LAST_WORD_S)
+        overdue = min(due + int(self.random.integers(HOUR, 3 * HOUR)), day.hours.stop + LAST_ARRIVAL_S)
         moments: list[Moment] = []
         for at, units in ((due, ~late), (overdue, late)):
             events = (

@@ -13,7 +13,7 @@ from simulator.plan.day import MarketDay
 from simulator.scenario import FULL_MARKET
 from simulator.world.fleet import Kind
 from simulator.world.grid import FIXED_POINTS, ONTARIO, PJM, QUEBEC, ZONES, Proxy, Zone
-from simulator.world.prices import LAST_WORD_S
+from simulator.world.prices import LAST_ARRIVAL_S
 
 WITHDRAWAL_DELAY_S = 420
 _LOAD_SHARES = (0.6, 0.3, 0.1)  # of a zone's load-serving entities
@@ -29,7 +29,14 @@ class Import(NamedTuple):
     extra: int  # of the hour in which RTC schedules more of it than pays
 
 
-def traders(day: MarketDay) -> int:
+class _VirtualSale(NamedTuple):
+    transaction: str
+    zone: Zone
+    hour: int
+    mw: int
+
+
+def trader_count(day: MarketDay) -> int:
     return min(len(day.fleet) // 150 + 1, 20) if len(day.fleet) >= FULL_MARKET else 0
 
 
@@ -38,7 +45,7 @@ def imports(day: MarketDay) -> Iterator[Moment]:
     random, edges = day.scenario.random("imports", day.date), day.prices.rt.edges
     deals = [
         Import(f"IMPORT_{area}_{n + 1}", proxy, *random.integers((40, 6, 0), (120, 21, 6)).tolist())
-        for n in range(traders(day))
+        for n in range(trader_count(day))
         for area, proxy in (("OH", ONTARIO), ("PJM", PJM), ("HQ", QUEBEC))
     ]
     yield from delivered(day.opens, (event for deal in deals for event in _import_schedules(day, deal)))
@@ -60,7 +67,9 @@ def _import_schedules(day: MarketDay, deal: Import) -> Iterator[Event]:
 def _import_interval(day: MarketDay, deal: Import, n: int) -> Event:
     rt = day.prices.rt
     hour = (rt.edges[n] - rt.edges[0]) // HOUR
-    mw = deal.mw + 25 * (deal.proxy is PJM and hour == deal.extra)
+    mw = deal.mw
+    if deal.proxy is PJM and hour == deal.extra:
+        mw += 25
     event: Event = {"transaction": deal.name, "rtc_mw": mw, "rtd_mw": mw}
     if hour != deal.troubled:
         return event
@@ -70,19 +79,18 @@ def _import_interval(day: MarketDay, deal: Import, n: int) -> Event:
     return event | {"rtd_mw": 0, "failed_checkout": True, "rtc_price": round(expected, 2)}
 
 
-def _virtual_sales(day: MarketDay) -> Iterator[tuple[str, Zone, int, int]]:
-    """Transaction, zone, hour and MW."""
+def _virtual_sales(day: MarketDay) -> Iterator[_VirtualSale]:
     random = day.scenario.random("virtual", day.date)
-    for n in range(2 * traders(day)):
+    for n in range(2 * trader_count(day)):
         zone, first, mw = random.integers((0, 0, 10), (len(ZONES), 16, 60)).tolist()
-        yield from ((f"VIRTUAL_{n + 1}", ZONES[zone], hour, mw) for hour in day.hours[first : first + 6])
+        yield from (_VirtualSale(f"VIRTUAL_{n + 1}", ZONES[zone], hour, mw) for hour in day.hours[first : first + 6])
 
 
 def virtual_supply(day: MarketDay) -> Iterator[Moment]:
     head = {"type": "virtual_supply", "supplier": "TRADER_2"}
     events = (
-        head | {"transaction": name, "ptid": zone.ptid, "hour": stamp(hour), "mw": mw}
-        for name, zone, hour, mw in _virtual_sales(day)
+        head | {"transaction": sale.transaction, "ptid": sale.zone.ptid, "hour": stamp(sale.hour), "mw": sale.mw}
+        for sale in _virtual_sales(day)
     )
     return delivered(day.opens, events)
 
@@ -102,7 +110,7 @@ def withdrawals(day: MarketDay) -> Iterator[Moment]:
         for zone in ZONES
         for n, share in enumerate(_LOAD_SHARES)
     ]
-    if traders(day):
+    if trader_count(day):
         customers += [
             (day.fleet.supplier(n) if kind == "station_power" else "TRADER_1", zone.name, kind, zone.load_share * share)
             for n, zone in enumerate(ZONES)
@@ -116,17 +124,17 @@ def withdrawals(day: MarketDay) -> Iterator[Moment]:
         ]
         late, due = events.pop(random.integers(len(events))), hour + HOUR + WITHDRAWAL_DELAY_S
         yield from delivered(due, events)
-        yield from delivered(min(due + HOUR, day.hours.stop + LAST_WORD_S), [late])
+        yield from delivered(min(due + HOUR, day.hours.stop + LAST_ARRIVAL_S), [late])
 
 
 def real_time_purchases(day: MarketDay) -> Iterator[Moment]:
     """Load buys a little less day-ahead than the ISO forecasts, and virtual supply buys back what it sold (Att. T)."""
-    if not traders(day):
+    if not trader_count(day):
         return
     random, forecasts = day.scenario.random("purchases", day.date), []
     sold: Counter[tuple[Zone, int]] = Counter()
-    for _, zone, hour, mw in _virtual_sales(day):
-        sold[zone, hour] += mw
+    for sale in _virtual_sales(day):
+        sold[sale.zone, sale.hour] += sale.mw
     for hour, total in zip(day.hours, market_load(day), strict=True):
         purchases = []
         for zone in ZONES:
@@ -153,4 +161,4 @@ def town_load(day: MarketDay) -> Iterator[Moment]:
             readings.append({"type": "withdrawal", **own, "kind": "load", "mwh": round(mw * read, 3)})
         yield from delivered(due, [{"type": "subzone_losses", **place, "mwh": round(mw * 0.02, 3)}])
         yield from delivered(due, forecasts)
-        yield from delivered(min(due + 2 * HOUR, day.hours.stop + LAST_WORD_S), readings)
+        yield from delivered(min(due + 2 * HOUR, day.hours.stop + LAST_ARRIVAL_S), readings)

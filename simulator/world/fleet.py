@@ -62,7 +62,18 @@ PROFILES = {
     Kind.ENERGY_LIMITED: Profile("HYDRO", (40, 120), 0.2, 0.1, (0.2, 0.4), traits=("energy_limited",)),
     Kind.LONG_START: Profile("OIL", (150, 300), 0.3, 0.01, (2.2, 2.8), 1.5),
 }
-_COMMON = [Kind(n) for n in (0, 1, 2, 3, 2, 0, 2, 1, 3, 0)]
+_COMMON = [  # repeated to fill a fleet
+    Kind.STEAM,
+    Kind.COMBINED_CYCLE,
+    Kind.PEAKER,
+    Kind.WIND,
+    Kind.PEAKER,
+    Kind.STEAM,
+    Kind.PEAKER,
+    Kind.COMBINED_CYCLE,
+    Kind.WIND,
+    Kind.STEAM,
+]
 _RARE = [kind for kind in Kind if kind > Kind.WIND]
 _ONE_RARE_SET_IN = 150
 
@@ -119,32 +130,35 @@ class Fleet:
             yield event
 
 
-def by_kind(kind: Ints, field: str) -> Floats:
+def profile_figure(kind: Ints, field: str) -> Floats:
     """A figure of each resource's profile."""
     return np.array([getattr(PROFILES[each], field) for each in Kind], np.float64)[kind]
 
 
-def drawn(kind: Ints, field: str, random: np.random.Generator) -> Floats:
+def drawn_figure(kind: Ints, field: str, random: np.random.Generator) -> Floats:
     """A figure from within a range of each resource's profile."""
-    low, high = by_kind(kind, field).T
+    low, high = profile_figure(kind, field).T
     return random.uniform(low, high, len(kind))
 
 
 def invented_fleet(scenario: Scenario, prices: Prices) -> Fleet:
     count, random = scenario.resources, scenario.random("fleet")
-    rare = _RARE * (max(count // _ONE_RARE_SET_IN, 1) if count >= FULL_MARKET else 0)
+    rare_sets = max(count // _ONE_RARE_SET_IN, 1) if count >= FULL_MARKET else 0
+    rare = _RARE * rare_sets
     kind = np.append(np.resize(_COMMON, count - len(rare)), rare).astype(np.int64)
     number = np.zeros(count, np.int64)  # among its own kind
     for each in Kind:
         number[kind == each] = np.arange((kind == each).sum())
     names = [f"{PROFILES[Kind(k)].prefix}_{n + 1:02d}" for k, n in zip(kind.tolist(), number.tolist(), strict=True)]
-    uol = rounded(drawn(kind, "size_mw", random), 0)
+    uol = rounded(drawn_figure(kind, "size_mw", random), 0)
     regulates = (kind == Kind.COMBINED_CYCLE) & (number % 3 == 0)
     spins = (kind == Kind.STEAM) & (number % 3 == 1)
     regulation = rounded(uol * (0.05 * regulates + (kind == Kind.STORAGE)), 0)
     spin = rounded(uol * (0.08 * spins + (kind == Kind.DEMAND)), 0)
     zone, point = sites(kind, prices, random)
-    return Fleet(names, kind, zone, point, prices.ptids, uol, rounded(uol * by_kind(kind, "ramp"), 1), regulation, spin)
+    return Fleet(
+        names, kind, zone, point, prices.ptids, uol, rounded(uol * profile_figure(kind, "ramp"), 1), regulation, spin
+    )
 
 
 def sites(kind: Ints, prices: Prices, random: np.random.Generator) -> tuple[Ints, Ints]:

@@ -1,4 +1,4 @@
-"""New York's zones and proxy buses. Names and PTIDs are NYISO's; the other figures are only plausible."""
+"""New York's zones, proxy buses and products. Names and PTIDs are NYISO's; the other figures are only plausible."""
 
 from typing import NamedTuple
 
@@ -42,6 +42,8 @@ PROXIES = (ONTARIO, PJM, QUEBEC)
 NEIGHBOURS = frozenset({61844, 61845, 61846, 61847})
 # Price points are numbered: the zones, then the proxy buses, then any generator buses.
 FIXED_POINTS = tuple(place.ptid for place in ZONES) + tuple(place.ptid for place in PROXIES)
+PRODUCTS = ("regulation", "movement", "spin10", "nonsync10", "reserve30")
+REGULATION, SPIN10 = PRODUCTS.index("regulation"), PRODUCTS.index("spin10")
 
 _CLOCK = (0, 4, 7, 10, 14, 17, 19, 22, 25)
 _DEMAND = (0.80, 0.70, 0.92, 1.02, 1.18, 1.40, 1.28, 0.94, 0.76)

@@ -11,10 +11,12 @@ from settlement.errors import Refused
 from settlement.events.resources import Bid
 from settlement.facts.merging import Book, Source
 from simulator.scenario import Ints, Scenario, rounded
-from simulator.world.fleet import Fleet, Kind, by_kind, sites
+from simulator.world.fleet import Fleet, Kind, profile_figure, sites
 from simulator.world.offers import Offers
 from simulator.world.prices import Prices
 from tariff.bids import top_mw
+
+_NOON = 12  # the hour whose bid says what kind of unit a bidder is
 
 
 def masked_fleet(scenario: Scenario, source: Source, prices: Prices) -> tuple[Fleet, list[Offers]]:
@@ -27,11 +29,11 @@ def masked_fleet(scenario: Scenario, source: Source, prices: Prices) -> tuple[Fl
     names = [ids[chosen[k]] + (f"_{n // len(own) + 1}" if n >= len(own) else "") for n, k in enumerate(which)]
     offers = [_offers([bids[hour] for bids in own], which) for hour in range(24)]
     uol = np.max([each.top for each in offers], axis=0)
-    minimum, starts = offers[12].min_gen / uol, ~offers[12].self_committed
+    minimum, starts = offers[_NOON].min_gen / uol, ~offers[_NOON].self_committed
     kind = np.select([starts & (minimum > 0.9) & (uol < 100), starts], [Kind.PEAKER, Kind.COMBINED_CYCLE], Kind.STEAM)
-    ramp = np.maximum(rounded(uol * by_kind(kind, "ramp"), 1), 0.1)
-    regulates = np.array([bool(bids[12].regulation_mw or bids[12].regulation_price) for bids in own])[which]
-    spins = np.array(["spin10" in bids[12].reserve_prices for bids in own])[which]
+    ramp = np.maximum(rounded(uol * profile_figure(kind, "ramp"), 1), 0.1)
+    regulates = np.array([bool(bids[_NOON].regulation_mw or bids[_NOON].regulation_price) for bids in own])[which]
+    spins = np.array(["spin10" in bids[_NOON].reserve_prices for bids in own])[which]
     zone, point = sites(kind, prices, random)
     regulation, spin = rounded(0.05 * uol * regulates, 0), rounded(0.08 * uol * spins, 0)
     return Fleet(names, kind, zone, point, prices.ptids, uol, ramp, regulation, spin), offers
@@ -46,7 +48,7 @@ def _bidders(source: Source, day: date) -> dict[str, dict[int, Bid]]:
             for bid in source.facts("party", hour).of(Bid):
                 if bid.market == "da" and bid.min_gen_mw >= 0 and all(top >= 0 for top, _ in bid.steps):
                     found[bid.resource][local(hour).hour] = bid
-        if whole := {name: bids for name, bids in found.items() if len(bids) == 24 and top_mw(bids[12]) >= 1}:
+        if whole := {name: bids for name, bids in found.items() if len(bids) == 24 and top_mw(bids[_NOON]) >= 1}:
             return whole
     raise Refused("the bid files hold no generator with day-ahead bids for all 24 hours of a day")
 

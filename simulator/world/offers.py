@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from simulator.feed import Event
 from simulator.scenario import Floats, Ints, Mask, Scenario, rounded
-from simulator.world.fleet import PROFILES, Fleet, Kind, by_kind, drawn
-from simulator.world.prices import REGULATION, SPIN10, DayPrices
+from simulator.world.fleet import PROFILES, Fleet, Kind, drawn_figure, profile_figure
+from simulator.world.grid import REGULATION, SPIN10
+from simulator.world.prices import DayPrices
 
 _STEP_COSTS = np.array([1.0, 1.08, 1.17, 1.3])
 
@@ -54,9 +55,9 @@ class Offers:
     def curves(self, units: Ints) -> Iterator[Event]:
         """The fields that describe each one's energy bid."""
         columns = self.min_gen[units], self.min_gen_price[units], self.tops.T[units], self.prices.T[units]
-        for min_gen, price, tops, prices in zip(*(column.tolist() for column in columns), strict=True):
-            steps = [step for step in zip(tops, prices, strict=True) if step[1] < inf]
-            yield {"min_gen_mw": min_gen, "min_gen_price": price, "steps": steps}
+        for min_gen, min_gen_price, tops, prices in zip(*(column.tolist() for column in columns), strict=True):
+            steps = [(top, price) for top, price in zip(tops, prices, strict=True) if price < inf]
+            yield {"min_gen_mw": min_gen, "min_gen_price": min_gen_price, "steps": steps}
 
     def events(self, fleet: Fleet, units: Ints, market: str, hour: str) -> Iterator[Event]:
         for n, curve in zip(units.tolist(), self.curves(units), strict=True):
@@ -72,8 +73,8 @@ class Offers:
 def invented_offers(scenario: Scenario, fleet: Fleet, prices: DayPrices) -> list[Offers]:
     """One bid for all of a day's hours. Costs follow the day's price level, as they would the price of fuel."""
     random, kind = scenario.random("costs"), fleet.kind
-    cost = drawn(kind, "cost", random) * prices.level
-    min_gen = rounded(fleet.uol * by_kind(kind, "minimum"), 0)
+    cost = drawn_figure(kind, "cost", random) * prices.level
+    min_gen = rounded(fleet.uol * profile_figure(kind, "minimum"), 0)
     shares = np.linspace(0, 1, len(_STEP_COSTS) + 1)[1:, None]
     tops = rounded(min_gen + (fleet.uol - min_gen) * shares, 1)
     steps = np.where(min_gen < fleet.uol, cost + abs(cost) * (_STEP_COSTS[:, None] - 1), inf)
@@ -84,7 +85,7 @@ def invented_offers(scenario: Scenario, fleet: Fleet, prices: DayPrices) -> list
         np.array([PROFILES[each].mode for each in Kind])[kind],
         min_gen,
         rounded(np.where(min_gen > 0, cost * 1.1, 0), 2),
-        rounded(fleet.uol * by_kind(kind, "startup") * prices.level, 0),
+        rounded(fleet.uol * profile_figure(kind, "startup") * prices.level, 0),
         tops,
         rounded(steps, 2),
         rounded(usual[:, REGULATION] * random.uniform(0.2, 0.5, len(fleet)), 2),

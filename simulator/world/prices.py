@@ -10,15 +10,13 @@ from settlement.clock import HOUR, hours_of, stamp
 from simulator.feed import Event, Moment, delivered
 from simulator.scenario import Floats, Scenario, rounded, wander
 from simulator.world import intervals, real_prices
-from simulator.world.grid import FIXED_POINTS, NEIGHBOURS, PROXIES, ZONES, daily_shape
+from simulator.world.grid import FIXED_POINTS, NEIGHBOURS, PRODUCTS, PROXIES, ZONES, daily_shape
 from simulator.world.intervals import Pickup
 
-PRODUCTS = ("regulation", "movement", "spin10", "nonsync10", "reserve30")
-REGULATION, MOVEMENT, SPIN10 = 0, 1, 2
 _PRODUCT_SHARES = np.array([0.25, 0.004, 0.14, 0.10, 0.07])  # of the energy price
 _SCARCITY = {"small_reserve": 1.25, "large_reserve": 1.6, "max_gen": 1.4}
 _CORRECTIONS = 3
-LAST_WORD_S = 900  # how long after its end a day's last fact may arrive
+LAST_ARRIVAL_S = 900  # how long after its end a day's last fact may arrive
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,9 @@ class Prices:
         return self.lbmps[:, :, 0]
 
     def lbmp_events(self, n: int, error: float = 0.0, rev: int = 0) -> Iterator[Event]:
-        head = {"type": "lbmp", **self._span(n)} | ({"rev": rev} if rev else {})
+        head = {"type": "lbmp", **self._span(n)}
+        if rev:
+            head["rev"] = rev
         for ptid, (price, losses, congestion) in zip(self.ptids, self.lbmps[n].tolist(), strict=True):
             yield head | {"ptid": ptid, "price": round(price + error, 6), "losses": losses, "congestion": congestion}
 
@@ -78,14 +78,14 @@ class DayPrices:
     def corrections(self) -> Iterator[Moment]:
         edges = self.rt.edges
         for n in sorted(self.errors):
-            yield from delivered(min(edges[n] + 2 * HOUR, edges[-1] + LAST_WORD_S), self.rt.lbmp_events(n, rev=1))
+            yield from delivered(min(edges[n] + 2 * HOUR, edges[-1] + LAST_ARRIVAL_S), self.rt.lbmp_events(n, rev=1))
 
 
 def price_points(scenario: Scenario) -> list[int]:
     """The PTIDs of the whole simulation. Refuses real prices that leave part of it out."""
     if scenario.prices is None:
         return list(FIXED_POINTS)
-    covered = set.intersection(*(real_prices.coverage(scenario.prices, day)[1] for day in scenario.dates))
+    covered = set.intersection(*(real_prices.coverage(scenario.prices, day).ptids for day in scenario.dates))
     return [*FIXED_POINTS, *sorted(covered - NEIGHBOURS - set(FIXED_POINTS))]
 
 
@@ -97,10 +97,8 @@ def _invented(scenario: Scenario, day: date, ptids: list[int]) -> DayPrices:
     random, hours = scenario.random("prices", day), hours_of(day)
     level = scenario.random("fuel").uniform(28, 48) * random.uniform(0.95, 1.05)
     edges, pickups = intervals.invented(hours, random)
-    middles, clock = (
-        np.arange(0.5, len(hours), dtype=float),
-        (np.array(edges[:-1]) + np.diff(edges) / 2 - hours.start) / HOUR,
-    )
+    middles = np.arange(0.5, len(hours), dtype=float)  # of each hour, in hours since midnight
+    clock = (np.array(edges[:-1]) + np.diff(edges) / 2 - hours.start) / HOUR  # likewise, of each interval
     da_energy = level * daily_shape(middles) * (1 + 0.03 * wander(random, len(hours), 0.7))
     scarcity = _scarcity(edges, pickups)
     rt_energy = np.interp(clock, middles, da_energy) * (1 + 0.07 * wander(random, len(clock), 0.95)) * scarcity
@@ -118,7 +116,7 @@ def _invented(scenario: Scenario, day: date, ptids: list[int]) -> DayPrices:
 def _real(scenario: Scenario, day: date, ptids: list[int]) -> DayPrices:
     source, hours = scenario.prices, hours_of(day)
     assert source is not None
-    edges, hourly = real_prices.coverage(source, day)[0], [*hours, hours.stop]
+    edges, hourly = real_prices.coverage(source, day).edges, [*hours, hours.stop]
     asked = ptids + [proxy.neighbour for proxy in PROXIES]
     rt, rt_services = real_prices.read(source, "rt", edges, asked)
     da, da_services = real_prices.read(source, "da", hourly, asked)

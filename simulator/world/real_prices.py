@@ -3,6 +3,8 @@
 from collections import defaultdict
 from datetime import date
 from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +14,19 @@ from settlement.events.prices import Lbmp
 from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import Source
 from simulator.scenario import Floats
-from simulator.world.grid import ZONES
+from simulator.world.grid import PRODUCTS, ZONES
 from simulator.world.intervals import RTD_S
 
 _LONGEST_S = 900
+_product_prices = attrgetter(*PRODUCTS)
 
 
-def coverage(source: Source, day: date) -> tuple[list[int], set[int]]:
-    """The day's interval boundaries, and the PTIDs whose real-time prices cover all of it."""
+class Coverage(NamedTuple):
+    edges: list[int]  # the day's interval boundaries
+    ptids: set[int]  # those whose real-time prices cover all of it
+
+
+def coverage(source: Source, day: date) -> Coverage:
     hours = hours_of(day)
     spans = defaultdict(list)
     for hour in (*source.reaching(hours.start), *hours):
@@ -36,7 +43,7 @@ def coverage(source: Source, day: date) -> tuple[list[int], set[int]]:
         raise Refused(f"the real-time prices do not cover {day}: {where}")
     edges = sorted({start for ptid in whole for start, _ in spans[ptid]} | {*hours, hours.stop})
     cuts = [at for start, end in pairwise(edges) if end - start > _LONGEST_S for at in range(start, end, RTD_S)]
-    return sorted({*edges, *cuts}), whole
+    return Coverage(sorted({*edges, *cuts}), whole)
 
 
 def _reached(spans: list[tuple[int, int]], at: int) -> int:
@@ -50,11 +57,12 @@ def _reached(spans: list[tuple[int, int]], at: int) -> int:
 def read(source: Source, market: str, edges: list[int], ptids: list[int]) -> tuple[Floats, Floats]:
     """LBMPs by span, PTID and component, and ancillary prices by span, zone and product. NaN where there is none."""
     views = {hour: MarketHour(source, hour) for hour in range(edges[0], edges[-1], HOUR)}
-    lbmps, services = np.empty((len(edges) - 1, len(ptids), 3)), np.empty((len(edges) - 1, len(ZONES), 5))
+    lbmps = np.empty((len(edges) - 1, len(ptids), 3))
+    services = np.empty((len(edges) - 1, len(ZONES), len(PRODUCTS)))
     for n, (start, end) in enumerate(pairwise(edges)):
         view = views[hour_of(start)]
         posted = (view.lbmp(market, ptid, start, end) for ptid in ptids)
         lbmps[n] = [(each.price, each.losses, each.congestion) if each else (np.nan,) * 3 for each in posted]
-        found = (view.services(market, zone.name, start, end)[2:] for zone in ZONES)
+        found = (_product_prices(view.services(market, zone.name, start, end)) for zone in ZONES)
         services[n] = [[np.nan if price is None else float(price) for price in prices] for prices in found]
     return lbmps, services
