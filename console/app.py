@@ -14,14 +14,12 @@ from starlette.staticfiles import StaticFiles
 from console.guard import Guard
 from console.metrics import Metrics, Timed
 from console.routes import day_routes, service_routes
-from console.routes.routing import DESCRIBED, Close, Service, answer
+from console.routes.routing import DESCRIBED, REFERENCE, Close, Service, answer
 from console.status import Streams
 from console.tokens import Tokens
 from console.views import documents
 from console.watch import Watch
 from settlement.errors import NotFound, Refused, Unavailable
-
-_REFERENCE = "#/components/schemas/{name}"
 
 
 def create_app(watch: Watch, tokens: Tokens, close: Close, topic_prefix: str, resource_metrics: bool) -> FastAPI:
@@ -57,7 +55,7 @@ async def _failure(request: Request, error: Exception) -> Response:
 def _openapi(app: FastAPI) -> dict[str, Any]:
     about = "Uplift, statements and alerts. Amounts are dollars, as decimal strings. Times are New York's."
     found = get_openapi(title="makewhole", version=version("makewhole"), description=about, routes=app.routes)
-    (failure, *_), schemas = msgspec.json.schema_components(DESCRIBED, ref_template=_REFERENCE)
+    (failure, *_), schemas = msgspec.json.schema_components(DESCRIBED, ref_template=REFERENCE)
     for operation in (each for methods in found["paths"].values() for each in methods.values()):
         operation["operationId"] = operation["summary"].lower().replace(" ", "_")
         operation["responses"].pop("422", None)

@@ -44,7 +44,7 @@ def status(pulse: Pulse, caller: Caller) -> documents.Status:
         found.last_input_at = stamp(int(health.last_input_at)) if health.last_input_at else None
         found.alerts = dict(Counter(alert.kind for alert in alerts if alert.status == "raised"))
         if now.today in now.summaries:
-            found.uplift = money(uplift.total(uplift.seen(now.summaries[now.today], caller).parties.values()))
+            found.uplift = money(uplift.total(uplift.visible(now.summaries[now.today], caller).parties.values()))
     return found
 
 

@@ -37,7 +37,10 @@ class Caller(Struct, frozen=True, forbid_unknown_fields=True):
         """A party belongs to whoever is invoiced for it. Until that is known, it is nobody's."""
         if self.sees_all:
             return True
-        return not (who and who.kind == "unregistered") and ((who and who.supplier) or party) in self.customers
+        if who and who.kind == "unregistered":
+            return False
+        invoiced = who.supplier if who and who.supplier else party
+        return invoiced in self.customers
 
 
 LOCAL = Caller("local", "operator")
@@ -101,7 +104,8 @@ class Tokens:
             directory = os.open(self.path.parent, os.O_RDONLY)
             try:
                 fcntl.flock(directory, fcntl.LOCK_EX)  # or one edit could undo another's revocation
-                yield (callers := self.read())
+                callers = self.read()
+                yield callers
                 partial.touch(self.path.stat().st_mode if self.path.exists() else 0o600)
                 partial.write_bytes(msgspec.json.format(msgspec.json.encode(callers, order="deterministic")) + b"\n")
                 partial.replace(self.path)

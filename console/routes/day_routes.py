@@ -44,7 +44,7 @@ def _unknown(name: str, day: date) -> NotFound:
 
 def _own(service: Service, caller: Caller, day: date, which: Which, name: str) -> tuple[Summary, PartyDay]:
     day_summary = service.watch.summary(day, which)
-    if not (found := uplift.seen(day_summary, caller).parties.get(name)):
+    if not (found := uplift.visible(day_summary, caller).parties.get(name)):
         raise _unknown(name, day)
     return day_summary, found
 
@@ -104,7 +104,7 @@ def all_resources(
     """Resources and transactions, the best paid first."""
     chosen = [
         (name, found)
-        for name, found in uplift.seen(service.watch.summary(day, version), caller).parties.items()
+        for name, found in uplift.visible(service.watch.summary(day, version), caller).parties.items()
         if zone in (None, uplift.zone_of(found))
         and (cause is None or any(cause in uplift.causes_of(line) for line in found.uplift))
         and search.casefold() in f"{name}\n{found.who.supplier or ''}".casefold()
@@ -191,8 +191,10 @@ def explanation(
 ) -> Response:
     """The working behind a line, as `makewhole explain --format json` gives it."""
     view = service.watch.view(day, version)
-    if isinstance(view, LiveDay) and charge in OWN_CHARGES and (own := resources.OwnDay(view, party)).exists:
-        view = own
+    if isinstance(view, LiveDay) and charge in OWN_CHARGES:
+        own = resources.OwnDay(view, party)
+        if own.exists:
+            view = own
     seen = statements.visible(view.statement(), caller)
     if party not in seen.parties and all(line.party != party for line in seen.lines):
         raise _unknown(party, day)

@@ -21,7 +21,8 @@ from settlement.model.statement import Statement
 
 T = TypeVar("T")
 Close = Callable[[date, bool], Awaitable[tuple[Statement, bool]]]  # given a day and `force`; says if it made a version
-DESCRIBED: list[Any] = [documents.Failure]
+DESCRIBED: list[Any] = [documents.Failure]  # the types that the OpenAPI document must define
+REFERENCE = "#/components/schemas/{name}"
 _encode = msgspec.json.Encoder().encode
 
 
@@ -35,13 +36,10 @@ class Service:
     topic_prefix: str
 
 
-class Invalid(Refused):
-    """The request itself is wrong."""
-
-
 def schema_of(kind: Any) -> dict[str, Any]:
     DESCRIBED.append(kind)
-    return msgspec.json.schema_components([kind], ref_template="#/components/schemas/{name}")[0][0]
+    (schema,), _ = msgspec.json.schema_components([kind], ref_template=REFERENCE)
+    return schema
 
 
 def gives(kind: Any) -> dict[str, Any]:
@@ -68,9 +66,9 @@ def hour_in(day: date, text: str) -> int:
     try:
         hour = int(read_value(Hour, text))
     except ValueError as error:
-        raise Invalid(f"hour: {error}") from None
+        raise Refused(f"hour: {error}") from None
     if hour not in hours_of(day):
-        raise Invalid(f"hour: {text} is not in {day}")
+        raise Refused(f"hour: {text} is not in {day}")
     return hour
 
 
@@ -85,7 +83,7 @@ async def _caller(request: Request) -> Caller:
     return caller
 
 
-async def _overseer(request: Request) -> None:
+async def _not_participant(request: Request) -> None:
     if not request.state.caller.sees_all:
         raise HTTPException(403, "this is the whole market's, so a participant may not see it")
 
@@ -101,7 +99,7 @@ async def _paging(offset: Annotated[int, Query(ge=0)] = 0, limit: Annotated[int,
 
 def checked_day(day: date) -> date:
     if not limits.FIRST_YEAR <= day.year <= limits.LAST_YEAR:
-        raise Invalid(f"day: {day} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
+        raise Refused(f"day: {day} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
     return day
 
 
@@ -113,7 +111,7 @@ def which_from(name: str, text: str) -> int | Literal["provisional"]:
     if text == "provisional":
         return "provisional"
     if not (text.isascii() and text.isdecimal() and len(text) < 9 and int(text)):
-        raise Invalid(f"{name}: must be a version's number, from 1, or provisional")
+        raise Refused(f"{name}: must be a version's number, from 1, or provisional")
     return int(text)
 
 
@@ -131,4 +129,4 @@ Asking = Annotated[Caller, Depends(_caller)]
 Paged = Annotated[Paging, Depends(_paging)]
 Day = Annotated[date, Depends(_day)]
 Version = Annotated[Which, Depends(_which)]
-NOT_PARTICIPANTS, OPERATORS = [Depends(_overseer)], [Depends(_operator)]
+NOT_PARTICIPANTS, OPERATORS = [Depends(_not_participant)], [Depends(_operator)]

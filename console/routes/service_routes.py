@@ -34,7 +34,7 @@ def _probe(reasons: list[str]) -> Response:
 
 
 def _stuck(service: Services) -> list[str]:
-    return ["the console's loop is stuck"] * service.watch.is_stuck
+    return ["the console's loop is stuck"] if service.watch.is_stuck else []
 
 
 @root.get("/healthz", **gives(documents.Probe), **_OPEN)

@@ -19,8 +19,10 @@ MEDIA_TYPES: dict[Format, str] = {
 
 
 def download(statement: Statement, format: Format) -> Response:
-    name = f"statement-{statement.day}-{f'v{statement.version}' if statement.version else 'provisional'}.{format}"
+    version = f"v{statement.version}" if statement.version else "provisional"
+    name = f"statement-{statement.day}-{version}.{format}"
     with TemporaryDirectory(prefix="makewhole-") as folder:
-        export(path := Path(folder, name), "Statement", STATEMENTS, statement_rows(statement))
+        path = Path(folder, name)
+        export(path, "Statement", STATEMENTS, statement_rows(statement))
         headers = {"content-disposition": f'attachment; filename="{name}"'}
         return Response(path.read_bytes(), headers=headers, media_type=MEDIA_TYPES[format])

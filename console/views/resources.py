@@ -29,8 +29,8 @@ from tariff.parameters import Parameters
 
 
 def resource(summary: Summary, name: str, found: PartyDay, rows: list[IntervalRow]) -> documents.Resource:
-    whole = hours_of(summary.day)
-    table = uplift.so_far([found], whole, found.through)
+    hours = hours_of(summary.day)
+    table = uplift.so_far([found], hours, found.through)
     damap = {line.hour: line.cents for line in found.uplift if line.charge == "damap"}
     lacking = [problem for problem in found.problems if problem.blocks_close and problem.kind != "unfinished"]
 
@@ -43,7 +43,7 @@ def resource(summary: Summary, name: str, found: PartyDay, rows: list[IntervalRo
         **uplift.dated(summary.day, summary.version),
         uplift=uplift.party_uplift(name, found),
         lines=msgspec.convert([line_document(line) for line in found.uplift], list[documents.StatementLine]),
-        hours=list(map(hour_row, whole)),
+        hours=list(map(hour_row, hours)),
         intervals=msgspec.convert([interval_document(name, row) for row in rows], list[IntervalMetrics]),
         pickups=[each for each in uplift.pickups(summary) if not each.zones or found.who.zone in each.zones],
     )
@@ -62,7 +62,7 @@ def bids(view: DayView, name: str, hours: Iterable[int]) -> Iterator[documents.B
 
 
 def scans(view: DayView, version: int | None, name: str, hour: int) -> documents.Scans:
-    table = view.source(name).scans(hour).standing()[0]
+    table, _ = view.source(name).scans(hour).standing()
     rows = table.where(table.rows[WHO] == (table.names.index(name) if name in table.names else -1)).rows
     mw, rtd_mw, agc_mw = ((rows[column] / 1000).tolist() for column in (MW, RTD, AGC))
     heading = uplift.dated(view.day, version)

@@ -13,6 +13,7 @@ from settlement.model.results import Line, Problem
 from settlement.model.statement import Statement, totals
 from settlement.statements.line_changes import moved
 from state.archive.folder import Folder
+from streams.records.outputs import quality_name
 from tariff.exact import money
 
 _POOLS = uplift.GROUP_OF_POOL
@@ -48,7 +49,7 @@ def _version(number: int, folder: Folder, caller: Caller) -> documents.Version:
     manifest = folder.manifest
     cents = manifest.totals if caller.sees_all else totals(visible(folder.statement(), caller).lines)
     closed_at = stamp(manifest.closed_at) if manifest.closed_at else None
-    return documents.Version(number, closed_at, uplift.label(manifest.quality), manifest.forced, _uplift(cents))
+    return documents.Version(number, closed_at, quality_name(manifest.quality), manifest.forced, _uplift(cents))
 
 
 def summary(statement: Statement, versions: list[Folder], pending: bool | None, caller: Caller) -> documents.DaySummary:
@@ -58,7 +59,7 @@ def summary(statement: Statement, versions: list[Folder], pending: bool | None, 
     return documents.DaySummary(
         **uplift.dated(statement.day, statement.version),
         edition=statement.edition,
-        quality=uplift.label(statement.quality),
+        quality=quality_name(statement.quality),
         totals=uplift.amounts(cents),
         uplift=_uplift(cents),
         unallocated=money(unallocated) if caller.sees_all else None,
@@ -75,11 +76,12 @@ def payers(statement: Statement) -> list[documents.Payer]:
     for line in statement.lines:
         if line.charge in _RECOVERS:
             lines[line.party].append(line)
-    for party, own in sorted(lines.items(), key=lambda item: (sum(line.cents for line in item[1]), item[0])):
+    for party in sorted(lines, key=lambda party: (sum(line.cents for line in lines[party]), party)):
+        own = lines[party]
         groups = dict.fromkeys(uplift.GROUPS, 0)
         for line in own:
             groups[_RECOVERS[line.charge]] += line.cents
-        total, quality = money(sum(groups.values())), uplift.label(max(line.quality for line in own))
+        total, quality = money(sum(groups.values())), quality_name(max(line.quality for line in own))
         found.append(documents.Payer(party, total, uplift.amounts(groups), quality, uplift.amounts(totals(own))))
     return found
 
@@ -88,7 +90,9 @@ def problems(statement: Statement) -> list[documents.StatementProblem]:
     """Of the blockers, intervals that are still to come are last."""
     shared: dict[Problem, list[str]] = {}
     for problem in statement.problems:
-        shared.setdefault(replace(problem, party=""), []).extend([problem.party] * bool(problem.party))
+        parties = shared.setdefault(replace(problem, party=""), [])
+        if problem.party:
+            parties.append(problem.party)
     return [
         documents.StatementProblem(p.kind, shared[p], p.message, stamp(p.start), stamp(p.end), p.blocks_close)
         for p in sorted(shared, key=lambda p: (not p.blocks_close, p.kind == "unfinished", p.start, p))

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from datetime import date
 from functools import lru_cache
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from console.tokens import LOCAL, Caller
 from console.views import documents
@@ -14,18 +14,24 @@ from settlement.model.charges import CHARGES
 from settlement.model.results import Line, PartyDay, Quality
 from settlement.model.statement import totals
 from state.tables.days.day_summary import Summary
-from streams.records.outputs import QualityName
+from streams.records.outputs import quality_name
 from tariff.exact import money
 
 GROUPS = ("damap", "bpcg", "import_curtailment", "demand_response")
-GROUP_OF_POOL = {name: name for name in GROUPS[:3]}
-GROUP_OF_POOL |= {"bpcg_scr": "bpcg", "forecast_load": "bpcg", "scr": "demand_response"}
+GROUP_OF_POOL = {
+    "damap": "damap",
+    "bpcg": "bpcg",
+    "import_curtailment": "import_curtailment",
+    "bpcg_scr": "bpcg",
+    "forecast_load": "bpcg",
+    "scr": "demand_response",
+}
 _GROUP = {name: GROUP_OF_POOL[charge.pool] for name, charge in CHARGES.items() if charge.pool}
 _RUNNING = frozenset({"bpcg_rt", "bpcg_supplemental", "bpcg_rt_import", "bpcg_rt_reserves"})  # PartyDay.running's
 _TOP = 8
 
 
-class Tab:
+class Subtotal:
     """Cents by group, and the worst quality among them."""
 
     def __init__(self, lines: Iterable[Line] = ()) -> None:
@@ -42,18 +48,14 @@ class Tab:
         return sum(self.cents.values())
 
     def share(self, name: str) -> documents.Share:
-        return documents.Share(name, money(self.total), amounts(self.cents), label(self.quality))
+        return documents.Share(name, money(self.total), amounts(self.cents), quality_name(self.quality))
 
 
-class Seen(NamedTuple):
+class Visible(NamedTuple):
     """The parties that a caller sees, the best paid first, and the end of the latest interval among them."""
 
     parties: dict[str, PartyDay]
     through: int | None
-
-
-def label(quality: Quality) -> QualityName:
-    return cast(QualityName, quality.label)
 
 
 def amounts(cents: dict[str, int]) -> documents.Amounts:
@@ -61,8 +63,8 @@ def amounts(cents: dict[str, int]) -> documents.Amounts:
 
 
 def dated(day: date, version: int | None) -> dict[str, Any]:
-    whole, status = hours_of(day), "provisional" if version is None else "final"
-    return {"day": day, "status": status, "version": version, "start": stamp(whole.start), "end": stamp(whole.stop)}
+    hours, status = hours_of(day), "provisional" if version is None else "final"
+    return {"day": day, "status": status, "version": version, "start": stamp(hours.start), "end": stamp(hours.stop)}
 
 
 def zone_of(found: PartyDay) -> str:
@@ -81,15 +83,16 @@ def total(parties: Iterable[PartyDay]) -> int:
     return sum(line.cents for found in parties for line in found.uplift)
 
 
-def seen(summary: Summary, caller: Caller) -> Seen:
-    return _seen(summary, LOCAL if caller.sees_all else caller)
+def visible(summary: Summary, caller: Caller) -> Visible:
+    return _visible(summary, LOCAL if caller.sees_all else caller)
 
 
 @lru_cache(maxsize=16)
-def _seen(summary: Summary, caller: Caller) -> Seen:
-    own = [item for item in summary.parties.items() if caller.sees(item[0], item[1].who)]
-    own.sort(key=lambda item: (-total([item[1]]), -forgone(item[1]), item[0]))
-    return Seen(dict(own), max((found.through for _, found in own if found.through), default=None))
+def _visible(summary: Summary, caller: Caller) -> Visible:
+    own = {name: found for name, found in summary.parties.items() if caller.sees(name, found.who)}
+    order = sorted(own, key=lambda name: (-total([own[name]]), -forgone(own[name]), name))
+    through = max((found.through for found in own.values() if found.through), default=None)
+    return Visible({name: own[name] for name in order}, through)
 
 
 def gap_hours(found: PartyDay, now: int) -> set[int]:
@@ -97,10 +100,10 @@ def gap_hours(found: PartyDay, now: int) -> set[int]:
     return {hour for each in overdue(found.problems, now) for hour in range(hour_of(each.start), each.end, HOUR)}
 
 
-def so_far(parties: Iterable[PartyDay], whole: range, through: int | None) -> dict[int, dict[str, int]]:
+def so_far(parties: Iterable[PartyDay], hours: range, through: int | None) -> dict[int, dict[str, int]]:
     """For each hour reached, the cents by group had the day ended then. The last is the day's total as it stands."""
-    last = min(hour_of(through - 1), whole[-1]) if through else whole.start
-    reached = range(whole.start, last + 1, HOUR)
+    last = min(hour_of(through - 1), hours[-1]) if through else hours.start
+    reached = range(hours.start, last + 1, HOUR)
     table = {hour: dict.fromkeys(GROUPS, 0) for hour in reached}
     for found in parties:
         running = 0
@@ -109,7 +112,7 @@ def so_far(parties: Iterable[PartyDay], whole: range, through: int | None) -> di
                 running += line.cents
                 continue
             # A day-ahead guarantee is owed from the start; an SCR's is known only for the day as a whole.
-            first = line.hour or (last if line.charge == "bpcg_scr" else whole.start)
+            first = line.hour or (last if line.charge == "bpcg_scr" else hours.start)
             for hour in range(min(first, last), last + 1, HOUR):
                 table[hour][_GROUP[line.charge]] += line.cents
         if running or found.running:
@@ -124,14 +127,14 @@ def so_far(parties: Iterable[PartyDay], whole: range, through: int | None) -> di
 
 
 def party_uplift(name: str, found: PartyDay) -> documents.PartyUplift:
-    tab, causes, who = Tab(found.uplift), Counter[str](), found.who
+    subtotal, causes, who = Subtotal(found.uplift), Counter[str](), found.who
     for line in found.uplift:
         causes.update(causes_of(line))
     return documents.PartyUplift(
         name,
-        money(tab.total),
-        amounts(tab.cents),
-        label(max(tab.quality, found.quality)),
+        money(subtotal.total),
+        amounts(subtotal.cents),
+        quality_name(max(subtotal.quality, found.quality)),
         who.kind,
         who.supplier,
         zone_of(found),
@@ -147,8 +150,9 @@ def pickups(summary: Summary) -> list[documents.PickupSpan]:
     return [documents.PickupSpan(p.kind, stamp(p.start), stamp(p.end), sorted(p.zones)) for p in ordered]
 
 
-def _shares(tabs: dict[str, Tab]) -> list[documents.Share]:
-    return [tab.share(name) for name, tab in sorted(tabs.items(), key=lambda item: (-item[1].total, item[0]))]
+def _shares(subtotals: dict[str, Subtotal]) -> list[documents.Share]:
+    order = sorted(subtotals, key=lambda name: (-subtotals[name].total, name))
+    return [subtotals[name].share(name) for name in order]
 
 
 def overview(summary: Summary, caller: Caller, now: int) -> documents.Overview:
@@ -158,13 +162,15 @@ def overview(summary: Summary, caller: Caller, now: int) -> documents.Overview:
 
 @lru_cache(maxsize=16)
 def _overview(summary: Summary, caller: Caller, now: int) -> documents.Overview:
-    (parties, through), whole = seen(summary, caller), hours_of(summary.day)
-    everything, zones, causes = Tab(), defaultdict[str, Tab](Tab), defaultdict[str, Tab](Tab)
-    by_quality, gaps, lacking = {quality.label: 0 for quality in Quality}, Counter[int](), list[str]()
+    (parties, through), hours = visible(summary, caller), hours_of(summary.day)
+    everything, zones, causes = Subtotal(), defaultdict[str, Subtotal](Subtotal), defaultdict[str, Subtotal](Subtotal)
+    by_quality = {quality.label: 0 for quality in Quality}
+    gaps = Counter[int]()  # parties, by hour
+    lacking: list[str] = []  # the zone of each party that has a gap
     for found in parties.values():
-        hours = gap_hours(found, now)
-        gaps.update(hours)
-        lacking += [zone_of(found)] * bool(hours)
+        if missing := gap_hours(found, now):
+            gaps.update(missing)
+            lacking.append(zone_of(found))
         everything.quality = max(everything.quality, found.quality)  # what is unsettled has no line to say so
         for line in found.uplift:
             everything.add(line, line.cents)
@@ -175,7 +181,7 @@ def _overview(summary: Summary, caller: Caller, now: int) -> documents.Overview:
     for zone in zones.keys() & lacking:
         zones[zone].quality = Quality.INCOMPLETE
     paid = [name for name, found in parties.items() if found.uplift]
-    table = {hour: amounts(cents) for hour, cents in so_far(parties.values(), whole, through).items()}
+    table = {hour: amounts(cents) for hour, cents in so_far(parties.values(), hours, through).items()}
     return documents.Overview(
         **dated(summary.day, summary.version),
         through=stamp(through) if through else None,
@@ -185,7 +191,7 @@ def _overview(summary: Summary, caller: Caller, now: int) -> documents.Overview:
         parties=len(parties),
         parties_paid=len(paid),
         parties_with_gaps=len(lacking),
-        hours=[documents.HourSoFar(stamp(hour), table.get(hour), gaps[hour]) for hour in whole],
+        hours=[documents.HourSoFar(stamp(hour), table.get(hour), gaps[hour]) for hour in hours],
         zones=_shares(zones),
         causes=_shares(causes),
         top=[party_uplift(name, parties[name]) for name in paid[:_TOP]],
