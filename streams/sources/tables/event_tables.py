@@ -191,7 +191,8 @@ def _numeric_columns() -> set[str]:
 
 def _put(event: dict[str, Any], path: tuple[Any, ...], value: Any) -> None:
     for key in path[:-1]:
-        event = event.setdefault(key, {})
+        if isinstance(event, dict):
+            event = event.setdefault(key, {})
     if not isinstance(event, dict) or path[-1] in event:
         raise BadCell(f"{path[0]} is given both whole and in parts")
     event[path[-1]] = value

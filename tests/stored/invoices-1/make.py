@@ -13,12 +13,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-from tariff.calendar import add_months
-
 from agents.closing import CloseOptions, close_day
 from makewhole.stack.children import accepts, free_port, stop
 from makewhole.stack.servers import start_tansu
 from settlement.clock import hours_of
+from tariff.calendar import add_months
 from tests.fleet import fleet_day, meter, real_time_price
 from tests.stack import Service
 from tests.test_demand_response import award, call, enrolled, reduced

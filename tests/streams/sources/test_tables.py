@@ -188,6 +188,10 @@ def test_a_historians_export(tmp_path):
         ("type,resource,hour,mwh,mw\nmeter,U,2024-07-15 14:00,5,6\n", "2: mw: a meter event has no such field"),
         ("resource,market,hour,mode,step1_mw\nU,DA,2024-07-15 14:00,ISO Fixed,5\n", "2: step1_price: missing"),
         (
+            'resource,market,hour,mode,steps,step1_mw\nU,da,2024-07-15 14:00,iso_fixed,"[[1,2]]",1\n',
+            "2: step1_mw: steps is given both whole and in parts",
+        ),
+        (
             "resource,at,mw,rtd_mw\nU,7/15/2024 14:00,1,1\nU,7/15/2024 14:00,1,1\n",
             "3: at: '7/15/2024 14:00' comes again",
         ),
