@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from time import monotonic, sleep
 
@@ -53,12 +54,18 @@ def accepts(port: int) -> bool:
     return False
 
 
+def _ending_with_parent() -> Callable[[], object] | None:
+    """What a child calls as it starts, to be stopped even if its parent is killed. Only Linux can do that."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
 class Child:
     """It has a session of its own, so Ctrl-C reaches only the parent, which stops its children in order."""
 
     def __init__(self, name: str, command: Sequence[str], log: Path, env: Mapping[str, str] | None = None) -> None:
         self.name, self.log = name, log
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
         with log.open("ab") as output:
             self.process = subprocess.Popen(
                 command,
@@ -67,7 +74,7 @@ class Child:
                 stderr=output,
                 env=env,
                 start_new_session=True,
-                preexec_fn=prctl and (lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)),
+                preexec_fn=_ending_with_parent(),
             )
 
     def require_alive(self) -> None:

@@ -1,6 +1,5 @@
 """Starts and stops the whole stack, and records where it is for other commands."""
 
-import fcntl
 import json
 import os
 import signal
@@ -13,11 +12,14 @@ from pathlib import Path
 from time import monotonic, sleep
 
 from makewhole.settings import STACK_FILE
-from makewhole.stack.apache import start_apache
+from makewhole.stack.apache import ApacheKafka, start_apache
 from makewhole.stack.children import LOOPBACK, Child, accepts, claimed_port, stop
+from makewhole.stack.choice import choose_servers
+from makewhole.stack.home import Home
+from makewhole.stack.programs import BrokerName
 from makewhole.stack.servers import start_redis, start_tansu
 from makewhole.terminal import say
-from settlement.errors import Refused, Unavailable
+from settlement.errors import Unavailable
 from state.tables.server.connection import Connection
 from state.tables.store import Store
 from state.tables.worker_status import WorkerStatus
@@ -25,6 +27,7 @@ from state.tables.worker_status import WorkerStatus
 # Not the servers' own usual ports, so that a Kafka or Redis started later still finds those free.
 KAFKA_PORT, REDIS_PORT, CONSOLE_PORT = 19092, 16379, 8700
 _OWN_SERVERS = ("MAKEWHOLE_KAFKA", "MAKEWHOLE_REDIS")
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _QUIET_S = 5  # a usual start needs no comment
 
 
@@ -42,34 +45,40 @@ class Stack:
 
 @contextmanager
 def local_stack(
-    home: Path, workers: int, env: Mapping[str, str], port: int = CONSOLE_PORT, apache: bool = False
+    folder: Path, workers: int, env: Mapping[str, str], port: int = CONSOLE_PORT, broker: BrokerName | None = None
 ) -> Iterator[Stack]:
     """`env` holds further settings for the workers. SIGTERM and SIGHUP raise KeyboardInterrupt, as Ctrl-C does."""
+    home = Home(folder)
     with ExitStack() as cleanup:
-        logs = cleanup.enter_context(_own(home))
-        redis_port, kafka_port, port = (cleanup.enter_context(claimed_port(n)) for n in (REDIS_PORT, KAFKA_PORT, port))
+        cleanup.enter_context(home.locked())
         servers: list[Child] = []
         clients: list[Child] = []
         cleanup.callback(_shut_down, home, clients, servers)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in _STOP_SIGNALS:
             signal.signal(number, signal.default_int_handler)
 
-        servers.append(start_redis(home / "redis", redis_port, logs / "redis.log"))
-        log = logs / "broker.log"
-        servers.append(start_apache(home / "kafka", kafka_port, log) if apache else start_tansu(kafka_port, log))
+        # 1. The servers.
+        chosen = choose_servers(home, broker)
+        redis_port, kafka_port, port = (cleanup.enter_context(claimed_port(n)) for n in (REDIS_PORT, KAFKA_PORT, port))
+        redis_server = start_redis(home.redis, redis_port, home.logs / "redis.log", str(chosen.redis.path))
+        servers.append(redis_server)
+        if isinstance(chosen.broker, ApacheKafka):
+            kafka_server = start_apache(home.kafka, kafka_port, home.logs / "broker.log", kafka=chosen.broker)
+        else:
+            kafka_server = start_tansu(kafka_port, home.logs / "broker.log")
+        servers.append(kafka_server)
         kafka, redis = f"{LOOPBACK}:{kafka_port}", f"redis://{LOOPBACK}:{redis_port}"
         store = Store(Connection(redis))
-        servers[0].wait_until(lambda: _answers(store))
-        servers[1].wait_until(lambda: accepts(kafka_port))
+        redis_server.wait_until(lambda: _answers(store))
+        kafka_server.wait_until(lambda: accepts(kafka_port))
 
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith(_OWN_SERVERS)}
-        own = {"MAKEWHOLE_HOME": str(home.resolve()), "MAKEWHOLE_KAFKA": kafka, "MAKEWHOLE_REDIS": redis}
-        own["MAKEWHOLE_KAFKA_SESSION_S"] = "6"  # Tansu holds a first join for half of it
-        settings = {"MAKEWHOLE_ARCHIVE": str(home.resolve() / "archive")} | inherited | dict(env) | own
+        # 2. The workers and the console.
+        settings = _client_settings(home, kafka, redis, env)
         command = [sys.executable, "-P", "-m", "makewhole"]  # -P: a folder here may share a name with a package
         for n in range(1, workers + 1):
-            clients.append(Child(f"worker {n}", [*command, "worker"], logs / f"worker-{n}.log", settings))
-        clients.append(Child("the console", [*command, "serve", "--port", str(port)], logs / "console.log", settings))
+            clients.append(Child(f"worker {n}", [*command, "worker"], home.logs / f"worker-{n}.log", settings))
+        serve = [*command, "serve", "--port", str(port)]
+        clients.append(Child("the console", serve, home.logs / "console.log", settings))
         stack = Stack(kafka, redis, f"http://{LOOPBACK}:{port}", servers + clients)
 
         def has_started() -> bool:
@@ -77,34 +86,29 @@ def local_stack(
             return not _objections(port, "/healthz") and (not workers or _all_working(store, clients[:workers]))
 
         clients[0].wait_until(has_started)
+
+        # 3. The addresses, for other commands.
         recorded = {"kafka": kafka, "redis": redis, "console": stack.console, "pid": os.getpid()}
-        (home / STACK_FILE).write_text(json.dumps(recorded) + "\n")
+        (home.folder / STACK_FILE).write_text(json.dumps(recorded) + "\n")
         if workers:  # with none, /readyz objects until the user starts one
             _await_ready(stack, port)
         yield stack
 
 
-@contextmanager
-def _own(home: Path) -> Iterator[Path]:
-    """Two stacks in one home would write over each other's Redis files."""
-    try:
-        home.mkdir(mode=0o700, parents=True, exist_ok=True)
-        (home / "logs").mkdir(exist_ok=True)
-        lock = (home / "lock").open("w")
-    except OSError as error:
-        raise Refused(f"{home}: cannot hold the local stack: {error.strerror}") from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            raise Refused(f"a stack is already running in {home}; set MAKEWHOLE_HOME to run another") from None
-        yield home / "logs"
+def _client_settings(home: Home, kafka: str, redis: str, env: Mapping[str, str]) -> dict[str, str]:
+    folder = home.folder.resolve()
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(_OWN_SERVERS)}
+    own = {"MAKEWHOLE_HOME": str(folder), "MAKEWHOLE_KAFKA": kafka, "MAKEWHOLE_REDIS": redis}
+    # The least that Kafka allows. Tansu holds a first join for half of it, and Apache Kafka, which remembers the
+    # workers of the last run, waits for all of it for any that did not leave the group.
+    own["MAKEWHOLE_KAFKA_SESSION_S"] = "6"
+    return {"MAKEWHOLE_ARCHIVE": str(folder / "archive")} | inherited | dict(env) | own
 
 
-def _shut_down(home: Path, clients: list[Child], servers: list[Child]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+def _shut_down(home: Home, clients: list[Child], servers: list[Child]) -> None:
+    for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not leave the rest running
-    (home / STACK_FILE).unlink(missing_ok=True)
+    (home.folder / STACK_FILE).unlink(missing_ok=True)
     stop(clients)
     stop(servers)
 

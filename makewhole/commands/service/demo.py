@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from makewhole.commands.files.simulate import BidFiles, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
-from makewhole.commands.service.run import ConsolePort, Workers, tariff_settings
+from makewhole.commands.service.run import BrokerOption, ConsolePort, Workers, tariff_settings
 from makewhole.options import Edition, Format, ParameterFile
 from makewhole.terminal import say
 
@@ -33,6 +33,7 @@ def demo(
     edition: Edition = None,
     parameters: ParameterFile = None,
     port: ConsolePort = 8700,
+    broker: BrokerOption = None,
     stay: Annotated[bool, typer.Option("--stay", help="Keep the console running afterwards, until Ctrl-C.")] = False,
 ) -> None:
     """Start a local stack, play a simulated market day through it, close the day and print its statement.
@@ -49,7 +50,7 @@ def demo(
         say("Starting a broker, Redis, workers and the console")
         settings = Settings.model_construct(home=home)  # the stack's own servers, whatever the environment names
         own = {"MAKEWHOLE_ARCHIVE": str(home / "archive"), "MAKEWHOLE_TOPIC_PREFIX": settings.topic_prefix}
-        with local_stack(home, max(workers, 1), tariff | own, port) as stack:
+        with local_stack(home, max(workers, 1), tariff | own, port, broker) as stack:
             print(f"ready: console {stack.console}", flush=True)
             say(f"Playing {scenario.day} for {resources:,} simulated resources{' at real prices' * bool(prices)}")
             asyncio.run(_play(settings, stack, scenario, speed))

@@ -8,7 +8,6 @@ import os
 import platform
 import signal
 from contextlib import suppress
-from enum import StrEnum
 from pathlib import Path
 from time import sleep
 from typing import Annotated
@@ -16,6 +15,7 @@ from typing import Annotated
 import typer
 
 from makewhole.options import Archive, Edition, Kafka, ParameterFile, Redis, read_rulebook
+from makewhole.stack.programs import BrokerName
 from settlement.errors import Refused
 
 _M_ARENA_MAX = -8
@@ -23,9 +23,13 @@ Workers = Annotated[int, typer.Option(min=0, max=16, help="How many workers to r
 ConsolePort = Annotated[int, typer.Option(min=0, max=65_535, help="The console's port; a free one if this is busy.")]
 
 
-class BrokerName(StrEnum):
-    tansu = "tansu"
-    apache = "apache"
+BrokerOption = Annotated[
+    BrokerName | None,
+    typer.Option(
+        help="Apache Kafka keeps its records, and needs Java. Tansu is lighter, and forgets them when it stops.",
+        show_default="the home's own, else Apache Kafka if it can be had",
+    ),
+]
 
 
 def tariff_settings(edition: str | None, parameters: Path | None) -> dict[str, str]:
@@ -40,9 +44,7 @@ def up(
     edition: Edition = None,
     parameters: ParameterFile = None,
     port: ConsolePort = 8700,
-    broker: Annotated[
-        BrokerName, typer.Option(help="Tansu forgets its records when it stops. Apache Kafka needs Java and Maven.")
-    ] = BrokerName.tansu,
+    broker: BrokerOption = None,
 ) -> None:
     """Run the local stack on loopback: a broker, Redis, workers and the console.
 
@@ -53,8 +55,7 @@ def up(
     from makewhole.stack.local import local_stack
 
     settings = tariff_settings(edition, parameters)
-    apache = broker is BrokerName.apache
-    with suppress(KeyboardInterrupt), local_stack(read_settings().home, workers, settings, port, apache) as stack:
+    with suppress(KeyboardInterrupt), local_stack(read_settings().home, workers, settings, port, broker) as stack:
         print(f"ready: console {stack.console} kafka {stack.kafka} redis {stack.redis}", flush=True)
         while True:
             stack.require_alive()
