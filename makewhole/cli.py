@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from makewhole.command_line import Command
 from makewhole.commands.analysis import diff, explain, export, invoice, reconcile
 from makewhole.commands.files import publish, settle, simulate, template
 from makewhole.commands.service import archive, days, dead_letters, demo, run, serve, status
@@ -33,7 +34,7 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel, cls=simulate.ManyFilesCommand)(_command)
+        app.command(rich_help_panel=_panel, cls=Command)(_command)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -9,6 +10,8 @@ import typer
 
 from settlement.errors import Refused
 from tariff.parameters import ParameterError, Rulebook
+
+MANY_FILES = "FILE..."  # an option that is shown so takes all the files that follow it
 
 
 class Format(StrEnum):
@@ -22,6 +25,17 @@ class EditionName(StrEnum):
     of_2010 = "2010"
 
 
+class LbmpKind(StrEnum):
+    realtime = "realtime"
+    damlbmp = "damlbmp"
+    rtlbmp = "rtlbmp"
+
+
+class DateOrder(StrEnum):
+    month_first = "month-first"
+    day_first = "day-first"
+
+
 def parse_day(text: str) -> date:
     try:
         day = date.fromisoformat(text)
@@ -32,10 +46,29 @@ def parse_day(text: str) -> date:
     return day
 
 
+def parse_month(text: str) -> date:
+    if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text, re.ASCII):
+        raise typer.BadParameter(f"{text!r} is not a month, such as 2024-07")
+    return parse_day(f"{text}-01")
+
+
 Day = Annotated[date, typer.Argument(parser=parse_day, metavar="DAY", help="A dispatch day, such as 2024-07-15.")]
 Files = Annotated[
     list[Path],
     typer.Argument(metavar="FILE...", help="Events as JSON Lines, CSV or xlsx, or NYISO's files as downloaded."),
+]
+MaybeFiles = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[FILE...]", help="Events to settle, in place of the service and its archive."),
+]
+Parties = Annotated[list[str] | None, typer.Option("--party", help="Only this party, or this supplier's. Repeatable.")]
+LbmpOption = Annotated[
+    LbmpKind | None, typer.Option("--lbmp", help="The kind of NYISO's LBMP files whose names do not say.")
+]
+DatesOption = Annotated[DateOrder | None, typer.Option("--dates", help="How to read a date such as 03/04/2024.")]
+Version = Annotated[int | None, typer.Option(min=1, help="An earlier final version.")]
+Provisional = Annotated[
+    bool, typer.Option("--provisional", help="The day as it stands now, even if it has been closed.")
 ]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 WithIntervals = Annotated[bool, typer.Option("--intervals", help="Add each interval's metrics.")]

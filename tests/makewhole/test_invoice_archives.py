@@ -12,7 +12,7 @@ from hashlib import sha256
 
 import pytest
 
-from makewhole.commands.analysis.invoice import invoices_of
+from makewhole.commands.analysis.invoicing import invoices_of
 from makewhole.commands.analysis.lookup import StoredDays
 from settlement.clock import hours_of
 from settlement.errors import Refused
@@ -34,7 +34,7 @@ LATE_METER = {("GENCO_1", "balancing_energy"): 66_000}  # 1,100 MWh at $60, on a
 @pytest.fixture
 def today(monkeypatch):
     def set_to(day):
-        for module in ("state.archive.upgrades", "makewhole.commands.analysis.invoice"):
+        for module in ("state.archive.upgrades", "makewhole.commands.analysis.invoicing"):
             monkeypatch.setattr(f"{module}.time", lambda: hours_of(D(day))[12])
 
     set_to("2026-01-05")

@@ -12,8 +12,8 @@ from itertools import pairwise, takewhile
 
 import pytest
 
-from makewhole.commands.files.settle import load_book
-from makewhole.commands.files.simulate import scenario_from
+from makewhole.reading import load_book
+from makewhole.scenario import scenario_from
 from settlement.billing.recovery.balance import unbalanced
 from settlement.clock import HOUR, hours_of, stamp
 from settlement.errors import Refused

@@ -6,8 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from makewhole.commands.analysis.explain import MaybeFiles
-from makewhole.options import Archive, Day, Edition, EditionName, Format, FormatOption, ParameterFile, Redis
+from makewhole.options import (
+    MANY_FILES,
+    Archive,
+    Day,
+    Edition,
+    EditionName,
+    Format,
+    FormatOption,
+    MaybeFiles,
+    ParameterFile,
+    Parties,
+    Redis,
+)
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
@@ -16,7 +27,6 @@ if TYPE_CHECKING:
 
 _SIDE = "A version number, provisional, restated or 2010."
 _COLUMNS = ("party", "charge", "hour", "before", "after", "change", "reads")
-Parties = Annotated[list[str] | None, typer.Option("--party", help="Only this party, or this supplier's. Repeatable.")]
 
 
 def diff(
@@ -25,7 +35,7 @@ def diff(
     before: Annotated[str | None, typer.Option("--from", help=_SIDE, show_default=False)] = None,
     after: Annotated[str | None, typer.Option("--to", help=_SIDE, show_default=False)] = None,
     corrections: Annotated[
-        list[Path] | None, typer.Option("--with", metavar="FILE...", help="Corrections to compare the files with.")
+        list[Path] | None, typer.Option("--with", metavar=MANY_FILES, help="Corrections to compare the files with.")
     ] = None,
     parties: Parties = None,
     style: FormatOption = Format.table,

@@ -3,12 +3,11 @@
 import re
 from datetime import date
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from makewhole.options import Archive, Day, Edition, ParameterFile, Redis
+from makewhole.options import Archive, Day, Edition, MaybeFiles, ParameterFile, Provisional, Redis, Version
 from settlement.errors import Refused
 
 
@@ -18,10 +17,6 @@ class Report(StrEnum):
 
 
 ReportOption = Annotated[Report, typer.Option("--format", help="How to print the result.")]
-MaybeFiles = Annotated[
-    list[Path] | None,
-    typer.Argument(metavar="[FILE...]", help="Events to settle, in place of the service and its archive."),
-]
 
 
 def explain(
@@ -33,10 +28,8 @@ def explain(
         str | None,
         typer.Option(help="Its start: 14, 14:00, '01:00 EST', or as on the statement.", show_default="the whole day"),
     ] = None,
-    version: Annotated[int | None, typer.Option(min=1, help="An earlier final version.")] = None,
-    provisional: Annotated[
-        bool, typer.Option("--provisional", help="The day as it stands now, even if it has been closed.")
-    ] = False,
+    version: Version = None,
+    provisional: Provisional = False,
     style: ReportOption = Report.table,
     edition: Edition = None,
     parameters: ParameterFile = None,

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from makewhole.commands.analysis.explain import MaybeFiles
-from makewhole.commands.analysis.invoice import AdjustmentsFile, RatesFile, invoices_of, parse_month
-from makewhole.options import Archive, Edition, ParameterFile, Redis, parse_day
+from makewhole.commands.analysis.invoicing import AdjustmentsFile, RatesFile, invoices_of
+from makewhole.options import Archive, Edition, MaybeFiles, ParameterFile, Redis, parse_day, parse_month
 from makewhole.terminal import progress, say
 from settlement.errors import NotFound, Refused
 

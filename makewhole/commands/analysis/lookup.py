@@ -10,8 +10,8 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
-from makewhole.commands.files.settle import load_book
 from makewhole.options import read_rulebook
+from makewhole.reading import load_book
 from makewhole.settings import read_settings
 from makewhole.terminal import say
 from settlement.errors import NotFound, Refused

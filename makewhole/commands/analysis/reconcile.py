@@ -7,10 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from makewhole.commands.analysis.diff import Parties
-from makewhole.commands.analysis.explain import MaybeFiles
-from makewhole.commands.files.settle import DatesOption, report
-from makewhole.options import Archive, Edition, Format, FormatOption, ParameterFile, Redis, parse_day
+from makewhole.options import (
+    Archive,
+    DatesOption,
+    Edition,
+    Format,
+    FormatOption,
+    MaybeFiles,
+    ParameterFile,
+    Parties,
+    Redis,
+    parse_day,
+)
+from makewhole.reading import report
 from makewhole.terminal import say
 from settlement.errors import Refused
 

@@ -1,4 +1,4 @@
-"""Sending files, or a simulated feed, to Kafka."""
+"""Sending files to Kafka."""
 
 import asyncio
 import gc
@@ -6,18 +6,14 @@ import struct
 from collections.abc import Iterable, Iterator
 from tempfile import TemporaryFile
 from time import time
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
-from makewhole.commands.files.settle import DatesOption, LbmpOption, report
-from makewhole.options import Files, Kafka, SkipBad
+from makewhole.options import DatesOption, Files, Kafka, LbmpOption, SkipBad
+from makewhole.reading import report
 from makewhole.terminal import progress, say
-from settlement.clock import local
 from settlement.errors import Refused
 from settlement.events import limits
 from streams.records.topics import INPUTS, Topic
-
-if TYPE_CHECKING:
-    from simulator.market import Moment
 
 _HEADER = struct.Struct("<BI")  # a spooled record's topic and length
 
@@ -70,12 +66,3 @@ def _spooled(spool: IO[bytes]) -> Iterator[tuple[Topic, bytes]]:
             topic, length = _HEADER.unpack(header)
             yield INPUTS[topic], spool.read(length)
             show(f"{spool.tell() / size:.0%}")
-
-
-def play(moments: Iterable["Moment"], kafka: str | None, speed: float) -> None:
-    from makewhole.settings import read_settings
-    from streams.kafka import publishing
-
-    broker = read_settings(kafka=kafka).broker()
-    with progress("Publishing simulated events") as show:
-        asyncio.run(publishing.play(broker, moments, speed, lambda at: show(f"{local(at):%Y-%m-%d %H:%M}")))

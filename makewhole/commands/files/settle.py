@@ -1,54 +1,22 @@
 """Settling files, with no servers."""
 
 import gc
-from collections.abc import Sequence
-from enum import StrEnum
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from makewhole.options import Edition, Files, Format, FormatOption, ParameterFile, SkipBad, WithIntervals, read_rulebook
+from makewhole.options import (
+    DatesOption,
+    Edition,
+    Files,
+    Format,
+    FormatOption,
+    LbmpOption,
+    ParameterFile,
+    SkipBad,
+    WithIntervals,
+    read_rulebook,
+)
+from makewhole.reading import load_book
 from makewhole.terminal import progress, say
-
-if TYPE_CHECKING:
-    from settlement.facts.merging import Book
-    from streams.sources.loading import Reading
-
-
-class LbmpKind(StrEnum):
-    realtime = "realtime"
-    damlbmp = "damlbmp"
-    rtlbmp = "rtlbmp"
-
-
-class DateOrder(StrEnum):
-    month_first = "month-first"
-    day_first = "day-first"
-
-
-LbmpOption = Annotated[
-    LbmpKind | None, typer.Option("--lbmp", help="The kind of NYISO's LBMP files whose names do not say.")
-]
-DatesOption = Annotated[DateOrder | None, typer.Option("--dates", help="How to read a date such as 03/04/2024.")]
-
-
-def report(reading: "Reading") -> None:
-    for message in (*(f"skipped {bad}" for bad in reading.bad), *(f"note: {note}" for note in reading.notes)):
-        say(message)
-
-
-def load_book(
-    files: Sequence[Path], skip_bad: bool = False, lbmp: str | None = None, dates: str | None = None
-) -> "Book":
-    from streams.sources.loading import Reading, load
-
-    with progress("Reading") as show:
-        reading = Reading(skip_bad, progress=lambda events: show(f"{events:,} events"), lbmp=lbmp, dates=dates)
-        book = load(files, reading)
-    report(reading)
-    return book
 
 
 def settle(

@@ -1,100 +1,32 @@
-"""Simulating a market, and the options that `demo` shares with it."""
+"""Writing or publishing a simulated market."""
 
+import asyncio
 import gzip
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import date
 from enum import StrEnum
 from math import isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-from typer.core import TyperCommand
 
-from makewhole.commands.files.settle import load_book
-from makewhole.options import Kafka, parse_day
+from makewhole.options import Kafka
+from makewhole.scenario import BidFiles, Days, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
 from makewhole.terminal import progress, say
-from settlement.clock import day_of, local
+from settlement.clock import local
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
-    from settlement.facts.merging import Book
-    from simulator.market import Moment, Scenario
-
-DEFAULT_DAY = date(2024, 7, 15)
-_MANY = "FILE..."
+    from simulator.market import Moment
 
 
 class ScanForm(StrEnum):
     scans = "scans"
     scan_series = "scan_series"
     scan = "scan"
-
-
-SimulatedDay = Annotated[
-    date | None,
-    typer.Option(
-        "--day",
-        parser=parse_day,
-        metavar="DAY",
-        help="The first dispatch day.",
-        show_default=f"the price files' first day, else {DEFAULT_DAY}",
-    ),
-]
-Resources = Annotated[int, typer.Option("--resources", help="The size of the fleet, up to 50,000.")]
-Seed = Annotated[int, typer.Option("--seed", help="The same seed and options give the same records.")]
-Days = Annotated[int, typer.Option("--days", help="How many consecutive days.")]
-PriceFiles = Annotated[
-    list[Path] | None, typer.Option("--prices", metavar=_MANY, help="Real prices: NYISO's files, or price events.")
-]
-BidFiles = Annotated[
-    list[Path] | None, typer.Option("--bids", metavar=_MANY, help="Build the fleet from NYISO's masked bid files.")
-]
-
-
-class ManyFilesCommand(TyperCommand):
-    """Lets an option shown as FILE... take all the files that follow it, as a shell's glob supplies them."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        flags = {flag for each in self.params if each.multiple and each.metavar == _MANY for flag in each.opts}
-        spelt: list[str] = []
-        flag = ""
-        for arg in args:
-            if arg.startswith("-"):
-                flag = arg.partition("=")[0]
-            elif flag in flags and spelt[-1] != flag:
-                spelt.append(flag)
-            spelt.append(arg)
-        return super().parse_args(ctx, spelt)
-
-
-def scenario_from(
-    day: date | None,
-    resources: int,
-    seed: int,
-    days: int,
-    price_files: Sequence[Path] | None,
-    bid_files: Sequence[Path] | None,
-) -> "Scenario":
-    from simulator.market import Scenario
-
-    scenario = Scenario(day or DEFAULT_DAY, resources, seed, days)  # checked before any file is read
-    if price_files:
-        prices = load_book(price_files)
-        scenario = replace(scenario, day=day or _first_day(prices), prices=prices)
-    return replace(scenario, bids=load_book(bid_files)) if bid_files else scenario
-
-
-def _first_day(book: "Book") -> date:
-    from settlement.events.prices import Lbmp
-
-    for hour in sorted(hour for scope, hour in book.sets if scope == "price"):
-        if any(price.market == "rt" for price in book.facts("price", hour).of(Lbmp)):
-            return day_of(hour)
-    raise Refused("the price files hold no real-time LBMP; add a realtime_zone file")
 
 
 def simulate(
@@ -131,14 +63,21 @@ def simulate(
     scenario = replace(scenario_from(day, resources, seed, days, prices, bids), scan_form=scan_form.value)
     moments = market.simulate(scenario)
     if publish:
-        from makewhole.commands.files.publish import play
-
-        play(moments, kafka, speed)
+        _publish(moments, kafka, speed)
     elif output:
         _save(_with_progress(moments), output)
         say(f"wrote {output}: {resources:,} simulated resources, {days} day{'s' * (days > 1)} from {scenario.day}")
     else:
         _write(moments if sys.stdout.isatty() else _with_progress(moments), sys.stdout.buffer.write)
+
+
+def _publish(moments: Iterable["Moment"], kafka: str | None, speed: float) -> None:
+    from makewhole.settings import read_settings
+    from streams.kafka import publishing
+
+    broker = read_settings(kafka=kafka).broker()
+    with progress("Publishing simulated events") as show:
+        asyncio.run(publishing.play(broker, moments, speed, lambda at: show(f"{local(at):%Y-%m-%d %H:%M}")))
 
 
 def _with_progress(moments: Iterable["Moment"]) -> Iterator["Moment"]:

@@ -8,7 +8,18 @@ from typing import Annotated, Any
 
 import typer
 
-from makewhole.options import Archive, Day, Format, FormatOption, Kafka, Redis, WithIntervals, parse_day
+from makewhole.options import (
+    Archive,
+    Day,
+    Format,
+    FormatOption,
+    Kafka,
+    Provisional,
+    Redis,
+    Version,
+    WithIntervals,
+    parse_day,
+)
 from makewhole.terminal import progress, say
 from settlement.errors import Refused
 
@@ -59,10 +70,8 @@ def close(
 
 def statement(
     day: Day,
-    version: Annotated[int | None, typer.Option(min=1, help="An earlier final version.")] = None,
-    provisional: Annotated[
-        bool, typer.Option("--provisional", help="The day as it stands now, even if it has been closed.")
-    ] = False,
+    version: Version = None,
+    provisional: Provisional = False,
     style: FormatOption = Format.table,
     intervals: WithIntervals = False,
     redis: Redis = None,

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from makewhole.commands.files.simulate import BidFiles, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
-from makewhole.commands.service.run import BrokerOption, ConsolePort, Workers, tariff_settings
+from makewhole.commands.service.stack_options import BrokerOption, ConsolePort, Workers, tariff_settings
 from makewhole.options import Edition, Format, ParameterFile
+from makewhole.scenario import BidFiles, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
 from makewhole.terminal import say
 
 if TYPE_CHECKING:

@@ -8,35 +8,16 @@ import os
 import platform
 import signal
 from contextlib import suppress
-from pathlib import Path
 from time import sleep
 from typing import Annotated
 
 import typer
 
+from makewhole.commands.service.stack_options import BrokerOption, ConsolePort, Workers, tariff_settings
 from makewhole.options import Archive, Edition, Kafka, ParameterFile, Redis, read_rulebook
-from makewhole.stack.programs import BrokerName
 from settlement.errors import Refused
 
 _M_ARENA_MAX = -8
-Workers = Annotated[int, typer.Option(min=0, max=16, help="How many workers to run.")]
-ConsolePort = Annotated[int, typer.Option(min=0, max=65_535, help="The console's port; a free one if this is busy.")]
-
-
-BrokerOption = Annotated[
-    BrokerName | None,
-    typer.Option(
-        help="Apache Kafka keeps its records, and needs Java. Tansu is lighter, and forgets them when it stops.",
-        show_default="the home's own, else Apache Kafka if it can be had",
-    ),
-]
-
-
-def tariff_settings(edition: str | None, parameters: Path | None) -> dict[str, str]:
-    """For the stack's workers, checked before any is started."""
-    read_rulebook(edition, parameters)
-    chosen = {"MAKEWHOLE_EDITION": edition, "MAKEWHOLE_PARAMETERS": parameters and parameters.resolve()}
-    return {name: str(value) for name, value in chosen.items() if value}
 
 
 def up(

@@ -1,10 +1,8 @@
 """The state of the service, and of each day."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-
-from makewhole.options import Archive, Format, Redis
+from makewhole.options import Archive, Format, FormatOption, Redis
 
 if TYPE_CHECKING:
     from settlement.model.results import Problem
@@ -16,7 +14,7 @@ _COLUMNS = ("day", "status", "version", "pending", "quality", "uplift", "waits_f
 
 
 def status(
-    style: Annotated[Format, typer.Option("--format", help="How to print the result.")] = Format.table,
+    style: FormatOption = Format.table,
     redis: Redis = None,
     archive: Archive = None,
 ) -> None:

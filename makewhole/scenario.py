@@ -1,0 +1,65 @@
+"""The simulated market that `simulate` and `demo` play, and the options that describe it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from makewhole.options import MANY_FILES, parse_day
+from makewhole.reading import load_book
+from settlement.clock import day_of
+from settlement.errors import Refused
+
+if TYPE_CHECKING:
+    from settlement.facts.merging import Book
+    from simulator.market import Scenario
+
+DEFAULT_DAY = date(2024, 7, 15)
+SimulatedDay = Annotated[
+    date | None,
+    typer.Option(
+        "--day",
+        parser=parse_day,
+        metavar="DAY",
+        help="The first dispatch day.",
+        show_default=f"the price files' first day, else {DEFAULT_DAY}",
+    ),
+]
+Resources = Annotated[int, typer.Option("--resources", help="The size of the fleet, up to 50,000.")]
+Seed = Annotated[int, typer.Option("--seed", help="The same seed and options give the same records.")]
+Days = Annotated[int, typer.Option("--days", help="How many consecutive days.")]
+PriceFiles = Annotated[
+    list[Path] | None, typer.Option("--prices", metavar=MANY_FILES, help="Real prices: NYISO's files, or price events.")
+]
+BidFiles = Annotated[
+    list[Path] | None, typer.Option("--bids", metavar=MANY_FILES, help="Build the fleet from NYISO's masked bid files.")
+]
+
+
+def scenario_from(
+    day: date | None,
+    resources: int,
+    seed: int,
+    days: int,
+    price_files: Sequence[Path] | None,
+    bid_files: Sequence[Path] | None,
+) -> "Scenario":
+    from simulator.market import Scenario
+
+    scenario = Scenario(day or DEFAULT_DAY, resources, seed, days)  # checked before any file is read
+    if price_files:
+        prices = load_book(price_files)
+        scenario = replace(scenario, day=day or _first_day(prices), prices=prices)
+    return replace(scenario, bids=load_book(bid_files)) if bid_files else scenario
+
+
+def _first_day(book: "Book") -> date:
+    from settlement.events.prices import Lbmp
+
+    for hour in sorted(hour for scope, hour in book.sets if scope == "price"):
+        if any(price.market == "rt" for price in book.facts("price", hour).of(Lbmp)):
+            return day_of(hour)
+    raise Refused("the price files hold no real-time LBMP; add a realtime_zone file")
