@@ -25,7 +25,12 @@ _EVERY_LINE_UP_TO = 60
 
 
 def dollars(cents: int) -> str:
-    return f"{'-' * (cents < 0)}{abs(cents) // 100:,}.{abs(cents) % 100:02d}"
+    sign = "-" if cents < 0 else ""
+    return f"{sign}{abs(cents) // 100:,}.{abs(cents) % 100:02d}"
+
+
+def when(hour: int | None) -> str:
+    return clock_time(hour) if hour else "day"
 
 
 def rules_of(edition: str, revision: int) -> str:
@@ -75,17 +80,22 @@ def print_statements(days: Sequence[tuple[Statement, Intervals | None]], style: 
         write_csv(sys.stdout, INTERVAL_COLUMNS, (row for _, found in days for row in interval_documents(found or {})))
     else:
         write_csv(sys.stdout, tuple(STATEMENTS), (row for statement, _ in days for row in statement_rows(statement)))
-    for statement, _ in days:
-        if statement.blockers and style is not Format.table:
-            say(f"warning: {statement.day} is incomplete; the first of its problems: {describe(statement.blockers[0])}")
-        if style is not Format.table:  # a table lists them itself
-            for line in problem_lines([each for each in statement.problems if each.kind in _DOUBTS]):
-                say(f"warning: {statement.day}: {line}")
+    if style is not Format.table:  # a table lists the problems itself
+        for statement, _ in days:
+            _warn(statement)
+
+
+def _warn(statement: Statement) -> None:
+    if statement.blockers:
+        say(f"warning: {statement.day} is incomplete; the first of its problems: {describe(statement.blockers[0])}")
+    for line in problem_lines([each for each in statement.problems if each.kind in _DOUBTS]):
+        say(f"warning: {statement.day}: {line}")
 
 
 def _print_day(statement: Statement, intervals: Intervals | None) -> None:
     status = "provisional" if statement.version is None else f"final, version {statement.version}"
-    status += ", forced" * statement.forced
+    if statement.forced:
+        status += ", forced"
     rules = rules_of(statement.edition, statement.rules_revision)
     print(f"{statement.day}: {status}; {statement.quality.label}; {rules}\n")
     brief = len(statement.lines) > _EVERY_LINE_UP_TO
@@ -97,9 +107,9 @@ def _print_day(statement: Statement, intervals: Intervals | None) -> None:
         (
             x.party,
             x.charge,
-            clock_time(x.hour) if x.hour else "day",
+            when(x.hour),
             dollars(x.cents),
-            x.quality.label * (x.quality != Quality.COMPLETE),
+            "" if x.quality == Quality.COMPLETE else x.quality.label,
         )
         for x in shown
     ]
@@ -113,13 +123,10 @@ def _print_day(statement: Statement, intervals: Intervals | None) -> None:
         cells = ([_cell(row[name]) for name in columns] for row in interval_documents(intervals))
         print_table(columns, cells, right=range(2, len(columns)))
     if statement.problems:
-        print(
-            "Problems:",
-            *problem_lines(statement.problems),
-            sep="\n  ",
-            end="\n\n",
-        )
+        print("Problems:", *problem_lines(statement.problems), sep="\n  ", end="\n\n")
 
 
 def _cell(value: Any) -> str:
-    return "" if value is None else f"{value:.3f}" if isinstance(value, float) else str(value)
+    if value is None:
+        return ""
+    return f"{value:.3f}" if isinstance(value, float) else str(value)

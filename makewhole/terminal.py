@@ -12,6 +12,10 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[str], None]]:
     """A spinner on a terminal; elsewhere, a line now and then."""

@@ -1,5 +1,6 @@
 """What changed between two versions or two editions of a day."""
 
+import sys
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -48,8 +49,6 @@ def diff(
 
     By default it shows a pending restatement, or else the last two versions. Of files, it compares the two editions.
     """
-    import sys
-
     from makewhole.commands.analysis.lookup import StoredDays, look_in
     from makewhole.commands.analysis.workings import describe_change, print_diff
     from makewhole.printing import print_json
@@ -116,6 +115,7 @@ def _named(names: list[str], views: tuple["DayView", "DayView"]) -> set[str]:
         for party in {*statement.parties, *(line.party for line in statement.lines)}:
             for name in found.keys() & {party, statement.customer_of(party)}:
                 found[name].add(party)
-    for name in (name for name, parties in found.items() if not parties):
-        raise Refused(f"--party: {name!r} is on neither statement")
+    for name, parties in found.items():
+        if not parties:
+            raise Refused(f"--party: {name!r} is on neither statement")
     return set().union(*found.values())

@@ -1,5 +1,6 @@
 """Monthly invoices."""
 
+import sys
 from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
@@ -46,8 +47,6 @@ def invoice(
 
     Until their date they are drafts, of the month so far. From files, they are always drafts.
     """
-    import sys
-
     from makewhole.commands.analysis.lookup import look_in
     from makewhole.printing import print_json
     from settlement.invoices.records import invoices_document
@@ -95,8 +94,11 @@ def _print(found: "Invoices") -> None:
     ]
     if held:
         reasons = {reason for each in found.invoices for h in each.held for reason in h.reasons}
-        ways = ["until its reading comes"] if UNMETERED in reasons else []
-        ways += ["unless `makewhole close DAY --ordered` lets it in"] if reasons - {UNMETERED} else []
+        ways = []
+        if UNMETERED in reasons:
+            ways.append("until its reading comes")
+        if reasons - {UNMETERED}:
+            ways.append("unless `makewhole close DAY --ordered` lets it in")
         print(f"Held, {', or '.join(ways)}:")
         print_table(("Customer", "Day", "Version", "Charge", "Amount $", "Since"), held, right=[2, 4])
 
@@ -120,4 +122,6 @@ def _print_items(each: "Invoice") -> None:
 
 def _terms(found: "Invoices", each: "Invoice") -> str:
     due = found.due(each)
-    return "" if due is None else f"the ISO pays on {due}" if each.total > 0 else f"due to the ISO by {due}"
+    if due is None:
+        return ""
+    return f"the ISO pays on {due}" if each.total > 0 else f"due to the ISO by {due}"

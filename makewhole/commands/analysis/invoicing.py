@@ -50,7 +50,8 @@ def invoices_of(
         try:
             found = invoices(history, month, on, table, extra, statements)
         except NoRate as error:
-            raise Refused(f"{error}; {f'add it to {rates}' if rates else 'give a table with --rates'}") from None
+            way_out = f"add it to {rates}" if rates else "give a table with --rates"
+            raise Refused(f"{error}; {way_out}") from None
         _warn(found, on)
         yield found
 

@@ -1,5 +1,7 @@
 """Our statements against the ISO's figures."""
 
+import sys
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -65,8 +67,6 @@ def reconcile(
 
     The exit status is 0 if they agree, 3 if they differ, and 1 if they could not be compared.
     """
-    import sys
-
     from makewhole.commands.analysis.lookup import look_in
     from makewhole.printing import print_json
     from settlement.analysis import reconcile as reconciling
@@ -75,15 +75,21 @@ def reconcile(
     from streams.sources.tables.iso_figures import read_figures
 
     allowed, reading = _cents(tolerance), Reading(dates=dates)
-    theirs = read_figures(figures, _pairs("--column", columns, False), _pairs("--charge", charges, True), day, reading)
+    # The file's own names may hold an equals sign, so each pair is split from our end.
+    headings = _pairs("--column", columns, "ROLE=HEADING", str.partition)
+    charge_names = _pairs("--charge", charges, "NAME=CHARGE", str.rpartition)
+    theirs = read_figures(figures, headings, charge_names, day, reading)
     report(reading)
     theirs = {key: -amount if flip_sign else amount for key, amount in theirs.items()}
     named, charged, asked = {key.party for key in theirs}, {key.charge for key in theirs}, set(parties or ())
     met: set[str] = set()
 
     def wanted(statement: "Statement", party: str, charge: str) -> bool:
-        met.update(names := asked & {party, statement.customer_of(party)})
-        return bool(names or not asked) and (not listed or (party in named and charge in charged))
+        names = asked & {party, statement.customer_of(party)}
+        met.update(names)
+        if asked and not names:
+            return False
+        return not listed or (party in named and charge in charged)
 
     days = look_in(files, edition, parameters, redis, archive).settled(sorted({key.day for key in theirs}))
     found = reconciling.reconcile((statement for statement, _ in days), theirs, allowed, wanted)
@@ -95,8 +101,9 @@ def reconcile(
         print_json(reconciling.reconciliation_document(found))
     else:
         write_csv(sys.stdout, _COLUMNS, map(reconciling.difference_document, found.differences))
-    for each in (each for each in found.days if each["quality"] == "incomplete"):
-        say(f"warning: our statement of {each['day']} is incomplete, so a difference may be a gap of ours")
+    for each in found.days:
+        if each["quality"] == "incomplete":
+            say(f"warning: our statement of {each['day']} is incomplete, so a difference may be a gap of ours")
     raise typer.Exit(DISAGREE if found.differences else 0)
 
 
@@ -109,29 +116,34 @@ def _cents(text: str) -> int:
     raise Refused(f"--tolerance: {text!r} is not an amount of dollars, such as 0.05")
 
 
-def _pairs(flag: str, given: list[str] | None, theirs_first: bool) -> dict[str, str]:
-    """The file's own name may hold an equals sign."""
-    pairs = [text.rpartition("=") if theirs_first else text.partition("=") for text in given or ()]
-    for pair in (pair for pair in pairs if not all(pair)):
-        raise Refused(f"{flag}: {''.join(pair)!r} is not {'NAME=CHARGE' if theirs_first else 'ROLE=HEADING'}")
-    return {name.strip(): value.strip() for name, _, value in pairs}
+def _pairs(
+    flag: str, given: list[str] | None, form: str, split: Callable[[str, str], tuple[str, str, str]]
+) -> dict[str, str]:
+    pairs = {}
+    for text in given or ():
+        name, _, value = split(text, "=")
+        if not (name and value):
+            raise Refused(f"{flag}: {text!r} is not {form}")
+        pairs[name.strip()] = value.strip()
+    return pairs
 
 
 def _print(found: "Reconciliation") -> None:
-    from makewhole.commands.analysis.workings import when
-    from makewhole.printing import dollars, print_table
+    from makewhole.printing import dollars, print_table, when
     from tariff.billing.calendar import deadlines
 
     over = found.differences
-    slight = f" Smaller differences add up to {dollars(found.tolerated)}." * bool(found.tolerated)
-    by = f" by more than ${dollars(found.tolerance)}" * bool(found.tolerance)
+    slight = f" Smaller differences add up to {dollars(found.tolerated)}." if found.tolerated else ""
+    by = f" by more than ${dollars(found.tolerance)}" if found.tolerance else ""
     print(f"{len(over):,} of {found.compared:,} lines differ{by}.{slight}")
     if not over:
         return
     print(f"Ours less the ISO's is {dollars(sum(each.cents for each in over))} in all.\n")
     rows = [
         (
-            *map(str, each.key[:3]),
+            str(each.key.day),
+            each.key.party,
+            each.key.charge,
             when(each.key.hour),
             *("no line" if side is None else dollars(side) for side in (each.ours, each.theirs)),
             dollars(each.cents),

@@ -8,7 +8,8 @@ from typing import Any
 
 import orjson
 
-from makewhole.printing import describe, dollars, print_table, rules_of
+from makewhole.printing import describe, dollars, print_table, rules_of, when
+from makewhole.terminal import counted
 from settlement.analysis.dependencies import input_name
 from settlement.analysis.diff import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans, Diff
 from settlement.analysis.explain import Explanation, UsedFact, background, fact_document, filled
@@ -22,15 +23,12 @@ from settlement.model.trace import Step
 from tariff.exact import Number, cents, decimal
 
 _SHOWN = 30
+_REFERENCES = 4  # to changes, beside one line
 _FACTS_OF_A_TYPE = 4  # more than these, all at revision 0, are counted and not listed
 
 
 def status_of(version: int | None) -> str:
     return "provisional" if version is None else f"version {version}"
-
-
-def when(hour: int | None) -> str:
-    return clock_time(hour) if hour else "day"
 
 
 def print_explanation(e: Explanation) -> None:
@@ -78,10 +76,11 @@ def _span(step: Step) -> str:
 
 
 def _step_row(step: Step) -> tuple[str, ...]:
-    beside = (f"{name} {decimal(value, 3)}" for name, value in background(step).items())
-    forgone = [f"{dollars(cents(step.forgone))} forgone"] * bool(step.forgone)
+    beside = [f"{name} {decimal(value, 3)}" for name, value in background(step).items()]
+    if step.forgone:
+        beside.append(f"{dollars(cents(step.forgone))} forgone")
     whole, _, fraction = decimal(step.amount).partition(".")
-    return _span(step), filled(step), f"{whole}.{fraction:0<6}", ", ".join([*beside, *forgone])
+    return _span(step), filled(step), f"{whole}.{fraction:0<6}", ", ".join(beside)
 
 
 def _fact_rows(facts: Sequence[UsedFact], day: date) -> Iterator[tuple[str, ...]]:
@@ -93,14 +92,16 @@ def _fact_rows(facts: Sequence[UsedFact], day: date) -> Iterator[tuple[str, ...]
             yield kind, f"{len(plain):,} events", "0", "(--format json lists them)"
         for fact, conflict in used:
             says = "withdrawn" if fact.void else _pairs(_values(fact))
-            yield fact.TYPE, _subject(fact, day), str(fact.rev), "IN CONFLICT: " * conflict + says
+            yield fact.TYPE, _subject(fact, day), str(fact.rev), f"IN CONFLICT: {says}" if conflict else says
 
 
 def _subject(fact: Fact, day: date | None = None) -> str:
     def part(value: Any) -> str:
         if not isinstance(value, Instant):
             return str(value)
-        return f"{local(value):%Y-%m-%d} " * (day not in (None, day_of(value))) + clock_time(value)
+        if day in (None, day_of(value)):
+            return clock_time(value)
+        return f"{local(value):%Y-%m-%d} {clock_time(value)}"
 
     return " ".join(part(value) for value in fact.key[1:] if value not in (None, date.min))
 
@@ -132,7 +133,8 @@ def describe_change(change: Change, day: date | None = None) -> str:
     old, new = change
     name = f"{change.either.TYPE} {_subject(change.either, day)}"
     if not (old and new):
-        return f"{name}, {f'new at rev {new.rev}' if new else 'withdrawn'}: {_pairs(_values(change.either))}"
+        fate = f"new at rev {new.rev}" if new else "withdrawn"
+        return f"{name}, {fate}: {_pairs(_values(change.either))}"
     was, now = _values(old), _values(new)
     altered = [
         f"{field} {_text(was.get(field, 'none'))} -> {_text(now.get(field, 'none'))}"
@@ -147,7 +149,7 @@ def _side(statement: Statement) -> str:
 
 
 def print_diff(found: Diff) -> None:
-    count = f"{len(found.lines):,} {'line' if len(found.lines) == 1 else 'lines'} moved"
+    count = f"{counted(len(found.lines), 'line')} moved"
     print(f"{found.after.day}: {_side(found.before)} -> {_side(found.after)}; {count}\n")
     shown = found.lines[:_SHOWN]
     order = dict.fromkeys([*(n for _, places in shown for n in places[:_SHOWN]), *range(len(found.changes))])
@@ -180,8 +182,10 @@ def print_diff(found: Diff) -> None:
 
 
 def _refs(places: Sequence[int], numbers: dict[int, int]) -> str:
-    first = sorted(numbers[place] for place in places)[:4]
-    return ", ".join(map(str, first)) + f" and {len(places) - 4:,} more" * (len(places) > 4)
+    first = ", ".join(map(str, sorted(numbers[place] for place in places)[:_REFERENCES]))
+    if len(places) > _REFERENCES:
+        return f"{first} and {len(places) - _REFERENCES:,} more"
+    return first
 
 
 def _more(count: int, what: str) -> None:

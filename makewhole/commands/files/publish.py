@@ -10,7 +10,7 @@ from typing import IO
 
 from makewhole.options import DatesOption, Files, Kafka, LbmpOption, SkipBad
 from makewhole.reading import report
-from makewhole.terminal import progress, say
+from makewhole.terminal import counted, progress, say
 from settlement.errors import Refused
 from settlement.events import limits
 from streams.records.topics import INPUTS, Topic
@@ -48,7 +48,7 @@ def publish(
             asyncio.run(publishing.publish(broker, _spooled(spool)))
     except OSError as error:
         raise Refused(f"cannot hold the checked events in a temporary file: {error.strerror}; set TMPDIR") from None
-    say(f"published {events:,} event{'s' * (events != 1)}")
+    say(f"published {counted(events, 'event')}")
 
 
 def _spool(records: Iterable[tuple[Topic, bytes]], spool: IO[bytes]) -> None:

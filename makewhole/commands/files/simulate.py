@@ -15,7 +15,7 @@ import typer
 
 from makewhole.options import Kafka
 from makewhole.scenario import BidFiles, Days, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
-from makewhole.terminal import progress, say
+from makewhole.terminal import counted, progress, say
 from settlement.clock import local
 from settlement.errors import Refused
 
@@ -66,7 +66,7 @@ def simulate(
         _publish(moments, kafka, speed)
     elif output:
         _save(_with_progress(moments), output)
-        say(f"wrote {output}: {resources:,} simulated resources, {days} day{'s' * (days > 1)} from {scenario.day}")
+        say(f"wrote {output}: {resources:,} simulated resources, {counted(days, 'day')} from {scenario.day}")
     else:
         _write(moments if sys.stdout.isatty() else _with_progress(moments), sys.stdout.buffer.write)
 

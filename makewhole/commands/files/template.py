@@ -26,7 +26,8 @@ def template(
         if output:
             raise Refused("--output needs a TYPE; `makewhole template` lists them")
         for name, each in sorted(EVENT_TYPES.items()):
-            print(f"{name:24}{inspect.cleandoc(each.__doc__ or '').partition(chr(10))[0]}")
+            summary, _, _ = inspect.cleandoc(each.__doc__ or "").partition("\n")
+            print(f"{name:24}{summary}")
         return
     if kind not in EVENT_TYPES:
         raise Refused(f"{unknown('type', kind, EVENT_TYPES)} `makewhole template` lists them")

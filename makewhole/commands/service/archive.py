@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from makewhole.options import Archive, Day, Kafka, Redis
-from makewhole.terminal import progress, say
+from makewhole.terminal import counted, progress, say
 from settlement.errors import Refused
 from tariff.revisions import CURRENT
 
@@ -34,17 +34,19 @@ def verify(
 
     gc.disable()
     found = read_settings(redis=redis, archive=archive).archive_only()
-    chosen, failed = found.version(day, version), 0
+    chosen, failed = found.version(day, version), False
     for folder in [chosen] if version else found.versions(day):
         with progress(f"Verifying {folder.name}"):
             faults = folder.damage() or _disagreements(folder)
-        failed += bool(faults)
-        verdict = (
-            "differs" if faults else f"verified: checksums match, and all {len(folder.statement().lines):,} lines agree"
-        )
-        print(f"{day} version {folder.version} {verdict}", *faults[:_SHOWN], sep="\n  ")
-        if not faults and folder.rules.revision < CURRENT:
-            print(*(f"  {line}" for line in _under_todays_rules(folder)), sep="\n")
+        if faults:
+            failed = True
+            print(f"{day} version {folder.version} differs", *faults[:_SHOWN], sep="\n  ")
+            continue
+        lines = len(folder.statement().lines)
+        print(f"{day} version {folder.version} verified: checksums match, and all {lines:,} lines agree")
+        if folder.rules.revision < CURRENT:
+            for line in _under_todays_rules(folder):
+                print(f"  {line}")
     if failed:
         raise typer.Exit(1)
 
@@ -53,9 +55,11 @@ def _disagreements(folder: "Folder") -> list[str]:
     from settlement.statements.assembly import settle_day
 
     archived, again = folder.statement(), settle_day(folder, folder.day, folder.rules, folder.carries()).statement
-    return _moved(archived, again, "worked again") or [
-        "the amounts agree, but not their quality, problems or pools"
-    ] * (not again.says_the_same_as(archived))
+    if lines := _moved(archived, again, "worked again"):
+        return lines
+    if not again.says_the_same_as(archived):
+        return ["the amounts agree, but not their quality, problems or pools"]
+    return []
 
 
 def _under_todays_rules(folder: "Folder") -> list[str]:
@@ -104,7 +108,8 @@ def restore(
         raise Refused(f"the archive at {store.archive.files.shown('')} holds no day; --archive names another")
     with progress("Restoring") as show:
         days = restoring.restore(store, None, lambda day: show(str(day)))
-    print(f"restored {len(days):,} day{'s' * (len(days) != 1)}" + (f", {days[0]} to {days[-1]}" if days else ""))
+    span = f", {days[0]} to {days[-1]}" if days else ""
+    print(f"restored {counted(len(days), 'day')}{span}")
     if accept_loss:
         for name in restoring.give_up_missing(store):
             say(f"warning: the folder {name} is gone from the archive, and is given up")

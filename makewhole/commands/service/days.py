@@ -4,7 +4,7 @@ import asyncio
 import gc
 from datetime import date
 from time import time
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -65,7 +65,9 @@ def close(
         raise Refused(f"{lines}\nSend what is missing, or use --force to close it with these marked") from None
     uplift = dollars(sum(line.cents for line in statement.lines if line.charge in UPLIFT))
     verdict = f"closed as version {statement.version}" if is_new else f"unchanged at version {statement.version}"
-    print(f"{day}: {verdict}{', forced' * statement.forced}; {statement.quality.label}; uplift ${uplift}")
+    if statement.forced:
+        verdict += ", forced"
+    print(f"{day}: {verdict}; {statement.quality.label}; uplift ${uplift}")
 
 
 def statement(
@@ -80,23 +82,20 @@ def statement(
     """Print a day's latest final statement, else its provisional one."""
     from makewhole.printing import print_statements
     from makewhole.settings import read_settings
+    from settlement.statements.view import DayView
 
     if version and provisional:
         raise Refused("choose --version or --provisional, not both")
     gc.disable()
     settings = read_settings(redis=redis, archive=archive)
     if not settings.has_redis and not provisional and settings.archive_only().versions(day):
-        view: Any = settings.archive_only().version(day, version)
+        view: DayView = settings.archive_only().version(day, version)
+    elif provisional:
+        view = settings.day_index().live(day)
     else:
         day_index = settings.day_index()
-        view = day_index.live(day) if provisional else day_index.view(day, version)
-        if (
-            not (version or provisional)
-            and day_index.versions(day)
-            and day_index.store.is_set_up
-            and day_index.pending(day)
-        ):
-            say(
-                f"note: a restatement of {day} is pending; --provisional shows it, and `makewhole close` makes it final"
-            )
+        view = day_index.view(day, version)
+        if not version and day_index.versions(day) and day_index.store.is_set_up and day_index.pending(day):
+            way_on = "--provisional shows it, and `makewhole close` makes it final"
+            say(f"note: a restatement of {day} is pending; {way_on}")
     print_statements([(view.statement(), view.intervals() if intervals else None)], style)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from makewhole.options import Format, FormatOption, Kafka
-from makewhole.terminal import say
+from makewhole.terminal import counted, say
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
@@ -44,13 +44,15 @@ def dead_letters(
     broker, warnings = read_settings(kafka=kafka).broker(), list[str]()
     chosen = (broker, since, reason, warnings.append)
     if output:
-        say(f"wrote {_counted(asyncio.run(_write(originals(*chosen), output)), 'record')} to {output}")
+        say(f"wrote {counted(asyncio.run(_write(originals(*chosen), output)), 'record')} to {output}")
     elif replay:
-        say(f"replayed {_counted(asyncio.run(_replay(originals(*chosen), broker, warnings.append)), 'record')}")
+        say(f"replayed {counted(asyncio.run(_replay(originals(*chosen), broker, warnings.append)), 'record')}")
+    elif style is Format.table:
+        asyncio.run(_print_latest(letters(*chosen)))
     else:
-        asyncio.run(_print_latest(letters(*chosen)) if style is Format.table else _print_all(letters(*chosen), style))
+        asyncio.run(_print_all(letters(*chosen), style))
     if warnings:
-        raise Refused("\n  ".join([f"{_counted(len(warnings), 'record')} had to be left out:", *warnings[:_SHOWN]]))
+        raise Refused("\n  ".join([f"{counted(len(warnings), 'record')} had to be left out:", *warnings[:_SHOWN]]))
 
 
 async def _replay(events: AsyncIterator[tuple["Topic", bytes]], broker: "Broker", warn: Callable[[str], None]) -> int:
@@ -96,9 +98,10 @@ async def _print_latest(letters: AsyncIterator[tuple[int, "DeadLetter"]]) -> Non
         count += 1
     if rows:
         print_table(("Number", "Origin", "Reason"), rows, right=[0])
-    print(
-        _counted(count, "dead letter") + f"; these are the last {_SHOWN}, and --format csv lists all" * (count > _SHOWN)
-    )
+    summary = counted(count, "dead letter")
+    if count > _SHOWN:
+        summary += f"; these are the last {_SHOWN}, and --format csv lists all"
+    print(summary)
 
 
 async def _print_all(letters: AsyncIterator[tuple[int, "DeadLetter"]], style: Format) -> None:
@@ -112,7 +115,3 @@ async def _print_all(letters: AsyncIterator[tuple[int, "DeadLetter"]], style: Fo
         print_json({"dead_letters": found})
     else:
         write_csv(sys.stdout, _COLUMNS, (each | each["origin"] for each in found))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -52,7 +52,8 @@ def demo(
         own = {"MAKEWHOLE_ARCHIVE": str(home / "archive"), "MAKEWHOLE_TOPIC_PREFIX": settings.topic_prefix}
         with local_stack(home, max(workers, 1), tariff | own, port, broker) as stack:
             print(f"ready: console {stack.console}", flush=True)
-            say(f"Playing {scenario.day} for {resources:,} simulated resources{' at real prices' * bool(prices)}")
+            playing = f"Playing {scenario.day} for {resources:,} simulated resources"
+            say(f"{playing} at real prices" if prices else playing)
             asyncio.run(_play(settings, stack, scenario, speed))
             print_statements([(settings.day_index().view(scenario.day).statement(), None)], Format.table)
             sys.stdout.flush()

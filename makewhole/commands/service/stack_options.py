@@ -22,5 +22,9 @@ BrokerOption = Annotated[
 def tariff_settings(edition: str | None, parameters: Path | None) -> dict[str, str]:
     """For the stack's workers, checked before any is started."""
     read_rulebook(edition, parameters)
-    chosen = {"MAKEWHOLE_EDITION": edition, "MAKEWHOLE_PARAMETERS": parameters and parameters.resolve()}
-    return {name: str(value) for name, value in chosen.items() if value}
+    chosen = {}
+    if edition:
+        chosen["MAKEWHOLE_EDITION"] = str(edition)
+    if parameters:
+        chosen["MAKEWHOLE_PARAMETERS"] = str(parameters.resolve())
+    return chosen

@@ -1,5 +1,6 @@
 """The state of the service, and of each day."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 from makewhole.options import Archive, Format, FormatOption, Redis
@@ -19,8 +20,6 @@ def status(
     archive: Archive = None,
 ) -> None:
     """Show the workers, how far behind they are, and each day with its uplift and what it waits for."""
-    import sys
-
     import msgspec
 
     from makewhole.printing import print_json
@@ -49,8 +48,9 @@ def _print(health: "Health", feed_time: str | None, days: list[dict[str, Any]]) 
 
     print(f"Workers: {len(health.workers) or 'none running'}; {health.lag:,} records behind", end="; ")
     print(f"{health.dirty_hours:,} shard-hours to settle")
-    for worker in (worker for worker in health.workers if worker.trouble):
-        print(f"  {worker.name} waits: {worker.trouble}")
+    for worker in health.workers:
+        if worker.trouble:
+            print(f"  {worker.name} waits: {worker.trouble}")
     print(f"Feed time: {feed_time or 'nothing yet'}")
     print(f"Dead letters: {health.dead_letters:,}; unregistered resources: {health.waiting_names:,}\n")
     rows = [(d["day"], d["status"], str(d["version"] or ""), d["quality"], d["uplift"] or "", _note(d)) for d in days]
@@ -65,7 +65,9 @@ def _note(day: dict[str, Any]) -> str:
         return "has a fault"
     if day["waits_for"]:
         return f"waits for {day['waits_for']}"
-    return {True: "restatement pending", False: "", None: "changed; being checked"}[day["pending"]]
+    if day["pending"] is None:
+        return "changed; being checked"
+    return "restatement pending" if day["pending"] else ""
 
 
 def _days(day_index: "DayIndex", health: "Health") -> list[dict[str, Any]]:
