@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from makewhole.command_line import Command
+from makewhole.command_line import Command, Group
 from makewhole.commands.analysis import diff, explain, export, invoice, reconcile
 from makewhole.commands.files import publish, settle, simulate, template
 from makewhole.commands.service import archive, days, dead_letters, demo, run, serve, status
@@ -19,6 +19,8 @@ from settlement.errors import Refused
 
 app = typer.Typer(
     help="Streaming settlement of uplift (DAMAP and BPCG) for the New York electricity market.",
+    epilog="New here? `makewhole demo` shows the whole service. `makewhole COMMAND --help` describes a command.",
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -55,35 +55,69 @@ def parse_month(text: str) -> date:
 Day = Annotated[date, typer.Argument(parser=parse_day, metavar="DAY", help="A dispatch day, such as 2024-07-15.")]
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Events as JSON Lines, CSV or xlsx, or NYISO's files as downloaded."),
+    typer.Argument(metavar="FILE", help="Events as JSON Lines, CSV or xlsx, or NYISO's files as downloaded."),
 ]
 MaybeFiles = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="[FILE...]", help="Events to settle, in place of the service and its archive."),
+    typer.Argument(
+        metavar="FILE", help="Files of events to settle and use. Without any, the service and its archive are used."
+    ),
 ]
-Parties = Annotated[list[str] | None, typer.Option("--party", help="Only this party, or this supplier's. Repeatable.")]
+Parties = Annotated[
+    list[str] | None,
+    typer.Option("--party", metavar="NAME", help="Only this party, or all of this supplier's. Repeat it for more."),
+]
 LbmpOption = Annotated[
-    LbmpKind | None, typer.Option("--lbmp", help="The kind of NYISO's LBMP files whose names do not say.")
+    LbmpKind | None,
+    typer.Option(
+        "--lbmp", help="What a renamed price file of NYISO's holds: five-minute, day-ahead or hourly real-time prices."
+    ),
 ]
 DatesOption = Annotated[DateOrder | None, typer.Option("--dates", help="How to read a date such as 03/04/2024.")]
-Version = Annotated[int | None, typer.Option(min=1, help="An earlier final version.")]
-Provisional = Annotated[
-    bool, typer.Option("--provisional", help="The day as it stands now, even if it has been closed.")
-]
+Version = Annotated[int | None, typer.Option(min=1, metavar="N", help="This final version.", show_default="the latest")]
+Provisional = Annotated[bool, typer.Option("--provisional", help="The day as it stands now, even if it is closed.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
-WithIntervals = Annotated[bool, typer.Option("--intervals", help="Add each interval's metrics.")]
+WithIntervals = Annotated[
+    bool, typer.Option("--intervals", help="Add each dispatch interval's metrics. As CSV, print only those.")
+]
 SkipBad = Annotated[bool, typer.Option("--skip-bad", help="Go on past bad lines, and list them.")]
 Edition = Annotated[
     EditionName | None,
-    typer.Option(envvar="MAKEWHOLE_EDITION", help="The tariff's edition, for every day.", show_default="restated"),
+    typer.Option(envvar="MAKEWHOLE_EDITION", help="Which text of the tariff to settle by.", show_default="restated"),
 ]
 ParameterFile = Annotated[
     Path | None,
-    typer.Option("--parameters", envvar="MAKEWHOLE_PARAMETERS", help="A TOML file of overrides by effective date."),
+    typer.Option(
+        "--parameters",
+        envvar="MAKEWHOLE_PARAMETERS",
+        metavar="FILE",
+        help="A TOML file that overrides the tariff's constants, by effective date.",
+    ),
 ]
-Kafka = Annotated[str | None, typer.Option(help="Bootstrap servers, host:port[,...]. Or MAKEWHOLE_KAFKA.")]
-Redis = Annotated[str | None, typer.Option(help="A redis:// or rediss:// URL. Or MAKEWHOLE_REDIS.")]
-Archive = Annotated[str | None, typer.Option(help="A directory or object-store URL. Or MAKEWHOLE_ARCHIVE.")]
+Kafka = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT",
+        help="Kafka's bootstrap servers, with commas between.",
+        show_default="MAKEWHOLE_KAFKA, else the local stack's",
+    ),
+]
+Redis = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL",
+        help="A redis:// or rediss:// URL.",
+        show_default="MAKEWHOLE_REDIS, else the local stack's",
+    ),
+]
+Archive = Annotated[
+    str | None,
+    typer.Option(
+        metavar="PLACE",
+        help="The directory or object-store URL that holds closed days.",
+        show_default="MAKEWHOLE_ARCHIVE, else the service's",
+    ),
+]
 
 
 def read_rulebook(edition: str | None, parameters: Path | None) -> Rulebook:

@@ -24,13 +24,15 @@ SimulatedDay = Annotated[
         "--day",
         parser=parse_day,
         metavar="DAY",
-        help="The first dispatch day.",
+        help="The dispatch day to start on.",
         show_default=f"the price files' first day, else {DEFAULT_DAY}",
     ),
 ]
-Resources = Annotated[int, typer.Option("--resources", help="The size of the fleet, up to 50,000.")]
-Seed = Annotated[int, typer.Option("--seed", help="The same seed and options give the same records.")]
-Days = Annotated[int, typer.Option("--days", help="How many consecutive days.")]
+Resources = Annotated[
+    int, typer.Option("--resources", metavar="N", help="How many resources to simulate, up to 50,000.")
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", help="The same seed and options give the same records.")]
+Days = Annotated[int, typer.Option("--days", metavar="N", help="How many consecutive days.")]
 PriceFiles = Annotated[
     list[Path] | None, typer.Option("--prices", metavar=MANY_FILES, help="Real prices: NYISO's files, or price events.")
 ]

@@ -26,17 +26,26 @@ if TYPE_CHECKING:
     from makewhole.commands.analysis.lookup import Days, StoredDays
     from settlement.statements.view import DayView
 
-_SIDE = "A version number, provisional, restated or 2010."
 _COLUMNS = ("party", "charge", "hour", "before", "after", "change", "reads")
 
 
 def diff(
     day: Day,
     files: MaybeFiles = None,
-    before: Annotated[str | None, typer.Option("--from", help=_SIDE, show_default=False)] = None,
-    after: Annotated[str | None, typer.Option("--to", help=_SIDE, show_default=False)] = None,
+    before: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="SIDE", help="The earlier side: a version number, provisional, restated or 2010."
+        ),
+    ] = None,
+    after: Annotated[
+        str | None, typer.Option("--to", metavar="SIDE", help="The later side, named in the same way.")
+    ] = None,
     corrections: Annotated[
-        list[Path] | None, typer.Option("--with", metavar=MANY_FILES, help="Corrections to compare the files with.")
+        list[Path] | None,
+        typer.Option(
+            "--with", metavar=MANY_FILES, help="Compare the files as they are with the files and these corrections."
+        ),
     ] = None,
     parties: Parties = None,
     style: FormatOption = Format.table,
@@ -47,7 +56,7 @@ def diff(
 ) -> None:
     """Show the lines that moved between two versions or editions of a day, and the facts that moved them.
 
-    By default it shows a pending restatement, or else the last two versions. Of files, it compares the two editions.
+    By default it shows a pending restatement, or else the last two versions. Given files, it compares the editions.
     """
     from makewhole.commands.analysis.lookup import StoredDays, look_in
     from makewhole.commands.analysis.workings import describe_change, print_diff

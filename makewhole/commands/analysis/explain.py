@@ -21,12 +21,16 @@ ReportOption = Annotated[Report, typer.Option("--format", help="How to print the
 
 def explain(
     day: Day,
-    party: Annotated[str, typer.Argument(help="A resource, transaction or customer.")],
-    charge: Annotated[str, typer.Argument(help="Such as damap or bpcg_rt.")],
+    party: Annotated[str, typer.Argument(metavar="PARTY", help="A resource, transaction or customer.")],
+    charge: Annotated[str, typer.Argument(metavar="CHARGE", help="As on the statement, such as damap or bpcg_rt.")],
     files: MaybeFiles = None,
     hour: Annotated[
         str | None,
-        typer.Option(help="Its start: 14, 14:00, '01:00 EST', or as on the statement.", show_default="the whole day"),
+        typer.Option(
+            metavar="TIME",
+            help="Only the hour that starts then: 14, 14:00, '01:00 EST', or as on the statement.",
+            show_default="the whole day",
+        ),
     ] = None,
     version: Version = None,
     provisional: Provisional = False,

@@ -26,8 +26,10 @@ class Subject(StrEnum):
 
 
 def export(
-    what: Annotated[Subject, typer.Argument(help="What to export.")],
-    period: Annotated[str, typer.Argument(help="A day, a month, or a range such as 2024-07-01..2024-07-15.")],
+    what: Annotated[Subject, typer.Argument(metavar="WHAT", help="One of statements, intervals and invoices.")],
+    period: Annotated[
+        str, typer.Argument(metavar="PERIOD", help="A day, a month, or a range such as 2024-07-01..2024-07-15.")
+    ],
     output: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .xlsx, .json or .parquet file.")],
     files: MaybeFiles = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if there is one.")] = False,

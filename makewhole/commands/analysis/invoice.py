@@ -30,7 +30,7 @@ def invoice(
         date, typer.Argument(parser=parse_month, metavar="MONTH", help="The month of service, such as 2024-07.")
     ],
     files: MaybeFiles = None,
-    customer: Annotated[str | None, typer.Option(help="Only this customer, item by item.")] = None,
+    customer: Annotated[str | None, typer.Option(metavar="NAME", help="Only this customer, item by item.")] = None,
     rates: RatesFile = None,
     adjustments: AdjustmentsFile = None,
     as_of: Annotated[
@@ -43,7 +43,7 @@ def invoice(
     redis: Redis = None,
     archive: Archive = None,
 ) -> None:
-    """Print the invoices that first bill a month, with the true-ups and close-outs of earlier months that fall due.
+    """Print a month's invoices, with the true-ups and close-outs of earlier months that fall due on them.
 
     Until their date they are drafts, of the month so far. From files, they are always drafts.
     """

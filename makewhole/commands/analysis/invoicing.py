@@ -17,12 +17,18 @@ if TYPE_CHECKING:
     from settlement.invoices.records import Invoices
 
 RatesFile = Annotated[
-    Path | None, typer.Option("--rates", envvar="MAKEWHOLE_RATES", help="A table of quarter and percent, for interest.")
+    Path | None,
+    typer.Option(
+        "--rates", envvar="MAKEWHOLE_RATES", metavar="FILE", help="Interest rates: a table of quarter and percent."
+    ),
 ]
 AdjustmentsFile = Annotated[
     Path | None,
     typer.Option(
-        "--adjustments", envvar="MAKEWHOLE_ADJUSTMENTS", help="A table of month, customer, amount and description."
+        "--adjustments",
+        envvar="MAKEWHOLE_ADJUSTMENTS",
+        metavar="FILE",
+        help="Manual adjustments: a table of month, customer, amount and description.",
     ),
 ]
 

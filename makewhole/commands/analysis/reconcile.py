@@ -35,16 +35,26 @@ _COLUMNS = ("day", "party", "charge", "hour", "ours", "iso", "difference", "kind
 
 
 def reconcile(
-    figures: Annotated[Path, typer.Argument(help="The ISO's party, charge, hour and amount, as CSV or xlsx.")],
+    figures: Annotated[
+        Path, typer.Argument(metavar="FIGURES", help="The ISO's party, charge, hour and amount, as CSV or xlsx.")
+    ],
     files: MaybeFiles = None,
     tolerance: Annotated[str, typer.Option(metavar="DOLLARS", help="A line may differ by this much.")] = "0.00",
     columns: Annotated[
         list[str] | None,
-        typer.Option("--column", metavar="ROLE=HEADING", help="Such as 'party=Gen Name'. Repeatable."),
+        typer.Option(
+            "--column",
+            metavar="ROLE=HEADING",
+            help="The file's heading for a column, such as 'party=Gen Name'. Repeat it for more.",
+        ),
     ] = None,
     charges: Annotated[
         list[str] | None,
-        typer.Option("--charge", metavar="NAME=CHARGE", help="Such as 'Margin Assurance=damap', or =skip. Repeatable."),
+        typer.Option(
+            "--charge",
+            metavar="NAME=CHARGE",
+            help="The file's name for a charge, such as 'Margin Assurance=damap', or 'Fee=skip'. Repeat it for more.",
+        ),
     ] = None,
     flip_sign: Annotated[
         bool, typer.Option("--flip-sign", help="In the file, a positive amount is owed by the party.")
@@ -54,7 +64,8 @@ def reconcile(
         bool, typer.Option("--listed", help="Compare only the parties and the charges that the file names.")
     ] = False,
     day: Annotated[
-        date | None, typer.Option(parser=parse_day, metavar="DAY", help="Only this day; and that of rows with none.")
+        date | None,
+        typer.Option(parser=parse_day, metavar="DAY", help="Compare only this day. Rows with no day belong to it."),
     ] = None,
     style: FormatOption = Format.table,
     dates: DatesOption = None,

@@ -36,13 +36,16 @@ def simulate(
     days: Days = 1,
     prices: PriceFiles = None,
     bids: BidFiles = None,
-    scan_form: Annotated[ScanForm, typer.Option(help="The event type that carries scans.")] = ScanForm.scans,
+    scan_form: Annotated[
+        ScanForm, typer.Option(help="The type of event that carries the six-second scans.")
+    ] = ScanForm.scans,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .jsonl or .jsonl.gz file.", show_default="standard output")
     ] = None,
     publish: Annotated[bool, typer.Option("--publish", help="Send the records to Kafka instead.")] = False,
     speed: Annotated[
-        float, typer.Option(help="With --publish: market seconds in each real one; 0 is as fast as possible.")
+        float,
+        typer.Option(metavar="TIMES", help="With --publish: how much faster than real time; 0 is as fast as possible."),
     ] = 0,
     kafka: Kafka = None,
 ) -> None:

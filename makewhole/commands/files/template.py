@@ -12,7 +12,7 @@ from settlement.errors import Refused
 
 def template(
     kind: Annotated[
-        str | None, typer.Argument(metavar="[TYPE]", help="An event type, such as meter. Without one, list them.")
+        str | None, typer.Argument(metavar="TYPE", help="An event type, such as meter. Without one, list them.")
     ] = None,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A new .csv or .xlsx file.", show_default="standard output")

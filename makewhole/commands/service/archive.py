@@ -22,7 +22,9 @@ _SHOWN = 10
 
 def verify(
     day: Day,
-    version: Annotated[int | None, typer.Option(min=1, help="Only this one.", show_default="every version")] = None,
+    version: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Check only this version.", show_default="every version")
+    ] = None,
     redis: Redis = None,
     archive: Archive = None,
 ) -> None:

@@ -28,12 +28,16 @@ def close(
     day: Day,
     force: Annotated[bool, typer.Option("--force", help="Close in spite of gaps or conflicts, and mark them.")] = False,
     ordered: Annotated[
-        bool, typer.Option("--ordered", help="The correction was ordered, so no invoice deadline holds it back.")
+        bool,
+        typer.Option("--ordered", help="Mark the correction as ordered, so that no invoice deadline holds it back."),
     ] = False,
     received: Annotated[
         date | None,
         typer.Option(
-            parser=parse_day, metavar="DAY", help="When the data came in, for invoices.", show_default="today"
+            parser=parse_day,
+            metavar="DAY",
+            help="The day on which the data came in, which invoices hold against their deadlines.",
+            show_default="today",
         ),
     ] = None,
     kafka: Kafka = None,

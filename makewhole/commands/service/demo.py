@@ -28,7 +28,10 @@ def demo(
     seed: Seed = 1,
     prices: PriceFiles = None,
     bids: BidFiles = None,
-    speed: Annotated[float, typer.Option(min=0, help="Market seconds in each real one; 0 does not wait.")] = 2400,
+    speed: Annotated[
+        float,
+        typer.Option(min=0, metavar="TIMES", help="How much faster than real time to play; 0 is as fast as possible."),
+    ] = 2400,
     workers: Workers = 2,
     edition: Edition = None,
     parameters: ParameterFile = None,

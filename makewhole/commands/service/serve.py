@@ -22,13 +22,20 @@ class Role(StrEnum):
 
 
 def serve(
-    host: Annotated[str, typer.Option(help="The address to listen on. Any but loopback needs tokens.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")] = 8700,
+    host: Annotated[
+        str,
+        typer.Option(
+            metavar="ADDRESS", help="The address to listen on. Any but loopback needs `makewhole token` first."
+        ),
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option("--port", min=0, max=65535, metavar="PORT", help="The port to listen on; 0 takes a free one.")
+    ] = 8700,
     kafka: options.Kafka = None,
     redis: options.Redis = None,
     archive: options.Archive = None,
 ) -> None:
-    """Serve the console and the API."""
+    """Serve the web console and the HTTP API. `up` does this by itself."""
     from console import server
     from console.app import create_app
     from console.tokens import Tokens
@@ -56,12 +63,20 @@ def serve(
 
 
 def token(
-    name: Annotated[str | None, typer.Argument(help="Whose it is, as the log will name them.")] = None,
-    role: Annotated[Role | None, typer.Option(help="What the new token may do.")] = None,
-    customer: Annotated[
-        list[str] | None, typer.Option(help="A supplier or customer that a participant sees. Repeat it for more.")
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Who holds the token, as the log will name them.")
     ] = None,
-    revoke: Annotated[bool, typer.Option("--revoke", help="Withdraw the name's token instead.")] = False,
+    role: Annotated[
+        Role | None,
+        typer.Option(
+            metavar="ROLE", help="operator (closes days too), read-only (sees all) or participant (sees its own)."
+        ),
+    ] = None,
+    customer: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A supplier or customer that a participant sees. Repeat it for more."),
+    ] = None,
+    revoke: Annotated[bool, typer.Option("--revoke", help="Withdraw this name's token.")] = False,
 ) -> None:
     """Make, revoke or list the console's tokens.
 

@@ -8,8 +8,11 @@ import typer
 from makewhole.options import read_rulebook
 from makewhole.stack.programs import BrokerName
 
-Workers = Annotated[int, typer.Option(min=0, max=16, help="How many workers to run.")]
-ConsolePort = Annotated[int, typer.Option(min=0, max=65_535, help="The console's port; a free one if this is busy.")]
+Workers = Annotated[int, typer.Option(min=0, max=16, metavar="N", help="How many workers to run.")]
+ConsolePort = Annotated[
+    int,
+    typer.Option("--port", min=0, max=65_535, metavar="PORT", help="The console's port; a free one if this is busy."),
+]
 BrokerOption = Annotated[
     BrokerName | None,
     typer.Option(
