@@ -1,6 +1,5 @@
 """The package as a user gets it. The slow tests are run by `make test-wheel`."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -48,10 +47,15 @@ def install(folder, requirement):
     run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", requirement, cwd=folder)
 
 
+def only_python(folder):
+    """The environment of a machine that has no servers, and nothing to fetch them with."""
+    return ENV | {name: str(folder) for name in ("PATH", "TMPDIR", "XDG_CACHE_HOME")}
+
+
 def check_demo(folder, monkeypatch):
     (installed,) = folder.glob("env/lib/*/site-packages")
     monkeypatch.chdir(folder)
-    env = ENV | {"PATH": os.defpath, "TMPDIR": str(folder)}
+    env = only_python(folder)
     command = [str(folder / "env/bin/makewhole"), "demo", "--speed", "0", "--resources", "8", "--port", "0", "--stay"]
     demo = Child("the demo", command, folder / "demo.log", env)
     try:
@@ -100,6 +104,10 @@ def test_the_demo_runs_from_a_wheel(tmp_path, monkeypatch):
 
     install(tmp_path, wheel)  # as in the image, with no extra
     run("env/bin/python", "-c", IMPORT_ALL, *PACKAGES, cwd=tmp_path)
+    up = subprocess.run(
+        ["env/bin/makewhole", "up"], cwd=tmp_path, env=only_python(tmp_path), capture_output=True, text=True
+    )
+    assert up.returncode == 1 and up.stderr.endswith(f"-m pip install '{wheel}[local]'\n"), up.stderr
     install(tmp_path, f"{wheel}[local]")
     check_demo(tmp_path, monkeypatch)
 
