@@ -114,7 +114,7 @@ def test_with_no_stack_a_command_says_how_to_get_one(tmp_path):
 
 def test_the_demo_plays_a_day_and_leaves_nothing_running(tmp_path):
     flags = ("--resources", 6, "--speed", 30_000, "--workers", 1, "--port", 0)  # another stack may want the usual one
-    done = command("demo", *flags, env=clean_env(home=tmp_path))
+    done = command("demo", *flags, "--broker", "tansu", env=clean_env(home=tmp_path) | {"PATH": ""})  # fetches nothing
     assert "final, version 1" in done.stdout and "All uplift" in done.stdout
     assert "provisional   DAMAP" in done.stderr and "simulated" in done.stderr
     assert not accepts(int(done.stdout.split()[2].rpartition(":")[2]))
@@ -122,8 +122,8 @@ def test_the_demo_plays_a_day_and_leaves_nothing_running(tmp_path):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_up_takes_its_children_with_it(tmp_path, how):
-    env = clean_env(home=tmp_path)
-    with subprocess.Popen([*MAKEWHOLE, "up", "--workers", "0"], env=env, stdout=subprocess.PIPE, text=True) as up:
+    env, flags = clean_env(home=tmp_path) | {"PATH": ""}, ("--workers", "0", "--broker", "tansu")
+    with subprocess.Popen([*MAKEWHOLE, "up", *flags], env=env, stdout=subprocess.PIPE, text=True) as up:
         try:
             words = up.stdout.readline().split()
             assert words[0].startswith("ready")

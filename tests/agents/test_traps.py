@@ -104,7 +104,7 @@ def up(env, *flags):
 def test_a_restart_of_the_default_stack_keeps_what_was_applied_even_by_half(tmp_path):
     """The worker dies with a price stored but no shard told of it, and the broker then forgets the record."""
     env, applied = clean_env(home=tmp_path), m.write_events(tmp_path / "a.jsonl", m.held_down())
-    with up(env, "--workers", "0"):
+    with up(env | {"PATH": ""}, "--broker", "tansu", "--workers", "0"):  # with no PATH, it fetches nothing
         mortal_worker = subprocess.Popen([*mortal.LAUNCHER, "worker"], env=env | {"MAKEWHOLE_KAFKA_SESSION_S": "6"})
         try:
             command("publish", applied, env=env)
