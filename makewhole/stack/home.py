@@ -12,7 +12,9 @@ import msgspec
 from makewhole.stack.apache import holds_records
 from makewhole.stack.programs import REDIS, VALKEY, BrokerName, Build, Origin, parse_version
 from settlement.errors import Refused
+from state.formats import require_known
 
+FORMAT = 1  # of servers.json
 # The releases that kept no record always ran this, or a later Valkey 9.
 _UNRECORDED = Build(VALKEY, (9, 0), Origin.pypi)
 # A snapshot starts by naming its writer: a key, a byte of length, and the version.
@@ -23,6 +25,7 @@ _WRITER = re.compile(rb"(?P<name>valkey|redis)-ver.(?P<version>\d+\.\d+\.\d+)", 
 class _Record:
     redis: Build
     broker: BrokerName
+    format: int = FORMAT
 
 
 class Home:
@@ -83,12 +86,14 @@ class Home:
 
     def _recorded(self) -> _Record | None:
         try:
-            return msgspec.json.decode(self._record_file.read_bytes(), type=_Record)
+            record = msgspec.json.decode(self._record_file.read_bytes(), type=_Record)
         except FileNotFoundError:
             return None
         except (OSError, msgspec.DecodeError) as error:
             way_out = "delete it, and the servers will be recognised from their files"
             raise Refused(f"{self._record_file} cannot be read ({error}); {way_out}") from None
+        require_known(record.format, FORMAT, str(self._record_file))
+        return record
 
 
 def _writer_of(path: Path) -> Build | None:

@@ -37,6 +37,14 @@ class Archive:
         """Oldest first."""
         return sorted(self._matching(day, r"v\d+"), key=lambda folder: folder.version or 0)
 
+    def versions_ever_made(self, day: date) -> list[Folder]:
+        """With any that is gone or has lost its manifest: a later one, or its publication, shows that it was."""
+        # In an object store, a folder with no manifest may be a close that is under way.
+        pattern = r"v(\d+)(?:\.published)?" if self.files.is_local else r"v(\d+)\.published"
+        numbers = [int(found[1]) for name in self.files.names_in(str(day)) if (found := re.fullmatch(pattern, name))]
+        numbers += [folder.version or 0 for folder in self.versions(day)]
+        return [self.folder(f"{day}/v{number}") for number in range(1, max(numbers, default=0) + 1)]
+
     def version(self, day: date, number: int | None = None) -> Folder:
         """By default, the latest."""
         versions = self.versions(day)

@@ -3,7 +3,6 @@
 import gc
 import json
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
@@ -87,7 +86,7 @@ class StoredDays:
             yield view.statement(), view.intervals() if intervals else {}
 
     def history(self) -> History:
-        listed = {day: found for day in self.archive.days() if (found := _every_version(self.archive, day))}
+        listed = {day: found for day in self.archive.days() if (found := self.archive.versions_ever_made(day))}
         first_closes = {day: _closed_at(self.archive, found[0]) for day, found in listed.items()}
 
         def versions(day: date) -> list[Closed | DamagedVersion]:
@@ -104,15 +103,6 @@ class StoredDays:
     @cached_property
     def _has_service(self) -> bool:
         return self._settings.has_redis and self._day_index.store.is_set_up
-
-
-def _every_version(archive: Archive, day: date) -> list[Folder]:
-    """With any that is gone or has lost its manifest: a later one, or its mark of publication, shows that it was."""
-    # In an object store, a folder with no manifest may be a close that is under way.
-    pattern = r"v(\d+)(?:\.published)?" if archive.files.is_local else r"v(\d+)\.published"
-    numbers = [int(found[1]) for name in archive.files.names_in(str(day)) if (found := re.fullmatch(pattern, name))]
-    numbers += [folder.version or 0 for folder in archive.versions(day)]
-    return [archive.folder(f"{day}/v{number}") for number in range(1, max(numbers, default=0) + 1)]
 
 
 def _closed(archive: Archive, day: date, number: int, folder: Folder) -> Closed | DamagedVersion:
