@@ -2,10 +2,16 @@
 
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 NEW_YORK = ZoneInfo("America/New_York")
 HOUR = 3600
+
+
+class TimeSpan(NamedTuple):
+    start: int
+    end: int
 
 
 def local(instant: int) -> datetime:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
-from settlement.clock import HOUR, hours_of
+from settlement.clock import HOUR, TimeSpan, hours_of
 from settlement.model.charges import CHARGES, UPLIFT
 from settlement.model.faults import PASSING, TooLarge, can_be_kept, fault, require_can_be_kept
 from settlement.model.results import Line, Party, PartyDay, Problem, Quality, coalesced
@@ -50,7 +50,7 @@ def _rolled_up(party: str, day: date, hours: Hours, trace: Trace | None) -> Part
         problems.append(Problem(party, "conflict", message, whole.start, whole.stop))
     broken = any(problem.blocks_close for problem in problems) or _disputed(hours)
     quality = Quality.INCOMPLETE if broken else max((r.quality for r in results if r.covered), default=Quality.COMPLETE)
-    done = PartyDay(who, quality, covered[-1][1] if covered else None, problems=coalesced(problems))
+    done = PartyDay(who, quality, covered[-1].end if covered else None, problems=coalesced(problems))
     alerts = [alert for result in results for alert in result.alerts]
 
     for found in guarantees(hours, trace):
@@ -70,15 +70,15 @@ def _rolled_up(party: str, day: date, hours: Hours, trace: Trace | None) -> Part
     return done
 
 
-def _required(hours: Hours, whole: range) -> list[tuple[int, int]]:
+def _required(hours: Hours, whole: range) -> list[TimeSpan]:
     """What intervals must cover: the day, for a resource that took any part in it, or an import's scheduled hours."""
     if any("must_cover_day" in result.marks for result in hours.values()):
-        return [(whole.start, whole.stop)]
-    return [(hour, hour + HOUR) for hour, result in hours.items() if "must_cover_hour" in result.marks]
+        return [TimeSpan(whole.start, whole.stop)]
+    return [TimeSpan(hour, hour + HOUR) for hour, result in hours.items() if "must_cover_hour" in result.marks]
 
 
-def _gaps(party: str, required: list[tuple[int, int]], covered: list[tuple[int, int]]) -> Iterator[Problem]:
-    last = covered[-1][1] if covered else 0
+def _gaps(party: str, required: list[TimeSpan], covered: list[TimeSpan]) -> Iterator[Problem]:
+    last = covered[-1].end if covered else 0
     for at, stop in required:
         for start, end in covered:
             if at < start and at < stop:

@@ -16,7 +16,7 @@ from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import FactSet, Source
 from settlement.facts.scan_table import WHO, ScanTable
 from settlement.facts.voltage_failures import excuses, failures_of, penalized
-from settlement.intervals.scan_sums import Sums, Window, measure, table_for
+from settlement.intervals.scan_sums import ScanSums, Window, measure, table_for
 from settlement.intervals.terms import NO_SCHEDULE, Terms, guaranteed_bids, real_time_bid
 from settlement.model.faults import PASSING, fault
 from settlement.model.results import Carry, HourResult, IntervalRow, Party, Quality
@@ -124,9 +124,9 @@ class _Hour:
         windows = [window for resource in resources.values() if resource for window in self._windows(resource)]
         table = table_for(self.source, self.hour, self.scans, windows)
         table, impossible = possible_scans(table, self.hour, resources, self.rules)
-        sums: dict[str, dict[int, Sums]] = {name: {} for name in resources}
+        sums: dict[str, dict[int, ScanSums]] = {name: {} for name in resources}
         for window, row in zip(windows, measure(table, self.hour, windows), strict=True):
-            sums[window[0]][window[1]] = row
+            sums[window.resource][window.start] = row
         return _Telemetry(sums, impossible)
 
     def _windows(self, resource: Resource) -> Iterator[Window]:
@@ -134,11 +134,11 @@ class _Hour:
         normal = int(resource.uol_mw * share // 1)
         for b in self.basepoints[name]:
             tolerance = normal if b.uol_mw is None else int(b.uol_mw * share // 1)
-            yield name, b.start, b.end, bool(b.regulation_mw), tolerance
+            yield Window(name, b.start, b.end, bool(b.regulation_mw), tolerance)
 
 
 class _Telemetry(NamedTuple):
-    sums: dict[str, dict[int, Sums]]  # by resource, then by the interval's start
+    sums: dict[str, dict[int, ScanSums]]  # by resource, then by the interval's start
     impossible: dict[str, ImpossibleScans]
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 from msgspec import Struct
 
-from settlement.clock import HOUR
+from settlement.clock import HOUR, TimeSpan
 from settlement.events.resources import AbortedStart, Basepoint, Bid, Meter, QuickStart, SreCommitment
 from settlement.facts.market_hour import MarketHour, Missing
 from settlement.facts.merging import FactSet
 from settlement.intervals.interval import Interval, pickup_tails
-from settlement.intervals.scan_sums import Sums
+from settlement.intervals.scan_sums import ScanSums
 from settlement.intervals.terms import SELF_COMMITTED, Terms, mitigated_startup
 from settlement.model.faults import can_be_kept
-from settlement.model.results import NO_TAILS, Carry, IntervalRow, Quality, Starts
+from settlement.model.results import NO_TAILS, Carry, IntervalRow, Quality, SreBid, Starts
 from settlement.model.trace import Trace
 from settlement.rules import ancillary, bidding, bpcg, damap, doubtful_readings, energy
 from settlement.rules.tally import Tally
@@ -92,7 +92,7 @@ def settle_resource(
     tally: Tally,
     terms: Terms,
     basepoints: Sequence[Basepoint],
-    sums: Mapping[int, Sums],
+    sums: Mapping[int, ScanSums],
     before: Carry | None,
     market: MarketHour,
     nearby: Mapping[int, FactSet],
@@ -107,12 +107,12 @@ def settle_resource(
 
     doubtful_readings.doubt_dispatch(tally, terms, basepoints)
     sound, filled = tally.cover(basepoints, before.end if before else 0)
-    filled = filled and all(sums[basepoint.start][0] for basepoint in sound)
+    filled = filled and all(sums[basepoint.start].scans for basepoint in sound)
     meter = doubtful_readings.possible_meter(tally, facts.get(Meter, name, hour), resource, terms.rules)
     integrated = _integrated(sound, sums) if resource.kind != "demand" or meter else ZERO
     metered = _metered(meter, integrated, sound, sums) if meter and filled else None
     result.quality = Quality.COMPLETE if metered else Quality.ESTIMATED if filled else Quality.INCOMPLETE
-    if sparse := [b for b in sound if doubtful_readings.is_sparse(b, sums[b.start][0], terms.rules)]:
+    if sparse := [b for b in sound if doubtful_readings.is_sparse(b, sums[b.start].scans, terms.rules)]:
         result.quality = max(result.quality, Quality.ESTIMATED)
         result.marks.append("sparse")
         for basepoint in sparse:
@@ -142,17 +142,19 @@ def settle_resource(
     return [each.row for each in settled]
 
 
-def _integrated(basepoints: Sequence[Basepoint], sums: Mapping[int, Sums]) -> Number:
+def _integrated(basepoints: Sequence[Basepoint], sums: Mapping[int, ScanSums]) -> Number:
     """Telemetry over the hour, in MWh."""
     by_scans: dict[int, int] = {}
     for basepoint in basepoints:
-        scans, output_kw = sums[basepoint.start][:2]
-        by_scans[scans] = by_scans.get(scans, 0) + output_kw * (basepoint.end - basepoint.start)
+        own = sums[basepoint.start]
+        by_scans[own.scans] = by_scans.get(own.scans, 0) + own.output_kw * (basepoint.end - basepoint.start)
     return sum((Number(total, scans * 1000 * HOUR) for scans, total in by_scans.items() if scans), ZERO)
 
 
-def _metered(meter: Meter, integrated: Number, basepoints: Sequence[Basepoint], sums: Mapping[int, Sums]) -> Metered:
-    absolute = integrated - 2 * _integrated([b for b in basepoints if sums[b.start][1] < 0], sums)
+def _metered(
+    meter: Meter, integrated: Number, basepoints: Sequence[Basepoint], sums: Mapping[int, ScanSums]
+) -> Metered:
+    absolute = integrated - 2 * _integrated([b for b in basepoints if sums[b.start].output_kw < 0], sums)
     # A meter reads one hour, but intervals that straddle its ends add up to more or less.
     to_one_hour = Number(HOUR, sum(basepoint.end - basepoint.start for basepoint in basepoints))
     return Metered(meter.mwh, integrated * to_one_hour, absolute * to_one_hour)
@@ -161,7 +163,7 @@ def _metered(meter: Meter, integrated: Number, basepoints: Sequence[Basepoint], 
 def _settle_intervals(
     terms: Terms,
     basepoints: Sequence[Basepoint],
-    sums: Mapping[int, Sums],
+    sums: Mapping[int, ScanSums],
     carry: Carry | None,
     metered: Metered | None,
     market: MarketHour,
@@ -179,8 +181,8 @@ def _settle_intervals(
         inputs = basepoint, sums[start], carry, tails, metered, lbmp, services
         if memo and (known := memo.intervals.get(start)) and known[0] == inputs:
             outcome = known[1]
-        elif sums[start][0]:
-            outcome = _settle_interval(Interval(terms, *inputs, trace and trace.at(terms.hour, (start, end))))
+        elif sums[start].scans:
+            outcome = _settle_interval(Interval(terms, *inputs, trace and trace.at(terms.hour, TimeSpan(start, end))))
         else:
             row, missing = IntervalRow(int(start), int(end), float(basepoint.mw)), REAL_TIME_RULES[terms.resource.kind]
             outcome = Settled(row, Carry(int(end), ZERO, tails), {}, dict.fromkeys(missing, _NO_SCAN))
@@ -301,7 +303,7 @@ def _record_starts(tally: Tally, terms: Terms, run: Run, facts: FactSet) -> None
     starts = tally.result.starts = Starts(award.starts, None, real_time)
     marks.append("starts")
     if sre:
-        starts.sre = int(sre.end), mitigated_startup(facts, name, "rt", hour, sre.startup_cost), sre.min_run_h
+        starts.sre = SreBid(int(sre.end), mitigated_startup(facts, name, "rt", hour, sre.startup_cost), sre.min_run_h)
     if award.starts:
         marks.append(f"da_cause:{award.commitment or 'dispatch'}")
         if award.startup_cost is not None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from settlement.events.prices import Lbmp, Pickup
 from settlement.events.resources import Basepoint
 from settlement.facts.market_hour import Missing, ServicePrices, missing_lbmp
-from settlement.intervals.scan_sums import Sums
+from settlement.intervals.scan_sums import ScanSums
 from settlement.intervals.terms import Terms
 from settlement.model.results import NO_TAILS, Carry, Tails
 from settlement.model.trace import Trace
@@ -17,8 +17,6 @@ from tariff.parameters import Parameters
 from tariff.revisions import Correction
 
 _AUTHORIZED = frozenset({"startup", "shutdown", "testing"})
-# The classes of pickup whose tails are counted apart.
-ANY_PICKUP, PICKUP_IN_ZONE, SUPPLEMENTAL, MAX_GEN_IN_ZONE = range(4)
 
 
 def is_authorized(basepoint: Basepoint, rules: Parameters) -> bool:
@@ -29,16 +27,20 @@ def is_authorized(basepoint: Basepoint, rules: Parameters) -> bool:
 
 
 def pickup_tails(before: Tails, pickups: Sequence[Pickup], basepoint: Basepoint, zone: str, tail: int) -> Tails:
-    """For each class of pickup, how many intervals it still covers, this one included."""
+    """A pickup covers the intervals that overlap it, and `tail` more."""
     if not pickups and before == NO_TAILS:
         return NO_TAILS
-    left = [max(count - 1, 0) for count in before]
+    any_pickup, pickup_in_zone, supplemental, max_gen_in_zone = (max(count - 1, 0) for count in before)
     for pickup in pickups:
         if pickup.start < basepoint.end and pickup.end > basepoint.start:
-            here = not pickup.zones or zone in pickup.zones
-            hits = (True, here, pickup.kind != "small_reserve", here and pickup.kind == "max_gen")
-            left = [tail + 1 if hit else count for hit, count in zip(hits, left, strict=True)]
-    return left[0], left[1], left[2], left[3]
+            any_pickup = tail + 1
+            if pickup.kind != "small_reserve":
+                supplemental = tail + 1
+            if not pickup.zones or zone in pickup.zones:
+                pickup_in_zone = tail + 1
+                if pickup.kind == "max_gen":
+                    max_gen_in_zone = tail + 1
+    return Tails(any_pickup, pickup_in_zone, supplemental, max_gen_in_zone)
 
 
 class Interval:
@@ -76,7 +78,7 @@ class Interval:
         self,
         terms: Terms,
         basepoint: Basepoint,
-        sums: Sums,
+        sums: ScanSums,
         before: Carry | None,
         tails: Tails,
         metered: Metered | None,
@@ -93,25 +95,24 @@ class Interval:
         self.uol = resource.uol_mw if basepoint.uol_mw is None else basepoint.uol_mw
         self.regulating = bool(basepoint.regulation_mw)
 
-        scans, output_kw, rtd_kw, agc_kw, count, under_kw, over_kw = sums
-        self.scans = scans
-        self.output: MW = Number(output_kw, 1000 * scans)
-        self.rtd: MW = Number(rtd_kw, 1000 * scans)
-        self.agc: MW = Number(agc_kw, 1000 * scans) if self.regulating else self.rtd
+        self.scans = scans = sums.scans
+        self.output: MW = Number(sums.output_kw, 1000 * scans)
+        self.rtd: MW = Number(sums.rtd_kw, 1000 * scans)
+        self.agc: MW = Number(sums.agc_kw, 1000 * scans) if self.regulating else self.rtd
         tolerance = self.uol * rules.control_error_tolerance
         previous = before.plu if before and before.end == basepoint.start else ZERO
         self.plu = performance.penalty_limit(previous, self.agc, tolerance, seconds, rules.plu_time_constant_s)
         self.index: Number | None = None
         if self.regulating:
-            self.nce, self.pce = Number(under_kw, 1000 * count), Number(over_kw, 1000 * count)
+            self.nce, self.pce = Number(sums.nce_kw, 1000 * sums.blocks), Number(sums.pce_kw, 1000 * sums.blocks)
             regulating_s = seconds if basepoint.regulating_s is None else basepoint.regulating_s
             index = performance.regulation_index(
                 self.nce + self.pce, resource.ramp_mw_per_min, seconds, regulating_s, rules
             )
-            self.index = ONE if tails[ANY_PICKUP] else index
+            self.index = ONE if tails.any_pickup else index
         else:
             self.nce = performance.negative_control_error(self.output, self.plu)
-            self.pce = Number(over_kw, 1000) - count * tolerance if count else ZERO
+            self.pce = Number(sums.excess_kw, 1000) - sums.scans_over * tolerance if sums.scans_over else ZERO
 
         self.actual = actual = energy.metered_output(self.output, metered, rules) if metered else self.output
         self.band = energy.overgeneration_band(resource.uol_mw, self.rtd, rules)
@@ -151,7 +152,7 @@ class Interval:
             return "local"
         if oom in merit.RELIABILITY or "sre" in flags:
             return "reliability"
-        return "pickup" if self.tails[ANY_PICKUP] else "dispatch"
+        return "pickup" if self.tails.any_pickup else "dispatch"
 
     def rate_of(self, charge: str) -> Dollars:
         """What an earlier rule gave."""

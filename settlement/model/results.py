@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
+from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from settlement.clock import TimeSpan
 from tariff.exact import MW, Number
 
 
@@ -86,8 +88,16 @@ class IntervalRow(Struct, array_like=True, gc=False):
     bpcg: int | None = None
 
 
-Tails = tuple[int, int, int, int]
-NO_TAILS: Tails = (0, 0, 0, 0)
+class Tails(NamedTuple):
+    """How many intervals each class of pickup still covers, this one included."""
+
+    any_pickup: int
+    pickup_in_zone: int
+    supplemental: int  # a large reserve or maximum generation pickup, in any zone
+    max_gen_in_zone: int
+
+
+NO_TAILS = Tails(0, 0, 0, 0)
 
 
 class Carry(Struct, array_like=True, frozen=True, gc=False):
@@ -95,7 +105,7 @@ class Carry(Struct, array_like=True, frozen=True, gc=False):
 
     end: int
     plu: MW
-    tails: Tails  # intervals still to run, this one included, of each class of pickup
+    tails: Tails
 
 
 class Party(Struct, array_like=True, frozen=True, gc=False):
@@ -105,6 +115,14 @@ class Party(Struct, array_like=True, frozen=True, gc=False):
     subzone: str | None = None
 
 
+class SreBid(NamedTuple):
+    """What a commitment by Supplemental Resource Evaluation (SRE) that begins in the hour says of its start."""
+
+    end: int
+    startup_cost: Number
+    min_run_h: Number | None
+
+
 class Starts(Struct, array_like=True, omit_defaults=True, gc=False):
     """An hour's start-ups, which are prorated over the hours that follow."""
 
@@ -112,7 +130,7 @@ class Starts(Struct, array_like=True, omit_defaults=True, gc=False):
     day_ahead_bid: Number | None = None
     real_time: int = 0
     real_time_bid: Number | None = None
-    sre: tuple[int, Number, Number | None] | None = None  # its end, start-up bid and minimum run hours
+    sre: SreBid | None = None
 
 
 class HourResult(Struct, array_like=True, omit_defaults=True, gc=False):
@@ -122,7 +140,7 @@ class HourResult(Struct, array_like=True, omit_defaults=True, gc=False):
     lines: list[Line] = field(default_factory=list)
     sums: dict[str, Number] = field(default_factory=dict)
     marks: list[str] = field(default_factory=list)
-    covered: list[tuple[int, int]] = field(default_factory=list)
+    covered: list[TimeSpan] = field(default_factory=list)
     quality: Quality = Quality.COMPLETE  # of its real-time figures
     carry: Carry | None = None
     starts: Starts | None = None

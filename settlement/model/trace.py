@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from settlement.clock import TimeSpan
 from tariff.exact import ZERO, Dollars, Number
 
 
@@ -12,7 +13,7 @@ class Step:
     party: str
     charge: str
     hour: int | None  # the hour that it was worked in; None for a step on the whole day
-    span: tuple[int, int] | None
+    span: TimeSpan | None
     section: str
     text: str
     formula: str = ""
@@ -27,10 +28,10 @@ class Trace:
 
     party: str
     hour: int | None = None
-    span: tuple[int, int] | None = None
+    span: TimeSpan | None = None
     steps: list[Step] = field(default_factory=list)
 
-    def at(self, hour: int | None, span: tuple[int, int] | None = None) -> "Trace":
+    def at(self, hour: int | None, span: TimeSpan | None = None) -> "Trace":
         return Trace(self.party, hour, span, self.steps)
 
     def term(self, charge: str, section: str, text: str, formula: str, amount: Dollars, /, **values: Number) -> None:
@@ -40,7 +41,7 @@ class Trace:
     def rate(self, charge: str, section: str, text: str, formula: str, per_hour: Dollars, /, **values: Number) -> None:
         """A term in dollars an hour, which this interval's length scales."""
         assert self.span is not None
-        s = Number(self.span[1] - self.span[0])
+        s = Number(self.span.end - self.span.start)
         self.term(charge, section, text, f"({formula}) * s / 3600", per_hour * s / 3600, **values, s=s)
 
     def remark(self, charge: str, section: str, text: str, forgone: Dollars = ZERO) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from settlement.events.resources import AbortedStart, Basepoint
 from settlement.facts.market_hour import missing_lbmp
-from settlement.intervals.interval import MAX_GEN_IN_ZONE, SUPPLEMENTAL, Interval, is_authorized
+from settlement.intervals.interval import Interval, is_authorized
 from settlement.intervals.terms import Terms, needed
 from settlement.model.trace import Trace
 from tariff import bpcg, merit
@@ -78,7 +78,7 @@ def day_ahead(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dolla
 
 def real_time(i: Interval) -> Dollars:
     """An interval of 4.2, but for its start-ups."""
-    if i.tails[SUPPLEMENTAL]:
+    if i.tails.supplemental:
         return ZERO
     if i.authorized:
         if i.trace:
@@ -91,13 +91,13 @@ def real_time(i: Interval) -> Dollars:
 
 def supplemental(i: Interval) -> Dollars:
     """An interval of 5.2, floored by itself."""
-    return _shortfall(i, "bpcg_supplemental") if i.tails[SUPPLEMENTAL] else ZERO
+    return _shortfall(i, "bpcg_supplemental") if i.tails.supplemental else ZERO
 
 
 def _shortfall(i: Interval, charge: str) -> Dollars:
     terms, basepoint, event = i.terms, i.basepoint, charge == "bpcg_supplemental"
-    ei_da, as_metered = terms.energy_mw, event and i.tails[MAX_GEN_IN_ZONE]
-    in_pickup = event and i.tails[SUPPLEMENTAL] > terms.rules.pickup_tail_intervals
+    ei_da, as_metered = terms.energy_mw, event and i.tails.max_gen_in_zone
+    in_pickup = event and i.tails.supplemental > terms.rules.pickup_tail_intervals
     only_above = in_pickup or terms.rules.rt_bpcg_intervals == "above_day_ahead"
     # At or below the schedule, an interval can then still lower the guarantee. A supplemental one is floored at zero.
     profit_counts = only_above and not event and terms.rules.has(Correction.PROFIT_BELOW_SCHEDULE)

@@ -2,7 +2,7 @@
 
 from settlement.events.prices import Lbmp
 from settlement.facts.market_hour import missing_lbmp
-from settlement.intervals.interval import PICKUP_IN_ZONE, Interval
+from settlement.intervals.interval import Interval
 from settlement.intervals.terms import Terms
 from settlement.model.charges import part_names
 from settlement.model.trace import Trace
@@ -45,7 +45,7 @@ def day_ahead(terms: Terms, rates: dict[str, Dollars], trace: Trace | None) -> D
 
 def _paid_as_metered(i: Interval) -> str | None:
     resource = i.terms.resource
-    if i.tails[PICKUP_IN_ZONE]:
+    if i.tails.pickup_in_zone:
         return "actual output, in a pickup or the intervals after it"
     if i.basepoint.oom_type in merit.PAID_AS_METERED:
         return "actual output, out of merit for reliability"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeVar
 
-from settlement.clock import HOUR
+from settlement.clock import HOUR, TimeSpan
 from settlement.facts.market_hour import Missing
 from settlement.model.charges import CHARGES, part_names
 from settlement.model.faults import require_can_be_kept
@@ -29,6 +29,20 @@ def by_cause(amount_cents: int, positive_terms: Mapping[str, Number] | None) -> 
     """Uplift, split by each cause's positive contributions."""
     shares = apportion(amount_cents, positive_terms) if positive_terms else {"dispatch": amount_cents}
     return {cause: share for cause, share in sorted(shares.items()) if share}
+
+
+def _joined(spans: Sequence[Spanned]) -> list[TimeSpan]:
+    """Spans in order, with those that touch or overlap made one."""
+    if not spans:
+        return []
+    joined, start, end = [], spans[0].start, spans[0].end
+    for span in spans:
+        if span.start > end:
+            joined.append(TimeSpan(int(start), int(end)))
+            start = span.start
+        if span.end > end:
+            end = span.end
+    return [*joined, TimeSpan(int(start), int(end))]
 
 
 class Tally:
@@ -59,34 +73,33 @@ class Tally:
             self.result.unsettled.append(charge)
         self.problem(missing.kind, missing.what, span)
         if self.trace:
-            at = self.trace.at(self.hour, (span.start, span.end) if span else None)
+            at = self.trace.at(self.hour, TimeSpan(span.start, span.end) if span else None)
             at.remark(charge, CHARGES[charge].section, f"unsettled: {missing.what}")
 
     def problem(self, kind: str, message: str, span: Spanned | None = None) -> None:
-        self.result.problems.append(Problem(self.party, kind, message, *self._bounds(span)))
+        self.result.problems.append(self._problem(kind, message, span, 0))
 
     def alert(self, kind: str, message: str, span: Spanned | None = None, forgone: Dollars = ZERO) -> None:
-        self.result.alerts.append(Problem(self.party, kind, message, *self._bounds(span), cents(forgone)))
+        self.result.alerts.append(self._problem(kind, message, span, cents(forgone)))
 
-    def _bounds(self, span: Spanned | None) -> tuple[int, int]:
-        return (int(span.start), int(span.end)) if span else (self.hour, self.hour + HOUR)
+    def _problem(self, kind: str, message: str, span: Spanned | None, forgone_cents: int) -> Problem:
+        if span:
+            return Problem(self.party, kind, message, int(span.start), int(span.end), forgone_cents)
+        return Problem(self.party, kind, message, self.hour, self.hour + HOUR, forgone_cents)
 
     def cover(self, intervals: Sequence[S], earlier_end: int = 0) -> tuple[list[S], bool]:
         """Of intervals in order, those that overlap no other; and whether they fill the hour."""
-        covered = self.result.covered = [(self.hour, earlier_end)] if earlier_end > self.hour else []
         sound, reached = [], earlier_end
         for interval, following in zip(intervals, [*intervals[1:], None], strict=False):
-            start, end = int(interval.start), int(interval.end)
-            if start < reached or (following and following.start < end):
+            if interval.start < reached or (following and following.start < interval.end):
                 self.problem("overlap", "intervals overlap, so they are not settled", interval)
             else:
                 sound.append(interval)
-            if covered and start <= covered[-1][1]:
-                covered[-1] = covered[-1][0], max(covered[-1][1], end)
-            else:
-                covered.append((start, end))
-            reached = max(reached, end)
-        filled = len(covered) == 1 and covered[0][0] == self.hour and covered[0][1] >= self.hour + HOUR
+            if interval.end > reached:
+                reached = interval.end
+        from_last_hour = [TimeSpan(self.hour, earlier_end)] if earlier_end > self.hour else []
+        covered = self.result.covered = _joined([*from_last_hour, *intervals])
+        filled = len(covered) == 1 and covered[0].start == self.hour and covered[0].end >= self.hour + HOUR
         return sound, filled and len(sound) == len(intervals)
 
     def finish(self) -> HourResult:

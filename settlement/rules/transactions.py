@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from settlement.clock import HOUR
+from settlement.clock import HOUR, TimeSpan
 from settlement.events.prices import Lbmp
 from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
 from settlement.facts.market_hour import MARKET_NAMES, MarketHour, Missing, missing_lbmp
@@ -41,7 +41,7 @@ class Transaction:
         tally.attempt("da_energy", partial(self._whole_hour, "da", award.da_mw, "the day-ahead schedule"))
         tally.attempt("bpcg_da_import", partial(self._day_ahead_guarantee, award))
         for interval in sound:
-            trace = tally.trace and tally.trace.at(tally.hour, (interval.start, interval.end))
+            trace = tally.trace and tally.trace.at(tally.hour, TimeSpan(interval.start, interval.end))
             tally.attempt("balancing_energy", partial(self._balancing, award, interval, trace), interval)
             tally.attempt("bpcg_rt_import", partial(self._real_time_guarantee, award, interval, trace), interval)
             if interval.curtailed:

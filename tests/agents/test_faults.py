@@ -54,7 +54,9 @@ def plant(monkeypatch, place, error=ZeroDivisionError):
         rules = REAL_TIME_RULES["generator"]
         monkeypatch.setitem(rules, "damap", failing(rules["damap"], lambda i: i.terms.resource.resource == "SICK"))
     elif place == "telemetry":
-        monkeypatch.setattr(hour, "measure", failing(hour.measure, lambda _, __, own: any(w[0] == "SICK" for w in own)))
+        monkeypatch.setattr(
+            hour, "measure", failing(hour.measure, lambda _, __, own: any(w.resource == "SICK" for w in own))
+        )
     elif place == "day":
         monkeypatch.setattr(daily, "_gaps", failing(daily._gaps, lambda party, *_: party == "SICK"))
     else:
