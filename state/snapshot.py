@@ -20,13 +20,13 @@ from settlement.facts.scan_table import joined
 from settlement.facts.voltage_failures import bearing_on, excuses_for
 from settlement.intervals.scan_sums import reaches
 from settlement.model.statement import Statement, totals
+from settlement.rules.damap import BID_RULE_REACH_H
 from state import packing
 from state.archive.folder import DETAILS, MANIFEST, Details, Manifest
 from state.change_tokens import new_token
 from state.tables.days.live import LiveDay, Stamps
 from state.tables.logs import Logs
 from state.tables.store import Store
-from tariff.damap import BID_RULE_REACH_H
 
 if TYPE_CHECKING:  # Arrow is slow to load
     from state.archive.parquet import Writer

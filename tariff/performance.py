@@ -36,10 +36,3 @@ def performance_factor(index: Number, rules: Parameters) -> Number:
     """K, which scales the regulation payment (Rate Schedule 3, 5.4)."""
     psf = rules.payment_scaling_factor
     return max((index - psf) / (1 - psf), ZERO) if psf else index
-
-
-def reserve_index(actual: MW, scheduled: MW, rules: Parameters) -> Number:
-    """RPI of a demand side resource told to convert its reserves (MST 25.3.2.2)."""
-    if actual <= 0:
-        return ZERO
-    return min(actual / scheduled + rules.performance_allowance, ONE) if scheduled > 0 else ONE

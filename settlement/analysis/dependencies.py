@@ -10,8 +10,8 @@ from settlement.events.demand import Enrollment
 from settlement.events.prices import AncillaryPrice, Lbmp, Pickup
 from settlement.events.resources import Resource
 from settlement.facts.merging import Source
+from settlement.rules.damap import BID_RULE_REACH_H
 from tariff.billing.baseline import LOOKBACK_DAYS
-from tariff.damap import BID_RULE_REACH_H
 from tariff.parameters import Parameters
 
 # An input is an event type; for a bid or a price, followed by its market.

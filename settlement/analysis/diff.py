@@ -18,12 +18,12 @@ from settlement.events.prices import AncillaryPrice, Lbmp
 from settlement.facts.merging import Book, Source
 from settlement.facts.scan_table import MW, WHO, ScanTable, joined
 from settlement.model.statement import Statement, heading
+from settlement.rules.damap import BID_RULE_REACH_H
 from settlement.statements.in_memory import under_revision
 from settlement.statements.line_changes import Moved, moved
 from settlement.statements.view import DayView
 from tariff import revisions
 from tariff.billing.baseline import LOOKBACK_DAYS
-from tariff.damap import BID_RULE_REACH_H
 from tariff.exact import money
 
 _TO_THE_LSE = ("demand_energy", "demand_imbalance_lse")

@@ -21,10 +21,10 @@ from settlement.intervals.terms import NO_SCHEDULE, Terms, guaranteed_bids, real
 from settlement.model.faults import PASSING, fault
 from settlement.model.results import Carry, HourResult, IntervalRow, Party, Quality
 from settlement.model.trace import Trace
+from settlement.rules.damap import BID_RULE_REACH_H
 from settlement.rules.doubtful_readings import ImpossibleScans, possible_scans
 from settlement.rules.tally import Tally
 from settlement.rules.transactions import Transaction
-from tariff.damap import BID_RULE_REACH_H
 from tariff.parameters import Parameters
 
 _TRANSACTIONS = frozenset({ImportSchedule, ImportInterval, VirtualSupply})

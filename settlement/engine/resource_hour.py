@@ -125,7 +125,7 @@ def settle_resource(
     _add_intervals(tally, sound, settled)
     result.carry = settled[-1].carry if settled else None
     if resource.kind != "tie":
-        _assure_margin(tally, terms, basepoints, nearby)
+        damap.pay_hour(tally, terms, basepoints, nearby)
         result.marks += bpcg.eligibility_marks(terms, basepoints)
         if offered := facts.get(Bid, name, "rt", hour):
             for breach in bidding.breaches(terms, offered):
@@ -267,17 +267,6 @@ def _add_intervals(tally: Tally, basepoints: Sequence[Basepoint], settled: Seque
         for key, total in totals.items():
             name, cause = (key, "") if isinstance(key, str) else key
             tally.add(name, total * hours, cause)
-
-
-def _assure_margin(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> None:
-    total, lagging = tally.amounts.get("damap", ZERO), tally.amounts.pop(damap.LAGGING, ZERO)
-    barred = damap.bar(terms, basepoints, nearby) if total > 0 or lagging > 0 or tally.trace else None
-    tally.amounts["damap"], forgone = damap.payment(terms, total, lagging, barred, tally.trace)
-    if tally.amounts["damap"] and (doubt := damap.doubt(terms, nearby)):
-        tally.lacks("damap", doubt, None)
-    if forgone and "wind" not in terms.resource.traits:
-        reason = f"{barred[1]} ({barred[0]})" if barred else "it lagged its base point"
-        tally.alert("forfeited", f"DAMAP is forfeited, since {reason}", None, forgone)
 
 
 def _record_running(tally: Tally, terms: Terms, run: Run) -> None:

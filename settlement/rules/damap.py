@@ -1,6 +1,10 @@
-"""Day-ahead margin assurance (MST 25; Att. J of 2010): each interval's contribution, then the hour's bars and floor."""
+"""Day-Ahead Margin Assurance Payments (MST 25.2 to 25.5; Att. J of 2010, 2 to 5), in the tariff's order.
+
+The engine asks for each interval's `contribution`, in dollars an hour, adds those up, and then calls `pay_hour`.
+"""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from settlement.clock import HOUR, clock_time
 from settlement.events.resources import Basepoint, Bid, Product, Schedule
@@ -9,53 +13,34 @@ from settlement.facts.merging import FactSet
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import FLEXIBLE, Terms, mitigated
 from settlement.model.trace import Trace
-from tariff import damap, merit
+from settlement.rules.tally import Tally
+from tariff import merit
 from tariff.ancillary import CLEARS_AT
-from tariff.bids import bid_cost
-from tariff.damap import cite
-from tariff.exact import MW, ONE, ZERO, Dollars, decimal
-from tariff.performance import reserve_index
+from tariff.bids import Curve, bid_cost, paired_prices
+from tariff.editions import cite
+from tariff.exact import MW, ONE, ZERO, Dollars, Number, Price, decimal
+from tariff.parameters import Parameters
 
-LAGGING = "damap.lagging"  # among an interval's rates: what it would have contributed, had it kept up
-Bar = tuple[str, str]  # the section, and the reason
-_FORMULAS = {"generator": "25.3.1", "demand": "25.3.2", "storage": "25.3.3"}
+# 25.2.1 Eligibility, interval by interval
 
 
-def contribution(i: Interval) -> Dollars:
-    """CDMAP."""
-    trace = i.trace
-    if i.terms.da_bid is None and not i.terms.has_award:
-        return ZERO  # it took no part in the day-ahead market, so it has no margin to assure
-    if reason := _ineligible(i):
-        if trace:
-            trace.remark("damap", cite("25.2.1", i.terms.rules.edition), f"does not count: {reason}")
-        return ZERO
-    if i.terms.resource.kind != "generator" or not damap.is_lagging(i.output, i.plu):
-        return _terms(i, trace)
-    try:
-        i.rates[LAGGING] = _terms(i, None)
-    except Missing:
-        i.rates[LAGGING] = ZERO
-    if trace:
-        text = f"lagging: output of {decimal(i.output, 3)} MW is not above the PLU of {decimal(i.plu, 3)} MW"
-        trace.remark("damap", cite("25.4", i.terms.rules.edition), text)
-    return ZERO
-
-
-def _ineligible(i: Interval) -> str | None:
+def _why_ineligible(i: Interval) -> str | None:
     resource, basepoint, flags = i.terms.resource, i.basepoint, i.basepoint.flags
     if "forced_outage" in flags or "out_of_service" in flags:
         return "the resource was on forced outage or out of service"
-    if resource.kind == "storage":
+    if resource.kind == "storage":  # the provisos of 25.3.3
         if "energy_management" in flags:
             return "the ISO was managing its stored energy"
-        return None if "offer_reduced" in flags else "the ISO had not reduced its regulation offer"
-    if (
-        resource.kind == "demand"
-        or basepoint.oom_type in merit.RELIABILITY
-        or basepoint.oom_type == merit.ENERGY_LIMITED
-    ):
+        if "offer_reduced" not in flags:
+            return "the ISO had not reduced its regulation offer"
         return None
+    if resource.kind == "demand":  # (ii)
+        return None
+    if basepoint.oom_type in merit.RELIABILITY:  # (iii) and (iv)
+        return None
+    if basepoint.oom_type == merit.ENERGY_LIMITED:  # (v)
+        return None
+    # That leaves (i): a flexible generator that is dispatched or, as restated, available to RTC.
     if i.terms.bid("rt").mode not in FLEXIBLE:
         return "its real-time bid was not flexible, and it was not out of merit for reliability"
     if basepoint.mw > 0 or (i.terms.rules.edition == "restated" and "rtc_available" in resource.traits):
@@ -63,120 +48,38 @@ def _ineligible(i: Interval) -> str | None:
     return "it was not online and dispatched, nor taken off for reliability"
 
 
-def _terms(i: Interval, trace: Trace | None) -> Dollars:
-    award, kind, edition = i.terms.schedule, i.terms.resource.kind, i.terms.rules.edition
-    energy, regulation, reserves = i.terms.energy_mw, award.regulation_mw, award.reserves_mw
-    if "derated" in i.basepoint.flags and kind != "storage":
-        energy, regulation, reserves = _derated(i, trace)
-    section = cite(_FORMULAS[kind], edition) if trace else ""
-    total = _energy(i, energy, section, trace) if kind == "generator" else ZERO
-    if kind != "storage" and reserves != i.basepoint.reserves_mw:
-        total += _reserves(i, reserves, section, trace)
-    if regulation != i.basepoint.regulation_mw:
-        total += _regulation(i, regulation, section, trace)
-    if edition == "restated" and (moved := i.basepoint.movement_mw):
-        price, bid = i.services.need("movement"), i.terms.bid("rt").movement_price
-        dollars = damap.movement(moved, price, bid)
-        total += dollars * HOUR / i.seconds
-        if trace:
-            formula = "-RTMreg * max(RTPregm - RTBregm, 0)"
-            trace.term(
-                "damap", section, "regulation movement", formula, dollars, RTMreg=moved, RTPregm=price, RTBregm=bid
-            )
-    return total
+# 25.2.2 Exceptions, each of which bars a whole hour
+
+BID_RULE_REACH_H = 2  # a raised bid bars this many hours on each side (25.2.2.4 and 25.2.2.5)
 
 
-def _derated(i: Interval, trace: Trace | None) -> tuple[MW, MW, dict[Product, MW]]:
-    award, basepoint = i.terms.schedule, i.basepoint
-    products = sorted(award.reserves_mw)
-    energy, regulation, *reserves = damap.derated_schedules(
-        [i.terms.energy_mw, award.regulation_mw, *(award.reserves_mw[p] for p in products)],
-        [i.agc, basepoint.regulation_mw, *(basepoint.reserves_mw.get(p, ZERO) for p in products)],
-        i.uol,
-    )
-    if trace:
-        text = f"derated to {decimal(i.uol)} MW, so the day-ahead schedules below are cut to fit"
-        trace.remark("damap", cite("25.5", i.terms.rules.edition), text)
-    return energy, regulation, dict(zip(products, reserves, strict=True))
+class Bar(NamedTuple):
+    section: str
+    reason: str
 
 
-def _energy(i: Interval, das: MW, section: str, trace: Trace | None) -> Dollars:
-    rts, aei = i.agc, i.aei
-    if rts < das:
-        limit, bid = damap.lower_limit(rts, aei, i.eop, das), i.terms.bid("da")
-        rate = damap.energy_below_schedule(das, limit, i.lbmp, bid)
-        if trace:
-            values = {"DASen": das, "LL": limit, "RTPen": i.lbmp, "DABen": bid_cost(bid, limit, das)}
-            text = "energy below schedule: the cost of buying it back, less the bid cost avoided"
-            trace.rate(
-                "damap", section, text, "(DASen - LL) * RTPen - DABen", rate, **values, RTSen=rts, AEI=aei, EOP=i.eop
-            )
-        return rate
-    if rts == das and aei <= das:
-        return ZERO
-    limit, bid = damap.upper_limit(rts, aei, i.eop, das), i.terms.bid("rt")
-    rate = damap.energy_above_schedule(das, limit, i.lbmp, bid)
-    if trace and limit != das:
-        values = {"DASen": das, "UL": limit, "RTPen": i.lbmp, "RTBen": bid_cost(bid, das, limit)}
-        text = "energy above schedule: a real-time profit offsets the hour's loss"
-        formula = "min((DASen - UL) * RTPen + RTBen, 0)"
-        trace.rate("damap", section, text, formula, rate, **values, RTSen=rts, AEI=aei, EOP=i.eop)
-    return rate
-
-
-def _reserves(i: Interval, day_ahead: Mapping[Product, MW], section: str, trace: Trace | None) -> Dollars:
-    real_time, total = i.basepoint.reserves_mw, ZERO
-    converted = i.terms.resource.kind == "demand" and "converted" in i.basepoint.flags
-    index = reserve_index(i.actual, i.rtd, i.terms.rules) if converted else ONE
-    for product in sorted(day_ahead.keys() | real_time.keys()):
-        das, rts = day_ahead.get(product, ZERO), real_time.get(product, ZERO)
-        if das == rts:
-            continue
-        price = i.services.need(CLEARS_AT[product])
-        bid = i.terms.bid("da").reserve_prices.get(product, ZERO) if rts < das else ZERO
-        rate = damap.reserve(das, rts, price, bid) * index
-        total += rate
-        if trace:
-            formula = "(DASres - RTSres) * " + ("(RTPres - DABres)" if rts < das else "RTPres") + " * RPI" * converted
-            values = {"DASres": das, "RTSres": rts, "RTPres": price, "DABres": bid} | (
-                {"RPI": index} if converted else {}
-            )
-            trace.rate("damap", section, f"{product} reserve", formula, rate, **values)
-    return total
-
-
-def _regulation(i: Interval, das: MW, section: str, trace: Trace | None) -> Dollars:
-    rts, price = i.basepoint.regulation_mw, i.services.need("regulation")
-    bid = i.terms.bid("da" if rts < das else "rt").regulation_price
-    rate = damap.regulation(das, rts, price, bid)
-    if trace:
-        margin, name = ("(RTPreg - DABreg)", "DABreg") if rts < das else ("max(RTPreg - RTBreg, 0)", "RTBreg")
-        values = {"DASreg": das, "RTSreg": rts, "RTPreg": price, name: bid}
-        trace.rate("damap", section, "regulation", f"(DASreg - RTSreg) * {margin}", rate, **values)
-    return rate
-
-
-def bar(terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> Bar | None:
-    """Why the hour earns nothing (25.2.2). `nearby` holds the facts of the hours within reach."""
+def _bar(terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> Bar | None:
+    """`nearby` holds the facts of the hours within reach."""
     resource, award, edition = terms.resource, terms.schedule, terms.rules.edition
     if "wind" in resource.traits:
-        return cite("25.2.2.1", edition), "wind resources are not eligible"
+        return Bar(cite("25.2.2.1", edition), "wind resources are not eligible")
     for raised in (basepoint.raised_min for basepoint in basepoints if basepoint.raised_min):
         why = "at its request" if raised.reason == "request" else "to match its output"
         text = f"its minimum operating level was raised to {decimal(raised.mw)} MW {why}"
         if edition == "2010" or raised.mw > award.energy_mw:
-            return cite("25.2.2.1", edition), text
+            return Bar(cite("25.2.2.1", edition), text)
         if raised.reason == "request" and raised.mw > award.energy_mw - award.regulation_mw:
-            return "MST 25.2.2.2", f"{text}, which leaves no room for its regulation schedule"
-    if edition == "2010":
+            return Bar("MST 25.2.2.2", f"{text}, which leaves no room for its regulation schedule")
+    if edition == "2010":  # it has none of the rest
         return None
     offered = terms.rt_bid
     if offered and offered.regulation_mw is not None and offered.regulation_mw < award.regulation_mw:
-        return "MST 25.2.2.3", "its real-time regulation offer is below its day-ahead regulation schedule"
-    if resource.kind != "generator":
-        return None
-    hours = sorted(nearby, key=lambda hour: abs(hour - terms.hour))
-    return next(filter(None, (_raised_bid(terms, nearby[hour], hour) for hour in hours)), None)
+        return Bar("MST 25.2.2.3", "its real-time regulation offer is below its day-ahead regulation schedule")
+    if resource.kind == "generator":
+        for hour in sorted(nearby, key=lambda hour: abs(hour - terms.hour)):  # the nearest is the one that is named
+            if bar := _raised_bid(terms, nearby[hour], hour):
+                return bar
+    return None
 
 
 def _raised_bid(terms: Terms, facts: FactSet, hour: int) -> Bar | None:
@@ -185,15 +88,21 @@ def _raised_bid(terms: Terms, facts: FactSet, hour: int) -> Bar | None:
     da = mitigated(facts, facts.get(Bid, name, "da", hour), "da")
     if not (rt and da and award):
         return None
-    if damap.raises_energy_bid(da, rt, award.energy_mw):
-        return "MST 25.2.2.4", f"the real-time bid for {clock_time(hour)} exceeds the day-ahead bid"
+    if _raises_energy_bid(da, rt, award.energy_mw):
+        return Bar("MST 25.2.2.4", f"the real-time bid for {clock_time(hour)} exceeds the day-ahead bid")
     scheduled = award.energy_mw > 0 or award.regulation_mw > 0
     if "rtc_available" in terms.resource.traits and scheduled and rt.startup_cost > da.startup_cost:
-        return "MST 25.2.2.5", f"the real-time start-up bid for {clock_time(hour)} exceeds the day-ahead one"
+        return Bar("MST 25.2.2.5", f"the real-time start-up bid for {clock_time(hour)} exceeds the day-ahead one")
     return None
 
 
-def doubt(terms: Terms, nearby: Mapping[int, FactSet]) -> Missing | None:
+def _raises_energy_bid(da_bid: Curve, rt_bid: Curve, das: MW) -> bool:
+    """The test of 25.2.2.4, over the scheduled capacity above both minimum generation levels."""
+    floor = max(da_bid.min_gen_mw, rt_bid.min_gen_mw)
+    return any(rt > da for _, da, rt in paired_prices(da_bid, rt_bid, floor, das))
+
+
+def _doubt_about_bids(terms: Terms, nearby: Mapping[int, FactSet]) -> Missing | None:
     """What keeps the tests of 25.2.2.4 and 25.2.2.5 from being made on an hour within reach."""
     if terms.rules.edition == "2010" or terms.resource.kind != "generator":
         return None
@@ -210,18 +119,239 @@ def doubt(terms: Terms, nearby: Mapping[int, FactSet]) -> Missing | None:
     return None
 
 
-def payment(
-    terms: Terms, total: Dollars, lagging: Dollars, barred: Bar | None, trace: Trace | None
-) -> tuple[Dollars, Dollars]:
-    """DMAP for an hour, and what a bar or lagging cost the resource."""
-    paid, edition = ZERO if barred else max(total, ZERO), terms.rules.edition
-    forgone = max(max(total, total + lagging) - paid, ZERO)
-    if trace and barred:
-        trace.cancel("damap", barred[0], f"no DAMAP, since {barred[1]}", total, forgone)
+# 25.3.1 to 25.3.3 The formula: DMAP = max(0, the sum of the hour's CDMAP)
+
+_SECTION_OF_FORMULA = {"generator": "25.3.1", "demand": "25.3.2", "storage": "25.3.3"}
+_LAGGING = "damap.lagging"  # added up beside the charge: what lagging intervals would have contributed
+
+
+def pay_hour(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> None:
+    """DMAP: nothing if the hour is barred, and otherwise its contributions, floored at zero."""
+    trace, edition = tally.trace, terms.rules.edition
+    total, lagging = tally.amounts.get("damap", ZERO), tally.amounts.pop(_LAGGING, ZERO)
+    bar = None
+    if total > 0 or lagging > 0 or trace:  # otherwise a bar changes nothing
+        bar = _bar(terms, basepoints, nearby)
+    paid = ZERO if bar else max(total, ZERO)
+    tally.amounts["damap"] = paid
+
+    forgone = max(max(total, total + lagging) - paid, ZERO)  # what a bar or lagging cost it
+    if trace and bar:
+        trace.cancel("damap", bar.section, f"no DAMAP, since {bar.reason}", total, forgone)
     elif trace:
         if total < 0:
-            section = cite(_FORMULAS[terms.resource.kind], edition)
+            section = cite(_SECTION_OF_FORMULA[terms.resource.kind], edition)
             trace.cancel("damap", section, "the hour's sum is floored at zero", total)
         if forgone:
             trace.remark("damap", cite("25.4", edition), "the lagging intervals would have added to the hour", forgone)
-    return paid, forgone
+    if paid and (doubt := _doubt_about_bids(terms, nearby)):
+        tally.lacks("damap", doubt, None)
+    if forgone and "wind" not in terms.resource.traits:
+        reason = f"{bar.reason} ({bar.section})" if bar else "it lagged its base point"
+        tally.alert("forfeited", f"DAMAP is forfeited, since {reason}", None, forgone)
+
+
+def contribution(i: Interval) -> Dollars:
+    """CDMAP, of an interval that is eligible (25.2.1) and not lagging (25.4)."""
+    if i.terms.da_bid is None and not i.terms.has_award:
+        return ZERO  # it took no part in the day-ahead market, so it has no margin to assure
+    if reason := _why_ineligible(i):
+        if i.trace:
+            i.trace.remark("damap", cite("25.2.1", i.terms.rules.edition), f"does not count: {reason}")
+        return ZERO
+    if i.terms.resource.kind == "generator" and _is_lagging(i.output, i.plu):
+        _note_lagging(i)
+        return ZERO
+    return _sum_of_terms(i, i.trace)
+
+
+def _sum_of_terms(i: Interval, trace: Trace | None) -> Dollars:
+    """CDMAPen + CDMAPres + CDMAPreg. Demand has no energy term (25.3.2), and storage has only regulation (25.3.3)."""
+    award, kind, edition = i.terms.schedule, i.terms.resource.kind, i.terms.rules.edition
+    energy, regulation, reserves = i.terms.energy_mw, award.regulation_mw, award.reserves_mw
+    if "derated" in i.basepoint.flags and kind != "storage":
+        energy, regulation, reserves = _derated_schedules(i, trace)
+    section = cite(_SECTION_OF_FORMULA[kind], edition) if trace else ""
+    total = ZERO
+    if kind == "generator":
+        total = _energy_term(i, energy, section, trace)
+    if kind != "storage" and reserves != i.basepoint.reserves_mw:
+        total += _reserve_terms(i, reserves, section, trace)
+    if regulation != i.basepoint.regulation_mw:
+        total += _regulation_term(i, regulation, section, trace)
+    if edition == "restated" and i.basepoint.movement_mw:
+        total += _movement_term(i, section, trace)
+    return total
+
+
+def _energy_below_schedule(das: MW, ll: MW, lbmp: Price, da_bid: Curve) -> Dollars:
+    """CDMAPen when RTSen < DASen: the cost of buying back, less the cost avoided."""
+    return (das - ll) * lbmp - bid_cost(da_bid, ll, das)
+
+
+def _energy_above_schedule(das: MW, ul: MW, lbmp: Price, rt_bid: Curve) -> Dollars:
+    """CDMAPen when RTSen >= DASen: a real-time profit offsets, and a loss does not add."""
+    return min((das - ul) * lbmp + bid_cost(rt_bid, das, ul), ZERO)
+
+
+def _energy_term(i: Interval, das: MW, section: str, trace: Trace | None) -> Dollars:
+    rts, aei = i.agc, i.aei
+    if rts < das:
+        ll, bid = _lower_limit(rts, aei, i.eop, das), i.terms.bid("da")
+        rate = _energy_below_schedule(das, ll, i.lbmp, bid)
+        if trace:
+            text = "energy below schedule: the cost of buying it back, less the bid cost avoided"
+            formula = "(DASen - LL) * RTPen - DABen"
+            values = {"DASen": das, "LL": ll, "RTPen": i.lbmp, "DABen": bid_cost(bid, ll, das)}
+            trace.rate("damap", section, text, formula, rate, **values, RTSen=rts, AEI=aei, EOP=i.eop)
+        return rate
+    if rts == das and aei <= das:
+        return ZERO  # UL is DASen whatever the EOP, so no bid or price is needed
+    ul, bid = _upper_limit(rts, aei, i.eop, das), i.terms.bid("rt")
+    rate = _energy_above_schedule(das, ul, i.lbmp, bid)
+    if trace and ul != das:
+        text = "energy above schedule: a real-time profit offsets the hour's loss"
+        formula = "min((DASen - UL) * RTPen + RTBen, 0)"
+        values = {"DASen": das, "UL": ul, "RTPen": i.lbmp, "RTBen": bid_cost(bid, das, ul)}
+        trace.rate("damap", section, text, formula, rate, **values, RTSen=rts, AEI=aei, EOP=i.eop)
+    return rate
+
+
+def _reserve(das: MW, rts: MW, price: Price, da_bid: Price) -> Dollars:
+    """CDMAPres for one product."""
+    if rts < das:
+        return (das - rts) * (price - da_bid)
+    return (das - rts) * price
+
+
+def _reserve_terms(i: Interval, day_ahead: Mapping[Product, MW], section: str, trace: Trace | None) -> Dollars:
+    real_time, total = i.basepoint.reserves_mw, ZERO
+    converted = i.terms.resource.kind == "demand" and "converted" in i.basepoint.flags
+    rpi = _reserve_performance_index(i.actual, i.rtd, i.terms.rules) if converted else ONE
+    for product in sorted(day_ahead.keys() | real_time.keys()):
+        das, rts = day_ahead.get(product, ZERO), real_time.get(product, ZERO)
+        if das == rts:
+            continue
+        price = i.services.need(CLEARS_AT[product])
+        bid = i.terms.bid("da").reserve_prices.get(product, ZERO) if rts < das else ZERO
+        rate = _reserve(das, rts, price, bid) * rpi
+        total += rate
+        if trace:
+            formula = "(DASres - RTSres) * (RTPres - DABres)" if rts < das else "(DASres - RTSres) * RTPres"
+            values = {"DASres": das, "RTSres": rts, "RTPres": price, "DABres": bid}
+            if converted:
+                formula += " * RPI"
+                values["RPI"] = rpi
+            trace.rate("damap", section, f"{product} reserve", formula, rate, **values)
+    return total
+
+
+def _regulation(das: MW, rts: MW, price: Price, bid: Price) -> Dollars:
+    """The capacity term of CDMAPreg. Storage's K is 1, so 25.3.3 comes to the same."""
+    if rts < das:
+        return (das - rts) * (price - bid)
+    return (das - rts) * max(price - bid, ZERO)
+
+
+def _regulation_term(i: Interval, das: MW, section: str, trace: Trace | None) -> Dollars:
+    rts, price = i.basepoint.regulation_mw, i.services.need("regulation")
+    bid = i.terms.bid("da" if rts < das else "rt").regulation_price
+    rate = _regulation(das, rts, price, bid)
+    if trace:
+        values = {"DASreg": das, "RTSreg": rts, "RTPreg": price}
+        if rts < das:
+            formula, values["DABreg"] = "(DASreg - RTSreg) * (RTPreg - DABreg)", bid
+        else:
+            formula, values["RTBreg"] = "(DASreg - RTSreg) * max(RTPreg - RTBreg, 0)", bid
+        trace.rate("damap", section, "regulation", formula, rate, **values)
+    return rate
+
+
+def _movement(movement_mw: MW, price: Price, rt_bid: Price) -> Dollars:
+    """The restated movement term of CDMAPreg, as 25.3.2.1 prints it, in dollars for the whole interval."""
+    return -movement_mw * max(price - rt_bid, ZERO)
+
+
+def _movement_term(i: Interval, section: str, trace: Trace | None) -> Dollars:
+    moved, price, bid = i.basepoint.movement_mw, i.services.need("movement"), i.terms.bid("rt").movement_price
+    dollars = _movement(moved, price, bid)
+    if trace:
+        formula = "-RTMreg * max(RTPregm - RTBregm, 0)"
+        trace.term("damap", section, "regulation movement", formula, dollars, RTMreg=moved, RTPregm=price, RTBregm=bid)
+    return dollars * HOUR / i.seconds  # a rate, like the other terms
+
+
+# 25.3.2.2 The reserve performance index
+
+
+def _reserve_performance_index(actual: MW, scheduled: MW, rules: Parameters) -> Number:
+    """RPI, of a demand side resource that is told to convert its reserves."""
+    if actual <= 0:
+        return ZERO
+    if scheduled <= 0:
+        return ONE
+    return min(actual / scheduled + rules.performance_allowance, ONE)
+
+
+# 25.3.4 Terms. RTSen is the mean AGC base point. It, AEI and the EOP are in settlement/intervals/interval.py.
+
+
+def _lower_limit(rts: MW, aei: MW, eop: MW, das: MW) -> MW:
+    """LL."""
+    if rts < eop:
+        return min(max(rts, min(aei, eop)), das)
+    return min(rts, max(aei, eop), das)
+
+
+def _upper_limit(rts: MW, aei: MW, eop: MW, das: MW) -> MW:
+    """UL."""
+    if rts >= eop >= das:
+        return max(min(rts, max(aei, eop)), das)
+    return max(rts, min(aei, eop), das)
+
+
+# 25.4 Generators that lag their base points
+
+
+def _is_lagging(telemetry: MW, plu: MW) -> bool:
+    """A limit of zero never means lagging, or a decommitted unit would lose what 25.2.1(iv) gives it."""
+    return plu > 0 and telemetry <= plu
+
+
+def _note_lagging(i: Interval) -> None:
+    """No money rests on this. It tells the supplier what lagging cost."""
+    try:
+        i.rates[_LAGGING] = _sum_of_terms(i, None)
+    except Missing:
+        i.rates[_LAGGING] = ZERO
+    if i.trace:
+        text = f"lagging: output of {decimal(i.output, 3)} MW is not above the PLU of {decimal(i.plu, 3)} MW"
+        i.trace.remark("damap", cite("25.4", i.terms.rules.edition), text)
+
+
+# 25.5 Derates
+
+
+def _less_reductions(day_ahead: Sequence[MW], real_time: Sequence[MW], uol: MW) -> list[MW]:
+    """Each day-ahead schedule less its share, RED, of what no longer fits under the limit."""
+    excess = max(sum(day_ahead, ZERO) - uol, ZERO)
+    potential = [max(das - rts, ZERO) for das, rts in zip(day_ahead, real_time, strict=True)]  # POTRED
+    total = sum(potential, ZERO)
+    if not total:
+        return list(day_ahead)
+    return [das - share / total * excess for das, share in zip(day_ahead, potential, strict=True)]
+
+
+def _derated_schedules(i: Interval, trace: Trace | None) -> tuple[MW, MW, dict[Product, MW]]:
+    """The energy, regulation and reserve schedules that stand in every part of the formula."""
+    award, basepoint = i.terms.schedule, i.basepoint
+    products = sorted(award.reserves_mw)
+    energy, regulation, *reserves = _less_reductions(
+        [i.terms.energy_mw, award.regulation_mw, *(award.reserves_mw[p] for p in products)],
+        [i.agc, basepoint.regulation_mw, *(basepoint.reserves_mw.get(p, ZERO) for p in products)],
+        i.uol,
+    )
+    if trace:
+        text = f"derated to {decimal(i.uol)} MW, so the day-ahead schedules below are cut to fit"
+        trace.remark("damap", cite("25.5", i.terms.rules.edition), text)
+    return energy, regulation, dict(zip(products, reserves, strict=True))

@@ -13,7 +13,7 @@ from settlement.rules.energy import SECTION, components
 from settlement.rules.tally import Tally
 from tariff import imports
 from tariff.bpcg import import_shortfall
-from tariff.damap import cite
+from tariff.editions import cite
 from tariff.exact import MW, ZERO, Dollars, Price
 from tariff.parameters import Parameters
 from tariff.revisions import Correction
