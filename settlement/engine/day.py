@@ -8,7 +8,7 @@ from settlement.model.charges import CHARGES, UPLIFT
 from settlement.model.faults import PASSING, TooLarge, can_be_kept, fault, require_can_be_kept
 from settlement.model.results import Line, Party, PartyDay, Problem, Quality, coalesced
 from settlement.model.trace import Trace
-from settlement.rules.guarantees import Guarantee, Hours, guarantees
+from settlement.rules.bpcg.guarantee import Guarantee, Hours, guarantees
 from settlement.rules.tally import by_cause
 from tariff.exact import ZERO, Number, cents
 

@@ -17,7 +17,8 @@ from settlement.intervals.terms import SELF_COMMITTED, Terms, mitigated_startup
 from settlement.model.faults import can_be_kept
 from settlement.model.results import NO_TAILS, Carry, IntervalRow, Quality, SreBid, Starts
 from settlement.model.trace import Trace
-from settlement.rules import ancillary, bidding, bpcg, damap, doubtful_readings, energy
+from settlement.rules import ancillary, bidding, damap, doubtful_readings, energy
+from settlement.rules.bpcg import real_time as bpcg
 from settlement.rules.tally import Tally
 from tariff import merit
 from tariff.energy import Metered
