@@ -41,5 +41,13 @@ def hours_of(day: date) -> range:
     return range(start, end, HOUR)
 
 
+@lru_cache(maxsize=64)
+def hours_of_month(day: date) -> range:
+    """The same for the whole month that holds a day."""
+    first = day.replace(day=1)
+    following = (first + timedelta(days=31)).replace(day=1)
+    return range(hours_of(first).start, hours_of(following).start, HOUR)
+
+
 def hour_of(instant: int) -> int:
     return instant - instant % HOUR

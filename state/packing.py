@@ -12,6 +12,7 @@ from settlement.events.base import Fact
 from settlement.events.codec import encode_in_parts
 from settlement.facts.scan_table import ScanTable
 from settlement.model.results import HourResult, IntervalRow, PartyDay
+from state.stored_hour import StoredHour, from_stored, to_stored
 from tariff.exact import Number
 
 
@@ -66,18 +67,19 @@ def _exact(_: type, text: str) -> Number:
 
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_plain)
-_HOUR = msgspec.msgpack.Decoder(dict[str, HourResult], dec_hook=_exact)
+_HOUR = msgspec.msgpack.Decoder(dict[str, StoredHour], dec_hook=_exact)
 _INTERVALS = msgspec.msgpack.Decoder(dict[str, list[IntervalRow]])
 _BY_PARTY = msgspec.msgpack.Decoder(dict[str, msgspec.Raw])
 _PARTY_DAYS = msgspec.msgpack.Decoder(dict[str, PartyDay])
 
 
 def pack_results(by_party: Mapping[str, HourResult | list[IntervalRow] | PartyDay]) -> bytes:
-    return _squeezed(_ENCODER.encode(by_party))
+    stored = {party: to_stored(own) if isinstance(own, HourResult) else own for party, own in by_party.items()}
+    return _squeezed(_ENCODER.encode(stored))
 
 
 def unpack_hour(blob: bytes) -> dict[str, HourResult]:
-    return _HOUR.decode(_opened(blob))
+    return {party: from_stored(own) for party, own in _HOUR.decode(_opened(blob)).items()}
 
 
 def unpack_intervals(blob: bytes) -> dict[str, list[IntervalRow]]:

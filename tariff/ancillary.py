@@ -40,14 +40,6 @@ def regulation_adjustment(cost: Dollars, low: MW, high: MW, lbmp: Price, upward:
     return shortfall if upward else -shortfall
 
 
-def net_service_revenue(
-    da_mw: MW, rt_mw: MW, da_price: Price, rt_price: Price, da_bid: Price, rt_bid: Price
-) -> Dollars:
-    """One service's part of NASR(TOT) (Att. C 4.2), before regulation's floor."""
-    revenue = da_mw * da_price + (rt_mw - da_mw) * rt_price
-    return revenue - min(rt_mw, da_mw) * da_bid - max(rt_mw - da_mw, ZERO) * rt_bid
-
-
 def lost_opportunity_cost(bid: Curve, eop: MW, dispatch_point: MW, lbmp: Price) -> Dollars:
     """Margin lost by holding a generator below its EOP for voltage support."""
     if eop <= dispatch_point:

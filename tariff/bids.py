@@ -40,6 +40,11 @@ def incremental_cost(curve: Curve, start: MW, end: MW) -> Dollars:
     return bid_cost(curve, max(start, curve.min_gen_mw), max(end, curve.min_gen_mw))
 
 
+def minimum_generation(output: MW, curve: Curve) -> MW:
+    """The part of an output or a schedule that the minimum generation segment produces (Att. C). Pumping has none."""
+    return max(min(output, curve.min_gen_mw), ZERO)
+
+
 def top_mw(curve: Curve) -> MW:
     return max(curve.steps[-1][0], curve.min_gen_mw) if curve.steps else curve.min_gen_mw
 

@@ -1,7 +1,7 @@
 """Exact rational arithmetic, and the one rounding rule."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:  # gmpy2 ships no types; its mpq is a Fraction that is ten times faster
     from fractions import Fraction as Number
@@ -13,6 +13,8 @@ __all__ = ["MW", "ONE", "ZERO", "Dollars", "Number", "Price", "apportion", "cent
 MW = Number
 Price = Number
 Dollars = Number
+
+Name = TypeVar("Name", bound=str)
 
 ZERO = Number(0)
 ONE = Number(1)
@@ -43,7 +45,7 @@ def decimal(value: Number, places: int = 6) -> str:
     return f"{'-' if scaled < 0 else ''}{digits[:-places]}.{digits[-places:]}".rstrip("0").rstrip(".")
 
 
-def apportion(total_cents: int, weights: Mapping[str, Number]) -> dict[str, int]:
+def apportion(total_cents: int, weights: Mapping[Name, Number]) -> dict[Name, int]:
     """Cut a total by weight so that it adds up exactly: largest remainder, ties by name."""
     whole = sum(weights.values(), ZERO)
     exact = {name: abs(total_cents) * weight / whole for name, weight in weights.items()}

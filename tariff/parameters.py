@@ -77,7 +77,7 @@ class Parameters(msgspec.Struct, frozen=True):
             raise ValueError("ferc_fee_shares must add up to 1")
 
     def has(self, correction: Correction) -> bool:
-        return correction.is_in(self.revision)
+        return correction.revision <= self.revision
 
     def record(self) -> dict[str, Any]:
         """The values as plain data, for a statement; `parameters_from` reads them back."""

@@ -11,7 +11,7 @@ from agents.settling.readable import LatestIntervals, uplift_rows
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.engine.day import settle_party_day
 from settlement.engine.hour import settle_hour
-from settlement.engine.resource_hour import Memo
+from settlement.engine.resource_intervals import Memo
 from settlement.errors import Damaged
 from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import FactSet

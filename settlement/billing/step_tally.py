@@ -1,7 +1,7 @@
 """Gathers a billing step's terms, traces them, and rounds each line once."""
 
 from settlement.billing.draft import Draft
-from settlement.model.charges import CHARGES
+from settlement.model.charges import CHARGES, Cause
 from settlement.model.results import Line, Quality
 from settlement.rules.tally import by_cause
 from tariff.exact import ZERO, Dollars, Number, cents
@@ -15,7 +15,7 @@ class Account:
     def __init__(self, draft: Draft, party: str, charge: str, hour: int | None) -> None:
         self.charge, self.trace = charge, draft.trace_for(party, hour)
         self.amount, self.quality = ZERO, Quality.COMPLETE
-        self.causes: dict[str, Number] = {}
+        self.causes: dict[Cause, Number] = {}
 
     def add(self, section: str, text: str, formula: str, amount: Dollars, /, **values: Number) -> None:
         self.amount += amount
@@ -27,7 +27,7 @@ class Account:
         if (posted := Number(posted_cents, 100)) != exact:
             self.add(section, text, "posted - exact", posted - exact, posted=posted, exact=exact)
 
-    def arose(self, cause: str, weight: Number) -> None:
+    def arose(self, cause: Cause, weight: Number) -> None:
         """Uplift is split by each cause's positive contributions."""
         if weight > 0:
             self.causes[cause] = self.causes.get(cause, ZERO) + weight

@@ -8,23 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from settlement.clock import HOUR, day_of
-from settlement.engine.resource_hour import Memo, settle_resource
+from settlement.engine.resource_hour import settle_resource
+from settlement.engine.resource_intervals import Memo
+from settlement.engine.transaction_hour import settle_transaction
 from settlement.events.base import Key
-from settlement.events.resources import Basepoint, Bid, ReferenceBid, Resource, Schedule
+from settlement.events.resources import Basepoint, Resource
 from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
 from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import FactSet, Source
 from settlement.facts.scan_table import WHO, ScanTable
 from settlement.facts.voltage_failures import excuses, failures_of, penalized
 from settlement.intervals.scan_sums import ScanSums, Window, measure, table_for
-from settlement.intervals.terms import NO_SCHEDULE, Terms, guaranteed_bids, real_time_bid
+from settlement.intervals.terms import terms_of
 from settlement.model.faults import PASSING, fault
-from settlement.model.results import Carry, HourResult, IntervalRow, Party, Quality
+from settlement.model.results import Carry, HourResult, IntervalRow, Marks, Party, Quality
 from settlement.model.trace import Trace
 from settlement.rules.damap import BID_RULE_REACH_H
 from settlement.rules.doubtful_readings import ImpossibleScans, possible_scans
 from settlement.rules.tally import Tally
-from settlement.rules.transactions import Transaction
 from tariff.parameters import Parameters
 
 _TRANSACTIONS = frozenset({ImportSchedule, ImportInterval, VirtualSupply})
@@ -50,12 +51,15 @@ def settle_hour(
     chosen: Callable[[str], bool] | None = None,
 ) -> SettledHour:
     """`carries` are the hour before's. Only the chosen parties are settled; with a trace, only its party."""
-    shared = _Hour(source, hour, rules, market or MarketHour(source, hour), trace.party.__eq__ if trace else chosen)
+    if trace:
+        chosen = {trace.party}.__contains__
+    shared = _SharedHour(source, hour, rules, market or MarketHour(source, hour), chosen)
     settled = SettledHour({}, {})
     for name in shared.resources:
-        tally = Tally(name, hour, Party("unregistered"), trace and trace.at(hour))
+        tally = Tally(name, hour, Party("unregistered"), trace.at(hour) if trace else None)
+        memo = None if memos is None else memos.setdefault(name, Memo())
         try:
-            rows = shared.settle(tally, carries.get(name), None if memos is None else memos.setdefault(name, Memo()))
+            rows = shared.settle(tally, carries.get(name), memo)
             settled.results[name] = tally.finish()
         except PASSING:
             raise
@@ -66,7 +70,7 @@ def settle_hour(
     return settled
 
 
-class _Hour:
+class _SharedHour:
     """What the chosen parties' hours have in common."""
 
     def __init__(
@@ -89,17 +93,21 @@ class _Hour:
     def settle(self, tally: Tally, carry: Carry | None, memo: Memo | None) -> list[IntervalRow]:
         name, rows = tally.party, []
         own = self.stated.get(name, {})
-        tally.disputed = name in self.disputed
+        tally.marks.disputed = name in self.disputed
         for message in self.conflicts.get(name, ()):
             tally.problem("conflict", message)
-        if name in self.scanned or own.keys() - _TRANSACTIONS:
+        is_resource = name in self.scanned or not _TRANSACTIONS.issuperset(own)
+        is_transaction = not _TRANSACTIONS.isdisjoint(own)
+        if is_resource:
             if resource := self.resources[name]:
                 rows = self._settle_resource(tally, resource, carry, memo)
             else:
-                tally.result.quality = Quality.INCOMPLETE
-                tally.problem("unregistered", "its facts wait for a resource event that registers it")
-        if not _TRANSACTIONS.isdisjoint(own):
-            _settle_transaction(tally, self.nearby[self.hour], carry, self.market, self.rules)
+                tally.give_up("unregistered", "its facts wait for a resource event that registers it")
+        if is_resource and is_transaction:
+            message = "one name is both a resource and a transaction, so the transaction is not settled"
+            tally.give_up("conflict", message)
+        elif is_transaction:
+            settle_transaction(tally, self.nearby[self.hour], carry, self.market, self.rules)
         return rows
 
     def _settle_resource(
@@ -107,14 +115,14 @@ class _Hour:
     ) -> list[IntervalRow]:
         name, basepoints = tally.party, self.basepoints[tally.party]
         tally.result.who = Party(resource.kind, resource.supplier, resource.zone, resource.subzone)
-        tally.disputed |= self.market.disputes(resource.ptid, resource.zone)
-        terms = _terms(resource, self.hour, self.rules, self.nearby, self.market, basepoints)
+        tally.marks.disputed |= self.market.disputes(resource.ptid, resource.zone)
+        terms = terms_of(resource, self.hour, self.rules, self.nearby, self.market, basepoints)
         if failures := failures_of(self.registry, name):
             counted = penalized(self.source, self.registry, name, self.day, self.rules)
             terms.disqualified = any(each.disqualifies for each in counted)
             tally.result.excused = [int(each.at) for each in failures if any(excuses(b, each) for b in basepoints)]
         if resource.kind != "tie" and (name in self.scanned or basepoints or terms.has_award):
-            tally.result.marks.append("must_cover_day")
+            tally.marks.must_cover_day = True
         telemetry = self.telemetry or self._measured({name: resource})
         if impossible := telemetry.impossible.get(name):
             tally.problem("impossible_scan", impossible.message, impossible)
@@ -147,7 +155,7 @@ def _faulted(tally: Tally, error: Exception) -> HourResult:
     if tally.trace:
         tally.trace.steps[:] = [step for step in tally.trace.steps if step.hour != tally.hour]
     problem = fault(tally.party, "its hour", error, range(tally.hour, tally.hour + HOUR))
-    return HourResult(tally.result.who, marks=["disputed"], quality=Quality.INCOMPLETE, problems=[problem])
+    return HourResult(tally.result.who, marks=Marks(disputed=True), quality=Quality.INCOMPLETE, problems=[problem])
 
 
 def nearby_hours(hour: int) -> range:
@@ -175,60 +183,3 @@ def _conflicts(facts: FactSet, lost: ScanTable) -> dict[str, list[str]]:
             "two different scans have one time and rev; send the right one with a higher rev"
         )
     return found
-
-
-def _terms(
-    resource: Resource,
-    hour: int,
-    rules: Parameters,
-    nearby: Mapping[int, FactSet],
-    market: MarketHour,
-    basepoints: list[Basepoint],
-) -> Terms:
-    facts, name = nearby[hour], resource.resource
-    award = facts.get(Schedule, name, hour) or NO_SCHEDULE
-    da_bid, rt_bid = facts.get(Bid, name, "da", hour), real_time_bid(facts, name, hour)
-    has_services = bool(award.regulation_mw or any(award.reserves_mw.values()))
-    return Terms(
-        resource,
-        hour,
-        rules,
-        award,
-        award.energy_mw - award.pumping_mw,
-        da_bid,
-        rt_bid,
-        guaranteed_bids(facts, nearby[hour + HOUR], name, hour, da_bid, rt_bid),
-        facts.get(ReferenceBid, name, hour),
-        market.lbmp("da", resource.ptid, hour, hour + HOUR),
-        market.services("da", resource.zone, hour, hour + HOUR),
-        has_award=has_services or bool(award.energy_mw or award.pumping_mw),
-        has_services=has_services or resource.voltage_support is not None,
-        minimum_raised=any(basepoint.raised_min for basepoint in basepoints),
-    )
-
-
-def _settle_transaction(
-    tally: Tally, facts: FactSet, before: Carry | None, market: MarketHour, rules: Parameters
-) -> None:
-    name, hour = tally.party, tally.hour
-    award, supply = facts.get(ImportSchedule, name, hour), facts.get(VirtualSupply, name, hour)
-    intervals = sorted(facts.parties()[name].get(ImportInterval, ()), key=_START)
-    if tally.result.marks or tally.result.quality:
-        tally.result.quality = Quality.INCOMPLETE
-        tally.problem("conflict", "one name is both a resource and a transaction, so the transaction is not settled")
-        return
-    if supply and award and supply.supplier != award.supplier:
-        tally.result.quality = Quality.INCOMPLETE
-        tally.problem("conflict", "two suppliers use one transaction's name, so it is not settled")
-        return
-    if supply:
-        tally.result.who = Party("virtual", supply.supplier)
-        tally.disputed |= market.disputes(supply.ptid, "")
-        Transaction(tally, market, supply.ptid, rules).settle_virtual(supply)
-    if award:
-        tally.result.who = Party("import", award.supplier)
-        tally.disputed |= market.disputes(award.ptid, "")
-        Transaction(tally, market, award.ptid, rules).settle_import(award, intervals, before.end if before else 0)
-    elif intervals:
-        tally.result.quality = Quality.INCOMPLETE
-        tally.problem("missing_schedule", "its intervals wait for an import_schedule, which names the proxy bus")

@@ -7,6 +7,7 @@ from settlement.events.resources import Basepoint
 from settlement.facts.market_hour import Missing, ServicePrices, missing_lbmp
 from settlement.intervals.scan_sums import ScanSums
 from settlement.intervals.terms import Terms
+from settlement.model.charges import Cause
 from settlement.model.results import NO_TAILS, Carry, Tails
 from settlement.model.trace import Trace
 from tariff import energy, merit, performance
@@ -146,7 +147,7 @@ class Interval:
         return self._eop
 
     @property
-    def cause(self) -> str:
+    def cause(self) -> Cause:
         oom, flags = self.basepoint.oom_type, self.basepoint.flags
         if oom in merit.LOCAL_RELIABILITY or "local" in flags:
             return "local"

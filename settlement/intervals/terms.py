@@ -1,24 +1,32 @@
 """What holds for a resource throughout an hour: its schedule, its bids, and the day-ahead prices."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from msgspec.structs import replace
 
-from settlement.clock import HOUR, day_of, hours_of
+from settlement.clock import HOUR
 from settlement.events.prices import Lbmp
-from settlement.events.resources import Bid, MitigatedBid, ReferenceBid, Resource, Schedule
+from settlement.events.resources import Basepoint, Bid, Market, MitigatedBid, ReferenceBid, Resource, Schedule
 from settlement.events.values import Hour
-from settlement.facts.market_hour import MARKET_NAMES, Missing, ServicePrices
+from settlement.facts.market_hour import MARKET_NAMES, MarketHour, Missing, ServicePrices, missing_lbmp
 from settlement.facts.merging import FactSet
-from tariff.ancillary import voltage_support_hourly
-from tariff.billing.calendar import days_of
-from tariff.exact import MW, ZERO, Dollars
+from settlement.model.charges import Cause
+from tariff.exact import MW, Dollars
 from tariff.parameters import Parameters
 
 FLEXIBLE = ("iso_flexible", "self_flexible")
 SELF_COMMITTED = ("self_flexible", "self_fixed")
-NO_SCHEDULE = Schedule(resource="", hour=Hour(0))
+_NO_SCHEDULE = Schedule(resource="", hour=Hour(0))
+
+
+@dataclass(slots=True)
+class GuaranteedBids:
+    """The bids that BPCG uses, after mitigation."""
+
+    day_ahead: Bid | None
+    real_time: Bid | None
+    next_hour: Bid | None  # its real-time bid, or this hour's if it has none
 
 
 @dataclass(slots=True)
@@ -30,7 +38,7 @@ class Terms:
     energy_mw: MW  # the day-ahead schedule that real time is measured against: negative while pumping
     da_bid: Bid | None
     rt_bid: Bid | None
-    guaranteed: dict[str, Bid | None]  # the bids that BPCG uses, after mitigation: da, rt, and the next hour's rt
+    guaranteed: GuaranteedBids
     reference: ReferenceBid | None
     da_lbmp: Lbmp | None
     da_services: ServicePrices
@@ -39,26 +47,52 @@ class Terms:
     minimum_raised: bool
     disqualified: bool = False  # from voltage support, so it receives nothing that NASR could count
 
-    def bid(self, market: str) -> Bid:
+    def bid(self, market: Market) -> Bid:
         return needed(self.da_bid if market == "da" else self.rt_bid, market)
 
-    def voltage_support(self) -> Dollars:
-        """An hour's voltage support payment, where it counts as NASR: not for installed capacity (Att. C 2.2)."""
-        support = self.resource.voltage_support
-        if support is None or support.installed_capacity or self.resource.kind != "generator":
-            return ZERO
-        rate = self.rules.voltage_support_rate if support.rate is None else support.rate
-        if rate is None:
-            raise Missing("missing_rate", "no voltage support rate on the resource or in the parameters")
-        return voltage_support_hourly(rate * support.mvar, _hours_in_month(self.hour))
+    def day_ahead_lbmp(self) -> Lbmp:
+        if self.da_lbmp is None:
+            raise missing_lbmp("da", self.resource.ptid)
+        return self.da_lbmp
+
+    @property
+    def day_ahead_cause(self) -> Cause:
+        return self.schedule.commitment or "dispatch"
 
 
-@lru_cache(maxsize=64)
-def _hours_in_month(hour: int) -> int:
-    return sum(len(hours_of(day)) for day in days_of(day_of(hour)))
+def terms_of(
+    resource: Resource,
+    hour: int,
+    rules: Parameters,
+    nearby: Mapping[int, FactSet],
+    market: MarketHour,
+    basepoints: Sequence[Basepoint],
+) -> Terms:
+    facts, following, name = nearby[hour], nearby[hour + HOUR], resource.resource
+    award = facts.get(Schedule, name, hour) or _NO_SCHEDULE
+    da_bid, rt_bid = facts.get(Bid, name, "da", hour), real_time_bid(facts, name, hour)
+    own = mitigated(facts, rt_bid, "rt")
+    upcoming = mitigated(following, real_time_bid(following, name, hour + HOUR), "rt")
+    has_services = bool(award.regulation_mw or any(award.reserves_mw.values()))
+    return Terms(
+        resource,
+        hour,
+        rules,
+        award,
+        award.energy_mw - award.pumping_mw,
+        da_bid,
+        rt_bid,
+        GuaranteedBids(mitigated(facts, da_bid, "da"), own, upcoming or own),
+        facts.get(ReferenceBid, name, hour),
+        market.lbmp("da", resource.ptid, hour, hour + HOUR),
+        market.services("da", resource.zone, hour, hour + HOUR),
+        has_award=has_services or bool(award.energy_mw or award.pumping_mw),
+        has_services=has_services or resource.voltage_support is not None,
+        minimum_raised=any(basepoint.raised_min for basepoint in basepoints),
+    )
 
 
-def needed(bid: Bid | None, market: str) -> Bid:
+def needed(bid: Bid | None, market: Market) -> Bid:
     if bid is None:
         raise Missing("missing_bid", f"no {MARKET_NAMES[market]} bid")
     return bid
@@ -72,7 +106,7 @@ def real_time_bid(facts: FactSet, resource: str, hour: int) -> Bid | None:
     return replace(bid, mode="self_fixed") if bid and bid.mode == "iso_fixed" else bid
 
 
-def mitigated(facts: FactSet, bid: Bid | None, market: str) -> Bid | None:
+def mitigated(facts: FactSet, bid: Bid | None, market: Market) -> Bid | None:
     """A bid as mitigation leaves it. A day-ahead bid that stands in real time keeps its mitigation."""
     if bid is None:
         return None
@@ -85,15 +119,7 @@ def mitigated(facts: FactSet, bid: Bid | None, market: str) -> Bid | None:
     return replace(bid, **{name: part for name, part in parts.items() if part is not None})
 
 
-def mitigated_startup(facts: FactSet, resource: str, market: str, hour: int, cost: Dollars) -> Dollars:
+def mitigated_startup(facts: FactSet, resource: str, market: Market, hour: int, cost: Dollars) -> Dollars:
     """A start-up bid made outside the hour's own bid, held to the hour's mitigated one (Att. C 2.2 and 4.2)."""
     change = facts.get(MitigatedBid, resource, market, hour)
     return cost if change is None or change.startup_cost is None else min(cost, change.startup_cost)
-
-
-def guaranteed_bids(
-    facts: FactSet, following: FactSet, resource: str, hour: int, da: Bid | None, rt: Bid | None
-) -> dict[str, Bid | None]:
-    own = mitigated(facts, rt, "rt")
-    upcoming = mitigated(following, real_time_bid(following, resource, hour + HOUR), "rt")
-    return {"da": mitigated(facts, da, "da"), "rt": own, "next": upcoming or own}

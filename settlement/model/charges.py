@@ -69,6 +69,7 @@ CHARGES: dict[str, Charge] = {
 UPLIFT = frozenset(name for name, charge in CHARGES.items() if charge.pool)
 
 # Why uplift arose. The first two also decide who pays for it.
+Cause = Literal["local", "forecast_load", "reliability", "pickup", "curtailment", "dispatch"]
 CAUSES = {
     "local": "Local reliability",
     "forecast_load": "Forecast load",

@@ -1,13 +1,17 @@
-"""What settlement produces for an interval, an hour and a party's day. These are stored, so add fields only last."""
+"""What settlement produces for an interval, an hour and a party's day.
 
-from collections.abc import Iterable
+The array-like ones are stored as they stand, so add fields only last. state/stored_hour.py converts an hour's result.
+"""
+
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
 from msgspec import Struct, field
 
 from settlement.clock import TimeSpan
-from tariff.exact import MW, Number
+from settlement.model.charges import Cause
+from tariff.exact import MW, ZERO, Number
 
 
 class Quality(IntEnum):
@@ -123,32 +127,62 @@ class SreBid(NamedTuple):
     min_run_h: Number | None
 
 
-class Starts(Struct, array_like=True, omit_defaults=True, gc=False):
-    """An hour's start-ups, which are prorated over the hours that follow."""
+class Starts(Struct, gc=False):
+    """An hour's start-ups, which the day's guarantees price (Att. C 2.2 and 4.2)."""
 
     day_ahead: int = 0
     day_ahead_bid: Number | None = None
+    day_ahead_cause: Cause = "dispatch"
     real_time: int = 0
     real_time_bid: Number | None = None
+    real_time_cause: Cause = "dispatch"
+    real_time_bid_is_zero: bool = False  # it is deemed so
     sre: SreBid | None = None
 
 
-class HourResult(Struct, array_like=True, omit_defaults=True, gc=False):
+class Marks(Struct, gc=False):
+    """What the day's rules need to know of an hour."""
+
+    must_cover_day: bool = False  # it took part, so any time of the day without an interval is a gap
+    sparse: bool = False  # an interval had too few of its scans
+    metered: bool = False
+    da_synchronized: bool = False  # a demand side resource's schedule for synchronized reserves
+    rt_synchronized: bool = False
+    scheduled: bool = False  # for energy, day-ahead
+    da_self_committed: bool = False
+    dispatched: bool = False  # a base point was above zero
+    directed: bool = False  # committed by SRE, or out of merit for reliability
+    rt_self_committed: bool = False
+    failed_to_run: bool = False
+    output_decides_service: bool = False  # so its voltage support is only as sure as its output
+    must_cover_hour: bool = False
+    disputed: bool = False  # a conflict, a fault or an impossible order puts all its lines in doubt
+
+
+class HourResult(Struct, gc=False):
     """A party's hour: its hourly lines, and exact terms toward its daily ones."""
 
     who: Party
+    settled_as: str | None = None  # a resource's kind, or import; None if neither's rules were run
     lines: list[Line] = field(default_factory=list)
-    sums: dict[str, Number] = field(default_factory=dict)
-    marks: list[str] = field(default_factory=list)
-    covered: list[TimeSpan] = field(default_factory=list)
+    daily_terms: dict[str, Number] = field(default_factory=dict)  # in dollars, by charge
+    causes: dict[str, dict[Cause, Number]] = field(default_factory=dict)  # the positive ones, by charge and cause
+    mwh: Number = ZERO  # injected: by the meter, else by telemetry; for an import, as scheduled
+    virtual_mwh: Number = ZERO
+    idle_s: int = 0  # without output, where it should have run
+    in_service_s: int = 0  # for voltage support
+    marks: Marks = field(default_factory=Marks)
+    covered: list[TimeSpan] = field(default_factory=list)  # by intervals
     quality: Quality = Quality.COMPLETE  # of its real-time figures
     carry: Carry | None = None
     starts: Starts | None = None
-    causes: dict[str, dict[str, Number]] = field(default_factory=dict)  # positive terms, by charge and cause
     unsettled: list[str] = field(default_factory=list)  # charges that lack an input
     problems: list[Problem] = field(default_factory=list)
     alerts: list[Problem] = field(default_factory=list)
     excused: list[int] = field(default_factory=list)  # when failures of voltage support fell in its outages
+
+
+PartyHours = Mapping[int, HourResult]  # one party's day, in order
 
 
 class PartyDay(Struct, array_like=True, omit_defaults=True, gc=False):

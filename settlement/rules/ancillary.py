@@ -1,14 +1,22 @@
-"""Regulation, reserves, under-generation and voltage support's lost opportunity cost (Manual 5, App. I)."""
+"""Regulation, reserves, under-generation and the hourly side of voltage support (Manual 5, App. I)."""
 
-from settlement.events.resources import QuickStart
+from functools import partial
+
+from settlement.clock import HOUR
+from settlement.events.resources import Basepoint, QuickStart, VoltageSupport
+from settlement.facts.market_hour import Missing
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import FLEXIBLE, Terms
 from settlement.model.trace import Trace
+from settlement.rules.tally import Tally
+from settlement.rules.whole_hour import WholeHour
 from tariff import ancillary, merit
 from tariff.ancillary import CLEARS_AT
 from tariff.bids import bid_cost
-from tariff.exact import ONE, ZERO, Dollars
+from tariff.exact import ONE, ZERO, Dollars, Number
+from tariff.parameters import Parameters
 from tariff.performance import performance_factor
+from tariff.revisions import Correction
 
 SECTION = "Manual App. I"
 _EXEMPT_UNLESS_FLEXIBLE = frozenset({"wind", "intermittent", "run_of_river", "purpa", "district_steam"})
@@ -36,7 +44,9 @@ def balancing_regulation(i: Interval) -> Dollars:
     da_mw, rt_mw = i.terms.schedule.regulation_mw, i.basepoint.regulation_mw
     if not (da_mw or rt_mw):
         return ZERO
-    k = ONE if i.index is None or i.terms.resource.kind == "storage" else performance_factor(i.index, i.terms.rules)
+    k = ONE
+    if i.index is not None and i.terms.resource.kind != "storage":
+        k = performance_factor(i.index, i.terms.rules)
     deviation = rt_mw * k - da_mw
     rate = i.services.worth(deviation, "regulation")
     if i.trace and deviation:
@@ -72,7 +82,8 @@ def regulation_adjustment(i: Interval) -> Dollars:
     rate = ancillary.regulation_adjustment(cost, low, high, i.lbmp, upward)
     if i.trace:
         text = f"AGC moved it {'above' if upward else 'below'} its RTD base point"
-        text += "; the bid is held near its reference level" if cost != bid_cost(bid, low, high) else ""
+        if cost != bid_cost(bid, low, high):
+            text += "; the bid is held near its reference level"
         formula = "bid_cost - LBMP * (high - low)" if upward else "LBMP * (high - low) - bid_cost"
         i.trace.rate(
             "regulation_adjustment", SECTION, text, formula, rate, bid_cost=cost, LBMP=i.lbmp, high=high, low=low
@@ -130,7 +141,50 @@ def lost_opportunity_cost(i: Interval) -> Dollars:
     return rate
 
 
-def quick_start(terms: Terms, offer: QuickStart, produced: bool, trace: Trace | None) -> Dollars:
+def voltage_support_rate(support: VoltageSupport, rules: Parameters) -> Number:
+    """In dollars for each MVAr, a year."""
+    rate = rules.voltage_support_rate if support.rate is None else support.rate
+    if rate is None:
+        raise Missing("missing_rate", "no voltage support rate on the resource or in the parameters")
+    return rate
+
+
+def in_service(terms: Terms, basepoint: Basepoint, has_output: bool) -> bool:
+    """For voltage support."""
+    if "out_of_service" in basepoint.flags or "forced_outage" in basepoint.flags:
+        return False
+    if "synchronous_condenser" in terms.resource.traits or not terms.rules.has(Correction.IN_SERVICE_WHEN_RUNNING):
+        return True
+    return bool(basepoint.mw) or has_output
+
+
+def note_time_in_service(tally: Tally, hour: WholeHour) -> None:
+    """The voltage support payment is prorated by it. An hour with any interval out of merit counts whole."""
+    if not hour.terms.resource.voltage_support:
+        return
+    seconds = 0
+    for interval in hour.intervals:
+        basepoint = interval.basepoint
+        if in_service(hour.terms, basepoint, has_output=False):
+            seconds += basepoint.end - basepoint.start
+        elif in_service(hour.terms, basepoint, has_output=True):
+            tally.marks.output_decides_service = True
+            if interval.row.actual_mw:
+                seconds += basepoint.end - basepoint.start
+    out_of_merit = any(interval.basepoint.oom_type for interval in hour.intervals)
+    tally.result.in_service_s = HOUR if out_of_merit else seconds
+
+
+def pay_quick_start(tally: Tally, hour: WholeHour) -> None:
+    offer = hour.facts.get(QuickStart, hour.resource, hour.terms.hour)
+    if offer is None:
+        return
+    produced = hour.meter.mwh > 0 if hour.meter else any(interval.produced for interval in hour.intervals)
+    tally.marks.must_cover_hour = True  # silence does not show that it produced nothing
+    tally.attempt("quick_start_reserves", partial(_quick_start, hour.terms, offer, produced, tally.trace))
+
+
+def _quick_start(terms: Terms, offer: QuickStart, produced: bool, trace: Trace | None) -> Dollars:
     if produced:
         if trace:
             trace.remark(

@@ -4,16 +4,21 @@ from collections.abc import Iterator
 
 from settlement.events.resources import Bid
 from settlement.intervals.terms import Terms
+from settlement.rules.tally import Tally
+from settlement.rules.whole_hour import WholeHour
 from tariff.exact import decimal
 
 _MOST_STEPS = 11
 
 
-def breaches(terms: Terms, rt: Bid) -> Iterator[str]:
-    """What is wrong with a bid submitted in real time, each with its section."""
-    yield from (f"{breach} (MST 4.4.1.2.1)" for breach in _supply_breaches(terms, rt))
+def warn_of_breaches(tally: Tally, hour: WholeHour) -> None:
+    rt = hour.facts.get(Bid, hour.resource, "rt", hour.terms.hour)  # not a day-ahead bid that stands in for it
+    if rt is None:
+        return
+    for breach in _supply_breaches(hour.terms, rt):
+        tally.problem("bid_rule", f"{breach} (MST 4.4.1.2.1)")
     if rt.mode == "iso_fixed" and len(rt.steps) > _MOST_STEPS:
-        yield f"an ISO-committed fixed bid has at most {_MOST_STEPS} steps (MST 4.4.1.2.4)"
+        tally.problem("bid_rule", f"an ISO-committed fixed bid has at most {_MOST_STEPS} steps (MST 4.4.1.2.4)")
 
 
 def _supply_breaches(terms: Terms, rt: Bid) -> Iterator[str]:

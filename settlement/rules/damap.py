@@ -14,6 +14,7 @@ from settlement.intervals.interval import Interval
 from settlement.intervals.terms import FLEXIBLE, Terms, mitigated
 from settlement.model.trace import Trace
 from settlement.rules.tally import Tally
+from settlement.rules.whole_hour import WholeHour
 from tariff import merit
 from tariff.ancillary import CLEARS_AT
 from tariff.bids import Curve, bid_cost, paired_prices
@@ -125,13 +126,13 @@ _SECTION_OF_FORMULA = {"generator": "25.3.1", "demand": "25.3.2", "storage": "25
 _LAGGING = "damap.lagging"  # added up beside the charge: what lagging intervals would have contributed
 
 
-def pay_hour(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> None:
+def pay_hour(tally: Tally, hour: WholeHour) -> None:
     """DMAP: nothing if the hour is barred, and otherwise its contributions, floored at zero."""
-    trace, edition = tally.trace, terms.rules.edition
+    terms, trace, edition = hour.terms, tally.trace, hour.terms.rules.edition
     total, lagging = tally.amounts.get("damap", ZERO), tally.amounts.pop(_LAGGING, ZERO)
     bar = None
     if total > 0 or lagging > 0 or trace:  # otherwise a bar changes nothing
-        bar = _bar(terms, basepoints, nearby)
+        bar = _bar(terms, hour.basepoints, hour.nearby)
     paid = ZERO if bar else max(total, ZERO)
     tally.amounts["damap"] = paid
 
@@ -144,7 +145,7 @@ def pay_hour(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint], nearby
             trace.cancel("damap", section, "the hour's sum is floored at zero", total)
         if forgone:
             trace.remark("damap", cite("25.4", edition), "the lagging intervals would have added to the hour", forgone)
-    if paid and (doubt := _doubt_about_bids(terms, nearby)):
+    if paid and (doubt := _doubt_about_bids(terms, hour.nearby)):
         tally.lacks("damap", doubt, None)
     if forgone and "wind" not in terms.resource.traits:
         reason = f"{bar.reason} ({bar.section})" if bar else "it lagged its base point"

@@ -8,8 +8,11 @@ import numpy as np
 from settlement.clock import HOUR
 from settlement.events.resources import Basepoint, Bid, Meter, Resource
 from settlement.facts.scan_table import AT, MW, WHO, ScanTable
+from settlement.intervals.scan_sums import ScanSums
 from settlement.intervals.terms import Terms
+from settlement.model.results import Quality
 from settlement.rules.tally import Tally
+from settlement.rules.whole_hour import WholeHour
 from tariff import exact
 from tariff.exact import Number, decimal
 from tariff.parameters import Parameters
@@ -56,15 +59,14 @@ def possible_scans(
 
 
 def possible_meter(tally: Tally, meter: Meter | None, resource: Resource, rules: Parameters) -> Meter | None:
-    if (
-        meter
-        and rules.has(Correction.IMPOSSIBLE_READINGS)
-        and abs(meter.mwh) > (most := most_possible(resource, rules))
-    ):
-        reading = f"a meter reading of {decimal(meter.mwh)} MWh is beyond the limit of {decimal(most)} MWh"
-        tally.problem("impossible_meter", f"{reading}, and is set aside; send the right one with a higher rev")
-        return None
-    return meter
+    if meter is None or not rules.has(Correction.IMPOSSIBLE_READINGS):
+        return meter
+    most = most_possible(resource, rules)
+    if abs(meter.mwh) <= most:
+        return meter
+    reading = f"a meter reading of {decimal(meter.mwh)} MWh is beyond the limit of {decimal(most)} MWh"
+    tally.problem("impossible_meter", f"{reading}, and is set aside; send the right one with a higher rev")
+    return None
 
 
 def doubt_dispatch(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint]) -> None:
@@ -72,27 +74,49 @@ def doubt_dispatch(tally: Tally, terms: Terms, basepoints: Sequence[Basepoint]) 
     if not terms.rules.has(Correction.IMPOSSIBLE_DISPATCH):
         return
     most = most_possible(terms.resource, terms.rules)
-    orders: list[tuple[str, exact.MW, Basepoint | None]] = [
-        ("base point", b.mw, b) for b in basepoints if abs(b.mw) > most
-    ]
+    for basepoint in basepoints:
+        if abs(basepoint.mw) > most:
+            _doubt_order(tally, "base point", basepoint.mw, most, basepoint)
     if abs(terms.energy_mw) > most:
-        orders.append(("schedule", terms.energy_mw, None))
-    for what, mw, span in orders:
-        tally.disputed = True
-        tally.problem(
-            "impossible_dispatch", f"a {what} of {decimal(mw)} MW is beyond the limit of {decimal(most)} MW", span
-        )
+        _doubt_order(tally, "schedule", terms.energy_mw, most, None)
 
 
-def is_sparse(basepoint: Basepoint, scans: int, rules: Parameters) -> bool:
+def _doubt_order(tally: Tally, what: str, mw: exact.MW, most: exact.MW, span: Basepoint | None) -> None:
+    tally.marks.disputed = True
+    message = f"a {what} of {decimal(mw)} MW is beyond the limit of {decimal(most)} MW"
+    tally.problem("impossible_dispatch", message, span)
+
+
+def doubt_sparse_scans(
+    tally: Tally, basepoints: Sequence[Basepoint], sums: Mapping[int, ScanSums], rules: Parameters
+) -> None:
+    for basepoint in basepoints:
+        if _is_sparse(basepoint.end - basepoint.start, sums[basepoint.start].scans, rules):
+            tally.result.quality = max(tally.result.quality, Quality.ESTIMATED)
+            tally.marks.sparse = True
+            message = "too few of the six-second scans came, so the figures are estimated"
+            tally.problem("sparse_scans", message, basepoint)
+
+
+def _is_sparse(seconds: int, scans: int, rules: Parameters) -> bool:
     """An interval with no scan at all is not settled, which is another matter."""
-    seconds = basepoint.end - basepoint.start
     if not scans or scans * SCAN_S >= seconds or seconds < rules.sparse_interval_s:
         return False
     return rules.has(Correction.SPARSE_SCANS) and scans * SCAN_S < rules.sparse_scan_share * seconds
 
 
-def looks_like_a_battery(resource: Resource, *bids: Bid | None) -> bool:
-    if resource.kind != "generator" or "pumped_storage" in resource.traits:
+def warn_of_a_battery(tally: Tally, hour: WholeHour) -> None:
+    """Of a generator."""
+    terms = hour.terms
+    if "pumped_storage" in terms.resource.traits or not terms.rules.has(Correction.BATTERY_WARNING):
+        return
+    if _goes_below_zero(terms.da_bid) or _goes_below_zero(terms.rt_bid):
+        message = "its bid goes below 0 MW, so it is probably a battery; NYISO's rules for those are later than ours"
+        tally.problem("later_rules", message)
+
+
+def _goes_below_zero(bid: Bid | None) -> bool:
+    if bid is None:
         return False
-    return any(bid and (bid.min_gen_mw < 0 or (bid.steps and bid.steps[0][0] < 0)) for bid in bids)
+    first_mw, _ = bid.steps[0] if bid.steps else (bid.min_gen_mw, bid.min_gen_price)
+    return bid.min_gen_mw < 0 or first_mw < 0

@@ -27,44 +27,40 @@ def day_ahead(terms: Terms, rates: dict[str, Dollars], trace: Trace | None) -> D
     sale = energy.market_sale(award.energy_mw, award.bilateral_mw, award.pumping_mw, award.pumping_bilateral_mw)
     if not sale:
         return ZERO
-    if terms.da_lbmp is None:
-        raise missing_lbmp("da", terms.resource.ptid)
-    amount = components(rates, "da_energy", sale, terms.da_lbmp)
+    price = terms.day_ahead_lbmp()
+    amount = components(rates, "da_energy", sale, price)
     if trace:
-        values = {"EH": award.energy_mw, "LBMP": terms.da_lbmp.price}
-        if plain := sale == award.energy_mw:
-            text = "the day-ahead schedule"
-        else:
-            text = "the day-ahead schedule, net of bilaterals and pumping"
+        text, formula = "the day-ahead schedule", "EH * LBMP"
+        values = {"EH": award.energy_mw, "LBMP": price.price}
+        if sale != award.energy_mw:
+            text, formula = "the day-ahead schedule, net of bilaterals and pumping", "(EH - TH - PH + PBH) * LBMP"
             values |= {"TH": award.bilateral_mw, "PH": award.pumping_mw, "PBH": award.pumping_bilateral_mw}
-        trace.term(
-            "da_energy", SECTION, text, "EH * LBMP" if plain else "(EH - TH - PH + PBH) * LBMP", amount, **values
-        )
+        trace.term("da_energy", SECTION, text, formula, amount, **values)
     return amount
 
 
-def _paid_as_metered(i: Interval) -> str | None:
+def _why_paid_for_all_output(i: Interval) -> str | None:
     resource = i.terms.resource
     if i.tails.pickup_in_zone:
-        return "actual output, in a pickup or the intervals after it"
+        return "in a pickup or the intervals after it"
     if i.basepoint.oom_type in merit.PAID_AS_METERED:
-        return "actual output, out of merit for reliability"
+        return "out of merit for reliability"
     if i.uncapped:
-        return "actual output, all of whose overgeneration is compensable"
+        return "all of whose overgeneration is compensable"
     if resource.kind == "storage" or ("pumped_storage" in resource.traits and not i.regulating):
-        return "actual output, for storage"
+        return "for storage"
     if ("purpa" in resource.traits or "district_steam" in resource.traits) and not i.provides_services:
-        return "actual output, for a PURPA or district steam unit"
+        return "for a PURPA or district steam unit"
     return None
 
 
 def balancing(i: Interval) -> Dollars:
     award, scheduled, basepoint = i.terms.schedule, i.terms.energy_mw, i.basepoint
-    basis, why = i.actual, _paid_as_metered(i)
+    basis, why = i.actual, _why_paid_for_all_output(i)
     if why is None:
         basis, why = energy.energy_basis(i.actual, i.agc, i.rtd, i.band, basepoint.oom_type, i.regulating)
         if basis < i.actual and i.actual > scheduled and i.lbmp < 0:
-            basis, why = i.actual, "actual output, since the LBMP is negative"
+            basis, why = i.actual, "since the LBMP is negative"
     # Contracts settle outside the market, so only a change in them moves money here.
     contracts = ZERO
     if basepoint.bilateral_mw is not None:
@@ -78,10 +74,10 @@ def balancing(i: Interval) -> Dollars:
         raise missing_lbmp("rt", i.terms.resource.ptid)
     rate = components(i.rates, "balancing_energy", deviation, i.energy_price)
     if i.trace:
-        text = f"EB is {why}" if why.startswith("actual") else f"EB is actual output, {why}"
-        formula = "(EB - EH - TH) * LBMP" if contracts else "(EB - EH) * LBMP"
+        formula = "(EB - EH) * LBMP"
         values = {"EB": basis, "EH": scheduled, "LBMP": i.lbmp, "actual": i.actual, "RTD": i.rtd}
-        i.trace.rate(
-            "balancing_energy", SECTION, text, formula, rate, **values, **({"TH": contracts} if contracts else {})
-        )
+        if contracts:
+            formula = "(EB - EH - TH) * LBMP"
+            values["TH"] = contracts
+        i.trace.rate("balancing_energy", SECTION, f"EB is actual output, {why}", formula, rate, **values)
     return rate

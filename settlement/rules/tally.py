@@ -5,11 +5,11 @@ from typing import Protocol, TypeVar
 
 from settlement.clock import HOUR, TimeSpan
 from settlement.facts.market_hour import Missing
-from settlement.model.charges import CHARGES, part_names
+from settlement.model.charges import CHARGES, Cause, part_names
 from settlement.model.faults import require_can_be_kept
-from settlement.model.results import HourResult, Line, Party, Problem, Quality, coalesced
+from settlement.model.results import HourResult, Line, Party, Problem, Quality, Starts, coalesced
 from settlement.model.trace import Trace
-from tariff.exact import ZERO, Dollars, Number, apportion, cents
+from tariff.exact import ONE, ZERO, Dollars, Number, apportion, cents
 
 
 class Spanned(Protocol):
@@ -25,9 +25,11 @@ _DAY_AHEAD = frozenset({"da_energy", "da_regulation", "da_reserves"})
 _METERED = frozenset({"balancing_energy", "regulation_adjustment", "lost_opportunity_cost", "quick_start_reserves"})
 
 
-def by_cause(amount_cents: int, positive_terms: Mapping[str, Number] | None) -> dict[str, int]:
+def by_cause(amount_cents: int, positive_terms: Mapping[Cause, Number] | None) -> dict[str, int]:
     """Uplift, split by each cause's positive contributions."""
-    shares = apportion(amount_cents, positive_terms) if positive_terms else {"dispatch": amount_cents}
+    if not positive_terms:
+        positive_terms = {"dispatch": ONE}
+    shares = apportion(amount_cents, positive_terms)
     return {cause: share for cause, share in sorted(shares.items()) if share}
 
 
@@ -49,24 +51,34 @@ class Tally:
     def __init__(self, party: str, hour: int, who: Party, trace: Trace | None) -> None:
         self.party, self.hour, self.trace = party, hour, trace
         self.result = HourResult(who)
-        self.amounts = self.result.sums  # hourly charges leave it as they become lines
-        self.disputed = False
+        self.amounts = self.result.daily_terms  # hourly charges leave it as they become lines
+        self.marks = self.result.marks
 
-    def attempt(self, charge: str, rule: Callable[[], Dollars], span: Spanned | None = None, cause: str = "") -> None:
+    def attempt(
+        self, charge: str, rule: Callable[[], Dollars], span: Spanned | None = None, cause: Cause | None = None
+    ) -> None:
         """Add a rule's dollars, or its rate over a span. If it lacks an input, the charge is marked instead."""
         try:
             amount = rule()
         except Missing as missing:
             self.lacks(charge, missing, span)
-        else:
-            self.add(charge, amount * (span.end - span.start) / HOUR if span else amount, cause)
+            return
+        if amount and span:
+            amount = amount * (span.end - span.start) / HOUR
+        self.add(charge, amount, cause)
 
-    def add(self, name: str, amount: Number, cause: str = "") -> None:
+    def add(self, name: str, amount: Number, cause: Cause | None = None) -> None:
         if amount:
             self.amounts[name] = self.amounts.get(name, ZERO) + amount
             if cause and amount > 0:
                 causes = self.result.causes.setdefault(name, {})
                 causes[cause] = causes.get(cause, ZERO) + amount
+
+    def starts(self) -> Starts:
+        """Most hours have none, so the record is made when a rule first has something to put in it."""
+        if self.result.starts is None:
+            self.result.starts = Starts()
+        return self.result.starts
 
     def lacks(self, charge: str, missing: Missing, span: Spanned | None) -> None:
         if charge not in self.result.unsettled:
@@ -75,6 +87,11 @@ class Tally:
         if self.trace:
             at = self.trace.at(self.hour, TimeSpan(span.start, span.end) if span else None)
             at.remark(charge, CHARGES[charge].section, f"unsettled: {missing.what}")
+
+    def give_up(self, kind: str, message: str) -> None:
+        """Some or all of the hour cannot be settled."""
+        self.result.quality = Quality.INCOMPLETE
+        self.problem(kind, message)
 
     def problem(self, kind: str, message: str, span: Spanned | None = None) -> None:
         self.result.problems.append(self._problem(kind, message, span, 0))
@@ -104,9 +121,8 @@ class Tally:
 
     def finish(self) -> HourResult:
         result, amounts = self.result, self.amounts
-        if self.disputed:
+        if self.marks.disputed:
             result.quality = Quality.INCOMPLETE
-            result.marks.append("disputed")
         for name in sorted(_HOURLY.keys() & amounts.keys()):
             amount, causes = cents(amounts.pop(name)), result.causes.pop(name, None)
             parts = by_cause(amount, causes) if _HOURLY[name].pool else None
@@ -121,10 +137,11 @@ class Tally:
         return result
 
     def _quality(self, charge: str) -> Quality:
-        quality = self.result.quality
-        if self.disputed or charge in self.result.unsettled:
+        if self.marks.disputed or charge in self.result.unsettled:
             return Quality.INCOMPLETE
-        metered = charge in _METERED or (charge == "damap" and self.result.who.kind != "storage")
-        if charge in _DAY_AHEAD or (quality == Quality.ESTIMATED and not metered and "sparse" not in self.result.marks):
+        if charge in _DAY_AHEAD:
             return Quality.COMPLETE
-        return quality
+        reads_meter = charge in _METERED or (charge == "damap" and self.result.who.kind != "storage")
+        if self.result.quality == Quality.ESTIMATED and not reads_meter and not self.marks.sparse:
+            return Quality.COMPLETE  # only the meter is awaited
+        return self.result.quality

@@ -10,7 +10,7 @@ from agents.closing import day_jobs
 from agents.settling.rounds import Settler
 from settlement.engine import day as daily
 from settlement.engine import hour
-from settlement.engine.resource_hour import REAL_TIME_RULES
+from settlement.engine.rule_lists import REAL_TIME_RULES
 from settlement.errors import Unavailable
 from settlement.facts.batch import Batch
 from settlement.model.faults import FAULTS

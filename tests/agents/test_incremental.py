@@ -166,13 +166,13 @@ def test_a_simulated_day_played_in_order_equals_its_file(store):
 
 
 def test_a_new_interval_costs_only_its_own_work(store, monkeypatch):
-    from settlement.engine import resource_hour
+    from settlement.engine import resource_intervals
 
-    settler, worked, real = Settler(store), [], resource_hour._settle_interval
+    settler, worked, real = Settler(store), [], resource_intervals._settle_interval
     last = m.run(23, minutes=[55])
     add(store, [event for event in m.whole_day() if event not in last])
     work(store, settler)
-    monkeypatch.setattr(resource_hour, "_settle_interval", lambda interval: worked.append(1) or real(interval))
+    monkeypatch.setattr(resource_intervals, "_settle_interval", lambda interval: worked.append(1) or real(interval))
     add(store, last)
     outputs = work(store, settler)
     assert len(worked) == 1

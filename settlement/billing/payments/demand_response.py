@@ -10,6 +10,7 @@ from settlement.billing.step_tally import StepTally
 from settlement.clock import HOUR, clock_time, hour_of, hours_of
 from settlement.events.demand import AwardedHour, DemandAward, DemandCall, Enrollment
 from settlement.facts.market_hour import MarketHour, Missing, missing_lbmp
+from settlement.model.charges import Cause
 from settlement.model.results import Party, Quality
 from tariff.billing import demand_response as formulas
 from tariff.billing.calendar import DAY
@@ -204,5 +205,5 @@ class Provider:
         account.remark("Manual App. D", f"unsettled: {missing.what}")
 
 
-def _cause(call: DemandCall) -> str:
+def _cause(call: DemandCall) -> Cause:
     return "local" if call.local else "reliability"

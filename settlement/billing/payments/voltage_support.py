@@ -5,7 +5,7 @@ from datetime import date
 
 from settlement.billing.draft import Draft
 from settlement.billing.step_tally import Account, StepTally
-from settlement.clock import HOUR, day_of, hours_of
+from settlement.clock import HOUR, day_of, hours_of, hours_of_month
 from settlement.errors import Damaged
 from settlement.events.resources import Resource, VoltageSupport
 from settlement.events.services import VoltageFailure, VoltageReinstatement
@@ -13,8 +13,8 @@ from settlement.facts.market_hour import Missing
 from settlement.facts.voltage_failures import Penalized, excuses_for, penalized
 from settlement.model.faults import FAULTS, fault
 from settlement.model.results import Party, Quality
+from settlement.rules.ancillary import voltage_support_rate
 from tariff.ancillary import voltage_support_hourly
-from tariff.billing.calendar import add_months
 from tariff.exact import ZERO, Dollars, Number, cents
 
 CUMULATIVE = "rounded on the month so far, so that the month adds up"
@@ -69,15 +69,9 @@ class Supplier:
             if each.day == self.draft.day:
                 self._withhold(each.failure, each.months)
 
-    def _annual(self) -> tuple[Number, Number]:
-        rate = self.draft.rules.voltage_support_rate if self.support.rate is None else self.support.rate
-        if rate is None:
-            raise Missing("missing_rate", "no voltage support rate on the resource or in the parameters")
-        return rate, self.support.mvar
-
     def _pay(self) -> None:
-        (rate, mvar), first = self._annual(), self.draft.day.replace(day=1)
-        month = range(hours_of(first).start, hours_of(add_months(first, 1)).start, HOUR)
+        rate, mvar = voltage_support_rate(self.support, self.draft.rules), self.support.mvar
+        month = hours_of_month(self.draft.day)
         hourly = voltage_support_hourly(rate * mvar, len(month))
         hours, quality = self._hours_in_service()
         account = self.tally.account(self.name, "voltage_support", None, max(quality, self.quality))
@@ -97,13 +91,14 @@ class Supplier:
         if self.resource.kind != "generator":
             raise Missing("missing_service", "time in service is kept only for generators; register it as one")
         results = [found for hour in whole if (found := self.draft.hours.get(hour, {}).get(self.name))]
-        seconds = sum((result.sums.get("in_service_s", ZERO) for result in results), ZERO)
+        seconds = sum(result.in_service_s for result in results)
         unsure = any(
             problem.party == self.name and problem.kind in ("gap", "unfinished", "overlap", "conflict", *FAULTS)
             for problem in self.draft.problems
         )
-        by_output = (result.quality for result in results if "output_decides_service" in result.marks)
-        return seconds / HOUR, Quality.INCOMPLETE if unsure else max(by_output, default=Quality.COMPLETE)
+        by_output = (result.quality for result in results if result.marks.output_decides_service)
+        quality = Quality.INCOMPLETE if unsure else max(by_output, default=Quality.COMPLETE)
+        return Number(seconds, HOUR), quality
 
     def _withheld(self, quality: Quality = Quality.COMPLETE) -> Account:
         return self.tally.account(self.name, "voltage_support_withheld", None, max(quality, self.quality))
@@ -123,7 +118,7 @@ class Supplier:
         if not months:
             return
         if self.support.installed_capacity:
-            rate, mvar = self._annual()
+            rate, mvar = voltage_support_rate(self.support, self.draft.rules), self.support.mvar
             formula, amount = "-rate * mvar / 12 * months", -rate * mvar / 12 * months
             self._withheld().add(_FAILURES, text, formula, amount, rate=rate, mvar=mvar, months=Number(months))
         elif len(failure.recent_payments) < months:

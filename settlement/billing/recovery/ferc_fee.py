@@ -53,11 +53,11 @@ def _measured(draft: Draft) -> Measured:
     pumps = {each.resource for each in draft.standing.resources(draft.day) if "pumped_storage" in each.traits}
     for results in draft.hours.values():
         for party, result in results.items():
-            if result.who.kind != "tie" and (mwh := result.sums.get("mwh")):
-                quality = Quality.COMPLETE if "metered" in result.marks else result.quality
-                add(party, "injection", injection_units(mwh, party in pumps), quality)
-            if mwh := result.sums.get("virtual_mwh"):
-                add(party, "virtual", mwh, result.quality)
+            if result.who.kind != "tie" and result.mwh:
+                quality = Quality.COMPLETE if result.marks.metered else result.quality
+                add(party, "injection", injection_units(result.mwh, party in pumps), quality)
+            if result.virtual_mwh:
+                add(party, "virtual", result.virtual_mwh, result.quality)
     for problem in draft.problems:
         if problem.blocks_close and not problem.kind.startswith("missing_") and (problem.party, "injection") in found:
             add(problem.party, "injection", ZERO, Quality.INCOMPLETE)

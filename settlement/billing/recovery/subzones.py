@@ -56,9 +56,9 @@ def _subzonal_load(draft: Draft, subzone: str, hour: int, inflows: Inflows) -> t
     load, quality = -losses.mwh, draft.quality_of(losses)
     for name, sign in inflows:
         result = draft.hours.get(hour, {}).get(name)
-        if result is None or ("metered" not in result.marks and result.quality == Quality.INCOMPLETE):
+        if result is None or (not result.marks.metered and result.quality == Quality.INCOMPLETE):
             raise Missing("missing_injection", f"{name} has neither a meter reading nor a full hour of telemetry")
-        load += sign * result.sums.get("mwh", ZERO)
+        load += sign * result.mwh
         if any(problem.kind == "conflict" for problem in result.problems):
             quality = Quality.INCOMPLETE
     return load, quality

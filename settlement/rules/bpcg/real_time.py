@@ -1,208 +1,305 @@
-"""The terms of the bid production cost guarantees (Att. C) that an hour or an interval can work out alone."""
+"""Real-time BPCG for generators, outside supplemental event intervals (Att. C 4), in the tariff's order.
 
-from collections.abc import Sequence
+The engine adds up each interval's `contribution`, in dollars an hour, and calls the `note_` functions for each hour.
+`for_the_day` puts the hours together.
+"""
 
-from settlement.events.resources import AbortedStart, Basepoint
-from settlement.facts.market_hour import missing_lbmp
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from settlement.clock import HOUR, clock_time
+from settlement.events.resources import Bid, SreCommitment
+from settlement.facts.market_hour import Missing
 from settlement.intervals.interval import Interval, is_authorized
-from settlement.intervals.terms import Terms, needed
+from settlement.intervals.terms import SELF_COMMITTED, Terms, mitigated_startup, needed
+from settlement.model.results import PartyHours, SreBid
 from settlement.model.trace import Trace
-from tariff import bpcg, merit
-from tariff.ancillary import CLEARS_AT, SYNCHRONIZED, net_service_revenue
-from tariff.bids import economic_operating_point
-from tariff.exact import MW, ZERO, Dollars, Price
+from settlement.rules.bpcg import nasr
+from settlement.rules.bpcg.guarantee import Guarantee, StartupCost, barred, floored, marks_of, summed
+from settlement.rules.tally import Tally
+from settlement.rules.whole_hour import WholeHour
+from tariff import merit
+from tariff.bids import economic_operating_point, incremental_cost, minimum_generation
+from tariff.exact import MW, ONE, ZERO, Dollars, Number, Price
 from tariff.revisions import Correction
 
-
-def nasr_day_ahead(terms: Terms) -> Dollars:
-    """NASR(DA) for the hour (2.2)."""
-    award, prices = terms.schedule, terms.da_services
-    total = terms.voltage_support() if award.energy_mw > 0 and not terms.disqualified else ZERO
-    if award.regulation_mw:
-        total += max(award.regulation_mw * (prices.need("regulation") - terms.bid("da").regulation_price), ZERO)
-    for product in SYNCHRONIZED:
-        if mw := award.reserves_mw.get(product):
-            total += mw * (prices.need(CLEARS_AT[product]) - terms.bid("da").reserve_prices.get(product, ZERO))
-    return total
+# 4.1 Eligibility. Storage and imports never come here, as (b)(i) and (b)(ii) require.
 
 
-def nasr_total(i: Interval) -> Dollars:
-    """NASR(TOT), as a rate (4.2)."""
-    terms, award, basepoint = i.terms, i.terms.schedule, i.basepoint
-    total = ZERO
-    if terms.resource.voltage_support and not terms.disqualified:
-        total = i.rate_of("lost_opportunity_cost") + (
-            terms.voltage_support() if in_service(terms, basepoint, bool(i.actual)) else ZERO
-        )
-    da_mw, rt_mw = award.regulation_mw, basepoint.regulation_mw
-    if da_mw or rt_mw:
-        bids = terms.bid("da").regulation_price if da_mw else ZERO, terms.bid("rt").regulation_price
-        total += max(net_service_revenue(da_mw, rt_mw, *_prices(i, "regulation", da_mw, rt_mw), *bids), ZERO)
-    for product in SYNCHRONIZED:
-        da_mw, rt_mw = award.reserves_mw.get(product, ZERO), basepoint.reserves_mw.get(product, ZERO)
-        if da_mw or rt_mw:
-            bid = terms.bid("da").reserve_prices.get(product, ZERO) if da_mw else ZERO
-            total += net_service_revenue(da_mw, rt_mw, *_prices(i, CLEARS_AT[product], da_mw, rt_mw), bid, ZERO)
-    return total
+def note_eligibility(tally: Tally, hour: WholeHour) -> None:
+    terms, bid = hour.terms, hour.terms.rt_bid
+    dispatched = [basepoint for basepoint in hour.basepoints if basepoint.mw > 0]
+    tally.marks.dispatched = bool(dispatched)
+    if any(basepoint.oom_type in merit.RELIABILITY or "sre" in basepoint.flags for basepoint in hour.basepoints):
+        tally.marks.directed = True  # (a)(iii), whatever its bid mode
+    elif bid and _commits_itself(bid, terms.schedule.energy_mw):
+        tally.marks.rt_self_committed = any(not is_authorized(basepoint, terms.rules) for basepoint in dispatched)
 
 
-def _prices(i: Interval, product: str, da_mw: MW, rt_mw: MW) -> tuple[Price, Price]:
-    """A product's day-ahead and real-time prices, each only where it multiplies something."""
-    return i.terms.da_services.need(product) if da_mw else ZERO, i.services.need(product) if rt_mw != da_mw else ZERO
+def _commits_itself(bid: Bid, scheduled: MW) -> bool:
+    """The bids of (b)(iii). A self-committed flexible one within the schedule is eligible, by (a)(ii)."""
+    return bid.mode == "self_fixed" or (bid.mode == "self_flexible" and bid.min_gen_mw > scheduled)
 
 
-def in_service(terms: Terms, basepoint: Basepoint, has_output: bool) -> bool:
-    """For voltage support (Manual, App. I)."""
-    if "out_of_service" in basepoint.flags or "forced_outage" in basepoint.flags:
-        return False
-    if "synchronous_condenser" in terms.resource.traits or not terms.rules.has(Correction.IN_SERVICE_WHEN_RUNNING):
-        return True
-    return bool(basepoint.mw) or has_output
+def eligible_part(whole: Guarantee, hours: PartyHours, section: str, trace: Trace | None) -> Guarantee:
+    """(b)(iii): one self-committed hour bars the day, but for the hours of (a)(iii)."""
+    for hour, result in hours.items():
+        if result.marks.rt_self_committed:
+            directed = [each for each in hours if hours[each].marks.directed]
+            return barred(whole, section, f"it was self-committed in real time at {clock_time(hour)}", trace, directed)
+    return whole
 
 
-def day_ahead(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dollars:
-    """An hour of 2.2, but for its start-ups."""
-    energy, nasr = terms.schedule.energy_mw, nasr_day_ahead(terms)
-    cost = lbmp = ZERO
-    if energy:
-        if terms.da_lbmp is None:
-            raise missing_lbmp("da", terms.resource.ptid)
-        cost, lbmp = bpcg.day_ahead_cost(needed(terms.guaranteed["da"], "da"), energy), terms.da_lbmp.price
-    amount = cost - lbmp * energy - nasr
-    if trace and (energy or nasr):
-        text = "minimum generation and incremental bid cost, less revenue"
-        values = {"bid_cost": cost, "LBMP": lbmp, "EH": energy, "NASR": nasr}
-        trace.term("bpcg_da", "Att. C 2.2", text, "bid_cost - LBMP * EH - NASR", amount, **values)
-    return amount
+# 4.2 The formula: max(0, the sum of the intervals' shortfalls and the hours' start-up costs)
 
 
-def real_time(i: Interval) -> Dollars:
-    """An interval of 4.2, but for its start-ups."""
-    if i.tails.supplemental:
+def for_the_day(hours: PartyHours, trace: Trace | None) -> Guarantee:
+    """The start-ups are inside the floor, as MST 4.10.3 has them, although 4.2 prints them outside."""
+    whole = summed("bpcg_rt", hours, _startup_costs(hours, trace))
+    return floored(eligible_part(whole, hours, "Att. C 4.1", trace), "Att. C 4.2", trace)
+
+
+class Shortfall(Struct, gc=False):
+    """An interval's bid cost less its revenue, under the tariff's symbols."""
+
+    c: Dollars  # the integral
+    mgc: Price
+    mgi_rt: MW
+    mgi_da: MW
+    lbmp: Price
+    ei_rt: MW
+    ei_da: MW
+    nasr: Dollars  # NASR(TOT) - NASR(DA)
+    rrap: Dollars  # RRAP - RRAC
+
+    def rate(self) -> Dollars:
+        cost = self.c + self.mgc * (self.mgi_rt - self.mgi_da)
+        return cost - self.lbmp * (self.ei_rt - self.ei_da) - self.nasr - self.rrap
+
+    def working(self, aei: MW, eop: MW | None) -> tuple[str, dict[str, Number]]:
+        """Its formula and values, for a trace. Without an EOP, it has no LBMP either."""
+        values = {"C": self.c, "MGC": self.mgc, "MGI_RT": self.mgi_rt, "MGI_DA": self.mgi_da}
+        values |= {"EI_RT": self.ei_rt, "EI_DA": self.ei_da, "NASR": self.nasr, "RRAP": self.rrap, "AEI": aei}
+        if eop is None:
+            return "C + MGC * (MGI_RT - MGI_DA) - NASR - RRAP", values
+        values |= {"LBMP": self.lbmp, "EOP": eop}
+        return "C + MGC * (MGI_RT - MGI_DA) - LBMP * (EI_RT - EI_DA) - NASR - RRAP", values
+
+
+def contribution(i: Interval) -> Dollars:
+    """The shortfall of an interval in the set M."""
+    if i.tails.supplemental:  # M (i): section 5 has it
         return ZERO
-    if i.authorized:
+    if i.authorized:  # M (ii)
         if i.trace:
-            i.trace.remark(
-                "bpcg_rt", "Att. C 4.2", "does not count: an authorized start-up, shutdown or testing period"
-            )
+            text = "does not count: an authorized start-up, shutdown or testing period"
+            i.trace.remark("bpcg_rt", "Att. C 4.2", text)
         return ZERO
-    return _shortfall(i, "bpcg_rt")
+    if is_out_of_the_market(i, i.aei):
+        return ZERO
 
-
-def supplemental(i: Interval) -> Dollars:
-    """An interval of 5.2, floored by itself."""
-    return _shortfall(i, "bpcg_supplemental") if i.tails.supplemental else ZERO
-
-
-def _shortfall(i: Interval, charge: str) -> Dollars:
-    terms, basepoint, event = i.terms, i.basepoint, charge == "bpcg_supplemental"
-    ei_da, as_metered = terms.energy_mw, event and i.tails.max_gen_in_zone
-    in_pickup = event and i.tails.supplemental > terms.rules.pickup_tail_intervals
-    only_above = in_pickup or terms.rules.rt_bpcg_intervals == "above_day_ahead"
-    # At or below the schedule, an interval can then still lower the guarantee. A supplemental one is floored at zero.
-    profit_counts = only_above and not event and terms.rules.has(Correction.PROFIT_BELOW_SCHEDULE)
-    left_out_below = only_above and not profit_counts
-    injected = i.actual if as_metered else i.aei
-    if left_out_below and injected <= ei_da and (as_metered or i.agc <= ei_da):
+    # As printed, an interval at or below the day-ahead schedule counts like any other. By default only its profit
+    # does (docs/tariff.md, "Which intervals count"), and under the first revision of the rules none of it did.
+    terms, ei_da = i.terms, i.terms.energy_mw
+    only_above = terms.rules.rt_bpcg_intervals == "above_day_ahead"
+    only_profit_below = only_above and terms.rules.has(Correction.PROFIT_BELOW_SCHEDULE)
+    nothing_below = only_above and not only_profit_below
+    if nothing_below and i.aei <= ei_da and i.agc <= ei_da:
         return ZERO  # EI(RT) is never above both AEI and RTSen, so no bid or price is needed to know
-    if terms.rt_bid is None and not (terms.has_award or i.agc or injected > 0 or i.provides_services):
-        return ZERO  # it is off and out of the market
-    late = not event and bpcg.uses_next_hours_bid(basepoint.start - terms.hour, "cam" in basepoint.flags)
-    bid = needed(terms.guaranteed["next" if late else "rt"], "rt")
-    if profit_counts and i.aei == i.agc == ei_da:  # whatever the EOP, the LBMP multiplies 0 MW, and is not needed
-        ei_rt, lbmp, eop = ei_da, ZERO, None
-    else:
-        lbmp = i.lbmp
-        eop = i.eop if bid is terms.rt_bid else economic_operating_point(bid, lbmp, basepoint.mw)
-        ei_rt = i.actual if as_metered else bpcg.guaranteed_injection(i.aei, i.agc, eop)
-    if left_out_below and ei_rt <= ei_da:
-        return ZERO
 
-    mgi_rt, mgi_da = bpcg.minimum_generation(i.actual, bid), _scheduled_minimum(terms)
-    ramp_bound = "ramp_down_constrained" in basepoint.flags and not (event or (i.regulating and i.rtd < i.agc))
-    deemed_zero = terms.minimum_raised or ramp_bound
-    incremental = ZERO if deemed_zero else bpcg.real_time_incremental_cost(bid, ei_rt, ei_da, mgi_rt)
-    rate = bpcg.real_time_shortfall(incremental, bid.min_gen_price, mgi_rt, mgi_da, lbmp, ei_rt, ei_da)
-    nasr = adjustment = ZERO
-    if terms.has_services or basepoint.regulation_mw or basepoint.reserves_mw:
-        nasr, adjustment = nasr_total(i) - nasr_day_ahead(terms), i.rate_of("regulation_adjustment")
-        rate -= nasr + adjustment
-    if event:
-        rate = max(rate, ZERO)
-    below = profit_counts and ei_rt <= ei_da
+    bid = _bid_of_interval(i)
+    if only_profit_below and i.aei == i.agc == ei_da:
+        lbmp, eop, ei_rt = ZERO, None, ei_da  # whatever the EOP, the LBMP multiplies 0 MW, and is not needed
+    else:
+        lbmp, eop = i.lbmp, eop_on(bid, i)
+        ei_rt = guaranteed_injection(i.aei, i.agc, eop)
+    if nothing_below and ei_rt <= ei_da:
+        return ZERO
+    deemed_zero = terms.minimum_raised or _is_held_by_its_ramp(i)
+    shortfall = shortfall_of(i, bid, lbmp, ei_rt, deemed_zero)
+    rate = shortfall.rate()
+    below = only_profit_below and ei_rt <= ei_da
     if below and rate >= ZERO:
         return ZERO
+
     if i.trace:
         text = "bid cost less revenue, for energy not scheduled day-ahead"
         if below:
             text = "a profit at or below the day-ahead schedule, which lowers the guarantee"
-        text += "; the next hour's bid applies (4.3)" if bid.hour != terms.hour else ""
-        text += "; the incremental bid cost is deemed zero" if deemed_zero else ""
-        formula = "C + MGC * (MGI_RT - MGI_DA) - LBMP * (EI_RT - EI_DA) - NASR - RRAP"
-        values = {"C": incremental, "MGC": bid.min_gen_price, "MGI_RT": mgi_rt, "MGI_DA": mgi_da}
-        values |= {"EI_RT": ei_rt, "EI_DA": ei_da, "NASR": nasr, "RRAP": adjustment, "AEI": i.aei}
-        if eop is None:
-            formula = formula.replace(" - LBMP * (EI_RT - EI_DA)", "")
-        else:
-            values |= {"LBMP": lbmp, "EOP": eop}
-        section, formula = ("Att. C 5.2", f"max({formula}, 0)") if event else ("Att. C 4.2", formula)
-        i.trace.rate(charge, section, text, formula, rate, **values)
+        if bid.hour != terms.hour:
+            text += "; the next hour's bid applies (4.3)"
+        if deemed_zero:
+            text += "; the incremental bid cost is deemed zero"
+        formula, values = shortfall.working(i.aei, eop)
+        i.trace.rate("bpcg_rt", "Att. C 4.2", text, formula, rate, **values)
     return rate
+
+
+def is_out_of_the_market(i: Interval, injected: MW) -> bool:
+    """It is off and made no bid, so its bid is not missing."""
+    return i.terms.rt_bid is None and not (i.terms.has_award or i.agc or injected > 0 or i.provides_services)
+
+
+# 4.2 The terms of an interval. NASR is in nasr.py, and RTSen (`agc`) and AEI in settlement/intervals/interval.py.
+
+
+def shortfall_of(i: Interval, bid: Bid, lbmp: Price, ei_rt: MW, deemed_zero: bool) -> Shortfall:
+    terms, basepoint, ei_da = i.terms, i.basepoint, i.terms.energy_mw
+    mgi_rt, mgi_da = minimum_generation(i.actual, bid), _scheduled_minimum(terms)
+    integral = services = adjustment = ZERO
+    if not deemed_zero:
+        integral = incremental_cost(bid, max(ei_da, mgi_rt), max(ei_rt, mgi_rt))
+    if terms.has_services or basepoint.regulation_mw or basepoint.reserves_mw:
+        services = nasr.total(i) - nasr.day_ahead(terms)
+        adjustment = i.rate_of("regulation_adjustment")
+    return Shortfall(integral, bid.min_gen_price, mgi_rt, mgi_da, lbmp, ei_rt, ei_da, services, adjustment)
+
+
+def _is_held_by_its_ramp(i: Interval) -> bool:
+    """C(RT) is then deemed zero, as it is in an hour whose minimum operating level was raised."""
+    return "ramp_down_constrained" in i.basepoint.flags and not (i.regulating and i.rtd < i.agc)
 
 
 def _scheduled_minimum(terms: Terms) -> MW:
     """MGI(DA)."""
     if not terms.rules.has(Correction.UNFLOORED_MGI_DA):
-        return bpcg.minimum_generation(terms.energy_mw, terms.bid("da")) if terms.energy_mw else ZERO
-    bid = terms.bid("da") if terms.energy_mw else terms.da_bid
-    return min(terms.schedule.energy_mw, bid.min_gen_mw) if bid else ZERO
+        return minimum_generation(terms.energy_mw, terms.bid("da")) if terms.energy_mw else ZERO
+    if terms.da_bid is None and not terms.energy_mw:
+        return ZERO
+    return min(terms.schedule.energy_mw, terms.bid("da").min_gen_mw)
 
 
-def demand_day_ahead(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dollars:
-    """An hour of 10.2."""
-    nasr = nasr_day_ahead(terms)
-    if trace and nasr:
-        trace.term("bpcg_da_reserves", "Att. C 10.2", "ancillary service bids, less revenue", "-NASR", -nasr, NASR=nasr)
-    return -nasr
+def guaranteed_injection(aei: MW, rts: MW, eop: MW) -> MW:
+    """EI(RT)."""
+    if eop > aei:
+        return min(max(aei, rts), eop)
+    return max(min(aei, rts), eop)
 
 
-def demand_real_time(i: Interval) -> Dollars:
-    """An interval of 11.2."""
-    total, scheduled = nasr_total(i), nasr_day_ahead(i.terms)
-    if i.trace and total != scheduled:
-        text = "the change in net ancillary services revenue"
-        values = {"NASR_TOT": total, "NASR_DA": scheduled}
-        i.trace.rate("bpcg_rt_reserves", "Att. C 11.2", text, "NASR_DA - NASR_TOT", scheduled - total, **values)
-    return scheduled - total
+def eop_on(bid: Bid, i: Interval) -> MW:
+    """The EOP on the bid that is guaranteed, which may be a mitigated one or the next hour's."""
+    if bid is i.terms.rt_bid:
+        return i.eop
+    return economic_operating_point(bid, i.lbmp, i.basepoint.mw)
 
 
-def aborted_start(start: AbortedStart, trace: Trace | None) -> Dollars:
-    amount = bpcg.aborted_start(start.startup_cost, start.completed_h, start.startup_h)
-    if trace:
-        values = {"SUC": start.startup_cost, "completed_h": start.completed_h, "startup_h": start.startup_h}
-        formula = "SUC * min(completed_h / startup_h, 1)"
-        trace.term(
-            "bpcg_aborted_start", "Att. C 7.2", "the part of the start that was completed", formula, amount, **values
-        )
-    return amount
+# 4.2 Start-ups: SUC * (NSUI_RT - NSUI_DA)
+
+_EXPECTED_TO_RUN = frozenset({"sre", "forced_outage", "out_of_service"})  # in an SRE, whatever the base point
 
 
-def eligibility_marks(terms: Terms, basepoints: Sequence[Basepoint]) -> list[str]:
-    """What the day's rules need to know of this hour; settlement.rules.guarantees reads them."""
-    award, marks = terms.schedule, []
-    if terms.resource.kind == "demand":
-        marks += ["da_synchronized"] * any(award.reserves_mw.get(p) for p in SYNCHRONIZED)
-        return marks + ["rt_synchronized"] * any(b.reserves_mw.get(p) for b in basepoints for p in SYNCHRONIZED)
-    if award.energy_mw > 0:
-        marks.append("scheduled")
-        if terms.da_bid and terms.da_bid.mode.startswith("self"):
-            marks.append("da_self_committed")
-    dispatched = [basepoint for basepoint in basepoints if basepoint.mw > 0]
-    if dispatched:
-        marks.append("dispatched")
-    if any(b.oom_type in merit.RELIABILITY or "sre" in b.flags for b in basepoints):
-        marks.append("directed")
-    elif (bid := terms.rt_bid) and not all(is_authorized(b, terms.rules) for b in dispatched):
-        above_schedule = bid.mode == "self_flexible" and bid.min_gen_mw > award.energy_mw
-        marks += ["rt_self_committed"] * (bid.mode == "self_fixed" or above_schedule)
-    return marks
+class _StartupBid(NamedTuple):
+    dollars: Dollars
+    share: Number
+    text: str
+
+
+_DEEMED_ZERO = _StartupBid(ZERO, ONE, "the start-up bid is deemed zero: self-committed, or late to start")
+_ADJOINS_DAY_AHEAD = _StartupBid(ZERO, ONE, "the start-up bid is zero: the SRE adjoins a day-ahead commitment")
+
+
+def note_starts(tally: Tally, hour: WholeHour) -> None:
+    terms, bid = hour.terms, hour.terms.guaranteed.real_time
+    started = [interval for interval in hour.intervals if interval.basepoint.starts]
+    sre = hour.facts.get(SreCommitment, hour.resource, terms.hour)
+    if not (terms.schedule.starts or started or sre):
+        return
+    starts = tally.starts()
+    starts.real_time = sum(interval.basepoint.starts for interval in started)
+    if sre:
+        cost = mitigated_startup(hour.facts, hour.resource, "rt", terms.hour, sre.startup_cost)
+        starts.sre = SreBid(int(sre.end), cost, sre.min_run_h)
+    if not hour.intervals:
+        return  # nothing shows yet whether it started
+    if bid is None:
+        if starts.real_time != terms.schedule.starts:
+            tally.lacks("bpcg_rt", Missing("missing_bid", "no real-time bid"), None)
+        return
+    starts.real_time_bid = bid.startup_cost
+    if started:
+        starts.real_time_cause = started[0].cause
+    late = any("late_start" in interval.basepoint.flags for interval in hour.intervals)
+    starts.real_time_bid_is_zero = bid.mode in SELF_COMMITTED or late  # proviso (i)
+
+
+def note_idle_time(tally: Tally, hour: WholeHour) -> None:
+    """For proviso (iv): how long it produced nothing, in an hour in which it should have run."""
+    idle = [interval.basepoint for interval in hour.intervals if interval.idle]
+    if any(basepoint.mw > 0 or basepoint.flags & _EXPECTED_TO_RUN for basepoint in idle):
+        tally.result.idle_s = sum(basepoint.end - basepoint.start for basepoint in idle)
+
+
+def _startup_costs(hours: PartyHours, trace: Trace | None) -> dict[int, StartupCost]:
+    """A cost is negative in an hour whose scheduled start did not happen."""
+    sre_bids, costs = _sre_bids(hours), {}
+    for hour, result in hours.items():
+        starts, sre_bid = result.starts, sre_bids.get(hour)
+        if not starts or starts.real_time_bid is None or starts.real_time == starts.day_ahead:
+            continue
+        if starts.real_time_bid_is_zero:
+            bid = _DEEMED_ZERO
+        elif sre_bid and (starts.real_time > starts.day_ahead or sre_bid is _ADJOINS_DAY_AHEAD):
+            bid = sre_bid
+        else:
+            bid = _StartupBid(starts.real_time_bid, ONE, "start-ups beyond the day-ahead schedule")
+        cost = bid.dollars * bid.share * (starts.real_time - starts.day_ahead)
+        costs[hour] = StartupCost(cost, starts.real_time_cause)
+        if trace:
+            formula = "SUC * (NSUI_RT - NSUI_DA)"
+            values = {"SUC": bid.dollars, "NSUI_RT": Number(starts.real_time), "NSUI_DA": Number(starts.day_ahead)}
+            if bid.share != 1:
+                formula += " * share"
+                values["share"] = bid.share
+            trace.at(hour).term("bpcg_rt", "Att. C 4.2", bid.text, formula, cost, **values)
+    return costs
+
+
+def _sre_bids(hours: PartyHours) -> dict[int, _StartupBid]:
+    """The start-up bid for each hour of a commitment period that holds an SRE."""
+    bids: dict[int, _StartupBid] = {}
+    for first, result in hours.items():
+        if not (result.starts and result.starts.sre):
+            continue
+        sre = result.starts.sre
+        schedule = range(first, min(sre.end, max(hours) + HOUR), HOUR)
+        neighbours = marks_of(hours, first - HOUR), marks_of(hours, schedule[-1] + HOUR)
+        if any(marks.scheduled and marks.dispatched for marks in neighbours):  # proviso (iii)
+            bid = _ADJOINS_DAY_AHEAD
+        else:  # provisos (ii) and (iv)
+            text = "the start-up bid that answered the SRE request, for the share of it that was run"
+            bid = _StartupBid(sre.startup_cost, _share_run(hours, schedule, sre.min_run_h), text)
+        bids |= dict.fromkeys(_commitment_period(hours, schedule), bid)
+    return bids
+
+
+def _commitment_period(hours: PartyHours, schedule: range) -> range:
+    """An SRE's hours, and the dispatched ones that adjoin them without a break."""
+    first, last = schedule[0], schedule[-1]
+    while marks_of(hours, first - HOUR).dispatched:
+        first -= HOUR
+    while marks_of(hours, last + HOUR).dispatched:
+        last += HOUR
+    return range(first, last + HOUR, HOUR)
+
+
+def _share_run(hours: PartyHours, schedule: range, min_run_h: Number | None) -> Number:
+    """Proviso (iv): the time run, over the lesser of the SRE schedule and the minimum run time."""
+    ran_s = 0
+    for hour in schedule:
+        idle_s = hours[hour].idle_s if hour in hours else 0
+        ran_s += max(min(HOUR - idle_s, schedule.stop - hour), 0)  # it may end within the hour
+    required_s = Number(schedule.stop - schedule.start)
+    if min_run_h:
+        required_s = min(required_s, min_run_h * HOUR)
+    return min(ran_s / required_s, ONE)
+
+
+# 4.3 Bids for the intervals at the end of the hour
+
+
+def _bid_of_interval(i: Interval) -> Bid:
+    from_minute = 50 if "cam" in i.basepoint.flags else 55
+    if i.basepoint.start - i.terms.hour >= from_minute * 60:
+        return needed(i.terms.guaranteed.next_hour, "rt")
+    return needed(i.terms.guaranteed.real_time, "rt")

@@ -1,0 +1,30 @@
+"""Day-ahead BPCG for imports (Att. C 3). Each transaction is a party of its own, as 3.2 requires."""
+
+from settlement.events.transactions import ImportSchedule
+from settlement.intervals.transaction_terms import TransactionTerms, decremental_bid
+from settlement.model.results import PartyHours
+from settlement.model.trace import Trace
+from settlement.rules.bpcg.guarantee import Guarantee, floored, summed
+from tariff.exact import MW, ZERO, Dollars, Price
+
+
+def hourly_term(terms: TransactionTerms, award: ImportSchedule, trace: Trace | None) -> Dollars:
+    # 3.1 Eligibility: it was committed day-ahead.
+    if not award.da_mw:
+        return ZERO
+    bid, lbmp = decremental_bid(award, "da"), terms.lbmp("da").price
+    amount = _shortfall(bid, lbmp, award.da_mw)
+    if trace:
+        values = {"DecBid": bid, "LBMP": lbmp, "DA": award.da_mw}
+        trace.term("bpcg_da_import", "Att. C 3.3", "bid less revenue", "(DecBid - LBMP) * DA", amount, **values)
+    return amount
+
+
+def _shortfall(bid: Price, lbmp: Price, da_mw: MW) -> Dollars:
+    """3.3 An hour's term."""
+    return (bid - lbmp) * da_mw
+
+
+def for_the_day(hours: PartyHours, trace: Trace | None) -> Guarantee:
+    """3.3 The day's sum, floored at zero."""
+    return floored(summed("bpcg_da_import", hours), "Att. C 3.3", trace)

@@ -1,0 +1,64 @@
+"""Import curtailment guarantee payments (MST 25.6; Att. J of 2010, 6), in the tariff's order.
+
+The engine asks for each interval's `contribution`, in dollars an hour, adds those up, and then calls `pay_hour`.
+"""
+
+from settlement.events.transactions import ImportInterval, ImportSchedule
+from settlement.intervals.transaction_terms import TransactionTerms, decremental_bid
+from settlement.model.trace import Trace
+from settlement.rules.tally import Tally
+from tariff.editions import cite
+from tariff.exact import MW, ZERO, Dollars, Price
+
+# 25.6.1 Eligibility. The text of 2010 asks only that the ISO curtailed it.
+
+
+def _why_ineligible(terms: TransactionTerms, award: ImportSchedule) -> str | None:
+    if terms.rules.edition == "2010":
+        return None
+    bus = terms.rules.proxy_buses.get(str(terms.ptid))
+    if bus and bus.cts:
+        return f"{bus.name} is a CTS enabled proxy bus"
+    if award.profile_mw is not None and award.profile_mw < award.da_mw:
+        return "its real-time energy profile is below its day-ahead schedule"
+    if decremental_bid(award, "rt") > terms.rules.default_decremental_bid:
+        return "its real-time decremental bid is above the default"
+    return None
+
+
+# 25.6.2 The formula. As restated it is measured from the day-ahead market, and floored by the hour.
+# In 2010 it is measured from RTC's schedule and the real-time bid, and floored by the interval.
+
+
+def _lost_margin(lbmp: Price, bid: Price, scheduled: MW, rtd_mw: MW) -> Dollars:
+    return (lbmp - max(bid, ZERO)) * (scheduled - rtd_mw)
+
+
+def contribution(
+    terms: TransactionTerms, award: ImportSchedule, interval: ImportInterval, trace: Trace | None
+) -> Dollars:
+    edition = terms.rules.edition
+    scheduled = award.da_mw if edition == "restated" else interval.rtc_mw
+    if not interval.curtailed or scheduled == interval.rtd_mw:
+        return ZERO
+    if reason := _why_ineligible(terms, award):
+        if trace:
+            trace.remark("import_curtailment", "MST 25.6.1", f"not eligible, since {reason}")
+        return ZERO
+    bid = decremental_bid(award, "da" if edition == "restated" else "rt")
+    lbmp = terms.lbmp("rt", interval).price
+    rate, formula = _lost_margin(lbmp, bid, scheduled, interval.rtd_mw), "(LBMP - max(DecBid, 0)) * (scheduled - RTDen)"
+    if edition == "2010":
+        rate, formula = max(rate, ZERO), f"max({formula}, 0)"
+    if trace:
+        values = {"LBMP": lbmp, "DecBid": bid, "scheduled": scheduled, "RTDen": interval.rtd_mw}
+        trace.rate("import_curtailment", cite("25.6.2", edition), "curtailed by the ISO", formula, rate, **values)
+    return rate
+
+
+def pay_hour(tally: Tally) -> None:
+    total = tally.amounts.get("import_curtailment", ZERO)
+    if total < 0:
+        tally.amounts["import_curtailment"] = ZERO
+        if tally.trace:
+            tally.trace.cancel("import_curtailment", "MST 25.6.2", "the hour's sum is floored at zero", total)
