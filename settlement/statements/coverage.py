@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from settlement.clock import hours_of
+from settlement.engine.all_hours import by_party
 from settlement.events.billing import Withdrawal
 from settlement.model.results import HourResult, Problem, Quality, coalesced
 from settlement.model.statement import Statement
-from settlement.statements.assembly import by_party
 from settlement.statements.view import DayView
 
 NO_REAL_TIME = "real-time data that covers it to its end"

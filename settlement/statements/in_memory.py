@@ -1,19 +1,55 @@
 """A day settled in memory: from files, or again under other parameters or from other facts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from settlement.clock import hours_of
+from settlement.engine.all_hours import gathered, settle_hours
 from settlement.engine.hour import SettledHour
 from settlement.facts.merging import Book, Source
 from settlement.model.results import Carry, IntervalRow
 from settlement.model.statement import Statement
-from settlement.statements.assembly import assemble, gathered, settle_days, settle_hours
+from settlement.statements.assembly import assemble
 from settlement.statements.view import DayView, Hours
 from tariff.parameters import Parameters, Rulebook
+
+
+class SettledDay(NamedTuple):
+    statement: Statement
+    intervals: dict[str, list[IntervalRow]]
+    carries_in: Mapping[str, Carry]
+    carries_out: Mapping[str, Carry]
+
+
+SettleHours = Callable[[Source, date, Parameters, Mapping[str, Carry]], dict[int, SettledHour]]
+
+
+def settle_day(
+    source: Source, day: date, rules: Parameters, carries_in: Mapping[str, Carry], settle: SettleHours = settle_hours
+) -> SettledDay:
+    hours = settle(source, day, rules, carries_in)
+    statement = assemble(source, day, rules, {hour: settled.results for hour, settled in hours.items()})
+    intervals = gathered(settled.intervals for settled in hours.values())
+    return SettledDay(statement, intervals, carries_in, hours[hours_of(day)[-1]].carries())
+
+
+def settle_days(
+    source: Source, days: Iterable[date], rulebook: Rulebook, settle: SettleHours = settle_hours
+) -> Iterator[SettledDay]:
+    """Days in order, each handing its carries to the next."""
+    carries: Mapping[str, Carry] = {}
+    reached = None
+    for day in days:
+        if reached != hours_of(day).start:
+            carries = {}
+        settled = settle_day(source, day, rulebook.on(day), carries, settle)
+        carries, reached = settled.carries_out, hours_of(day).stop
+        yield settled
 
 
 @dataclass

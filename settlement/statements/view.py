@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Protocol
 
+from settlement.engine.all_hours import by_party
 from settlement.engine.day import settle_party_day
 from settlement.facts.merging import Source
 from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay
 from settlement.model.statement import Statement
-from settlement.statements.assembly import by_party
 from tariff.parameters import Parameters
 
 Hours = Mapping[int, Mapping[str, HourResult]]

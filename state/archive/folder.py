@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from settlement.clock import hours_of
+from settlement.engine.all_hours import gathered
 from settlement.errors import Damaged, Refused, Unavailable
 from settlement.events.base import Scope
 from settlement.events.codec import encode, stored_facts
@@ -18,7 +19,6 @@ from settlement.facts.merging import FactSet, Source
 from settlement.facts.scan_table import EMPTY, ScanTable
 from settlement.model.results import Carry, HourResult, IntervalRow, Quality
 from settlement.model.statement import Statement
-from settlement.statements.assembly import gathered
 from settlement.statements.view import Hours
 from state import packing
 from state.archive.files import Absent, Files

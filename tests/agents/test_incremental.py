@@ -14,7 +14,7 @@ from settlement.clock import hours_of
 from settlement.engine.hour import settle_hour
 from settlement.facts.batch import Batch
 from settlement.model.results import Quality
-from settlement.statements.assembly import settle_day, settle_days
+from settlement.statements.in_memory import settle_day, settle_days
 from settlement.statements.view import party_days
 from simulator.market import Scenario, simulate
 from state.eviction import evict

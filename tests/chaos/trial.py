@@ -13,11 +13,12 @@ from time import monotonic, sleep
 
 from agents.closing.barrier import Barrier
 from makewhole.stack.children import Child
+from settlement.engine.all_hours import settle_hours
 from settlement.errors import Unavailable
 from settlement.facts.batch import Batch
 from settlement.facts.merging import Book
 from settlement.model.statement import line_documents
-from settlement.statements.assembly import assemble, settle_hours
+from settlement.statements.assembly import assemble
 from simulator.market import Scenario, simulate
 from state.archive.layout import Archive
 from state.tables.worker_status import WorkerStatus

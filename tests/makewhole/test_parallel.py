@@ -11,7 +11,7 @@ import pytest
 from makewhole.commands.files import parallel
 from makewhole.forks import shared_out
 from settlement.errors import Refused
-from settlement.statements.assembly import settle_days
+from settlement.statements.in_memory import settle_days
 from simulator.market import Scenario, simulate
 from streams.sources.loading import Reading, load
 from tariff.parameters import Rulebook

@@ -24,7 +24,7 @@ from settlement.facts.batch import Batch
 from settlement.facts.merging import Book
 from settlement.model.charges import CHARGES, UPLIFT
 from settlement.model.statement import totals
-from settlement.statements.assembly import settle_days
+from settlement.statements.in_memory import settle_days
 from simulator.market import Scenario, simulate
 from tariff.parameters import Rulebook
 from tests.support.market import SHARED

@@ -22,7 +22,7 @@ from settlement.events.values import Hour, Instant
 from settlement.facts.batch import Batch
 from settlement.facts.merging import Book, FactSet
 from settlement.model.faults import FAULTS
-from settlement.statements.assembly import settle_day
+from settlement.statements.in_memory import settle_day
 from state.restore import restore
 from state.snapshot import Snapshot
 from state.tables.days.day_index import DayIndex

@@ -6,7 +6,7 @@ from datetime import date
 
 import pytest
 
-from settlement.statements.assembly import settle_days
+from settlement.statements.in_memory import settle_days
 from state.tables import keys
 from tariff.parameters import ParameterError, Rulebook
 from tariff.revisions import CURRENT, Correction

@@ -3,10 +3,11 @@
 from collections import Counter
 
 from settlement.billing.recovery.balance import unbalanced
+from settlement.engine.all_hours import by_party, settle_hours
 from settlement.engine.day import settle_party_day
 from settlement.model.statement import line_order
 from settlement.model.trace import Trace
-from settlement.statements.assembly import assemble, by_party, settle_hours
+from settlement.statements.assembly import assemble
 from tariff.exact import cents, money
 from tariff.parameters import Rulebook
 from tests.support.market import at, book_of

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from settlement.clock import stamp
 from settlement.facts.batch import Batch
 from settlement.facts.merging import Book
-from settlement.statements.assembly import settle_days
+from settlement.statements.in_memory import settle_days
 from tariff.exact import money
 from tariff.parameters import Rulebook
 from tests.support.paths import ROOT

@@ -3,9 +3,10 @@
 from collections import Counter
 
 from settlement.clock import stamp
+from settlement.engine.all_hours import by_party, settle_hours
 from settlement.engine.day import settle_party_day
 from settlement.model.trace import Trace
-from settlement.statements.assembly import by_party, settle_days, settle_hours
+from settlement.statements.in_memory import settle_days
 from tariff.exact import cents, money
 from tariff.parameters import Rulebook
 from tests.support.market import UNIT, at, bid, book_of, prices, resource, run, schedule

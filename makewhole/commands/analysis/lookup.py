@@ -17,8 +17,7 @@ from settlement.errors import NotFound, Refused
 from settlement.invoices.history import History
 from settlement.invoices.versions import Closed, DamagedVersion
 from settlement.model.statement import Intervals, Statement
-from settlement.statements.assembly import settle_days
-from settlement.statements.in_memory import book_day
+from settlement.statements.in_memory import book_day, settle_days
 from settlement.statements.view import DayView
 from state.archive.folder import DETAILS, Folder
 from state.archive.layout import Archive

@@ -9,11 +9,11 @@ from zlib import crc32
 
 from makewhole.forks import cores, shared_out
 from settlement.clock import hours_of
+from settlement.engine.all_hours import settle_hours
 from settlement.engine.hour import SettledHour
 from settlement.errors import Refused
 from settlement.facts.merging import Source
 from settlement.model.results import Carry
-from settlement.statements.assembly import settle_hours
 from state.tables.keys import shard_of
 from streams.sources.loading import Reading, checked
 from tariff.parameters import Parameters

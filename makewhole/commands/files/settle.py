@@ -36,7 +36,7 @@ def settle(
     gc.disable()  # nothing here makes cycles, and collection would walk every fact again and again
     from makewhole.commands.files.parallel import settle_in_parallel
     from makewhole.printing import print_statements
-    from settlement.statements.assembly import settle_days
+    from settlement.statements.in_memory import settle_days
 
     rulebook, book = read_rulebook(edition, parameters), load_book(files, skip_bad, lbmp, dates)
     days = []

@@ -54,7 +54,7 @@ def verify(
 
 
 def _disagreements(folder: "Folder") -> list[str]:
-    from settlement.statements.assembly import settle_day
+    from settlement.statements.in_memory import settle_day
 
     archived, again = folder.statement(), settle_day(folder, folder.day, folder.rules, folder.carries()).statement
     if lines := _moved(archived, again, "worked again"):

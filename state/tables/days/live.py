@@ -11,10 +11,11 @@ from msgspec.structs import replace
 
 from settlement.analysis.dependencies import is_shared
 from settlement.clock import HOUR, hours_of
+from settlement.engine.all_hours import gathered
 from settlement.facts.merging import Source
 from settlement.model.results import Carry, IntervalRow, PartyDay, Quality, coalesced
 from settlement.model.statement import Statement
-from settlement.statements.assembly import assemble, gathered
+from settlement.statements.assembly import assemble
 from settlement.statements.view import Hours
 from state.change_tokens import time_of
 from state.tables import keys

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from settlement.model.statement import document
-from settlement.statements.assembly import settle_days
+from settlement.statements.in_memory import settle_days
 from streams.sources.loading import Reading, load
 from tariff.parameters import Rulebook
 from tests.support.market import CASES

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import pytest
 
-from settlement.statements.assembly import settle_days
+from settlement.statements.in_memory import settle_days
 from streams.sources.loading import Reading, load
 from tariff.parameters import Rulebook
 from tests.support.market import CASES, SHARED, at, bid, book_of, prices, resource, run, schedule, whole_day
