@@ -10,6 +10,7 @@ from settlement.billing.withdrawals import Withdrawals
 from settlement.clock import HOUR, hours_of, stamp
 from settlement.events.base import Fact
 from settlement.events.billing import MarketCost
+from settlement.events.resources import Resource
 from settlement.facts.merging import FactSet, Source
 from settlement.model.results import HourResult, Line, Party, Problem, Quality
 from settlement.model.statement import Pool
@@ -63,6 +64,11 @@ class Draft:
             if fact.key in (self.standing if fact.SCOPE == "standing" else self.billing(fact.filed_hour)).rivals:
                 return Quality.INCOMPLETE
         return Quality.COMPLETE
+
+    def add_party(self, resource: Resource) -> None:
+        """A resource paid by the year is on the statement even on a day without events."""
+        who = Party(resource.kind, resource.supplier, resource.zone, resource.subzone)
+        self.parties.setdefault(resource.resource, who)
 
     def problem(self, party: str, kind: str, message: str, hour: int | None = None) -> None:
         """For an hour, or else the whole day."""

@@ -94,8 +94,9 @@ class Reductions:
             used = {site.name: site.reading(hour) for site in self._sites}
             if all(each is None for each in used.values()):
                 return None
-            for site in (site for site, each in used.items() if each is None):
-                raise Missing("missing_reduction", f"site {site} has no reading, though others have")
+            for site, reading in used.items():
+                if reading is None:
+                    raise Missing("missing_reduction", f"site {site} has no reading, though others have")
             expected = self._composite()[self.hours.index(hour)]
             draft.determine("baseline_mwh", self._subject, hour, expected)
             mwh = expected - sum((each for each in used.values() if each), ZERO)

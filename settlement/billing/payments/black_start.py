@@ -6,7 +6,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from settlement.billing.draft import Draft
-from settlement.billing.payments.voltage_support import CUMULATIVE, join
+from settlement.billing.payments.voltage_support import CUMULATIVE
 from settlement.billing.step_tally import StepTally
 from settlement.events.services import BlackStart, BlackStartTest
 from settlement.model.results import Quality
@@ -26,7 +26,7 @@ def pay_black_start(draft: Draft) -> None:
         if (resource := draft.standing.registered(name, draft.day)) is None:
             draft.problem(name, "unregistered", "its black start payment waits for a resource event that registers it")
             continue
-        join(draft, resource)
+        draft.add_party(resource)
         tests = [each for each in all_tests if each.resource == name and each.on <= draft.day]
         quality = draft.quality_of(*filings, *tests)
         if not tests or tests[-1].passed:
@@ -34,7 +34,7 @@ def pay_black_start(draft: Draft) -> None:
             continue
         tally.account(name, "black_start", None, quality).remark(_SECTION, f"not paid: failed a test on {tests[-1].on}")
         if tests[-1].on == draft.day and not filing.con_edison_kv and (len(tests) == 1 or tests[-2].passed):
-            _forfeit(tally, filings, tests[-2].on if tests[:-1] else date.min, quality)
+            _forfeit(tally, filings, tests[-2].on if len(tests) > 1 else date.min, quality)
     tally.post()
 
 

@@ -1,16 +1,17 @@
-"""Demand response: day-ahead reductions, emergency calls, and their guarantees (Manual 4.2, 4.5; Att. C 8, 9)."""
+"""Demand response: day-ahead reductions and emergency calls (Manual 4.2, 4.5; MST Sheet 140A)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
-from itertools import groupby
 
 from settlement.billing.draft import Draft
+from settlement.billing.payments import bpcg_demand_reduction, bpcg_scr
 from settlement.billing.payments.baselines import Reductions
+from settlement.billing.payments.bpcg_demand_reduction import DeliveredHour
+from settlement.billing.payments.bpcg_scr import CalledHour, cause_of
 from settlement.billing.step_tally import StepTally
-from settlement.clock import HOUR, clock_time, hour_of, hours_of
+from settlement.clock import HOUR, hour_of, hours_of
 from settlement.events.demand import AwardedHour, DemandAward, DemandCall, Enrollment
 from settlement.facts.market_hour import MarketHour, Missing, missing_lbmp
-from settlement.model.charges import Cause
 from settlement.model.results import Party, Quality
 from tariff.billing import demand_response as formulas
 from tariff.billing.calendar import DAY
@@ -56,9 +57,15 @@ def _paid_hours(call: DemandCall) -> range:
     return range(first, first + formulas.paid_hours(asked, call.program, call.late, call.test) * HOUR, HOUR)
 
 
-def _runs(hours: Sequence[AwardedHour]) -> Iterator[list[AwardedHour]]:
-    for _, run in groupby(enumerate(hours), lambda item: item[1].hour - item[0] * HOUR):
-        yield [each for _, each in run]
+def _runs(hours: Sequence[AwardedHour]) -> list[list[AwardedHour]]:
+    """Of hours that follow one another."""
+    runs: list[list[AwardedHour]] = []
+    for each in hours:
+        if runs and runs[-1][-1].hour + HOUR == each.hour:
+            runs[-1].append(each)
+        else:
+            runs.append([each])
+    return runs
 
 
 class Provider:
@@ -69,11 +76,11 @@ class Provider:
     ) -> None:
         self.tally, self.draft, self.markets = tally, tally.draft, markets
         self.enrollment, self.name, self.award = enrollment, enrollment.resource, award
-        self.quality = self.draft.quality_of(enrollment, *([award] if award else []))
+        self.quality = self.draft.quality_of(enrollment, award) if award else self.draft.quality_of(enrollment)
         self.scheduled = [each for each in award.hours if each.mw] if award else []
 
     def settle_award(self) -> None:
-        delivered: list[tuple[AwardedHour, MW, Price, Quality]] = []
+        delivered: list[DeliveredHour] = []
         for run in _runs(self.scheduled):
             reductions = Reductions(self.draft, self.enrollment, "day_ahead", [int(each.hour) for each in run])
             for each in run:
@@ -82,12 +89,10 @@ class Provider:
                 except Missing as missing:
                     self._lacks(DemandAward.TYPE, "demand_incentive", each.hour, missing)
                     self.tally.doubt(self.enrollment.lse, "demand_imbalance_lse", each.hour)
-        if self.award and delivered and len(delivered) == len(self.scheduled):
-            self._guarantee_award(self.award, delivered)
+        if self.award and len(delivered) == len(self.scheduled):
+            bpcg_demand_reduction.pay(self.tally, self.award, delivered)
 
-    def _settle_hour(
-        self, scheduled: AwardedHour, reductions: Reductions, delivered: list[tuple[AwardedHour, MW, Price, Quality]]
-    ) -> None:
+    def _settle_hour(self, scheduled: AwardedHour, reductions: Reductions, delivered: list[DeliveredHour]) -> None:
         hour, mw, lse = int(scheduled.hour), scheduled.mw, self.enrollment.lse
         try:
             da, quality = self._lbmp("da", self.enrollment.ptid, hour)
@@ -103,7 +108,7 @@ class Provider:
         account = self.tally.account(self.name, "demand_incentive", hour, quality)
         actual = min(reduced, mw)
         account.add(_APP_B, text, "min(reduced, mw) * lbmp", actual * da, reduced=reduced, mw=mw, lbmp=da)
-        delivered.append((scheduled, actual, da, quality))
+        delivered.append(DeliveredHour(scheduled, actual, da, quality))
         if actual < mw:
             self._imbalance(hour, mw - actual, da, quality)
 
@@ -117,28 +122,9 @@ class Provider:
             account = self.tally.account(self.enrollment.lse, "demand_imbalance_lse", hour, quality)
             account.add(_APP_B, f"the shortfall of {self.name}", "-short * da", -short * da, short=short, da=da)
 
-    def _guarantee_award(self, award: DemandAward, hours: Sequence[tuple[AwardedHour, MW, Price, Quality]]) -> None:
-        account = self.tally.account(self.name, "bpcg_demand_reduction", None, max(each[3] for each in hours))
-        for bid, actual, lbmp, _ in hours:
-            minimum, incremental = formulas.curtailment_costs(bid.min_mw, bid.min_price, bid.steps, bid.mw, actual)
-            account.add(
-                "Att. C 8.2",
-                f"bid cost less revenue in the hour from {clock_time(bid.hour)}",
-                "minimum + incremental - lbmp * mwh",
-                minimum + incremental - lbmp * actual,
-                minimum=minimum,
-                incremental=incremental,
-                lbmp=lbmp,
-                mwh=actual,
-            )
-        done, due = sum((each[1] for each in hours), ZERO), sum((each[0].mw for each in hours), ZERO)
-        cost, text = award.initiation_cost, "the initiation cost, for the share delivered"
-        account.add("Att. C 8.2", text, "cost * done / due", cost * done / due, cost=cost, done=done, due=due)
-        account.floor("Att. C 8.2")
-
     def settle_calls(self, calls: Sequence[DemandCall]) -> None:
         """Today's call comes first, and takes any hour that yesterday's would also pay."""
-        free, guaranteed, complete = set(hours_of(self.draft.day)), [], True
+        free, called, complete = set(hours_of(self.draft.day)), [], True
         for call in calls:
             hours = [hour for hour in _paid_hours(call) if hour in free]
             free -= set(hours)
@@ -146,30 +132,30 @@ class Provider:
             reductions = Reductions(self.draft, self.enrollment, call.program, event)
             for hour in hours:
                 try:
-                    paid = self._pay_call(call, hour, reductions)
+                    called.append(self._pay_call(call, hour, reductions))
                 except Missing as missing:
                     self._lacks(DemandCall.TYPE, call.program, hour, missing)
                     complete = False
-                else:
-                    guaranteed += [(call, hour, *paid)] * (call.program == "scr" and not call.test)
-        if complete and guaranteed:
-            self._guarantee_calls(guaranteed)
+        if complete:
+            bpcg_scr.pay(self.tally, self.name, called)
 
-    def _pay_call(self, call: DemandCall, hour: int, reductions: Reductions) -> tuple[MW, Price, Quality]:
+    def _pay_call(self, call: DemandCall, hour: int, reductions: Reductions) -> CalledHour:
         if (found := reductions.of(hour)) is None:
             raise Missing("missing_reduction", "no demand_reduction or site_load verifies its response")
+        reduced, measured = found
         place = (hour - hour_of(call.start)) // HOUR
         sold = sum((each.mw for each in self.scheduled if each.hour == hour), ZERO)
-        sold += call.day_ahead_mw[place] if place < len(call.day_ahead_mw) else ZERO
-        mwh, quality = max(found[0] - sold, ZERO), max(found[1], self.quality, self.draft.quality_of(call))
+        if place < len(call.day_ahead_mw):
+            sold += call.day_ahead_mw[place]
+        mwh, quality = max(reduced - sold, ZERO), max(measured, self.quality, self.draft.quality_of(call))
         if not mwh:
-            return ZERO, ZERO, quality
+            return CalledHour(call, hour, ZERO, ZERO, quality)
         ptid = self.enrollment.ptid if self.enrollment.zone_ptid is None else self.enrollment.zone_ptid
         lbmp, priced = self._lbmp("rt", ptid, hour)
         quality = max(quality, priced)
         account = self.tally.account(self.name, call.program, hour, quality)
-        account.arose(_cause(call), mwh)
-        values = {"reduced": found[0], "day_ahead": sold, "lbmp": lbmp}
+        account.arose(cause_of(call), mwh)
+        values = {"reduced": reduced, "day_ahead": sold, "lbmp": lbmp}
         if call.program == "edrp" and place < formulas.floor_hours(len(range(hour_of(call.start), call.end, HOUR))):
             floor, formula = self.draft.rules.edrp_floor_price, "(reduced - day_ahead) * max(floor, lbmp)"
             text = "the reduction, at no less than the floor price"
@@ -179,18 +165,7 @@ class Provider:
             account.add(
                 section, "the reduction, at the zonal LBMP", "(reduced - day_ahead) * lbmp", mwh * lbmp, **values
             )
-        return mwh, lbmp, quality
-
-    def _guarantee_calls(self, hours: Sequence[tuple[DemandCall, int, MW, Price, Quality]]) -> None:
-        account = self.tally.account(self.name, "bpcg_scr", None, max(each[4] for each in hours))
-        for call, hour, mwh, lbmp, _ in hours:
-            assert call.nomination is not None
-            amount = (call.nomination - lbmp) * mwh
-            text = f"the nomination less revenue in the hour from {clock_time(hour)}"
-            formula = "(nomination - lbmp) * mwh"
-            account.add("Att. C 9.2", text, formula, amount, nomination=call.nomination, lbmp=lbmp, mwh=mwh)
-            account.arose(_cause(call), amount)
-        account.floor("Att. C 9.2")
+        return CalledHour(call, hour, mwh, lbmp, quality)
 
     def _lbmp(self, market: str, ptid: int, hour: int) -> tuple[Number, Quality]:
         prices = self.markets(hour)
@@ -203,7 +178,3 @@ class Provider:
         self.draft.unsettled_demand.append((kind, self.enrollment.subzone, int(hour)))
         account = self.tally.account(self.name, charge, hour, Quality.COMPLETE)
         account.remark("Manual App. D", f"unsettled: {missing.what}")
-
-
-def _cause(call: DemandCall) -> Cause:
-    return "local" if call.local else "reliability"

@@ -12,7 +12,7 @@ from settlement.events.services import VoltageFailure, VoltageReinstatement
 from settlement.facts.market_hour import Missing
 from settlement.facts.voltage_failures import Penalized, excuses_for, penalized
 from settlement.model.faults import FAULTS, fault
-from settlement.model.results import Party, Quality
+from settlement.model.results import Quality
 from settlement.rules.ancillary import voltage_support_rate
 from tariff.ancillary import voltage_support_hourly
 from tariff.exact import ZERO, Dollars, Number, cents
@@ -45,13 +45,6 @@ def pay_voltage_support(draft: Draft) -> None:
     tally.post()
 
 
-def join(draft: Draft, resource: Resource) -> None:
-    """A resource paid by the year is on the statement even on a day without events."""
-    draft.parties.setdefault(
-        resource.resource, Party(resource.kind, resource.supplier, resource.zone, resource.subzone)
-    )
-
-
 class Supplier:
     def __init__(self, tally: StepTally, resource: Resource, quality: Quality) -> None:
         assert resource.voltage_support
@@ -60,7 +53,7 @@ class Supplier:
         self.support: VoltageSupport = resource.voltage_support
 
     def settle(self, failures: Sequence[Penalized]) -> None:
-        join(self.draft, self.resource)
+        self.draft.add_party(self.resource)
         if failures and failures[-1].disqualifies:
             self._bar(failures[-1].day)
         else:
