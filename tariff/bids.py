@@ -53,7 +53,10 @@ def price_above(curve: Curve, mw: MW) -> Price:
     """The price of the next megawatt."""
     if mw < curve.min_gen_mw or not curve.steps:
         return curve.min_gen_price
-    return next((price for top, price in curve.steps if top > mw), curve.steps[-1][1])
+    for top, price in curve.steps:
+        if top > mw:
+            return price
+    return price  # the last step's runs on upward
 
 
 def paired_prices(one: Curve, other: Curve, start: MW, end: MW) -> Iterator[tuple[MW, Price, Price]]:
@@ -76,4 +79,6 @@ def economic_operating_point(curve: Curve, lbmp: Price, basepoint: MW) -> MW:
             low = top
     if high is None:
         return low
-    return basepoint if basepoint > top_mw(curve) else min(max(basepoint, low), high)
+    if basepoint > top_mw(curve):
+        return basepoint
+    return min(max(basepoint, low), high)

@@ -83,6 +83,10 @@ def owner_of(fact: Fact) -> str | None:
     return fact.party if fact.KEY[0] in (*_NAMED_BY, "site") else None
 
 
+def place_of(price: Lbmp | AncillaryPrice) -> int | str:
+    return price.ptid if isinstance(price, Lbmp) else price.zone
+
+
 def is_shared(charge: str) -> bool:
     """Whether its lines depend on other parties' payments and withdrawals."""
     return charge not in OWN_CHARGES and "market_cost" in _BILLED.get(charge, _SHARED)
@@ -116,20 +120,24 @@ class Inputs:
             for day in (self.day - timedelta(1), self.day + timedelta(1)):
                 if (then := registry.registered(self.party, day)) and then.supplier != resource.supplier:
                     self.sold.add(day)
-        enrolled = {each.resource: each for each in registry.of(Enrollment) if each.first_day <= self.day}
-        for each in enrolled.values() if "enrollment" in self.names else ():
-            if self.party in (each.resource, each.lse):
-                self.places |= {each.ptid, each.ptid if each.zone_ptid is None else each.zone_ptid}
-            if self.party == each.resource:
-                self.standing.append(each)
-                self.sites |= {self.party, *each.sites}
-            elif self.party == each.lse:
-                self.served.add(each.resource)
+        if "enrollment" in self.names:
+            enrolled = {each.resource: each for each in registry.of(Enrollment) if each.first_day <= self.day}
+            for enrollment in enrolled.values():
+                self._note_enrollment(enrollment)
         if not resource and "import_schedule" in self.names:
             for hour in self.hours:
                 own = source.facts("party", hour).parties().get(self.party, {})
                 self.places |= {fact.ptid for facts in own.values() for fact in facts if hasattr(fact, "ptid")}
         return self
+
+    def _note_enrollment(self, each: Enrollment) -> None:
+        if self.party in (each.resource, each.lse):
+            self.places |= {each.ptid, each.ptid if each.zone_ptid is None else each.zone_ptid}
+        if self.party == each.resource:
+            self.standing.append(each)
+            self.sites |= {self.party, *each.sites}
+        elif self.party == each.lse:
+            self.served.add(each.resource)
 
     def facts(self, source: Source) -> Iterator[tuple[Fact, bool]]:
         """Each with whether it is in conflict. A withdrawn fact is among them, since its absence counts."""
@@ -140,7 +148,7 @@ class Inputs:
     def filed_under(self, source: Source) -> Iterator[tuple[Scope, int]]:
         first, last = self.hours.start, self.hours.stop
         yield "standing", 0
-        yield from (("party", hour) for hour in self._around(*self._reach()))
+        yield from (("party", hour) for hour in self._hours_of_bids())
         if self.places:
             yield from (("price", h) for h in sorted({*source.reaching(first), *range(first - HOUR, last + 1, HOUR)}))
         if self.charge in OWN_CHARGES:
@@ -153,7 +161,7 @@ class Inputs:
         if input_name(fact) not in self.names:
             return False
         if isinstance(fact, Lbmp | AncillaryPrice):
-            return fact.key[2] in self.places and self._overlaps(fact.start, fact.end, 0)
+            return place_of(fact) in self.places and self._overlaps(fact.start, fact.end, 0)
         if isinstance(fact, Pickup):
             return self._overlaps(fact.start, fact.end, HOUR)  # its tail outlasts it
         if fact.KEY[0] == "site":
@@ -168,18 +176,18 @@ class Inputs:
             if day_of(fact.filed_hour) in self.sold:
                 return False
             neighbours = fact.TYPE in ("bid", "mitigated_bid") or (fact.TYPE, self.charge) == ("schedule", "damap")
-            return fact.filed_hour in (self._around(*self._reach()) if neighbours else self.hours)
+            return fact.filed_hour in (self._hours_of_bids() if neighbours else self.hours)
         if (pool := getattr(fact, "pool", None)) and not self.charge.startswith(pool):
             return False
         return fact.KEY[-1] == "day" or fact.filed_hour in self.hours
 
-    def _reach(self) -> tuple[int, int]:
-        """How many hours before and after hold bids that count."""
+    def _hours_of_bids(self) -> range:
+        """The line's own hours, and those around them whose bids count."""
+        before = after = 0
         if self.charge == "damap" and self.rules.edition == "restated":
-            return BID_RULE_REACH_H, BID_RULE_REACH_H
-        return 0, int(self.charge == "bpcg_rt")
-
-    def _around(self, before: int, after: int) -> range:
+            before = after = BID_RULE_REACH_H
+        elif self.charge == "bpcg_rt":
+            after = 1  # Att. C 4.3
         return range(self.hours.start - before * HOUR, self.hours.stop + after * HOUR, HOUR)
 
     def _overlaps(self, start: int, end: int, lasts_s: int) -> bool:

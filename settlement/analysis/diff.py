@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from settlement.analysis.dependencies import Inputs, inputs_of, is_shared, owner_of
+from settlement.analysis.dependencies import Inputs, inputs_of, is_shared, owner_of, place_of
 from settlement.analysis.explain import fact_document, fact_order
-from settlement.billing.recovery.pools import recovering_charge
+from settlement.billing.recovery.pools import PoolKey, recovering_charge
 from settlement.clock import HOUR, hours_of, stamp
 from settlement.events.base import Fact, Scope
 from settlement.events.prices import AncillaryPrice, Lbmp
 from settlement.facts.merging import Book, Source
 from settlement.facts.scan_table import MW, WHO, ScanTable, joined
+from settlement.model.results import Carry
 from settlement.model.statement import Statement, heading
 from settlement.rules.damap import BID_RULE_REACH_H
 from settlement.statements.in_memory import under_revision
@@ -130,15 +131,15 @@ class _Changes:
 
     def __init__(self, before: DayView, after: DayView, parties: Collection[str] | None) -> None:
         self.all: list[Change] = []
-        self._views, self._parties, self._day = (before, after), parties, after.day
+        self._rules, self._parties, self._day = after.rules, parties, after.day
         self._index: defaultdict[tuple[str, Any], list[int]] = defaultdict(list)
         self._places = Book(), Book()  # the facts that say where a party is priced
         self._inputs: dict[tuple[str, str], Inputs] = {}
-        sources = before.source(), after.source()
-        if sources[0] is not sources[1]:
-            self._compare_facts(*sources)
-            self._compare_scans(*sources)
-            self._compare_carries()
+        old, new = before.source(), after.source()
+        if old is not new:
+            self._compare_facts(old, new)
+            self._compare_scans(old, new)
+            self._compare_carries(before, after)
 
     def add(self, change: Change, *charges: str) -> None:
         self._file(change, *(("charge", charge) for charge in charges))
@@ -167,8 +168,10 @@ class _Changes:
 
     def _inputs_of(self, line: Moved) -> Inputs:
         if (whole := self._inputs.get((line.party, line.charge))) is None:
-            whole = inputs_of(self._day, self._views[1].rules, line.party, line.charge, None)
-            self._inputs[line.party, line.charge] = whole.locate(self._places[0]).locate(self._places[1])
+            whole = inputs_of(self._day, self._rules, line.party, line.charge, None)
+            for book in self._places:
+                whole.locate(book)
+            self._inputs[line.party, line.charge] = whole
         inputs = copy(whole)
         if line.hour is not None:
             inputs.hours = range(line.hour, line.hour + HOUR, HOUR)
@@ -194,16 +197,19 @@ class _Changes:
             for resource in filter(self._shown, sorted(counts)):
                 self._file(ChangedScans(resource, hour, counts[resource]), ("party", resource))
 
-    def _compare_carries(self) -> None:
-        whole, sides = hours_of(self._day), []
-        for view in self._views:
-            handed = {(party, whole.start): carry for party, carry in view.carries().items()}
-            for hour, results in view.hours().items():
-                handed |= {(party, hour + HOUR): result.carry for party, result in results.items() if result.carry}
-            sides.append(handed)
-        for party, hour in sorted(sides[0].keys() | sides[1].keys()):
-            if sides[0].get((party, hour)) != sides[1].get((party, hour)) and self._shown(party):
+    def _compare_carries(self, before: DayView, after: DayView) -> None:
+        old, new = _carries_into_hours(before), _carries_into_hours(after)
+        for party, hour in sorted(old.keys() | new.keys()):
+            if old.get((party, hour)) != new.get((party, hour)) and self._shown(party):
                 self._file(ChangedCarry(party, hour), ("party", party))
+
+
+def _carries_into_hours(view: DayView) -> dict[tuple[str, int], Carry]:
+    """By party and hour."""
+    carries = {(party, hours_of(view.day).start): carry for party, carry in view.carries().items()}
+    for hour, results in view.hours().items():
+        carries |= {(party, hour + HOUR): result.carry for party, result in results.items() if result.carry}
+    return carries
 
 
 def _standing(fact: Fact | None) -> Fact | None:
@@ -222,7 +228,7 @@ def _filed(day: date, *sources: Source) -> Iterator[tuple[Scope, int]]:
 
 def _readers(fact: Fact) -> list[tuple[str, Any]]:
     if isinstance(fact, Lbmp | AncillaryPrice):
-        return [("place", fact.key[2])]
+        return [("place", place_of(fact))]
     owner = owner_of(fact)
     load = [("load", fact.filed_hour)] if fact.TYPE in ("withdrawal", "load_forecast") else []
     return [("market", None) if owner is None else ("party", owner), *load]
@@ -254,13 +260,13 @@ def _changed_scans(before: ScanTable, after: ScanTable) -> Counter[str]:
 
 
 def _changed_pools(before: Statement, after: Statement) -> Iterator[ChangedPool]:
-    old, new = Counter[Any](), Counter[Any]()
+    old, new = Counter[PoolKey](), Counter[PoolKey]()
     for costs, statement in ((old, before), (new, after)):
         for pool in statement.pools:
-            costs[pool.name, pool.subzone, pool.hour] += pool.cost
+            costs[PoolKey(pool.name, pool.subzone, pool.hour)] += pool.cost
     for key in dict.fromkeys([*new, *old]):
         if old[key] != new[key]:
-            yield ChangedPool(key[0], key[1], key[2], old[key], new[key])
+            yield ChangedPool(key.name, key.subzone, key.hour, old[key], new[key])
 
 
 def _amounts(before: int, after: int) -> dict[str, str]:

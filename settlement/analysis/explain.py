@@ -98,7 +98,9 @@ class Explanation:
             step for step in self.steps if not step.formula or (step.formula == "-total" and step.amount)
         ]
         if reasons := list(dict.fromkeys(f"{step.text} ({step.section})" for step in telling)):
-            return "; ".join(reasons[:3]) + "; and more" * (len(reasons) > 3)
+            if len(reasons) > 3:
+                reasons[3:] = ["and more"]
+            return "; ".join(reasons)
         if blocker := next((problem for problem in self.problems if problem.blocks_close), None):
             return f"it may be unsettled: {blocker.message}"
         if any(step.amount for step in self.steps):
@@ -218,7 +220,9 @@ def filled(step: Step) -> str:
 
     def value(name: re.Match[str]) -> str:
         number = step.values.get(name[0])
-        return name[0] if number is None else f"({decimal(number)})" if number < 0 else decimal(number)
+        if number is None:
+            return name[0]
+        return f"({decimal(number)})" if number < 0 else decimal(number)
 
     return _NAME.sub(value, step.formula)
 
@@ -230,11 +234,10 @@ def fact_document(fact: Fact) -> dict[str, Any]:
 
 
 def _step_document(step: Step) -> dict[str, Any]:
-    start, end = step.span or (None, None)
     return {
         "hour": step.hour and stamp(step.hour),
-        "start": start and stamp(start),
-        "end": end and stamp(end),
+        "start": stamp(step.span.start) if step.span else None,
+        "end": stamp(step.span.end) if step.span else None,
         "section": step.section,
         "text": step.text,
         "formula": step.formula or None,

@@ -34,7 +34,11 @@ class Difference(NamedTuple):
 
     @property
     def kind(self) -> str:
-        return "only_iso" if self.ours is None else "only_ours" if self.theirs is None else "differs"
+        if self.ours is None:
+            return "only_iso"
+        if self.theirs is None:
+            return "only_ours"
+        return "differs"
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ def reconcile(
         both = (Difference(key, ours.get(key), stated.get(key), qualities.get(key)) for key in keys)
         found += [each for each in both if each.cents]
         days.append({name: value for name, value in heading(statement).items() if name != "totals"})
-    found.sort(key=lambda each: (-abs(each.cents), *each.key[:3], each.key.hour or 0))
+    found.sort(key=lambda each: (-abs(each.cents), each.key.day, each.key.party, each.key.charge, each.key.hour or 0))
     over = [each for each in found if abs(each.cents) > tolerance]
     return Reconciliation(days, compared, over, tolerance, sum(each.cents for each in found[len(over) :]))
 

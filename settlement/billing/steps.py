@@ -30,7 +30,8 @@ def run_steps(draft: Draft, steps: Iterable[Callable[[Draft], None]]) -> None:
     """A step that fails adds nothing, and the later ones may then lack what it would have added."""
     first_in_doubt = None
     for step in steps:
-        lines, pools, traced = len(draft.lines), len(draft.pools), len(draft.trace.steps) if draft.trace else 0
+        lines, pools = len(draft.lines), len(draft.pools)
+        traced = len(draft.trace.steps) if draft.trace else 0
         try:
             step(draft)
             require_can_be_kept(draft.lines[lines:])

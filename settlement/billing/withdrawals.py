@@ -28,16 +28,18 @@ class Withdrawals:
         self._totals: dict[Place, MarketTotal] = {}
         self._disputed_totals: set[Place] = set()
         for hour, held in facts.items():
-            for key, fact in held.winners.items():
+            for fact in held.winners.values():
                 if isinstance(fact, Withdrawal) and not fact.void:
                     self.add(fact.customer, fact.subzone, fact.kind, hour, fact.mwh)
                 elif isinstance(fact, MarketTotal) and not fact.void:
-                    self._totals[key[1], hour] = fact
+                    self._totals[fact.subzone, hour] = fact
             for key in held.rivals:
                 if key[0] == Withdrawal.TYPE:
-                    self.doubt(key[2], key[3], hour, Quality.INCOMPLETE)
+                    _, _, subzone, kind, _ = key
+                    self.doubt(subzone, kind, hour, Quality.INCOMPLETE)
                 elif key[0] == MarketTotal.TYPE:
-                    self._disputed_totals.add((key[1], hour))
+                    _, subzone, _ = key
+                    self._disputed_totals.add((subzone, hour))
 
     def __bool__(self) -> bool:
         return bool(self._mwh)

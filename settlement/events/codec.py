@@ -147,8 +147,10 @@ def _tidied(fields: Any, suggest: bool) -> Event:
         raise BadEvent(f"an event is a JSON object with a type, not {shown(fields)}")
     _require_shallow(fields)
     name = fields.get("type")
+    if name is None:
+        raise BadEvent("type: missing")
     if not isinstance(name, str) or name not in EVENT_TYPES:
-        raise BadEvent(f"type: {'missing' if name is None else unknown('type', name, EVENT_TYPES if suggest else ())}")
+        raise BadEvent(f"type: {unknown('type', name, EVENT_TYPES if suggest else ())}")
     kind, known = EVENT_TYPES[name], _fields(EVENT_TYPES[name])
     fields = {key: value for key, value in fields.items() if not key.startswith("x_")}
     for key in sorted(fields.keys() - known.keys() - {"type"}):

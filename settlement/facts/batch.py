@@ -47,7 +47,8 @@ class Batch:
             except BadEvent as error:
                 late.append((n, event, str(error)))
         if late and record.lstrip()[:1] != b"[":
-            return [Refusal(None, late[0][2], record)]
+            _, _, reason = late[0]
+            return [Refusal(None, reason, record)]
         if late:
             items = sorted(set(range(1, len(events) + len(refusals) + 1)) - {refusal.item for refusal in refusals})
             refusals += [Refusal(items[n], reason, encode(event)) for n, event, reason in late]

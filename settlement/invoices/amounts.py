@@ -23,7 +23,8 @@ class Billable:
 
     def reduced_to(self, amounts: Amounts, why: str) -> "Billable | None":
         """None if that changes nothing."""
-        changed = frozenset(key[1] for key in {*amounts, *self.amounts} if amounts[key] != self.amounts[key])
+        differing = [key for key in {*amounts, *self.amounts} if amounts[key] != self.amounts[key]]
+        changed = frozenset(charge for _, charge in differing)
         return Billable(self.quality, amounts, (*self.reasons, Reason(why, changed))) if changed else None
 
 

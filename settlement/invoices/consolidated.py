@@ -32,7 +32,7 @@ def invoices(
 ) -> Invoices:
     """Before its date it is a draft, and only a draft reads `provisional`: the month's days that have no version."""
     dated = invoice_date(month)
-    status: Status = "draft" if today < dated else "issued" if history.was_issued(dated) else "reconstructed"
+    status = _status(history, dated, today)
     bills = _Bills(history, month, min(dated, today + DAY))
     for service in sorted({month, *history.months, *(each.month for each in adjustments)}, reverse=True):
         if service <= month:
@@ -48,6 +48,12 @@ def invoices(
         invoice.items.sort(key=lambda item: item.month, reverse=True)
     by_name = [bills.invoices[name] for name in sorted(bills.invoices)]
     return Invoices(month, dated, status, bills.coverage, by_name, bills.unreversed, bills.unreadable)
+
+
+def _status(history: History, dated: date, today: date) -> Status:
+    if today < dated:
+        return "draft"
+    return "issued" if history.was_issued(dated) else "reconstructed"
 
 
 class _Bills:

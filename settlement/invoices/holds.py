@@ -23,8 +23,8 @@ from settlement.statements.view import DayView
 from tariff.billing.calendar import CALL_METER_DAYS, call_meter_deadline, deadlines
 
 
-class Terms(NamedTuple):
-    """The holds that only some invoices apply."""
+class Holds(NamedTuple):
+    """Those that only some invoices apply."""
 
     late_calls: bool
     unmetered: bool
@@ -48,25 +48,25 @@ class Version:
 
     def __init__(self, so_far: Sequence[Dated]) -> None:
         self._so_far, self._dated, self._day = so_far, so_far[-1], so_far[-1].closed.day
-        self._reduced: dict[Terms, Billable | None] = {}
+        self._reduced: dict[Holds, Billable | None] = {}
 
     @cached_property
     def stated(self) -> Billable:
         return billable(self._dated.closed.open().statement())
 
-    def admitted(self, terms: Terms) -> Billable:
-        return self.reduced(terms) or self.stated
+    def admitted(self, holds: Holds) -> Billable:
+        return self.reduced(holds) or self.stated
 
-    def reduced(self, terms: Terms) -> Billable | None:
+    def reduced(self, holds: Holds) -> Billable | None:
         """What it comes to without all that is held. None if nothing is."""
-        if terms not in self._reduced:
+        if holds not in self._reduced:
             found = self._after_sunsets
-            if terms.unmetered:
+            if holds.unmetered:
                 found = self._without_unmetered(found) or found
-            if terms.late_calls:
+            if holds.late_calls:
                 found = self._without_late_calls(found) or found
-            self._reduced[terms] = found
-        return self._reduced[terms]
+            self._reduced[holds] = found
+        return self._reduced[holds]
 
     def _in_time(self, last_day: date) -> Dated | None:
         """The last version to meet a deadline. An order lets in all that came before it."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from settlement.errors import Refused
 from settlement.invoices.amounts import Amounts, Billable, Reason, billable
 from settlement.invoices.history import DayHistory, History, Unreadable
-from settlement.invoices.holds import Terms
+from settlement.invoices.holds import Holds
 from settlement.invoices.records import Coverage, Held, Run
 from settlement.invoices.versions import Dated
 from settlement.model.results import Quality
@@ -97,7 +97,7 @@ class ServiceMonth:
         if latest is None or latest.booked < since:
             return []
         with _reading(day):
-            reduced = day.worked(allowed).reduced(self._terms(allowed, month)) if allowed else None
+            reduced = day.worked(allowed).reduced(self._holds(allowed, month)) if allowed else None
             reasons = reduced.reasons if reduced else ()
             if latest is not allowed:
                 reasons += (Reason(f"it came after close-out ({self._closed_out})"),)
@@ -120,20 +120,20 @@ class ServiceMonth:
         new = day.allowed(self._cutoff_of(month))
         if new is None or last_run is None or new is not day.allowed(self._cutoff_of(last_run)):
             return new is not None
-        then, now = self._terms(new, last_run), self._terms(new, month)
+        then, now = self._holds(new, last_run), self._holds(new, month)
         with _reading(day):
             return then != now and day.worked(new).reduced(then) != day.worked(new).reduced(now)
 
     def _admitted(self, day: DayHistory, month: date) -> Billable | None:
         taken = day.allowed(self._cutoff_of(month))
         with _reading(day):
-            return day.worked(taken).admitted(self._terms(taken, month)) if taken else None
+            return day.worked(taken).admitted(self._holds(taken, month)) if taken else None
 
-    def _terms(self, taken: Dated, month: date) -> Terms:
+    def _holds(self, taken: Dated, month: date) -> Holds:
         if month > self._close_out:  # only an order reopens a day, so an upgrade does not (1.4)
             month = max(self._close_out, next_invoice(taken.booked))
         last_run = max(each for each in self.runs if each <= month)
-        return Terms(
+        return Holds(
             late_calls=self._history.has(Correction.LATE_REDUCTIONS_HELD, month),
             unmetered=last_run > self._service and self._history.has(Correction.UNMETERED_REDUCTIONS_HELD, last_run),
         )

@@ -81,9 +81,8 @@ class Invoices:
     coverage: list[Coverage]
     invoices: list[Invoice]
     unreversed: list[Adjustment]  # early payments that it would take back, had their corrections been invoiced
-    unreadable: dict[
-        date, str
-    ]  # damaged days that no amount rests on, but of which it might have listed something held
+    # Damaged days that no amount rests on, but of which it might have listed something held.
+    unreadable: dict[date, str]
 
     def due(self, invoice: Invoice) -> date | None:
         return due_date(self.dated, invoice.total < 0) if invoice.total else None

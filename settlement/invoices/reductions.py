@@ -47,5 +47,6 @@ def with_timely_readings(source: Source, day: date, timely: Watched | None) -> S
 
 def with_calls_of(amounts: Amounts, other: Amounts) -> Amounts:
     """One reading can verify both a call and an award, and only the call has the deadline."""
-    kept = {key: cents for key, cents in amounts.items() if key[1] not in _CALL_CHARGES}
-    return Amounts(kept | {key: cents for key, cents in other.items() if key[1] in _CALL_CHARGES})
+    kept = {(who, charge): cents for (who, charge), cents in amounts.items() if charge not in _CALL_CHARGES}
+    calls = {(who, charge): cents for (who, charge), cents in other.items() if charge in _CALL_CHARGES}
+    return Amounts(kept | calls)

@@ -131,9 +131,12 @@ def interval_document(resource: str, row: IntervalRow) -> dict[str, Any]:
 
 def contribution(millionths: int | None) -> str | None:
     """An interval's share of an uplift, in dollars."""
-    if not millionths:
-        return None if millionths is None else "0"
-    return f"{'-' * (millionths < 0)}{abs(millionths) // 10**6}.{abs(millionths) % 10**6:06d}"
+    if millionths is None:
+        return None
+    if millionths == 0:
+        return "0"
+    sign = "-" if millionths < 0 else ""
+    return f"{sign}{abs(millionths) // 10**6}.{abs(millionths) % 10**6:06d}"
 
 
 def interval_documents(intervals: Intervals) -> Iterator[dict[str, Any]]:
@@ -142,7 +145,9 @@ def interval_documents(intervals: Intervals) -> Iterator[dict[str, Any]]:
 
 def line_documents(statement: Statement, lines: Iterable[Line] | None = None) -> Iterator[dict[str, Any]]:
     suppliers = {party: who.supplier for party, who in statement.parties.items()}
-    return (line_document(line, suppliers.get(line.party)) for line in (statement.lines if lines is None else lines))
+    if lines is None:
+        lines = statement.lines
+    return (line_document(line, suppliers.get(line.party)) for line in lines)
 
 
 def heading(statement: Statement) -> dict[str, Any]:

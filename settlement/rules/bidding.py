@@ -40,7 +40,7 @@ def _supply_breaches(terms: Terms, rt: Bid) -> Iterator[str]:
         floor = terms.rules.demand_bid_floor
         if not scheduled and rt.mode != "iso_flexible":
             yield "a demand side resource with no day-ahead schedule must bid ISO-committed flexible"
-        if not scheduled and rt.steps and rt.steps[0][1] < floor:
+        if not scheduled and any(price < floor for _, price in rt.steps):
             yield f"a demand side resource's energy bid is below ${decimal(floor)}/MWh"
     elif da and scheduled and rt.mode != da.mode and {rt.mode, da.mode} != {"iso_fixed", "self_fixed"}:
         yield f"the bid mode changed from {da.mode} to {rt.mode} in a scheduled hour"

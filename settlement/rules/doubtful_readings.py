@@ -118,5 +118,4 @@ def warn_of_a_battery(tally: Tally, hour: WholeHour) -> None:
 def _goes_below_zero(bid: Bid | None) -> bool:
     if bid is None:
         return False
-    first_mw, _ = bid.steps[0] if bid.steps else (bid.min_gen_mw, bid.min_gen_price)
-    return bid.min_gen_mw < 0 or first_mw < 0
+    return bid.min_gen_mw < 0 or any(top < 0 for top, _ in bid.steps[:1])  # the steps rise

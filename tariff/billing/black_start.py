@@ -10,7 +10,8 @@ def days_paid_over(day: date, equal_months: bool) -> int:
     """What divides an annual sum into a day's: twelve such months, or the year from May 1 to April 30."""
     if equal_months:
         return 12 * monthrange(day.year, day.month)[1]
-    return 365 + isleap(day.year + (day.month >= 5))
+    year_of_february = day.year + 1 if day.month >= 5 else day.year
+    return 366 if isleap(year_of_february) else 365
 
 
 def days_payment(annual: Dollars, day: date, equal_months: bool) -> int:

@@ -24,6 +24,7 @@ def interest(principal: Dollars, start: date, end: date, annual_percent: Mapping
         if quarter not in annual_percent:
             raise MissingRate(f"no interest rate for {quarter.year}-Q{quarter.month // 3 + 1}")
         stop = min(end, add_months(quarter, 3))
-        balance += balance * annual_percent[quarter] / 100 * (stop - start).days / (365 + isleap(start.year))
+        days_in_year = 366 if isleap(start.year) else 365
+        balance += balance * annual_percent[quarter] / 100 * (stop - start).days / days_in_year
         start = stop
     return balance - principal

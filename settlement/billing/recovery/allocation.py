@@ -8,7 +8,7 @@ from settlement.billing.draft import Draft
 from settlement.billing.recovery.billing_periods import share_period_amounts
 from settlement.billing.recovery.forecast_load import share_forecast_load
 from settlement.billing.recovery.pool_quality import Doubts
-from settlement.billing.recovery.pools import SUPPLIED, PoolKey, costs
+from settlement.billing.recovery.pools import FORECAST_LOAD, SUPPLIED, PoolKey, costs
 from settlement.billing.recovery.sharing import hold, share
 from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units
@@ -18,8 +18,7 @@ from tariff.billing.recovery import HOURLY_POOLS, RECOVERY, Recovery
 from tariff.exact import Number, cents, decimal, money
 
 _STATION_POWER = ("station_power",)
-_FORECAST_LOAD: PoolKey = ("forecast_load", None, None)
-_REMAINING_BPCG: PoolKey = ("bpcg", None, None)
+_REMAINING_BPCG = PoolKey("bpcg")
 
 
 @dataclass
@@ -29,7 +28,7 @@ class Cost:
     supplied: bool = False
 
     def section(self, section: str) -> str:
-        return section + SUPPLIED * self.supplied
+        return section + SUPPLIED if self.supplied else section
 
 
 def allocate(draft: Draft) -> None:
@@ -61,13 +60,13 @@ class Allocation:
         found = self._costs()
         self._forecast_load(found)
         by_pool: defaultdict[tuple[str, str | None], dict[int | None, Cost]] = defaultdict(dict)
-        for key in sorted(found, key=lambda key: (key[0], key[1] or "", key[2] or 0)):
+        for key in sorted(found, key=lambda key: (key.name, key.subzone or "", key.hour or 0)):
             if found[key].cents:
-                by_pool[key[:2]][key[2]] = found[key]
+                by_pool[key.name, key.subzone][key.hour] = found[key]
         for (name, subzone), by_hour in by_pool.items():
             recovery = RECOVERY[self.draft.rules.edition][name, subzone is not None]
             for hour, cost in by_hour.items():
-                self._recover((name, subzone, hour), cost, recovery)
+                self._recover(PoolKey(name, subzone, hour), cost, recovery)
             if recovery.station_power:
                 self._station_power(name, subzone, by_hour, recovery)
 
@@ -82,26 +81,27 @@ class Allocation:
             cost.quality = max(cost.quality, self.doubts.of(*key))
         for given in draft.facts(MarketCost):
             hour = int(given.hour) if given.pool in HOURLY_POOLS else None
-            found[given.pool, given.subzone, hour] = Cost(cents(given.amount), draft.quality_of(given), True)
+            found[PoolKey(given.pool, given.subzone, hour)] = Cost(cents(given.amount), draft.quality_of(given), True)
         for residual in draft.facts(ResidualCost):
-            found["residual", None, int(residual.hour)] = Cost(cents(residual.amount), draft.quality_of(residual), True)
+            key = PoolKey("residual", hour=int(residual.hour))
+            found[key] = Cost(cents(residual.amount), draft.quality_of(residual), True)
         # A pool supplied as zero is shown too, since it replaces what was paid here.
         for key, cost in found.items():
-            if cost.supplied and not cost.cents and key[0] != "residual":
-                section = "Att. T" if key == _FORECAST_LOAD else self._section(key)
+            if cost.supplied and not cost.cents and key.name != "residual":
+                section = "Att. T" if key == FORECAST_LOAD else self._section(key)
                 hold(self.tally, key, cost.section(section), 0)
         return found
 
     def _section(self, key: PoolKey) -> str:
-        return RECOVERY[self.draft.rules.edition][key[0], key[1] is not None].section
+        return RECOVERY[self.draft.rules.edition][key.name, key.subzone is not None].section
 
     def _forecast_load(self, found: defaultdict[PoolKey, Cost]) -> None:
         """What Att. T leaves goes to the remaining BPCG; the market's figure for that, if supplied, has it already."""
-        cost = found.pop(_FORECAST_LOAD, None)
+        cost = found.pop(FORECAST_LOAD, None)
         if not cost or not cost.cents:
             return
         if self.draft.partial and not cost.supplied:
-            self._hold_own(_FORECAST_LOAD, "Att. T", cost, bool(self.draft.facts(RealTimePurchase)))
+            self._hold_own(FORECAST_LOAD, "Att. T", cost, bool(self.draft.facts(RealTimePurchase)))
             return
         remaining = found[_REMAINING_BPCG]
         left, quality = share_forecast_load(self.tally, cost.section("Att. T"), cost.cents, cost.quality)
@@ -110,11 +110,11 @@ class Allocation:
             remaining.quality = max(remaining.quality, quality, self.doubts.of(*_REMAINING_BPCG))
 
     def _recover(self, key: PoolKey, cost: Cost, recovery: Recovery) -> None:
-        section, units = cost.section(recovery.section), self._units(recovery.kinds, *key[1:])
+        section, units = cost.section(recovery.section), self._units(recovery.kinds, key.subzone, key.hour)
         if self.draft.partial and not cost.supplied:
             self._hold_own(key, section, cost, bool(units.own))
             return
-        total = self._total(recovery.kinds, *key[1:], units) if recovery.kinds else None
+        total = self._total(recovery.kinds, key.subzone, key.hour, units) if recovery.kinds else None
         if total is None:
             hold(self.tally, key, section, cost.cents, units)
         else:
@@ -141,9 +141,11 @@ class Allocation:
         units, station = self._units(recovery.kinds, subzone, None), self._units(_STATION_POWER, subzone, None)
         total = self._total(recovery.kinds, subzone, None, units)
         all_station = self._total(_STATION_POWER, subzone, None, station)
-        if not total or all_station is None:
-            for customer in station.own if total is None or all_station is None else ():
+        if total is None or all_station is None:
+            for customer in station.own:
                 self.tally.doubt(customer, charge, None)
+            return
+        if not total:
             return
         supplied = any(each.supplied for each in by_hour.values())
         unseen = Quality.COMPLETE if supplied else self.doubts.of(name, subzone, None)
@@ -157,18 +159,20 @@ class Allocation:
             charged += cents(exact)
         elsewhere = cents(cost / total * (all_station - station.total))
         if collected := charged - elsewhere:
-            section = recovery.section + SUPPLIED * bool(elsewhere)
+            section = recovery.section + SUPPLIED if elsewhere else recovery.section
             what = "what station power paid"
-            share(self.tally, (charge, subzone, None), section, collected, units, total, quality, what)
+            share(self.tally, PoolKey(charge, subzone), section, collected, units, total, quality, what)
 
     def _units(self, kinds: Collection[str], subzone: str | None, hour: int | None) -> Units:
         if hour is not None:
             return self.withdrawals.units(kinds, subzone, (hour,))
         if (kinds, subzone) not in self._daily:
             units = self.withdrawals.units(kinds, subzone, self.withdrawals.hours)
-            for empty in self.withdrawals.empty_hours() if units.own else ():
-                units = units._replace(quality=Quality.INCOMPLETE)
-                self.draft.problem("", "unallocated", "no withdrawals, so daily shares rest on the other hours", empty)
+            if units.own:
+                for empty in self.withdrawals.empty_hours():
+                    units = units._replace(quality=Quality.INCOMPLETE)
+                    message = "no withdrawals, so daily shares rest on the other hours"
+                    self.draft.problem("", "unallocated", message, empty)
             self._daily[kinds, subzone] = units
         return self._daily[kinds, subzone]
 
@@ -176,11 +180,12 @@ class Allocation:
         """All customers' units, or None with a problem."""
         if not self.draft.partial:
             return units.total
-        hours, where = self.withdrawals.hours if hour is None else [hour], subzone or "the state"
+        hours = self.withdrawals.hours if hour is None else [hour]
+        where = subzone or "the state"
         total = self.withdrawals.market(kinds, subzone, hours)
         if total is None:
-            for each in hours if units.own else ():
-                if self.withdrawals.market(kinds, subzone, (each,)) is None:
+            for each in hours:
+                if units.own and self.withdrawals.market(kinds, subzone, (each,)) is None:
                     self.draft.problem("", "missing_total", f"no market_total for {where}", each)
         elif total < units.total:
             amounts = f"{decimal(total)} MWh, is less than the {decimal(units.total)} MWh withdrawn here"

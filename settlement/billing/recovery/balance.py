@@ -30,7 +30,11 @@ def _within_pools(statement: Statement) -> Iterator[str]:
 
 def _comparable(name: str, subzone: str | None, hour: int | None) -> PoolKey:
     """Att. T leaves a residue in the remaining BPCG, and a station power line does not name its subzones."""
-    return "bpcg" if name == "forecast_load" else name, None if name.endswith("_station_power") else subzone, hour
+    if name == "forecast_load":
+        return PoolKey("bpcg", subzone, hour)
+    if name.endswith("_station_power"):
+        return PoolKey(name, None, hour)
+    return PoolKey(name, subzone, hour)
 
 
 def _against_payments(statement: Statement) -> Iterator[str]:
@@ -40,7 +44,7 @@ def _against_payments(statement: Statement) -> Iterator[str]:
         paid[_comparable(*key)] += amount
     for line in statement.lines:
         if line.charge.endswith("_station_power"):
-            paid[line.charge, None, None] += line.cents
+            paid[PoolKey(line.charge)] += line.cents
     supplied = set()
     for pool in statement.pools:
         key = _comparable(pool.name, pool.subzone, pool.hour)
@@ -60,7 +64,8 @@ def _against_charges(statement: Statement) -> Iterator[str]:
             charged[line.charge, line.hour] -= line.cents
     for pool in statement.pools:
         allocated[recovering_charge(pool.name), pool.hour] += pool.allocated
-    for key in {**charged, **allocated}:
-        if charged[key] != allocated[key]:
-            name = _named(key[0], None, key[1])
-            yield f"{name}: ${money(allocated[key])} is allocated, but the lines charge ${money(charged[key])}"
+    for charge, hour in {**charged, **allocated}:
+        of_pools, of_lines = allocated[charge, hour], charged[charge, hour]
+        if of_pools != of_lines:
+            name = _named(charge, None, hour)
+            yield f"{name}: ${money(of_pools)} is allocated, but the lines charge ${money(of_lines)}"

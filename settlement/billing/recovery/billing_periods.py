@@ -3,7 +3,7 @@
 from datetime import date
 
 from settlement.billing.draft import Draft
-from settlement.billing.recovery.pools import SUPPLIED
+from settlement.billing.recovery.pools import SUPPLIED, PoolKey
 from settlement.billing.recovery.sharing import hold, share
 from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units, Withdrawals
@@ -33,7 +33,7 @@ def share_period_amounts(tally: StepTally) -> None:
     periods: dict[date, Units | None] = {}
     for each, first in _amounts(draft.billing(hours_of(draft.day).start), draft.day):
         recovery = RECOVERY[draft.rules.edition][each.TYPE, False]
-        key, section = (each.TYPE, None, None), recovery.section + SUPPLIED
+        key, section = PoolKey(each.TYPE), recovery.section + SUPPLIED
         cost = cents(each.amount if isinstance(each, Dispute) else -each.amount)
         if first not in periods:
             periods[first] = _period_units(draft, first, recovery.kinds)

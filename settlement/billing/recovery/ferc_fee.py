@@ -20,11 +20,10 @@ def charge_ferc_fee(draft: Draft) -> None:
         return
     tally, fee = StepTally(draft), month.estimated + month.true_up
     for (party, activity), (mwh, quality) in _measured(draft).items():
-        charge, section = (
-            ("ferc_fee_physical", "OATT 6.1.15.1")
-            if activity in _PHYSICAL
-            else ("ferc_fee_non_physical", "OATT 6.1.15.2")
-        )
+        if activity in _PHYSICAL:
+            charge, section = "ferc_fee_physical", "OATT 6.1.15.1"
+        else:
+            charge, section = "ferc_fee_non_physical", "OATT 6.1.15.2"
         total, share = getattr(month, f"{activity}_mwh"), draft.rules.ferc_fee_shares[activity]
         if mwh > total:
             draft.problem("", "missing_total", f"the month's {activity}_mwh in ferc_fee is less than one party's day")

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from settlement.billing.draft import Draft
+from settlement.billing.recovery.pools import FORECAST_LOAD
 from settlement.billing.recovery.sharing import LARGEST_REMAINDER, OTHERS, hold
 from settlement.billing.step_tally import StepTally
 from settlement.clock import hours_of
@@ -21,12 +22,13 @@ def share_forecast_load(tally: StepTally, section: str, cost: int, quality: Qual
     draft = tally.draft
     purchases, forecasts = draft.facts(RealTimePurchase), draft.facts(ZoneForecast)
     if not _complete(draft, purchases, forecasts):
-        hold(tally, ("forecast_load", None, None), section, cost)
+        hold(tally, FORECAST_LOAD, section, cost)
         return 0, Quality.INCOMPLETE
     quality, dollars = max(quality, draft.quality_of(*purchases, *forecasts)), Number(cost, 100)
     weights: defaultdict[str, Number] = defaultdict(lambda: ZERO)
     for zone, customer, k_fe, k_loc, k_customer in forecast_load_factors(_by_zone(draft, purchases, forecasts)):
-        weights[customer] += (weight := k_fe * k_loc * k_customer)
+        weight = k_fe * k_loc * k_customer
+        weights[customer] += weight
         if customer != OTHERS:
             tally.account(customer, "forecast_load_charge", None, quality).add(
                 section,

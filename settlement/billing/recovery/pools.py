@@ -1,13 +1,20 @@
 """Which pool each payment falls in, and which charge recovers each pool."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 from settlement.model.charges import CHARGES
 from settlement.model.results import Line, Party
 from tariff.billing.recovery import HOURLY_POOLS, LOCAL_POOLS
 
-PoolKey = tuple[str, str | None, int | None]  # its name, its subzone if it is local, and its hour if it is hourly
 
+class PoolKey(NamedTuple):
+    name: str
+    subzone: str | None = None  # if it is local
+    hour: int | None = None  # if it is hourly
+
+
+FORECAST_LOAD = PoolKey("forecast_load")
 SUPPLIED = ", as supplied"  # ends the section of a pool whose cost is not the sum of the statement's payments
 _NOT_UPLIFT = {
     "demand_incentive": "demand_reduction",
@@ -25,15 +32,16 @@ def costs(lines: Iterable[Line], parties: Mapping[str, Party], edition: str) -> 
             continue
         if line.charge == "bpcg_demand_reduction" and edition == "2010":
             pool = "demand_reduction"  # Schedule 1, 7.A
-        hour, parts, rest = line.hour if pool in HOURLY_POOLS else None, line.parts or {}, line.cents
+        hour = line.hour if pool in HOURLY_POOLS else None
+        parts, rest = line.parts or {}, line.cents
         if pool in LOCAL_POOLS and (local := parts.get("local")):
             rest -= local
-            yield (pool, parties[line.party].subzone, hour), local, line
+            yield PoolKey(pool, parties[line.party].subzone, hour), local, line
         if pool == "bpcg" and (forecast := parts.get("forecast_load")):
             rest -= forecast
-            yield ("forecast_load", None, None), forecast, line
+            yield FORECAST_LOAD, forecast, line
         if rest:
-            yield (pool, None, hour), rest, line
+            yield PoolKey(pool, None, hour), rest, line
 
 
 def recovering_charge(pool: str) -> str:

@@ -34,7 +34,8 @@ def share(
         account = tally.account(customer, charge, hour, quality)
         if account.trace:
             dollars, own = Number(cost, 100), units.own[customer]
-            text = f"share of {what or f'the {name} pool'} {f'in {subzone}' if subzone else 'statewide'}, by MWh"
+            where = f"in {subzone}" if subzone else "statewide"
+            text = f"share of {what or f'the {name} pool'} {where}, by MWh"
             exact = -dollars * own / total
             account.add(section, text, "-cost * own / total", exact, cost=dollars, own=own, total=total)
             account.cut(section, LARGEST_REMAINDER, exact, -amount)
@@ -46,5 +47,6 @@ def share(
 def hold(tally: StepTally, key: PoolKey, section: str, cost: int, units: Units | None = None) -> None:
     """Show a pool that cannot be shared. The lines of those who would carry it, by `units`, are not complete."""
     tally.draft.pools.append(Pool(*key, section, cost, 0, cost))
-    for customer in units.own if units else ():
-        tally.doubt(customer, recovering_charge(key[0]), key[2])
+    if units:
+        for customer in units.own:
+            tally.doubt(customer, recovering_charge(key.name), key.hour)

@@ -72,6 +72,6 @@ def _share(draft: Draft, subzone: str, hour: int, load: Number, forecasts: Seque
     if rest and not total:
         raise Missing("missing_forecast", "every forecast is zero")
     for each in forecasts:
-        mwh = rest and rest * each.mwh / total
+        mwh = rest * each.mwh / total if rest else ZERO
         draft.withdrawals.add(each.customer, subzone, "load", hour, mwh)
         draft.determine("allocated_load_mwh", f"{each.customer} {subzone}", hour, mwh)
