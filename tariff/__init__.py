@@ -1,1 +1,1 @@
-"""The tariff's formulas, as pure functions that cite their sections."""
+"""The parameters, and formulas as pure functions that cite their sections. Those of uplift are in its rules."""

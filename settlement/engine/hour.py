@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from operator import attrgetter
+from functools import partial
+from operator import attrgetter, eq
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def settle_hour(
 ) -> SettledHour:
     """`carries` are the hour before's. Only the chosen parties are settled; with a trace, only its party."""
     if trace:
-        chosen = {trace.party}.__contains__
+        chosen = partial(eq, trace.party)
     shared = _SharedHour(source, hour, rules, market or MarketHour(source, hour), chosen)
     settled = SettledHour({}, {})
     for name in shared.resources:

@@ -104,7 +104,7 @@ def _report(tally: Tally, intervals: Sequence[SettledInterval]) -> None:
                 tally.lacks(charge, missing, basepoint)
         if interval.poor_regulation:
             tally.alert("poor_regulation", "the regulation performance index is below 0.85", basepoint)
-        if interval.lagging:
+        if interval.below_plu:
             tally.alert("lagging", "output is below the penalty limit for under-generation", basepoint)
         if basepoint.oom_type and basepoint.oom_type not in merit.KNOWN:
             tally.problem("unknown_oom_type", f"out-of-merit type {basepoint.oom_type} is not in App. C", basepoint)

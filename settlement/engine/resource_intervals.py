@@ -93,7 +93,7 @@ def _settle_interval(i: Interval) -> SettledInterval:
     if i.index is not None:
         settled.poor_regulation = i.index < _POOR_REGULATION
     elif i.nce and kind == "generator" and not i.authorized:
-        settled.lagging = True
+        settled.below_plu = True
     return settled
 
 

@@ -21,7 +21,7 @@ class SettledInterval(Struct, gc=False):
     missing: dict[str, Missing]  # by charge
     cause: Cause = "dispatch"
     poor_regulation: bool = False
-    lagging: bool = False
+    below_plu: bool = False
     produced: bool = False
     idle: bool = False  # its scans show no output; with no scan, it is neither this nor produced
 
