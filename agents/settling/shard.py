@@ -239,7 +239,7 @@ class Shard:
     def _reaches_out(self, hour: int) -> bool:
         """Whether an interval reads a neighbouring hour; see settlement.intervals.scan_sums.table_for."""
         results = self._results_in(hour).values()
-        if any(result.covered and result.covered[-1][1] > hour + HOUR for result in results):
+        if any(result.covered and result.covered[-1].end > hour + HOUR for result in results):
             return True
         rows = (row for own in self._hour(hour).rows.values() for row in own[:STALE_S]) if results else ()
         return any(reaches(row.start, row.end, hour) != hour for row in rows)

@@ -58,9 +58,9 @@ def _reached(
 
 
 def _differing(old: FactSet, new: FactSet, day: date) -> set[str]:
-    keys = {key for key in old.winners.keys() | new.winners.keys() if key[0] in _READ_BY_HOURS}
-    names = {key[1] for key in keys if old.winners.get(key) != new.winners.get(key)}
-    disputes = {key[1] for key in old.rivals.keys() ^ new.rivals.keys() if key[0] == Resource.TYPE}
+    keys = [key for key in old.winners.keys() | new.winners.keys() if old.winners.get(key) != new.winners.get(key)]
+    names = {name for kind, name, *_ in keys if kind in _READ_BY_HOURS}
+    disputes = {name for kind, name, *_ in old.rivals.keys() ^ new.rivals.keys() if kind == Resource.TYPE}
     return disputes | {name for name in names if _standing(old, name, day) != _standing(new, name, day)}
 
 

@@ -92,6 +92,11 @@ class IntervalRow(Struct, array_like=True, gc=False):
     bpcg: int | None = None
 
 
+INTERVAL_METRICS = tuple(
+    name for name in IntervalRow.__struct_fields__ if name not in ("start", "end", "damap", "bpcg")
+)
+
+
 class Tails(NamedTuple):
     """How many intervals each class of pickup still covers, this one included."""
 

@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from settlement.clock import stamp
 from settlement.model.charges import UPLIFT
-from settlement.model.results import IntervalRow, Line, Party, Problem, Quality
+from settlement.model.results import INTERVAL_METRICS, IntervalRow, Line, Party, Problem, Quality
 from tariff.exact import money
 from tariff.revisions import FIRST
 
@@ -117,12 +117,9 @@ def pool_document(pool: Pool) -> dict[str, Any]:
     } | amounts
 
 
-_METRICS = IntervalRow.__struct_fields__[2:-2]
-
-
 def interval_document(resource: str, row: IntervalRow) -> dict[str, Any]:
     found: dict[str, Any] = {"resource": resource, "start": stamp(row.start), "end": stamp(row.end)}
-    for name in _METRICS:
+    for name in INTERVAL_METRICS:
         value = getattr(row, name)
         found[name] = value and round(value, 6)
     found["damap_contribution"], found["bpcg_contribution"] = contribution(row.damap), contribution(row.bpcg)

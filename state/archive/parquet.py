@@ -14,12 +14,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from settlement.facts.scan_table import AGC, AT, EMPTY, MW, REV, RTD, VOID, WHO, ScanTable, merged
-from settlement.model.results import IntervalRow, Line, Quality
+from settlement.model.results import INTERVAL_METRICS, IntervalRow, Line, Quality
 from settlement.model.statement import Statement
 
 TIME = pa.timestamp("ms", "America/New_York")  # Parquet has no seconds
 _READINGS = {"output_kw": MW, "rtd_kw": RTD, "agc_kw": AGC}
-_METRICS = IntervalRow.__struct_fields__[2:-2]
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
 _ROWS_IN_A_GROUP = 1 << 20
 _STEPPED = ("at", "rev", *_READINGS)  # a scan differs little from the one before
@@ -32,7 +31,7 @@ SCHEMAS = {
     ),
     "intervals": pa.schema(
         {"resource": pa.string(), "start": TIME, "end": TIME}
-        | {name: pa.int32() if name == "scans" else pa.float64() for name in _METRICS}
+        | {name: pa.int32() if name == "scans" else pa.float64() for name in INTERVAL_METRICS}
         | {"damap_microdollars": pa.int64(), "bpcg_microdollars": pa.int64()}
     ),
     "facts": pa.schema({"scope": pa.string(), "hour": TIME, "type": pa.string(), "event": pa.string()}),

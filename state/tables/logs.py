@@ -117,7 +117,7 @@ class Logs:
                     log.length = 2
 
     def forget(self, slot: Slot) -> None:
-        self._read = {key: recent for key, recent in self._read.items() if key[0] != slot}
+        self._read = {(own, kind): recent for (own, kind), recent in self._read.items() if own != slot}
 
     def reaching(self, hour: int) -> list[int]:
         earlier = range(hour - limits.SPAN_S, hour, HOUR)

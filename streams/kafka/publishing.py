@@ -123,10 +123,11 @@ async def play(
 ) -> None:
     """Send each record at its instant, with `speed` market seconds to a real one; 0 does not wait."""
     async with publishing(broker) as publisher:
-        began = None
+        first_at, began = None, 0.0
         for at, event_type, record in moments:
-            began = began or (at, monotonic())
-            if speed and (early := began[1] + (at - began[0]) / speed - monotonic()) > 0.005:
+            if first_at is None:
+                first_at, began = at, monotonic()
+            if speed and (early := began + (at - first_at) / speed - monotonic()) > 0.005:
                 await asyncio.sleep(early)
             await publisher.send(topic_for(event_type), record)
             report(at)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from threading import Lock
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -65,13 +66,27 @@ def _add(parties: dict[str, PartyDay], who: dict[str, Party], lines: Iterable[Li
             entry(problem.party, Quality.INCOMPLETE).problems.append(problem)
 
 
+class _Notes(NamedTuple):
+    """Of one of the market's logs."""
+
+    token: object
+    pickups: list[Pickup]
+    conflicts: list[Problem]
+
+
+class _Demand(NamedTuple):
+    inputs: object
+    priced_hours: set[int]
+    draft: Draft
+
+
 @dataclass
 class _Kept:
     """What is remembered of a day, each part beside the tokens that it was read at."""
 
     summary: Summary | None = None
-    notes: dict[tuple[Scope, int], tuple[object, list[Pickup], list[Problem]]] = field(default_factory=dict)
-    demand: tuple[object, set[int], Draft] | None = None
+    notes: dict[tuple[Scope, int], _Notes] = field(default_factory=dict)
+    demand: _Demand | None = None
 
 
 class Summaries:
@@ -102,15 +117,15 @@ class Summaries:
         folder = stamps.archived[MARKET][day]
         tokens = {log: (last, folder) for log, last in zip(logs, lasts, strict=True)}
         for (scope, hour), token in tokens.items():
-            if kept.notes.get((scope, hour), (None,))[0] != token:
+            if (scope, hour) not in kept.notes or kept.notes[scope, hour].token != token:
                 facts = self._logs.read(MARKET, scope, hour).facts if any(token) else FactSet()
-                kept.notes[scope, hour] = token, facts.of(Pickup), _conflicts(facts, hour, hour + HOUR)
+                kept.notes[scope, hour] = _Notes(token, facts.of(Pickup), _conflicts(facts, hour, hour + HOUR))
         whole, registry = hours_of(day), self._logs.read(MARKET, "standing", 0).facts
         parties = Results(self.store).party_days(self.store.shard_slots, day)
         demand = self._demand(day, stamps, kept, {h: token for (s, h), token in tokens.items() if s == "price"})
         _add(parties, demand.parties, demand.lines, demand.problems)
-        pickups = [each for _, found, _ in kept.notes.values() for each in found]
-        conflicts = [each for _, _, found in kept.notes.values() for each in found]
+        pickups = [each for notes in kept.notes.values() for each in notes.pickups]
+        conflicts = [each for notes in kept.notes.values() for each in notes.conflicts]
         return Summary(day, None, revision, parties, pickups, conflicts + _conflicts(registry, whole.start, whole.stop))
 
     def _demand(self, day: date, stamps: Stamps, kept: _Kept, prices: dict[int, tuple[object, object]]) -> Draft:
@@ -119,14 +134,14 @@ class Summaries:
         def inputs(priced: set[int]) -> object:
             return stamps.billing(day), stamps.common, [prices.get(hour) for hour in sorted(priced)]
 
-        if not kept.demand or kept.demand[0] != inputs(kept.demand[1]):
+        if not kept.demand or kept.demand.inputs != inputs(kept.demand.priced_hours):
             source = NotingSource(self._logs, [], "price")
             draft = Draft(day, source, self.store.rulebook().on(day), {}, None)
             for each in draft.standing.resources(day):
                 draft.parties[each.resource] = Party(each.kind, each.supplier, each.zone, each.subzone)
             run_steps(draft, [pay_demand_response])
-            kept.demand = inputs(source.hours), source.hours, draft
-        return kept.demand[2]
+            kept.demand = _Demand(inputs(source.hours), source.hours, draft)
+        return kept.demand.draft
 
 
 def _conflicts(facts: FactSet, start: int, end: int) -> list[Problem]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
 from time import time
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 
@@ -28,6 +28,11 @@ _SLOWEST_S = 15  # between looks at tables that nobody has said were changed
 _OPEN_DAYS = 7  # how many earlier days that have not closed are watched
 _IN_STEP = 500  # records; with a longer backlog, one topic may be read far ahead of another
 Feed = Literal["waiting", "live", "stalled", "ended"]
+
+
+class _Heard(NamedTuple):
+    at: float  # by the wall clock
+    feed_time: int
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class Monitor:
     def __init__(self, store: Store, stall_s: float = STALL_S) -> None:
         self.store, self.summaries, self._stall_s = store, Summaries(store), stall_s
         self._day_index, self._closed = DayIndex(store), set[date]()
-        self._heard: deque[tuple[float, int]] = deque()  # the feed's time, by the wall clock
+        self._heard: deque[_Heard] = deque()
         self._settled: int | None = None
         self._status, self._changes = WorkerStatus(store), Changes(store, _SLOWEST_S)
         self._last: Situation | None = None
@@ -113,10 +118,10 @@ class Monitor:
 
     def _settled_time(self, health: Health, feed_time: int) -> int | None:
         """The feed's time just before the oldest unsettled input came. Workers that catch up are not silent units."""
-        while self._heard and self._heard[0][0] < time() - health.dirty_for_s:
-            self._settled = self._heard.popleft()[1]
-        if health.lag <= _IN_STEP and (not self._heard or self._heard[-1][1] != feed_time):
-            self._heard.append((time(), feed_time))
+        while self._heard and self._heard[0].at < time() - health.dirty_for_s:
+            self._settled = self._heard.popleft().feed_time
+        if health.lag <= _IN_STEP and (not self._heard or self._heard[-1].feed_time != feed_time):
+            self._heard.append(_Heard(time(), feed_time))
         return self._settled
 
     def _feed(self, health: Health, today: date | None) -> Feed:
