@@ -3,8 +3,6 @@
 import gzip
 import json
 import re
-import subprocess
-import sys
 from collections import Counter, defaultdict
 from datetime import date, datetime
 from functools import cache
@@ -27,7 +25,9 @@ from settlement.model.statement import totals
 from settlement.statements.in_memory import settle_days
 from simulator.market import Scenario, simulate
 from tariff.parameters import Rulebook
+from tests.support.forks.launch import run_forked
 from tests.support.market import SHARED
+from tests.support.stack import MAKEWHOLE
 
 DAY = date(2024, 7, 15)
 NYISO = SHARED / "nyiso"
@@ -267,7 +267,7 @@ def test_a_fleet_from_another_days_bids_repeats_its_bidders():
 
 
 def command(*args):
-    return subprocess.run([sys.executable, "-m", "makewhole", "simulate", *map(str, args)], capture_output=True)
+    return run_forked([*MAKEWHOLE, "simulate", *args], text=False)
 
 
 def test_the_command_takes_several_price_files_after_one_flag(tmp_path):

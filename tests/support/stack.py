@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 from time import monotonic, sleep
 from uuid import uuid4
 
@@ -13,15 +14,17 @@ import httpx
 
 from agents.closing.barrier import Barrier
 from makewhole.settings import Settings
-from makewhole.stack.children import Child, accepts, free_port, stop
+from makewhole.stack.children import accepts, free_port, stop
 from makewhole.stack.servers import start_redis
 from settlement.errors import Unavailable
 from state.tables.worker_status import WorkerStatus
 from streams.kafka.sending import sending
 from streams.records import topics
+from tests.support.forks.launch import ForkedChild, run_forked
 from tests.support.market import write_events
 
 MAKEWHOLE = [sys.executable, "-m", "makewhole"]
+EXECUTABLE = Path(sys.executable).with_name("makewhole")
 
 
 def clean_env(**settings):
@@ -30,10 +33,13 @@ def clean_env(**settings):
     return env | {f"MAKEWHOLE_{name.upper()}": str(value) for name, value in settings.items()}
 
 
-def command(*args, env=None, status=0):
-    done = subprocess.run(
-        [*MAKEWHOLE, *map(str, args)], env=env or clean_env(), capture_output=True, text=True, timeout=300
-    )
+def command(*args, env=None, status=0, real=False):
+    """Runs a fork, unless `real` asks for the installed executable in a new interpreter."""
+    args, env = list(map(str, args)), env or clean_env()
+    if real or args[0] in ("up", "demo"):  # these know their workers by process ids, which a fork's children lack
+        done = subprocess.run([EXECUTABLE, *args], env=env, capture_output=True, text=True, timeout=300)
+    else:
+        done = run_forked([*MAKEWHOLE, *args], env)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
@@ -103,7 +109,7 @@ class Service:
 
     def start_worker(self, *args, wait=True):
         name = f"worker-{len(self.workers) + 1}"
-        worker = Child(name, [*self.launcher, "worker", *map(str, args)], self.home / f"{name}.log", self.env)
+        worker = ForkedChild(name, [*self.launcher, "worker", *args], self.home / f"{name}.log", self.env)
         self.workers.append(worker)
         if wait:
             worker.wait_until(
@@ -117,7 +123,7 @@ class Service:
         """Its URL."""
         port = free_port()
         env = self.env | {f"MAKEWHOLE_{name.upper()}": str(value) for name, value in settings.items()}
-        console = Child("console", [*MAKEWHOLE, "serve", "--port", str(port), *args], self.home / "console.log", env)
+        console = ForkedChild("console", [*MAKEWHOLE, "serve", "--port", port, *args], self.home / "console.log", env)
         self.others.append(console)
         console.wait_until(lambda: accepts(port))
         return f"http://127.0.0.1:{port}"

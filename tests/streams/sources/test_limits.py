@@ -3,8 +3,6 @@
 import gzip
 import io
 import json
-import os
-import subprocess
 import sys
 import zipfile
 
@@ -13,6 +11,7 @@ import pytest
 from settlement.events import limits
 from streams.sources.loading import Reading
 from tests.support.files import BIDS_HEADER, facts, refusal, workbook, written
+from tests.support.forks.launch import run_forked
 
 CAPPED = """
 import resource, sys
@@ -92,8 +91,7 @@ PAST = {
 
 
 def capped(path):
-    command, environment = [sys.executable, "-c", CAPPED, "settle", path], os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    done = run_forked([sys.executable, "-c", CAPPED, "settle", path])
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.startswith(f"error: {path}") and len(done.stderr) < 2500
     return done.stderr
