@@ -2,7 +2,7 @@ import pytest
 
 from makewhole.stack.children import accepts, free_port, stop
 from makewhole.stack.servers import start_tansu
-from tests.support.servers import Kafka
+from tests.support.servers.kafka import Kafka
 from tests.support.stack import Service
 
 

@@ -13,21 +13,14 @@ from aiokafka.record.memory_records import MemoryRecords
 
 from makewhole.stack.children import free_port, stop
 from streams.records import topics
-from tests.agents.test_stream import DAY, content
 from tests.support import market as m
-from tests.support.servers import (
-    PASSWORD,
-    USER,
-    Kafka,
-    administer,
-    certificate,
-    redis_cli,
-    redis_cluster,
-    redis_servers,
-)
-from tests.support.stack import Service, command, eventually
+from tests.support.servers.addresses import certificate
+from tests.support.servers.kafka import PASSWORD, USER, Kafka, administer
+from tests.support.servers.redis import redis_cli, redis_cluster, redis_servers
+from tests.support.stack import Service, command, content, eventually
 
 pytestmark = pytest.mark.kafka
+DAY = "2024-07-15"
 CODECS = {"gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}  # as a batch's header numbers them
 
 

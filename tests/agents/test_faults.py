@@ -23,11 +23,11 @@ from state.tables.days.live import LiveDay, Stamps
 from state.tables.days.situation import Monitor
 from state.tables.faults import Faults
 from streams.records import topics
-from tests.agents.test_incremental import add, work
 from tests.stored.keep import price
 from tests.stored.keep_restated import LONG_AGO, boundless_import
 from tests.support import market as m
 from tests.support.billed import withdrawals
+from tests.support.settling import add, work
 from tests.support.stack import Service, command, eventually, fetch
 
 DAY, OTHER_DAY = "2024-07-15", "2024-07-20"

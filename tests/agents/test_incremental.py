@@ -12,10 +12,8 @@ import pytest
 from agents.settling.rounds import Settler
 from settlement.clock import hours_of
 from settlement.engine.hour import settle_hour
-from settlement.facts.batch import Batch
 from settlement.model.results import Quality
 from settlement.statements.in_memory import settle_day, settle_days
-from settlement.statements.view import party_days
 from simulator.market import Scenario, simulate
 from state.eviction import evict
 from state.restore import restore
@@ -26,6 +24,7 @@ from state.tables.keys import MARKET
 from state.tables.results import Results
 from tariff.parameters import Rulebook
 from tests.support import market as m
+from tests.support.settling import add, assert_as_from_scratch, work
 from tests.support.stack import Service
 
 DAY, NEXT = date(2024, 7, 15), date(2024, 7, 16)
@@ -36,36 +35,6 @@ def store(tmp_path):
     with Service("127.0.0.1:9", tmp_path / "home") as service:  # these tests never speak to a broker
         restore(service.store)
         yield service.store
-
-
-def add(store, events, spans=()):
-    batch = Batch()
-    assert not batch.add(json.dumps(events).encode())
-    return Intake(store).apply(batch.facts, batch.scans(), spans)
-
-
-def work(store, settler, rounds=10_000):
-    """The outputs of some rounds; by default, of all that there is to do."""
-    outputs = []
-    for _ in range(rounds):
-        dirty = Results(store).work(store.shard_slots)
-        if rounds == 10_000:
-            Results(store).hurry({s: [h for h, own in w.marks.items() if "scans" in own] for s, w in dirty.items()})
-        if not (tasks := settler.next_round(range(store.shards))):
-            break
-        steps = {slot: step for slot, task in tasks.items() if (step := task())}
-        settler.results.published({slot: step.unpublished for slot, step in steps.items()})
-        outputs += [json.loads(output.value) for step in steps.values() for output in step.outputs]
-    return outputs
-
-
-def assert_as_from_scratch(store, events, rulebook=None):
-    book = m.book_of(events)
-    for expected in settle_days(book, book.days(), rulebook or Rulebook()):
-        live = LiveDay(store, expected.statement.day)
-        assert live.statement() == expected.statement
-        assert live.intervals() == expected.intervals
-        assert live.party_days() == party_days(live.day, live.hours())
 
 
 def awkward_market(rng):

@@ -13,7 +13,7 @@ from makewhole.stack.children import stop
 from state.tables.worker_status import WorkerStatus
 from streams.records import topics
 from tests.support import market as m
-from tests.support.servers import administer
+from tests.support.servers.kafka import administer
 from tests.support.stack import MAKEWHOLE, Service, eventually
 
 DAY = "2024-07-15"

@@ -11,14 +11,9 @@ from makewhole.stack.children import accepts, claimed_port, free_port
 from streams.kafka.publishing import packed
 from streams.records import topics
 from tests.support import market as m
-from tests.support.stack import MAKEWHOLE, Service, clean_env, command, eventually
+from tests.support.stack import MAKEWHOLE, Service, clean_env, command, content, eventually
 
 DAY = "2024-07-15"
-CONTENT = ("lines", "problems", "pools", "intervals", "totals", "quality", "parameters")
-
-
-def content(statement):
-    return {name: statement[name] for name in CONTENT}
 
 
 def test_a_simulated_day_on_two_workers_equals_settle_and_reaches_every_topic(service, tmp_path):

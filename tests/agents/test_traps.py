@@ -19,7 +19,7 @@ from state.tables.worker_status import WorkerStatus
 from streams.records import topics
 from tests.chaos import mortal
 from tests.support import market as m
-from tests.support.servers import limit_messages
+from tests.support.servers.kafka import limit_messages
 from tests.support.stack import MAKEWHOLE, Service, clean_env, command, eventually
 
 DAY = "2024-07-15"

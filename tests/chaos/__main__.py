@@ -15,7 +15,7 @@ from tests.chaos.day import endure
 from tests.chaos.faults import FAULTS
 from tests.chaos.faults.closes import AUTOMATIC, EVICTION
 from tests.chaos.faults.kafka import ONE_OF_THREE
-from tests.support.servers import Kafka
+from tests.support.servers.kafka import Kafka
 from tests.support.stack import Service
 
 _TO_A_DAY = 22

@@ -4,7 +4,7 @@ import pytest
 
 from tests.chaos.day import endure
 from tests.chaos.faults import FAULTS
-from tests.support.servers import Kafka
+from tests.support.servers.kafka import Kafka
 
 QUICK = (
     "Worker killed between two steps: once committed",

@@ -26,10 +26,9 @@ from streams.kafka.sending import sending
 from streams.records import topics
 from streams.records.outputs import intervals_output
 from tariff.parameters import Rulebook
-from tests.agents.test_stream import content
 from tests.chaos import mortal
 from tests.support import market as m
-from tests.support.stack import Service, command, eventually
+from tests.support.stack import Service, command, content, eventually
 
 DAY, OTHER_DAY, RESOURCES = date(2024, 7, 15), date(2024, 7, 10), 6
 _FEED_S, _RECORDS = 1.0, 20  # a portion is sent over this long, in about this many records

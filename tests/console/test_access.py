@@ -13,7 +13,7 @@ import pytest
 
 from console.routes import day_routes, service_routes
 from console.tokens import Tokens
-from tests.console.conftest import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
+from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
 from tests.support.market import at
 from tests.support.paths import ROOT
 from tests.support.stack import clean_env, command, fetch, web

@@ -13,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streams.records import topics
 from streams.records.schemas import topic_schema
-from tests.console.conftest import CLOSED, FIRST_ONE, ODD, OURS, RIVAL, SECOND_ONE, TODAY, next_status
+from tests.support.console import CLOSED, FIRST_ONE, ODD, OURS, RIVAL, SECOND_ONE, TODAY, next_status
 from tests.support.paths import ROOT
 from tests.support.stack import eventually
 

@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from makewhole.stack.children import Child, stop
-from tests.console.conftest import CLOSED, ODD, OURS, RIVAL, TODAY, hour_of, send
+from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, hour_of, send
 from tests.support.market import UNIT, held_down, prices
 from tests.support.stack import MAKEWHOLE, Service
 

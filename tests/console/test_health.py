@@ -8,8 +8,8 @@ from console.status import Streams
 from console.tokens import Tokens
 from console.watch import Pulse
 from makewhole.stack.children import stop
-from tests.console.conftest import CLOSED, next_status, send
-from tests.settlement.billing.test_demand_response import award, enrolled, reduced
+from tests.support.console import CLOSED, next_status, send
+from tests.support.demand import award, enrolled, reduced
 from tests.support.market import UNIT, held_down
 from tests.support.stack import Service, eventually, web
 

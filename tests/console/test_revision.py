@@ -1,5 +1,6 @@
 """A page fetches again only when the revision changes, so it must change whenever an answer would."""
 
+from datetime import date
 from time import monotonic
 
 import pytest
@@ -10,9 +11,11 @@ from settlement.model.statement import totals
 from state.restore import restore
 from state.snapshot import Snapshot
 from state.tables.days.day_index import DayIndex
-from tests.agents.test_incremental import DAY, add, work
 from tests.support import market as m
+from tests.support.settling import add, work
 from tests.support.stack import Service
+
+DAY = date(2024, 7, 15)
 
 
 @pytest.fixture

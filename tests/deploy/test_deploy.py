@@ -16,7 +16,7 @@ import yaml
 
 from makewhole.cli import app
 from makewhole.settings import Settings
-from tests.support.deployed import (
+from tests.support.servers.deployed import (
     ALERTS,
     COMPOSE,
     DASHBOARD,

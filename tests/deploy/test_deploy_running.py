@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from makewhole.stack.children import stop
 from settlement.model.charges import UPLIFT
 from simulator.market import Scenario, simulate
-from tests.support.deployed import (
+from tests.support.servers.deployed import (
     ALERTS,
     DASHBOARD,
     HAS_PROMETHEUS,

@@ -19,8 +19,7 @@ from settlement.errors import Refused
 from settlement.invoices.records import invoices_document
 from state.archive.layout import Archive
 from state.archive.upgrades import record_upgrade, upgrades
-from tests.settlement.invoices.test_invoice_reductions import ASSUMED, PAID, charged, times, withheld
-from tests.settlement.invoices.test_invoices import DAY, D, items
+from tests.support.invoiced import ASSUMED, DAY, PAID, D, charged, items, times, withheld
 from tests.support.paths import ROOT
 from tests.support.stack import clean_env, command
 

@@ -33,8 +33,8 @@ from state.tables.logs import Logs
 from streams.records.outputs import statement_outputs
 from tariff.exact import Number
 from tariff.parameters import Rulebook
-from tests.agents.test_incremental import work
 from tests.support import market as m
+from tests.support.settling import work
 from tests.support.stack import Service
 
 ROUNDS = int(os.environ.get("MAKEWHOLE_FUZZ", 1))

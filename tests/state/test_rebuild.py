@@ -26,8 +26,8 @@ from state.tables.intake import Intake, Span
 from state.tables.server.connection import Connection
 from state.tables.worker_status import WorkerStatus
 from streams.kafka.sending import sending
-from tests.agents.test_incremental import add, assert_as_from_scratch, work
 from tests.support import market as m
+from tests.support.settling import add, assert_as_from_scratch, work
 from tests.support.stack import Service, eventually, fetch
 
 DAY, OPEN, PRICED = "2024-07-15", "2024-07-20", "2024-07-25"

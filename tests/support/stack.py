@@ -174,3 +174,10 @@ class Service:
                 ]
 
         return asyncio.run(read())
+
+
+CONTENT = ("lines", "problems", "pools", "intervals", "totals", "quality", "parameters")
+
+
+def content(statement):
+    return {name: statement[name] for name in CONTENT}

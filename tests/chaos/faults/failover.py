@@ -7,7 +7,7 @@ from functools import partial
 from makewhole.stack.children import accepts, free_port, stop
 from makewhole.stack.servers import start_redis
 from tests.chaos.faults.fault import Fault
-from tests.support.redis_servers import Pair
+from tests.support.servers.redis import Pair
 from tests.support.stack import eventually
 
 

@@ -13,7 +13,7 @@ from streams.records import topics
 from tests.chaos.faults.fault import Fault
 from tests.chaos.trial import DAY
 from tests.support import market as m
-from tests.support.servers import administer
+from tests.support.servers.kafka import administer
 from tests.support.stack import eventually
 
 

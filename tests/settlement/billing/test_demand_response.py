@@ -1,10 +1,9 @@
 """Demand response and its baselines (Manual 4.2, 4.5, App. B and D; MST Sheet 140A; Att. C 8 and 9)."""
 
-from datetime import date, timedelta
-
 import pytest
 
-from tests.support.billed import DAY, Billed, customers, split
+from tests.support.billed import Billed, customers, split
+from tests.support.demand import award, call, enrolled, flat_history, priced, reduced, site
 from tests.support.market import PTID, at, prices
 
 FRIDAY = "2024-08-16"
@@ -20,33 +19,6 @@ APP_D = {
     14: [7, 9, 9, 6, 9, 9, 8, 8, 6, 9],
     15: [5, 6, 7, 6, 7, 7, 6, 7, 5, 6],
 }
-
-
-def enrolled(**fields):
-    place = {"ptid": PTID, "zone": "WEST", "subzone": "WEST-1"}
-    return {"type": "enrollment", "resource": "DR", "provider": "CSP", "lse": "LSE", **place} | fields
-
-
-def award(hours=(14,), mw=10, day=DAY, bid=None, **fields):
-    scheduled = [{"hour": at(hour, day=day), "mw": mw} | (bid or {}) for hour in hours]
-    return {"type": "demand_award", "resource": "DR", "day": at(0, day=day), "hours": scheduled} | fields
-
-
-def reduced(mwh, hours=(14,), day=DAY):
-    return [{"type": "demand_reduction", "resource": "DR", "hour": at(hour, day=day), "mwh": mwh} for hour in hours]
-
-
-def priced(hours, day=DAY, **levels):
-    return [event for hour in hours for event in prices(hour, day=day, **levels)]
-
-
-def site(day, by_hour, name="SITE", **fields):
-    return {
-        "type": "site_load",
-        "site": name,
-        "day": at(0, day=day),
-        "mwh": [by_hour.get(n) for n in range(24)],
-    } | fields
 
 
 def app_d_history():
@@ -84,17 +56,6 @@ def test_the_weather_adjustment_is_held_within_a_fifth(morning, baseline):
     today = site(FRIDAY, {8: morning, 9: morning} | dict.fromkeys(range(12, 16), 4))
     billed = measured([*app_d_history(), today], sites={"SITE": "weather_adjusted"})
     assert billed.determinant("baseline_mwh")[0] == baseline
-
-
-def flat_history(day, special):
-    """Noon's load on that day and the 40 before: 10 MWh, but for `special`."""
-    days = [str(date.fromisoformat(day) - timedelta(back)) for back in range(41)]
-    return [site(each, {12: special.get(each, 10)}) for each in days]
-
-
-def call(program="edrp", start=14, end=16, day=DAY, **fields):
-    span = {"day": at(0, day=day), "start": at(start, day=day), "end": at(end, day=day)}
-    return {"type": "demand_call", "resource": "DR", "program": program, **span} | fields
 
 
 @pytest.mark.parametrize(

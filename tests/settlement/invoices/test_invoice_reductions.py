@@ -3,7 +3,6 @@
 LSE_A and LSE_B carry three quarters and one quarter of each pool. The LBMP is $35 day-ahead and $60 in real time.
 """
 
-from collections import Counter
 from decimal import Decimal
 
 import pytest
@@ -15,23 +14,14 @@ from settlement.invoices.versions import Closed
 from settlement.statements.in_memory import InMemoryDay
 from tariff.billing.calendar import call_meter_deadline
 from tariff.parameters import Rulebook
-from tests.settlement.billing.test_demand_response import award, call, enrolled, flat_history, priced, reduced, site
-from tests.settlement.invoices.test_invoices import DAY, D, issued
 from tests.support.billed import withdrawals
+from tests.support.demand import award, call, enrolled, flat_history, priced, reduced, site
+from tests.support.invoiced import ASSUMED, DAY, PAID, D, charged, issued, times, withheld
 from tests.support.market import book_of
 
 MARKET = [*priced(range(24), DAY), *withdrawals("LSE_A", 30, day=DAY), *withdrawals("LSE_B", 10, day=DAY), enrolled()]
 CALL, READINGS = call(day=DAY), reduced(2, range(14, 18), DAY)
-# Two hours at the $500 floor and two at $60, for 2 MWh each.
-PAID = {("CSP", "edrp"): 2240, ("LSE_A", "scr_charge"): -1680, ("LSE_B", "scr_charge"): -560}
-# 10 MW at $35, and the $750 of initiation less that revenue.
 AWARD = award(day=DAY, initiation_cost=750)
-ASSUMED = {
-    ("CSP", "demand_incentive"): 350,
-    ("CSP", "bpcg_demand_reduction"): 400,
-    ("LSE_A", "bpcg_charge"): -300,
-    ("LSE_B", "bpcg_charge"): -100,
-}
 LATE, UNMETERED = "EDRP or SCR meter data came after day 45 (2024-07-25)", "a day-ahead reduction has no reading"
 
 
@@ -56,26 +46,8 @@ def books(*closes, opened="2024-05-02", day=DAY, market=MARKET):
     return History([D(day)], lambda _: versions, hours_of(D(opened))[12])
 
 
-def charged(*documents):
-    found = Counter()
-    for invoice in (invoice for document in documents for invoice in document["invoices"]):
-        for item in (item for item in invoice["items"] if item["kind"] == "charge"):
-            found[invoice["customer"], item["charge"]] += Decimal(item["amount"])
-    return {key: amount for key, amount in found.items() if amount}
-
-
-def withheld(document):
-    return {
-        (each["customer"], h["charge"]): Decimal(h["amount"]) for each in document["invoices"] for h in each["held"]
-    }
-
-
 def reasons(document):
     return {h["reason"] for each in document["invoices"] for h in each["held"]}
-
-
-def times(factor, amounts):
-    return {key: factor * amount for key, amount in amounts.items()}
 
 
 def test_day_45_moves_to_a_business_day():

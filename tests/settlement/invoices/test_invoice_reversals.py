@@ -8,7 +8,7 @@ import pytest
 from settlement.invoices.consolidated import invoices
 from settlement.invoices.records import Adjustment
 from tariff.billing.calendar import add_months
-from tests.settlement.invoices.test_invoices import JUNE, RATES, D, history, issued, items
+from tests.support.invoiced import JUNE, RATES, D, history, issued, items
 
 AUGUST = D("2024-08-01")
 PRICE = Adjustment(AUGUST, "LSE_A", -75_000, "June's price", JUNE)

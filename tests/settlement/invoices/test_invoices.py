@@ -1,16 +1,14 @@
 """The billing calendar, interest, and what each invoice takes from a day's versions (Manual 1 and 3)."""
 
 import random
-from datetime import date, timedelta
-from functools import cache
+from datetime import timedelta
 
 import pytest
 
 from settlement.clock import hours_of
 from settlement.errors import Refused
-from settlement.invoices.consolidated import invoices
 from settlement.invoices.history import History
-from settlement.invoices.records import Adjustment, invoices_document
+from settlement.invoices.records import Adjustment
 from settlement.invoices.versions import Closed
 from settlement.statements.in_memory import InMemoryDay
 from streams.sources.base import Reading
@@ -20,45 +18,8 @@ from tariff.billing.interest import interest
 from tariff.exact import Number, cents
 from tariff.parameters import Rulebook
 from tests.support.billed import withdrawals
-from tests.support.fleet import fleet_day, meter, real_time_price, withdrawal
+from tests.support.invoiced import DAY, JUNE, D, history, issued, items
 from tests.support.market import at, book_of
-
-D = date.fromisoformat
-DAY, JUNE = "2024-06-10", D("2024-06-01")
-RATES = {date(year, month, 1): Number(8) for year in (2024, 2025, 2026) for month in (1, 4, 7, 10)}
-CORRECTIONS = {
-    "price": real_time_price(DAY, 70),  # DAMAP +500 and balancing -500, for each unit
-    "meter": meter(DAY, 98, rev=1),  # -2 MWh at $60
-    "load": withdrawal(DAY, "LSE_B", 30, rev=1),  # LSE_B's share goes from a quarter to a half
-    "both": meter(DAY, 90, hour=14, rev=1),  # an hour whose price is corrected too
-    "nothing": real_time_price(DAY, 60, hour=5),
-}
-
-
-@cache
-def view_with(corrections):
-    book = book_of([*fleet_day(DAY), *(CORRECTIONS[name] for name in corrections)])
-    return InMemoryDay(D(DAY), Rulebook().on(D(DAY)), book, {})
-
-
-def history(*later, first="2024-06-11"):
-    """Each later version is its correction, the day of its close, and perhaps `received` and `ordered`."""
-    versions, so_far = [], ()
-    for number, (correction, closed, *options) in enumerate([(None, first), *later], 1):
-        so_far += (correction,) if correction else ()
-        received = next((D(option) for option in options if option != "ordered"), None)
-        view, noon = view_with(so_far), hours_of(D(closed))[12]
-        versions.append(Closed(D(DAY), number, noon, received, "ordered" in options, lambda view=view: view))
-    return History([D(DAY)], lambda day: versions, versions[0].closed_at)
-
-
-def issued(books, month, today="2026-06-01", rates=RATES, adjustments=()):
-    return invoices_document(invoices(books, D(f"{month}-01"), D(today), rates, adjustments))
-
-
-def items(document, customer, kinds=("charge", "adjustment", "reversal")):
-    found = [item for each in document["invoices"] if each["customer"] == customer for item in each["items"]]
-    return {item["charge"] or item["kind"]: item["amount"] for item in found if item["kind"] in kinds}
 
 
 def held(document, customer):

@@ -9,8 +9,8 @@ from agents.closing.day_jobs import apart
 from makewhole.stack.children import LOOPBACK, free_port
 from settlement.errors import Refused, Unavailable
 from state.tables.server.connection import Certificates, Connection
-from tests.support.redis_servers import cluster_with_a_spare
-from tests.support.servers import certificate, redis_servers
+from tests.support.servers.addresses import certificate
+from tests.support.servers.redis import cluster_with_a_spare, redis_servers
 from tests.support.stack import clean_env, command, eventually
 
 pytestmark = pytest.mark.kafka

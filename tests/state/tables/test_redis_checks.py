@@ -8,8 +8,7 @@ from settlement.errors import Refused, Unavailable
 from state.tables.server import checks
 from state.tables.server.checks import require_version
 from state.tables.server.connection import Connection
-from tests.support.redis_servers import client
-from tests.support.servers import redis_cluster, redis_servers
+from tests.support.servers.redis import client, redis_cluster, redis_servers
 from tests.support.stack import eventually
 
 

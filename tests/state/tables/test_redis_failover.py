@@ -10,12 +10,12 @@ from makewhole.stack.children import LOOPBACK, free_port
 from settlement.errors import Unavailable
 from state.tables.server import connection
 from state.tables.server.connection import Connection, script
-from tests.agents.test_stream import DAY
 from tests.support import market as m
-from tests.support.redis_servers import client, cluster_with_a_spare, redis_pair
+from tests.support.servers.redis import client, cluster_with_a_spare, redis_pair
 from tests.support.stack import Service, eventually, fetch
 
 pytestmark = pytest.mark.kafka
+DAY = "2024-07-15"
 
 
 @pytest.fixture

@@ -12,9 +12,9 @@ from settlement.errors import Refused
 from streams.kafka.broker import Broker
 from streams.kafka.warnings import kafka_warnings
 from streams.records import topics
-from tests.streams.kafka.test_kafka_sizes import noise
 from tests.support import market as m
-from tests.support.servers import certificate, make_topics
+from tests.support.servers.addresses import certificate
+from tests.support.servers.kafka import make_topics, noise
 from tests.support.stack import Service, command, eventually
 
 DAY = "2024-07-15"

@@ -20,15 +20,10 @@ from streams.records.fitting import in_smaller_parts, shortened
 from streams.records.outputs import Output, dead_letter, dead_letter_output, statement_outputs
 from streams.records.splitting import Unsplittable, split
 from tests.support import market as m
-from tests.support.servers import make_topics
+from tests.support.servers.kafka import make_topics, noise
 from tests.support.stack import Service, eventually
 
 DAY = "2024-07-15"
-
-
-def noise(size):
-    """Text that does not compress: a broker's limit is on what was sent."""
-    return random.Random(size).randbytes(size // 2).hex()
 
 
 def readings(count, seed):

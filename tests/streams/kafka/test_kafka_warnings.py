@@ -8,7 +8,7 @@ import pytest
 from streams.kafka.broker import Broker
 from streams.kafka.warnings import kafka_warnings, topic_faults
 from streams.records import topics
-from tests.support.servers import make_topics
+from tests.support.servers.kafka import make_topics
 
 WEEK_S = 7 * 86_400
 SOUND = {"cleanup.policy": "delete", "retention.ms": str(WEEK_S * 1000), "retention.bytes": "-1"}

@@ -9,7 +9,7 @@ import sys
 
 
 class Fork:
-    """It has as much of subprocess.Popen as tests use. `streams` are the descriptors of its input, output and errors."""
+    """As much of subprocess.Popen as tests use. `streams` are the descriptors of its input, output and errors."""
 
     def __init__(self, server_folder, arguments, env, streams):
         self.returncode = None

@@ -14,6 +14,7 @@ from threading import Lock
 from makewhole.stack.children import Child
 from tests.support.forks.client import Fork
 
+_SCRIPT = Path(__file__).with_name("server.py")
 _ENV = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # before any test has changed it
 
 
@@ -36,7 +37,7 @@ class _Server:
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(os.path.join(self._folder, "socket"))
             listener.listen()
-            command = [sys.executable, "-P", Path(__file__).with_name("server.py"), self._folder, str(listener.fileno())]
+            command = [sys.executable, "-P", _SCRIPT, self._folder, str(listener.fileno())]
             self._process = subprocess.Popen(
                 command, stdin=subprocess.PIPE, env=_ENV, pass_fds=[listener.fileno()], start_new_session=True
             )

@@ -1,18 +1,19 @@
-"""Apache Kafka and Debian's redis-server, in the shapes that users run them in."""
+"""Apache Kafka, in the shapes that users run it in."""
 
 import asyncio
+import random
 import subprocess
-from contextlib import contextmanager
 
 from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.protocol.admin import CreateAclsRequest
 
 from makewhole.stack.apache import start_apache
-from makewhole.stack.children import LOOPBACK, Child, accepts, free_port, stop
+from makewhole.stack.children import LOOPBACK, accepts
 from streams.kafka.broker import Broker
 from streams.kafka.configs import topic_configs
 from streams.records import topics
+from tests.support.servers.addresses import certificate, ports
 from tests.support.stack import eventually
 
 USER, PASSWORD = "settler", "hush-4f1c9"
@@ -21,20 +22,6 @@ _PROTOCOLS = "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL
 _RESOURCES = {"topic": 2, "group": 3}
 _OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "Describe": 8, "DescribeConfigs": 10}
 _LITERAL = _ALLOW = 3
-
-
-def certificate(folder):
-    """A self-signed one for loopback, and a file with both it and its key."""
-    folder.mkdir(parents=True, exist_ok=True)
-    public, key = folder / "certificate.pem", folder / "key.pem"
-    request = f"openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:{LOOPBACK}"
-    subprocess.run([*request.split(), "-keyout", key, "-out", public], check=True, capture_output=True)
-    key.write_text(key.read_text() + public.read_text())
-    return public, key
-
-
-def ports(count):
-    return [free_port() for _ in range(count)]
 
 
 def administer(address, job):
@@ -146,34 +133,6 @@ class Kafka:
         return all(len(each["isr"]) == len(self.nodes) for topic in described for each in topic["partitions"])
 
 
-@contextmanager
-def redis_servers(folder, *options):
-    """A server for each mapping of options, which must name its `port` or `tls-port`."""
-    servers = []
-    try:
-        for n, own in enumerate(options):
-            (home := folder / f"redis-{n}").mkdir(parents=True)
-            own = {"bind": LOOPBACK, "dir": home, "save": ""} | own
-            flags = [part for name, value in own.items() for part in (f"--{name}", str(value))]
-            servers.append(Child("Redis", ["redis-server", *flags], home / "log"))
-            servers[-1].wait_until(lambda own=own: accepts(own.get("tls-port") or own["port"]))
-        yield servers
-    finally:
-        stop(servers)
-
-
-@contextmanager
-def redis_cluster(folder):
-    """The ports of three primaries."""
-    found = ports(6)
-    own, buses = found[:3], found[3:]
-    options = [{"port": a, "cluster-port": b, "cluster-enabled": "yes"} for a, b in zip(own, buses, strict=True)]
-    with redis_servers(folder, *options):
-        create = ["redis-cli", "--cluster", "create", *(f"{LOOPBACK}:{port}" for port in own), "--cluster-yes"]
-        subprocess.run(create, check=True, capture_output=True, timeout=60)
-        eventually(lambda: all("cluster_state:ok" in redis_cli(port, "cluster", "info") for port in own))
-        yield own
-
-
-def redis_cli(port, *words):
-    return subprocess.run(["redis-cli", "-p", str(port), *words], check=True, capture_output=True, text=True).stdout
+def noise(size):
+    """Text that does not compress: a broker's limit is on what was sent."""
+    return random.Random(size).randbytes(size // 2).hex()

@@ -1,13 +1,14 @@
-"""Redis servers that fail over: a primary with its replica, and a cluster with a spare node."""
+"""Debian's redis-server: alone, as a primary with its replica, and as a cluster with or without a spare node."""
 
+import subprocess
 from contextlib import contextmanager
 
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from makewhole.stack.children import LOOPBACK, free_port
-from tests.support.servers import ports, redis_servers
+from makewhole.stack.children import LOOPBACK, Child, accepts, free_port, stop
+from tests.support.servers.addresses import ports
 from tests.support.stack import eventually
 
 _SLOTS = 16_384
@@ -87,3 +88,36 @@ def cluster_with_a_spare(folder, tls=None, **login):
         eventually(lambda: spare.info()["master_link_status"] == "up")
         eventually(lambda: all(b"slave" in node.execute_command("CLUSTER", "NODES") for node in nodes))
         yield own, servers
+
+
+@contextmanager
+def redis_servers(folder, *options):
+    """A server for each mapping of options, which must name its `port` or `tls-port`."""
+    servers = []
+    try:
+        for n, own in enumerate(options):
+            (home := folder / f"redis-{n}").mkdir(parents=True)
+            own = {"bind": LOOPBACK, "dir": home, "save": ""} | own
+            flags = [part for name, value in own.items() for part in (f"--{name}", str(value))]
+            servers.append(Child("Redis", ["redis-server", *flags], home / "log"))
+            servers[-1].wait_until(lambda own=own: accepts(own.get("tls-port") or own["port"]))
+        yield servers
+    finally:
+        stop(servers)
+
+
+@contextmanager
+def redis_cluster(folder):
+    """The ports of three primaries."""
+    found = ports(6)
+    own, buses = found[:3], found[3:]
+    options = [{"port": a, "cluster-port": b, "cluster-enabled": "yes"} for a, b in zip(own, buses, strict=True)]
+    with redis_servers(folder, *options):
+        create = ["redis-cli", "--cluster", "create", *(f"{LOOPBACK}:{port}" for port in own), "--cluster-yes"]
+        subprocess.run(create, check=True, capture_output=True, timeout=60)
+        eventually(lambda: all("cluster_state:ok" in redis_cli(port, "cluster", "info") for port in own))
+        yield own
+
+
+def redis_cli(port, *words):
+    return subprocess.run(["redis-cli", "-p", str(port), *words], check=True, capture_output=True, text=True).stdout
