@@ -1,3 +1,5 @@
+"""The brokers that tests share, and a service of a test's own."""
+
 import pytest
 
 from makewhole.stack.children import accepts, free_port, stop
@@ -5,15 +7,7 @@ from makewhole.stack.servers import start_tansu
 from tests.support.servers.kafka import Kafka
 from tests.support.stack import Service
 
-
-def pytest_addoption(parser):
-    parser.addoption("--apache", action="store_true", help="Run what needs a broker on Apache Kafka and redis-server.")
-
-
-def pytest_collection_modifyitems(config, items):
-    if config.getoption("--apache"):
-        Service.redis_binary = "redis-server"
-        items[:] = [item for item in items if "kafka" in item.fixturenames or item.get_closest_marker("kafka")]
+pytest_plugins = ["tests.suites"]
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ from tests.support import market as m
 from tests.support.billed import withdrawals
 from tests.support.stack import Service, eventually, fetch
 
+pytestmark = pytest.mark.any_broker
 DAY, EARLIER = "2024-07-15", "2024-07-01"
 END = hours_of(date.fromisoformat(DAY)).stop
 

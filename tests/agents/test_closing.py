@@ -10,6 +10,7 @@ from streams.records import topics
 from tests.support import market as m
 from tests.support.stack import Service, clean_env, command, eventually
 
+pytestmark = pytest.mark.any_broker
 DAY = "2024-07-15"
 
 

@@ -30,6 +30,7 @@ from tests.support.billed import withdrawals
 from tests.support.settling import add, work
 from tests.support.stack import Service, command, eventually, fetch
 
+pytestmark = pytest.mark.any_broker
 DAY, OTHER_DAY = "2024-07-15", "2024-07-20"
 ON = date.fromisoformat(DAY)
 TWO_UNITS = [*m.held_down(), *m.held_down(name="SICK"), *withdrawals("LSE", 10)]

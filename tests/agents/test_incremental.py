@@ -27,6 +27,7 @@ from tests.support import market as m
 from tests.support.settling import add, assert_as_from_scratch, work
 from tests.support.stack import Service
 
+pytestmark = pytest.mark.server
 DAY, NEXT = date(2024, 7, 15), date(2024, 7, 16)
 
 

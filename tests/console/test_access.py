@@ -18,6 +18,7 @@ from tests.support.market import at
 from tests.support.paths import ROOT
 from tests.support.stack import clean_env, command, fetch, web
 
+pytestmark = pytest.mark.any_broker
 ROUTES = sorted(
     (method, route.path_format)
     for router in (service_routes.root, service_routes.api, day_routes.api)

@@ -17,6 +17,7 @@ from tests.support.console import CLOSED, FIRST_ONE, ODD, OURS, RIVAL, SECOND_ON
 from tests.support.paths import ROOT
 from tests.support.stack import eventually
 
+pytestmark = pytest.mark.any_broker
 DOCS = (ROOT / "docs" / "api.md").read_text()
 
 

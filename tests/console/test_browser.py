@@ -14,6 +14,7 @@ from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, hour_of, send
 from tests.support.market import UNIT, held_down, prices
 from tests.support.stack import MAKEWHOLE, Service
 
+pytestmark = pytest.mark.any_broker
 expect.set_options(timeout=60_000)
 
 

@@ -4,6 +4,8 @@ import asyncio
 from threading import Event
 from types import SimpleNamespace
 
+import pytest
+
 from console.status import Streams
 from console.tokens import Tokens
 from console.watch import Pulse
@@ -12,6 +14,8 @@ from tests.support.console import CLOSED, next_status, send
 from tests.support.demand import award, enrolled, reduced
 from tests.support.market import UNIT, held_down
 from tests.support.stack import Service, eventually, web
+
+pytestmark = pytest.mark.any_broker
 
 
 def test_readiness_follows_real_progress_and_nothing_missing_reads_as_zero(kafka, tmp_path):

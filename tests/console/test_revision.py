@@ -15,6 +15,7 @@ from tests.support import market as m
 from tests.support.settling import add, work
 from tests.support.stack import Service
 
+pytestmark = pytest.mark.server
 DAY = date(2024, 7, 15)
 
 

@@ -5,8 +5,11 @@ import re
 import shlex
 import shutil
 
+import pytest
+
 from tests.support.paths import ROOT
 
+pytestmark = pytest.mark.any_broker
 PAGE = ROOT / "docs" / "analysis.md"
 
 

@@ -18,6 +18,7 @@ from tests.support.fleet import fleet_day, meter, real_time_price, withdrawal
 from tests.support.paths import ROOT
 from tests.support.stack import Service, eventually
 
+pytestmark = pytest.mark.any_broker
 JUNE = days_of(date(2024, 6, 1))
 CONSUMER = ROOT / "examples" / "statement_consumer.py"
 
@@ -49,6 +50,7 @@ def consume(service):
         return booked, dict(journal.execute("select party, sum(cents) from journal group by party"))
 
 
+@pytest.mark.soak
 def test_a_months_invoices_add_up_to_its_latest_statements(service, tmp_path):
     (rates := tmp_path / "rates.csv").write_text("quarter,percent\n2024-Q3,8\n2024-Q4,8\n2025-Q1,8\n2025-Q2,8\n")
 

@@ -5,6 +5,7 @@ import json
 import shutil
 from datetime import date, timedelta
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from agents.alerts import Alerts
@@ -30,6 +31,7 @@ from tests.support import market as m
 from tests.support.settling import add, assert_as_from_scratch, work
 from tests.support.stack import Service, eventually, fetch
 
+pytestmark = pytest.mark.any_broker
 DAY, OPEN, PRICED = "2024-07-15", "2024-07-20", "2024-07-25"
 
 

@@ -16,6 +16,7 @@ from tests.support import market as m
 from tests.support.paths import ROOT
 from tests.support.stack import Service, clean_env, command, eventually
 
+pytestmark = pytest.mark.any_broker
 STORED = ROOT / "tests" / "stored" / "rules-1"
 
 

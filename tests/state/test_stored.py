@@ -15,6 +15,7 @@ from tests.support import market as m
 from tests.support.paths import ROOT
 from tests.support.stack import Service, eventually
 
+pytestmark = pytest.mark.any_broker
 RELEASES = sorted(path.parent for path in (ROOT / "tests" / "stored").glob("*/redis.jsonl"))
 
 

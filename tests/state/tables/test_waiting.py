@@ -12,6 +12,8 @@ from state.tables.waiting import Waiting
 from tests.support import market as m
 from tests.support.stack import Service
 
+pytestmark = pytest.mark.server
+
 
 @pytest.fixture
 def send(tmp_path):

@@ -39,7 +39,7 @@ def facts(book):
 @pytest.mark.parametrize(
     ("name", "hours"),
     [
-        ("20241101{}_zone_csv.zip", 721),
+        pytest.param("20241101{}_zone_csv.zip", 721, marks=pytest.mark.soak),
         ("20240310{}_zone.csv", 23),
         ("20240413{}_zone.csv", 24),
         ("20240530{}_zone.csv", 24),
@@ -98,6 +98,7 @@ def test_load_gives_every_zone_every_hour(day):
     assert not reading.notes
 
 
+@pytest.mark.soak
 def test_every_masked_bid_is_read():
     reading = Reading()
     book = load([NYISO / "20191201biddata_genbids_csv.zip"], reading)
@@ -113,6 +114,7 @@ def test_a_round_trip_through_a_workbook_changes_nothing(tmp_path):
     assert facts(load([saved], Reading())) == facts(load([path], Reading()))
 
 
+@pytest.mark.any_broker
 @pytest.mark.parametrize("day", ["2024-04-13", "2024-11-03"])
 def test_a_day_simulated_on_real_prices_becomes_a_final_statement_that_verifies(service, tmp_path, day):
     files = [
