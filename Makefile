@@ -1,14 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Tests spend much of their time waiting for servers, so more run at once than two cores would suggest.
-SPREAD ?= -n 3 --dist loadfile
-# These use a broker, but run only on the local one. On Apache Kafka, the day of faults closes days and rebuilds Redis.
-ANY_BROKER := automatic_close closing faults month nyiso_files rebuild revisions stored walkthrough
+SPREAD ?= -n 5
+# tests/suites.py puts the longest files first, and xdist must leave them so.
+PYTEST := $(BIN)/pytest --dist loadfile --no-loadscope-reorder
 export OPENBLAS_NUM_THREADS = 1
-# Tests start hundreds of processes, and without cached bytecode each would compile the project again.
+# Without cached bytecode, each Python that the tests start would compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-kafka chaos bench test-wheel lint pins
+.PHONY: install demo test test-quick test-soak test-kafka chaos bench test-wheel lint pins
 
 install: .venv/.installed
 
@@ -22,13 +22,19 @@ demo: install
 	$(BIN)/makewhole demo
 
 test: install
-	$(BIN)/pytest $(SPREAD)
+	$(PYTEST) $(SPREAD)
+
+# Needs no server.
+test-quick: install
+	$(PYTEST) -n 2 --quick
+
+# Whole months, the deployment's day, and the rest of the random seeds.
+test-soak: install
+	$(PYTEST) -n 3 -m soak
 
 # These two need Java 17, Maven, redis-server, kcat and openssl.
-# Left to reorder, xdist starts files of one test last, and the day of faults is the longest of all.
 test-kafka: install
-	$(BIN)/pytest $(SPREAD) --no-loadscope-reorder --apache -m 'not wheel' --ignore tests/console \
-		$(foreach name,$(ANY_BROKER),--ignore-glob "*/test_$(name).py")
+	$(PYTEST) -n 3 --apache -m 'not wheel and not soak'
 
 chaos: install
 	$(BIN)/python -m tests.chaos $(if $(SEED),--seed $(SEED))

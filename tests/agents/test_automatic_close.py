@@ -62,6 +62,7 @@ def test_only_a_days_own_data_covers_it(events, lacks):
     assert coverage.lacking(book_day(m.book_of(events), date.fromisoformat(DAY), Rulebook())) == lacks
 
 
+@pytest.mark.server
 def test_only_a_run_of_stamps_moves_the_feeds_time(tmp_path):
     def has_passed(events):
         batch = Batch()

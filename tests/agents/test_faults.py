@@ -72,6 +72,7 @@ def store(tmp_path):
         yield service.store
 
 
+@pytest.mark.server
 @pytest.mark.parametrize("place", ["rule", "telemetry", "day"])
 def test_a_bug_in_one_partys_settlement_is_its_own_problem(store, monkeypatch, place):
     plant(monkeypatch, place)
@@ -87,6 +88,7 @@ def test_a_bug_in_one_partys_settlement_is_its_own_problem(store, monkeypatch, p
     assert [(alert.kind, alert.party) for alert in Monitor(store).look().alerts] == [("fault", "SICK")]
 
 
+@pytest.mark.server
 def test_a_bug_in_one_days_billing_leaves_the_rest_of_it_and_other_days(store, monkeypatch):
     events = [*TWO_UNITS, *m.held_down(day=OTHER_DAY)]
     with monkeypatch.context() as patch:
@@ -184,6 +186,7 @@ def cut(store, day, name):
     return lambda: file.write_bytes(whole)
 
 
+@pytest.mark.server
 def test_a_days_damaged_scans_do_not_stop_the_next_from_being_archived(store):
     add(store, m.held_down(23) + m.held_down(24))
     work(store, Settler(store))
@@ -192,6 +195,7 @@ def test_a_days_damaged_scans_do_not_stop_the_next_from_being_archived(store):
     assert evict(store, date(2024, 7, 16))
 
 
+@pytest.mark.server
 def test_the_damaged_day_of_one_units_failure_is_only_that_units_fault_on_later_days(store):
     may, sick = "2024-05-01", m.resource("SICK", voltage_support={"mvar": 30, "rate": 2976}, rev=1)
     failure = {"type": "voltage_failure", "resource": "SICK", "at": m.at(14, day=may), "kind": "regulator"}

@@ -24,6 +24,7 @@ from state.tables.keys import MARKET
 from state.tables.results import Results
 from tariff.parameters import Rulebook
 from tests.support import market as m
+from tests.support.seeds import seeds
 from tests.support.settling import add, assert_as_from_scratch, work
 from tests.support.stack import Service
 
@@ -83,7 +84,7 @@ def awkward_market(rng):
     return events
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, usual=4))
 def test_order_repeats_batching_and_workers_change_nothing(store, seed):
     rng = random.Random(seed)
     events = awkward_market(rng)
@@ -111,7 +112,7 @@ def test_order_repeats_batching_and_workers_change_nothing(store, seed):
             ]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, usual=1))
 def test_every_fact_reaches_what_depends_on_it_when_it_comes_last(store, seed):
     rng, settler = random.Random(100 + seed), Settler(store)
     events = [event for event in awkward_market(rng) if event.get("resource", "A") == "A" and "rev" not in event]
@@ -294,7 +295,7 @@ def test_an_event_waits_for_its_registration(store):
     assert m.amount(LiveDay(store, DAY).statement(), "damap") == "1500.00"
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, usual=1))
 def test_days_in_the_archive_take_corrections_as_if_they_had_never_left(store, seed):
     rng, settler = random.Random(200 + seed), Settler(store)
     events = awkward_market(rng)

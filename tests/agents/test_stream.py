@@ -23,7 +23,7 @@ def test_a_simulated_day_on_two_workers_equals_settle_and_reaches_every_topic(se
     service.run("publish", day)
     service.run("close", DAY)
     final = service.statement(DAY, "--intervals")
-    settled = json.loads(command("settle", day, "--format", "json", "--intervals").stdout)["days"][0]
+    settled = json.loads(command("settle", day, "--format", "json", "--intervals", real=True).stdout)["days"][0]
     assert (final["status"], final["version"], content(final)) == ("final", 1, content(settled))
 
     parts = service.records(topics.STATEMENTS)
@@ -104,9 +104,10 @@ def test_a_server_that_is_away_is_one_line(args, tmp_path):
 
 
 def test_with_no_stack_a_command_says_how_to_get_one(tmp_path):
-    assert "makewhole up" in command("status", env=clean_env(home=tmp_path), status=1).stderr
+    assert "makewhole up" in command("status", env=clean_env(home=tmp_path), status=1, real=True).stderr
 
 
+@pytest.mark.server
 def test_the_demo_plays_a_day_and_leaves_nothing_running(tmp_path):
     flags = ("--resources", 6, "--speed", 30_000, "--workers", 1, "--port", 0)  # another stack may want the usual one
     done = command("demo", *flags, "--broker", "tansu", env=clean_env(home=tmp_path) | {"PATH": ""})  # fetches nothing
@@ -115,6 +116,7 @@ def test_the_demo_plays_a_day_and_leaves_nothing_running(tmp_path):
     assert not accepts(int(done.stdout.split()[2].rpartition(":")[2]))
 
 
+@pytest.mark.server
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_up_takes_its_children_with_it(tmp_path, how):
     env, flags = clean_env(home=tmp_path) | {"PATH": ""}, ("--workers", "0", "--broker", "tansu")

@@ -25,10 +25,11 @@ from tests.support.servers.deployed import (
 from tests.support.stack import eventually, fetch, web
 
 DAY, RESOURCES = "2024-07-15", 16
+BROKERS = [pytest.param("local", marks=pytest.mark.soak), pytest.param("apache", marks=pytest.mark.kafka)]
 PANELS = {panel["title"]: [target["expr"] for target in panel.get("targets", [])] for panel in DASHBOARD["panels"]}
 
 
-@pytest.fixture(scope="module", params=["local", pytest.param("apache", marks=pytest.mark.kafka)])
+@pytest.fixture(scope="module", params=BROKERS)
 def deployed(request, tmp_path_factory):
     """After the demo profile has run, with a smaller fleet and no waiting."""
     with Rehearsal(tmp_path_factory.mktemp("compose")) as running:

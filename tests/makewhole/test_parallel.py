@@ -62,6 +62,7 @@ def test_an_error_in_any_share_shows():
         shared_out(lambda share: 1 / (share - 2), 3)
 
 
+@pytest.mark.slow
 def test_two_days_settle_the_same_in_parallel(tmp_path):
     path = tmp_path / "days.jsonl"
     path.write_bytes(b"\n".join(moment.record for moment in simulate(Scenario(date(2024, 7, 15), 9, days=2))))

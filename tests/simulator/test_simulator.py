@@ -29,6 +29,7 @@ from tests.support.forks.launch import run_forked
 from tests.support.market import SHARED
 from tests.support.stack import MAKEWHOLE
 
+pytestmark = pytest.mark.slow
 DAY = date(2024, 7, 15)
 NYISO = SHARED / "nyiso"
 needs_nyiso = pytest.mark.skipif(not NYISO.is_dir(), reason="NYISO's files are not here")
@@ -174,7 +175,10 @@ def test_arrays_hold_at_most_a_thousand_events():
     assert sizes == [1000, 100, 1000, 100]
 
 
-@pytest.mark.parametrize(("resources", "first", "days"), [(9, date(2024, 3, 9), 2), (30, date(2024, 10, 31), 4)])
+@pytest.mark.parametrize(
+    ("resources", "first", "days"),
+    [(9, date(2024, 3, 9), 2), pytest.param(30, date(2024, 10, 31), 4, marks=pytest.mark.soak)],
+)
 def test_days_join_across_a_clock_change_within_ramp_rates(resources, first, days):
     both = run(resources, 4, first, days)
     assert all(one.at <= other.at for one, other in pairwise(both.moments))
@@ -189,6 +193,7 @@ def test_days_join_across_a_clock_change_within_ramp_rates(resources, first, day
     assert bound > 20
 
 
+@pytest.mark.soak
 def test_later_days_look_like_a_markets_and_keep_their_programs():
     days = run(30, 4, date(2024, 10, 31), 4)
     days.assert_market_like()

@@ -34,6 +34,7 @@ from streams.records.outputs import statement_outputs
 from tariff.exact import Number
 from tariff.parameters import Rulebook
 from tests.support import market as m
+from tests.support.seeds import seeds
 from tests.support.settling import work
 from tests.support.stack import Service
 
@@ -190,6 +191,7 @@ def test_every_type_is_driven():
     assert ORDINARY.keys() == EVENT_TYPES.keys() and accepted(ORDINARY.values()) == list(ORDINARY.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVENT_TYPES)
 def test_each_field_at_its_limits_can_be_settled(name):
     """One at a time, in memory, where none can hide behind another."""
@@ -204,7 +206,7 @@ def test_each_field_at_its_limits_can_be_settled(name):
             assert_foreseen(settle_day(book, day, Rulebook().on(day), {}).statement.problems)
 
 
-@pytest.mark.parametrize("seed", range(12 * ROUNDS))
+@pytest.mark.parametrize("seed", seeds(12 * ROUNDS, usual=2))
 def test_mixtures_of_extremes_are_stored_read_back_settled_archived_and_printed(service, seed, capsys):
     """The twelve seeds of a round share out every variant, and the highest revision among them is drawn by lot."""
     chance, events = random.Random(seed), [*m.held_down(), *ORDINARY.values()]

@@ -35,6 +35,7 @@ pytestmark = pytest.mark.any_broker
 DAY, OPEN, PRICED = "2024-07-15", "2024-07-20", "2024-07-25"
 
 
+@pytest.mark.server
 def test_a_checkpoint_holds_all_that_no_folder_does(tmp_path):
     with Service("127.0.0.1:9", tmp_path) as service:  # it needs no broker
         store, checkpoints = service.store, Checkpoints(service.store)
@@ -67,6 +68,7 @@ def test_a_checkpoint_holds_all_that_no_folder_does(tmp_path):
         assert Intake(store).applied() == {} and date.fromisoformat(OPEN) in service.day_index.live_days()
 
 
+@pytest.mark.server
 def test_a_folder_that_a_checkpoint_relies_on_cannot_vanish_in_silence(tmp_path):
     with Service("127.0.0.1:9", tmp_path) as service:
         store, day = service.store, date.fromisoformat(DAY)

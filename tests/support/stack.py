@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import ssl
 import subprocess
 import sys
 from contextlib import suppress
@@ -25,6 +26,8 @@ from tests.support.market import write_events
 
 MAKEWHOLE = [sys.executable, "-m", "makewhole"]
 EXECUTABLE = Path(sys.executable).with_name("makewhole")
+# Tests speak plain HTTP, and loading the usual authorities would cost each client more than its request.
+_NO_AUTHORITIES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def clean_env(**settings):
@@ -48,7 +51,8 @@ def command(*args, env=None, status=0, real=False):
 def web(url="", token=None, **options):
     """It is patient, and drops an idle connection well before the console would, which could cross with a request."""
     own = {"headers": {"authorization": f"Bearer {token}"}} if token else {}
-    return httpx.Client(base_url=url, timeout=120, limits=httpx.Limits(keepalive_expiry=1), **own | options)
+    limits = httpx.Limits(keepalive_expiry=1)
+    return httpx.Client(base_url=url, timeout=120, limits=limits, verify=_NO_AUTHORITIES, **own | options)
 
 
 def fetch(url, token=None, **params):
@@ -60,11 +64,12 @@ def eventually(check, seconds=90):
     """The first true result of `check`. The deadline only ends a test that has already failed."""
     deadline = monotonic() + seconds
     while True:
+        began = monotonic()
         with suppress(Unavailable):
             if found := check():
                 return found
         assert monotonic() < deadline, "it never came true"
-        sleep(0.05)
+        sleep(min(0.05 + 2 * (monotonic() - began), 0.5))  # a costly check must not starve what it waits for
 
 
 class Service:

@@ -45,6 +45,7 @@ def test_the_schema_and_the_decoder_agree(event, fits):
     assert EVENTS.is_valid(event) == (not decode(json.dumps(event).encode())[1]) == fits
 
 
+@pytest.mark.slow
 def test_asyncapi_describes_every_topic_and_type():
     document, every = asyncapi("site"), (*topics.INPUTS, *topics.OUTPUTS)
     assert [each["address"] for each in document["channels"].values()] == [f"site.{topic.name}" for topic in every]

@@ -123,6 +123,7 @@ def changed(value, chance):
     return value
 
 
+@pytest.mark.slow
 def test_damaged_events():
     chance, events, kept, refused = random.Random(1), {}, 0, 0
     for _, kind, text in simulate(Scenario(date(2024, 7, 15), 40)):

@@ -88,6 +88,7 @@ PAST = {
     "workbook": ("a.xlsx", lambda: zipped({"[Content_Types].xml": "a"}, limits.WORKBOOK_BYTES + 1), "limit of 1 GiB"),
     "archive in archive": ("a.zip", lambda: zipped({"b.zip": zipped({"c": "c"})}), "inside an archive"),
 }
+SLOW = ("record", "row", "full of faults", "full of arrays")
 
 
 def capped(path):
@@ -97,7 +98,9 @@ def capped(path):
     return done.stderr
 
 
-@pytest.mark.parametrize("limit", PAST)
+@pytest.mark.parametrize(
+    "limit", [pytest.param(name, marks=pytest.mark.slow) if name in SLOW else name for name in PAST]
+)
 def test_past_a_limit(tmp_path, limit):
     name, content, message = PAST[limit]
     path = written(tmp_path, name, content())

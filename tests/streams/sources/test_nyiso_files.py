@@ -115,7 +115,7 @@ def test_a_round_trip_through_a_workbook_changes_nothing(tmp_path):
 
 
 @pytest.mark.any_broker
-@pytest.mark.parametrize("day", ["2024-04-13", "2024-11-03"])
+@pytest.mark.parametrize("day", [pytest.param("2024-04-13", marks=pytest.mark.soak), "2024-11-03"])
 def test_a_day_simulated_on_real_prices_becomes_a_final_statement_that_verifies(service, tmp_path, day):
     files = [
         each for each in NYISO.glob(f"{day.replace('-', '')}*.csv") if "lbmp" not in each.name or "dam" in each.name

@@ -22,7 +22,7 @@ from pathlib import Path
 
 PACKAGES = ("tariff", "settlement", "streams", "state", "simulator", "agents", "console", "makewhole")
 # The product imports these only once it needs them.
-LIBRARIES = ("uvicorn.protocols.http.auto", "rich.console", "rich.table", "holidays.countries")
+LIBRARIES = ("encodings.idna", "holidays.countries", "numpy.ma", "rich.table", "uvicorn.protocols.http.auto")
 
 
 def stand_in_for_python(folder):
