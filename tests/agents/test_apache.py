@@ -158,7 +158,7 @@ def test_a_workers_memory_does_not_grow_with_its_backlog(kafka, tmp_path):
                 await producer.send(service.broker.name(topics.SCANS), record)
 
     with Service(kafka, tmp_path / "home") as service:
-        worker = service.start_worker()
+        worker = service.start_worker(real=True)  # a fork's memory is not a worker's
         idle = peak_mb()
         service.store.redis.one("CONFIG", "SET", "maxmemory", 1)
         asyncio.run(flood())

@@ -10,8 +10,8 @@ from state.eviction import evict
 from state.restore import restore
 from state.tables.faults import Faults
 from state.tables.keys import mark
-from tests.agents.test_incremental import add, work
 from tests.support import market as m
+from tests.support.settling import add, work
 from tests.support.stack import Service
 
 DAY = "2024-07-15"

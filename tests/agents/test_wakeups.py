@@ -11,8 +11,8 @@ from state.tables.days.situation import Monitor
 from state.tables.server.connection import Connection
 from streams.kafka.sending import sending
 from streams.records import topics
-from tests.agents.test_incremental import add, work
 from tests.support import market as m
+from tests.support.settling import add, work
 from tests.support.stack import Service, eventually
 
 DAY = date(2024, 7, 15)

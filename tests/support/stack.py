@@ -15,7 +15,7 @@ import httpx
 
 from agents.closing.barrier import Barrier
 from makewhole.settings import Settings
-from makewhole.stack.children import accepts, free_port, stop
+from makewhole.stack.children import Child, accepts, free_port, stop
 from makewhole.stack.servers import start_redis
 from settlement.errors import Unavailable
 from state.tables.worker_status import WorkerStatus
@@ -112,9 +112,11 @@ class Service:
         self.redis.wait_until(lambda: accepts(self.redis_port))
         eventually(lambda: self.store.redis.one("DBSIZE") is not None)
 
-    def start_worker(self, *args, wait=True):
+    def start_worker(self, *args, wait=True, real=False):
+        """A fork, unless `real` asks for a new interpreter."""
         name = f"worker-{len(self.workers) + 1}"
-        worker = ForkedChild(name, [*self.launcher, "worker", *args], self.home / f"{name}.log", self.env)
+        start = Child if real else ForkedChild
+        worker = start(name, [*self.launcher, "worker", *map(str, args)], self.home / f"{name}.log", self.env)
         self.workers.append(worker)
         if wait:
             worker.wait_until(
