@@ -14,6 +14,7 @@ from tests.support import market as m
 from tests.support.settling import add, work
 from tests.support.stack import Service
 
+pytestmark = pytest.mark.server
 DAY = "2024-07-15"
 DEARER = m.prices(rt=70)[1] | {"rev": 1}  # makes the hour's DAMAP 2,000
 

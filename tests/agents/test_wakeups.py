@@ -4,6 +4,8 @@ import asyncio
 import sys
 from datetime import date
 
+import pytest
+
 from agents.settling.rounds import Settler
 from state.restore import restore
 from state.tables.days.live import LiveDay
@@ -63,6 +65,7 @@ def test_marks_are_settled_though_their_wakeup_is_lost(service):
     eventually(lambda: damap(service.store) == "1500.00")
 
 
+@pytest.mark.server
 def test_at_rest_a_round_and_a_look_read_no_table(tmp_path, monkeypatch):
     with Service("127.0.0.1:9", tmp_path / "home") as service:
         store, sent, run = service.store, [], Connection.run
