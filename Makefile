@@ -28,7 +28,7 @@ test: install
 test-quick: install
 	$(PYTEST) -n 2 --quick
 
-# Whole months, the deployment's day, and the rest of the random seeds.
+# Whole months, the deployment's day, every field at its limits, and the rest of the random seeds.
 test-soak: install
 	$(PYTEST) -n 3 -m soak
 

@@ -1,5 +1,6 @@
 """Chooses the tests of `make test-quick` and `make test-kafka`, and the order in which files are shared out."""
 
+import gc
 import os
 import re
 import sys
@@ -19,6 +20,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    gc.set_threshold(100_000, 50, 100)  # as in a worker: facts make no cycles, and walking them is a tenth of the time
     if config.getoption("--quick"):
         sys.addaudithook(skip_before_a_server_starts)
     if config.getoption("--apache"):

@@ -90,7 +90,7 @@ def instant(text):
     return int(datetime.fromisoformat(text).timestamp())
 
 
-@pytest.mark.parametrize(("resources", "seed"), [(30, 1), (30, 2), (41, 5)])
+@pytest.mark.parametrize(("resources", "seed"), [(30, 1), (30, 2), pytest.param(41, 5, marks=pytest.mark.soak)])
 def test_uplift_looks_like_a_markets(resources, seed):
     day = run(resources, seed)
     day.assert_market_like()

@@ -191,7 +191,7 @@ def test_every_type_is_driven():
     assert ORDINARY.keys() == EVENT_TYPES.keys() and accepted(ORDINARY.values()) == list(ORDINARY.values())
 
 
-@pytest.mark.slow
+@pytest.mark.soak
 @pytest.mark.parametrize("name", EVENT_TYPES)
 def test_each_field_at_its_limits_can_be_settled(name):
     """One at a time, in memory, where none can hide behind another."""
