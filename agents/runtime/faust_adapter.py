@@ -249,7 +249,9 @@ class App(faust.App):
 
     def topic_of_fetches(self, *topics: str, buffer: int) -> faust.TopicT:
         """Each message is a Fetch. Nothing is decoded or acknowledged, and `buffer` of them may wait."""
-        return self.topic(*topics, key_serializer="raw", value_serializer="raw", acks=False, maxsize=buffer)
+        topic = self.topic(*topics, key_serializer="raw", value_serializer="raw", acks=False)
+        topic.maxsize = buffer  # `topic` takes this too, and drops it
+        return topic
 
     def timer(self, interval: float) -> Callable[[Callable[[], Awaitable[None]]], object]:  # type: ignore[override]
         """Faust's, with types. It starts once the worker has joined its group."""
