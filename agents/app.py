@@ -10,7 +10,7 @@
                      housekeeping --> reviews, checkpoints, and closed days out of Redis
 
 Every worker runs the two agents. The owner of shard 0 also does the timers' work.
-Beside the app, report.py tells Redis each second how the worker is.
+Beside the app, report.py tells Redis how the worker is.
 """
 
 from functools import partial

@@ -18,10 +18,13 @@ from state.tables.store import Store
 from streams.kafka.broker import ProducerLost
 from streams.kafka.sending import Sender
 from streams.records import topics
+from tariff.performance import SCAN_S
 
 T = TypeVar("T")
 _LAG_POLL_S = 0.03
 _FAILED_REST_S = 4
+_IDLE_AFTER_S = SCAN_S + 1
+IDLE_PACE_S = 3  # between an idle worker's reports, and between its timers' turns
 
 
 class Context:
@@ -36,6 +39,8 @@ class Context:
         self.has_work = asyncio.Event()  # wakes this worker's own settle agent
         self.is_settling = False  # whether the last round found work
         self.day_jobs = asyncio.Lock()  # each may hold a whole day in memory, so they take turns
+        self.active_at = monotonic()  # when it last stored or settled anything
+        self._turn_at: dict[str, float] = {}
         self._leading: set[asyncio.Task[Any]] = set()
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         # One thread does the sums, so the event loop stays free for Kafka's heartbeats.
@@ -47,6 +52,7 @@ class Context:
         return [shard for shard in range(self.store.shards) if self.wakeups.partition_of(shard) in owned]
 
     def wake(self, shards: set[int]) -> None:
+        self.active_at = monotonic()
         self.wakeups.send(shards)
         if not shards.isdisjoint(self.shards()):
             self.has_work.set()
@@ -58,6 +64,9 @@ class Context:
 
     def is_busy(self) -> bool:
         return self.is_settling or self.lag() > 0
+
+    def is_idle(self) -> bool:
+        return monotonic() - self.active_at > _IDLE_AFTER_S
 
     async def let_backlog_drain(self, seconds: float) -> None:
         deadline = monotonic() + seconds
@@ -89,6 +98,9 @@ class Context:
         if 0 not in self.shards():
             self.troubles.note(task, None)
             return
+        if self.is_idle() and monotonic() < self._turn_at.get(task, 0):
+            return
+        self._turn_at[task] = monotonic() + IDLE_PACE_S - 0.5  # half a tick, or the turn would come a tick late
         if timer := asyncio.current_task():
             self._leading.add(timer)
         async with self.stopping_on_error():

@@ -10,7 +10,7 @@ import socket
 from contextlib import suppress
 from time import time
 
-from agents.context import Context
+from agents.context import IDLE_PACE_S, Context
 from agents.runtime import metrics
 from settlement.errors import Refused, Unavailable
 from state.restore import restore
@@ -19,7 +19,7 @@ from state.tables.worker_status import Report, WorkerStatus
 
 log = logging.getLogger(__name__)
 _REPORT_S = 1
-_WATCH_KAFKA_S = 10
+_WATCH_KAFKA_S = 15
 
 
 class Reporter:
@@ -35,7 +35,7 @@ class Reporter:
         while True:
             await self._context.troubles.wait_out("reporting", self._report)
             with suppress(TimeoutError):
-                async with asyncio.timeout(_REPORT_S):
+                async with asyncio.timeout(IDLE_PACE_S if self._context.is_idle() else _REPORT_S):
                     await self._is_news.wait()
             self._is_news.clear()
 

@@ -73,6 +73,7 @@ class _Settling:
                 break
             rest_s, has_worked = min(_BACKLOG_REST * (monotonic() - began), _LONGEST_REST_S), True
         if has_worked:
+            context.active_at = monotonic()
             await context.on_thread(context.store.note_change)
         if self._again:
             self._again.cancel()

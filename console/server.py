@@ -1,9 +1,12 @@
 """Runs the console on uvicorn."""
 
+import asyncio
 import gc
 import socket
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from types import FrameType
 
 import uvicorn
@@ -37,10 +40,21 @@ class _Server(uvicorn.Server):
         options = {"log_config": None, "access_log": False, "server_header": False, "ws": "none"}
         super().__init__(uvicorn.Config(app, timeout_graceful_shutdown=1, **options))  # type: ignore[arg-type]
         self._watch = watch
+        self._wake: Callable[[], object] = lambda: None
+
+    async def main_loop(self) -> None:
+        """uvicorn's own wakes ten times a second to ask whether to stop, which an idle console should not."""
+        stopped = asyncio.Event()
+        self._wake = partial(asyncio.get_running_loop().call_soon_threadsafe, stopped.set)
+        while not await self.on_tick(0):  # it renews the Date header
+            with suppress(TimeoutError):
+                async with asyncio.timeout(1):
+                    await stopped.wait()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         self._watch.stopping.set()  # ends the event streams, which would otherwise be waited for
         super().handle_exit(sig, frame)
+        self._wake()
 
 
 def run(app: FastAPI, watch: Watch, listener: socket.socket) -> None:

@@ -83,5 +83,7 @@ def skip_before_a_server_starts(event, details):
     if event != "subprocess.Popen":
         return
     words = [os.path.basename(os.fsdecode(word)) for word in details[1]]
+    if not {"--version", "-version", "--help"}.isdisjoint(words):  # it only answers, and ends
+        return
     if SERVERS.fullmatch(words[0]) or ("makewhole" in words and STACK_COMMANDS.intersection(words)):
         pytest.skip("it starts a server, so `make test` runs it; mark it `server`")

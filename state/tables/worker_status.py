@@ -23,7 +23,7 @@ _FEED_DAYS = 400  # more than stamps can run ahead of the clock
 
 
 class Report(msgspec.Struct):
-    """A worker's word on itself, about once a second."""
+    """A worker's word on itself, every one to three seconds."""
 
     name: str
     at: float  # wall clock
