@@ -101,6 +101,7 @@ def up(env, *flags):
             running.send_signal(signal.SIGINT)
 
 
+@pytest.mark.server
 def test_a_restart_of_the_default_stack_keeps_what_was_applied_even_by_half(tmp_path):
     """The worker dies with a price stored but no shard told of it, and the broker then forgets the record."""
     env, applied = clean_env(home=tmp_path), m.write_events(tmp_path / "a.jsonl", m.held_down())

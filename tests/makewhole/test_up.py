@@ -26,6 +26,7 @@ def up_until_ready(env, *flags):
 
 
 @pytest.mark.parametrize(("workers", "reasons"), [(1, []), (0, ["no worker has set Redis up"])])
+@pytest.mark.server
 def test_readyz_agrees_with_ready_unless_no_worker_was_asked_for(tmp_path, workers, reasons):
     """On a machine with only Python, so the servers are those from PyPI."""
     env = clean_env(home=tmp_path) | {"PATH": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
