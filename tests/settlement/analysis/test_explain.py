@@ -58,6 +58,7 @@ def once_for_each_party(work):
     return remembered
 
 
+@pytest.mark.soak
 def test_every_line_of_a_simulated_day_is_the_sum_of_its_explanation(market, monkeypatch):
     for name in ("assemble", "_work_hours"):
         monkeypatch.setattr(explaining, name, once_for_each_party(getattr(explaining, name)))
