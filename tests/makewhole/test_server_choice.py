@@ -92,6 +92,12 @@ def machine(tmp_path, monkeypatch):
     return Machine(tmp_path, monkeypatch)
 
 
+def test_tansu_runs_from_where_it_was_installed_so_first_starts_cannot_race_to_copy_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert os.access(pypi.tansu(), os.X_OK)
+    assert not list(tmp_path.iterdir())
+
+
 def test_the_path_comes_first_and_the_choice_is_said_on_standard_error(machine, capsys):
     machine.put_all()
     machine.put("micromamba", CONDA)
