@@ -25,17 +25,6 @@ class EditionName(StrEnum):
     of_2010 = "2010"
 
 
-class LbmpKind(StrEnum):
-    realtime = "realtime"
-    damlbmp = "damlbmp"
-    rtlbmp = "rtlbmp"
-
-
-class DateOrder(StrEnum):
-    month_first = "month-first"
-    day_first = "day-first"
-
-
 def parse_day(text: str) -> date:
     try:
         day = date.fromisoformat(text)
@@ -55,7 +44,7 @@ def parse_month(text: str) -> date:
 Day = Annotated[date, typer.Argument(parser=parse_day, metavar="DAY", help="A dispatch day, such as 2024-07-15.")]
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE", help="Events as JSON Lines, CSV or xlsx, or NYISO's files as downloaded."),
+    typer.Argument(metavar="FILE", help="Events, or the files of a historian, a meter system or NYISO, as they come."),
 ]
 MaybeFiles = Annotated[
     list[Path] | None,
@@ -67,20 +56,12 @@ Parties = Annotated[
     list[str] | None,
     typer.Option("--party", metavar="NAME", help="Only this party, or all of this supplier's. Repeat it for more."),
 ]
-LbmpOption = Annotated[
-    LbmpKind | None,
-    typer.Option(
-        "--lbmp", help="What a renamed price file of NYISO's holds: five-minute, day-ahead or hourly real-time prices."
-    ),
-]
-DatesOption = Annotated[DateOrder | None, typer.Option("--dates", help="How to read a date such as 03/04/2024.")]
 Version = Annotated[int | None, typer.Option(min=1, metavar="N", help="This final version.", show_default="the latest")]
 Provisional = Annotated[bool, typer.Option("--provisional", help="The day as it stands now, even if it is closed.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 WithIntervals = Annotated[
     bool, typer.Option("--intervals", help="Add each dispatch interval's metrics. As CSV, print only those.")
 ]
-SkipBad = Annotated[bool, typer.Option("--skip-bad", help="Go on past bad lines, and list them.")]
 Edition = Annotated[
     EditionName | None,
     typer.Option(envvar="MAKEWHOLE_EDITION", help="Which text of the tariff to settle by.", show_default="restated"),

@@ -1,10 +1,14 @@
 """What every reader is given, and what it gives."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from pathlib import Path
+from typing import Literal, NamedTuple
 
-from tariff.exact import Number
+from settlement.clock import TimeSpan
+
+Stamps = Literal["start", "end"]  # which end of its period a time stamp names
+LONGEST_HOLD_S = 3600
 
 
 class Record(NamedTuple):
@@ -17,6 +21,19 @@ class Record(NamedTuple):
 
 
 @dataclass
+class Account:
+    """How one file or sheet was understood, in words for its owner."""
+
+    kind: str = ""
+    why: str = ""
+    columns: dict[str, str] = field(default_factory=dict)  # by heading, what each was taken for
+    times: str = ""  # what a time stamp marks, and in which zone
+    notes: list[str] = field(default_factory=list)
+    family: str | None = None  # of its kind
+    covers: TimeSpan | None = None  # for a file of a family; None if it bears on every time, as a price list does
+
+
+@dataclass
 class Reading:
     """How to read, and what came of it."""
 
@@ -25,20 +42,26 @@ class Reading:
     progress: Callable[[int], None] = lambda events: None
     bad: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what the user should know of a file that was read
+    accounts: dict[str, Account] = field(default_factory=dict)  # by the name that its records carry
     lbmp: str | None = None  # realtime, damlbmp or rtlbmp, for NYISO's LBMP files whose names do not say
     dates: str | None = None  # month-first or day-first
+    tags: Path | None = None  # a historian's tag map
+    hold_scans: bool = False
+    longest_hold_s: int = LONGEST_HOLD_S
+    rtd_stamps: Stamps | None = None
+    meter_stamps: Stamps | None = None
+    rev: int | None = None  # for each event that has none
+    corrections: tuple[Path, ...] = ()  # files that stand above the others
     shares: int = 1  # how many processes read the same files, taking turns to check a record
     share: int = 0  # which of them this is; it passes the others' records on as they are
 
-    def note(self, message: str) -> None:
-        if message not in self.notes:
-            self.notes.append(message)
+    def account(self, file: str) -> Account:
+        return self.accounts.setdefault(file, Account())
 
-
-@dataclass
-class FileSet:
-    """What files that are read together learn from each other, whatever their order."""
-
-    deferred: list[Iterator[Record]] = field(default_factory=list)  # readers that wait for all the others
-    priced: set[tuple[int, int]] = field(default_factory=set)  # each PTID and hour that has five-minute LBMPs
-    startup_costs: dict[str, list[Number]] = field(default_factory=dict)  # by masked generator
+    def note(self, message: str, file: str | None = None) -> None:
+        """Says what was assumed or left out, once."""
+        said = f"{file}: {message}" if file else message
+        if said not in self.notes:
+            self.notes.append(said)
+            if file:
+                self.account(file).notes.append(message)

@@ -4,58 +4,78 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from settlement.errors import Refused
-from streams.sources.base import FileSet, Reading, Record
-from streams.sources.jsonl import read_json
-from streams.sources.nyiso import bids, load, prices
-from streams.sources.opening import Source, blocks, sources
-from streams.sources.tables.event_tables import event_column, read_events
-from streams.sources.tables.table import Table, tables_in
+from streams.sources.base import Reading, Record
+from streams.sources.jsonl import JsonEvents
+from streams.sources.kinds import Content, FileKind, FileSet, WholeFile, WholeFileKind
+from streams.sources.nyiso.bids import MaskedBids
+from streams.sources.nyiso.load import ZonalLoad
+from streams.sources.nyiso.prices import AncillaryPrices, Lbmps
+from streams.sources.opening import Form, Source, blocks, sources
+from streams.sources.tables.event_tables import EventTable
+from streams.sources.tables.table import Table, TableKind, tables_in
 
-_JSON_NAMES = (".jsonl", ".ndjson", ".json")
+# Each is asked in turn, so the particular come before the general.
+WHOLE_FILE_KINDS: tuple[WholeFileKind, ...] = (JsonEvents(),)
+TABLE_KINDS: tuple[TableKind, ...] = (
+    Lbmps(),
+    AncillaryPrices(),
+    ZonalLoad(),
+    MaskedBids(),
+    EventTable(),
+)
 
 
-def read_files(paths: Sequence[Path], reading: Reading) -> Iterator[Record]:
-    file_set = FileSet()
+def read_files(paths: Sequence[Path], reading: Reading, file_set: FileSet | None = None) -> Iterator[Record]:
+    file_set = file_set or FileSet()
     for path in paths:
-        for source in sources(path):
-            yield from _reader(source, reading, file_set)
+        yield from read_file(path, reading, file_set)
     for reader in file_set.deferred:
         yield from reader
 
 
-def _reader(source: Source, reading: Reading, file_set: FileSet) -> Iterator[Record]:
-    if not source.workbook:
+def read_file(path: Path, reading: Reading, file_set: FileSet) -> Iterator[Record]:
+    """What needs other files is left in `file_set.deferred`."""
+    for source in sources(path):
+        for record in _records(source, reading, file_set):
+            file_set.directory.learn_registrations(record)
+            yield record
+
+
+def _records(source: Source, reading: Reading, file_set: FileSet) -> Iterator[Record]:
+    head = b""
+    if source.form is Form.TEXT:
         head = next((block for block in blocks(source, reading) if block.strip()), b"")
         if not head:
-            reading.note(f"{source.name}: is empty")
+            reading.note("is empty", source.name)
             return iter(())
-        name = source.name.lower().removesuffix(".gz")
-        if name.endswith(_JSON_NAMES) or head.lstrip()[:1] == b"{" or head.lstrip(b"[ \t\r\n")[:1] in b"{]":
-            return read_json(source.name, head, blocks(source, reading))
-    tables = tables_in(source, _is_known, reading)
+    file = WholeFile(source, head, reading)
+    if kind := _kind_of(file, WHOLE_FILE_KINDS, source.name, reading):
+        return kind.read(file, file_set)
+    tables = tables_in(source, lambda column: any(kind.knows(column, reading) for kind in TABLE_KINDS), reading)
     if not tables:
         raise Refused(
             f"{source.name}: is not JSON Lines, one of NYISO's files or a table of events: no row names known columns;"
-            " `makewhole template` shows them"
+            " `makewhole template` shows them, and --tags names a historian's"
         )
-    return (record for table in tables for record in _table_reader(table, source, file_set))
+    return (record for table in tables for record in _table_records(table, file_set))
 
 
-def _is_known(column: str) -> bool:
-    nyiso = column in load.COLUMNS or column in bids.COLUMNS or prices.is_price_column(column)
-    return nyiso or bool(event_column(column))
-
-
-def _table_reader(table: Table, source: Source, file_set: FileSet) -> Iterator[Record]:
+def _table_records(table: Table, file_set: FileSet) -> Iterator[Record]:
+    kind = _kind_of(table, TABLE_KINDS, table.name, table.reading)
+    assert kind, "a table of events is whatever is left"
+    table.account.columns = dict.fromkeys(filter(None, table.header), "not read")
     if not next(table.rows(ragged=True), None):
-        table.reading.note(f"{table.name}: has no rows under its header")
+        table.note("has no rows under its header")
         return iter(())
-    if prices.is_lbmp(table):
-        return prices.read_lbmp(table, file_set, source.followed)
-    if prices.is_ancillary(table):
-        return prices.read_ancillary(table, source.followed)
-    if load.is_load(table):
-        return load.read_load(table)
-    if bids.is_masked(table):
-        return bids.read_masked(table, file_set)
-    return read_events(table)
+    return kind.read(table, file_set)
+
+
+def _kind_of(
+    content: Content, kinds: Sequence[FileKind[Content]], name: str, reading: Reading
+) -> FileKind[Content] | None:
+    for kind in kinds:
+        if why := kind.identify(content):
+            account = reading.account(name)
+            account.kind, account.why, account.family = kind.title, why, kind.family
+            return kind
+    return None

@@ -10,14 +10,32 @@ import msgspec
 from settlement.errors import Refused
 from settlement.events import limits
 from streams.sources.base import Record
+from streams.sources.kinds import FileSet, WholeFile, WholeFileKind
+from streams.sources.opening import blocks
 
+_NAMES = (".jsonl", ".ndjson", ".json")
 _TOKEN = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"?|[\[\]{}]')
 _BETWEEN = re.compile(rb"[\s,]*+")
 
 
-def read_json(name: str, head: bytes, blocks: Iterable[bytes]) -> Iterator[Record]:
-    """`head` is the first of the blocks that is not blank."""
-    return _document(name, blocks) if _is_document(name, head) else _lines(name, blocks)
+class JsonEvents(WholeFileKind):
+    title = "events as JSON"
+
+    def identify(self, file: WholeFile) -> str | None:
+        if not file.head:
+            return None
+        if file.head.lstrip()[:1] == b"{" or file.head.lstrip(b"[ \t\r\n")[:1] in b"{]":
+            return "it starts as JSON does"
+        return "of its name" if file.source.name.lower().removesuffix(".gz").endswith(_NAMES) else None
+
+    def read(self, file: WholeFile, file_set: FileSet) -> Iterator[Record]:
+        file.reading.account(file.source.name).times = "each has its own offset"
+        return json_records(file)
+
+
+def json_records(file: WholeFile) -> Iterator[Record]:
+    name, text = file.source.name, blocks(file.source, file.reading)
+    return _document(name, text) if _is_document(name, file.head) else _lines(name, text)
 
 
 def _lines(name: str, blocks: Iterable[bytes]) -> Iterator[Record]:

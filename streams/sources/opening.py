@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from enum import Enum, auto
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
@@ -18,7 +19,7 @@ from settlement.events import limits
 from streams.sources.base import Reading
 
 _BLOCK = 1 << 20
-_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
+_ZIP, _GZIP, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b", b"PAR1"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,13 +30,20 @@ _BYTE_ORDER_MARKS = {
 _ZEROS = {"x000x000": "utf-32-le", "000x000x": "utf-32-be", "x0x0x0x0": "utf-16-le", "0x0x0x0x": "utf-16-be"}
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook; save it as .xlsx or CSV",
-    b"%PDF": "a PDF; give JSON Lines, CSV or xlsx",
-    b"PAR1": "a Parquet file; give JSON Lines, CSV or xlsx",
-    **dict.fromkeys((*_ZIP, _GZIP), "an archive or workbook inside an archive; unpack it first"),
+    b"%PDF": "a PDF; give JSON Lines, CSV, xlsx or Parquet",
+    **dict.fromkeys(
+        (*_ZIP, _GZIP, _PARQUET), "an archive, workbook or Parquet file inside an archive; unpack it first"
+    ),
     **dict.fromkeys((b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"), "not zip or gzip; unpack it first"),
 }
 # Bytes that are not UTF-8. The five that Windows-1252 lacks stay as they are, and their lines are refused.
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(0x80, 0x100)}
+
+
+class Form(Enum):
+    TEXT = auto()
+    WORKBOOK = auto()
+    PARQUET = auto()
 
 
 class Source(NamedTuple):
@@ -43,7 +51,7 @@ class Source(NamedTuple):
 
     name: str
     open: Callable[[], IO[bytes]]
-    workbook: bool = False
+    form: Form = Form.TEXT
     followed: bool = False  # by a member of the same zip with a later name
 
 
@@ -67,6 +75,8 @@ def sources(path: Path) -> list[Source]:
             magic = file.read(4)
         if magic.startswith(_GZIP):
             return [Source(source.name, lambda: io.BufferedReader(_Gunzipped(source), _BLOCK))]
+        if magic == _PARQUET:
+            return [source._replace(form=Form.PARQUET)]
         return _members(source) if magic.startswith(_ZIP) else [source]
 
 
@@ -122,14 +132,19 @@ def _members(source: Source) -> list[Source]:
         if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise Refused(f"{source.name}: {member.filename} is encrypted or not packed by deflate; unpack it first")
     if workbook:
-        return [source._replace(workbook=True)]
+        return [source._replace(form=Form.WORKBOOK)]
     if "META-INF/manifest.xml" in names:
         raise Refused(f"{source.name}: is an OpenDocument file; save it as .xlsx or CSV")
     files = sorted((member for member in members if _is_data(member.filename)), key=lambda member: member.filename)
     if not files:
         raise Refused(f"{source.name}: the archive holds no files")
     return [
-        Source(f"{source.name}/{member.filename}", partial(_unzipped, source, member), followed=member is not files[-1])
+        Source(
+            f"{source.name}/{member.filename}",
+            partial(_unzipped, source, member),
+            Form.PARQUET if member.filename.lower().endswith(".parquet") else Form.TEXT,
+            followed=member is not files[-1],
+        )
         for member in files
     ]
 
@@ -185,6 +200,6 @@ def _utf8(block: bytes, name: str, reading: Reading) -> bytes:
     try:
         block.decode()
     except UnicodeError:
-        reading.note(f"{name}: is not UTF-8, and was read as Windows-1252; check any names with accents")
+        reading.note("is not UTF-8, and was read as Windows-1252; check any names with accents", name)
         return block.decode(errors="surrogateescape").translate(_WESTERN).encode(errors="surrogateescape")
     return block

@@ -41,9 +41,9 @@ def facts(*paths, reading=None):
     return [json.loads(encode(fact)) for fact in sorted(found, key=lambda fact: list(map(str, fact.key)))]
 
 
-def scans(*paths):
+def scans(*paths, reading=None):
     """Each scan as resource, time, rev, and kilowatts of output, RTD and AGC base point."""
-    book = load(paths, Reading())
+    book = load(paths, reading or Reading())
     tables = {hour: book.scans(hour) for hour in book.scan_hours()}
     return sorted((t.names[who], hour + at, *kw) for hour, t in tables.items() for who, at, *kw in t.rows.T.tolist())
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from makewhole.file_options import FileOptions, takes_file_options
 from makewhole.options import (
     MANY_FILES,
     Archive,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _COLUMNS = ("party", "charge", "hour", "before", "after", "change", "reads")
 
 
+@takes_file_options()
 def diff(
     day: Day,
     files: MaybeFiles = None,
@@ -53,6 +55,8 @@ def diff(
     parameters: ParameterFile = None,
     redis: Redis = None,
     archive: Archive = None,
+    *,
+    file_options: FileOptions,
 ) -> None:
     """Show the lines that moved between two versions or editions of a day, and the facts that moved them.
 
@@ -66,9 +70,10 @@ def diff(
 
     if corrections and (not files or before or after):
         raise Refused("--with compares files with their corrections: it needs FILE..., and no --from or --to")
-    days = look_in(files, edition, parameters, redis, archive)
+    days = look_in(files, file_options, edition, parameters, redis, archive)
     if corrections:
-        views = days.view(day), look_in([*(files or ()), *corrections], edition, parameters, None, None).view(day)
+        corrected = look_in([*(files or ()), *corrections], file_options, edition, parameters, None, None)
+        views = days.view(day), corrected.view(day)
     else:
         if not (before or after):
             before, after = _usual(days, day) if isinstance(days, StoredDays) else ("restated", "2010")

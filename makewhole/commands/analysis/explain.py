@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from makewhole.file_options import FileOptions, takes_file_options
 from makewhole.options import Archive, Day, Edition, MaybeFiles, ParameterFile, Provisional, Redis, Version
 from settlement.errors import Refused
 
@@ -19,6 +20,7 @@ class Report(StrEnum):
 ReportOption = Annotated[Report, typer.Option("--format", help="How to print the result.")]
 
 
+@takes_file_options()
 def explain(
     day: Day,
     party: Annotated[str, typer.Argument(metavar="PARTY", help="A resource, transaction or customer.")],
@@ -39,6 +41,8 @@ def explain(
     parameters: ParameterFile = None,
     redis: Redis = None,
     archive: Archive = None,
+    *,
+    file_options: FileOptions,
 ) -> None:
     """Show the working behind a statement line, or why there is no such line.
 
@@ -50,7 +54,7 @@ def explain(
     from settlement.analysis import explain as explaining
 
     start = None if hour is None else _start_of(day, hour)
-    view = look_in(files, edition, parameters, redis, archive).view(day, version, provisional)
+    view = look_in(files, file_options, edition, parameters, redis, archive).view(day, version, provisional)
     found = explaining.explain(view, party, charge, start)
     if style is Report.json:
         print_json(explaining.explanation_document(found))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from makewhole.commands.analysis.invoicing import AdjustmentsFile, RatesFile, invoices_of
+from makewhole.file_options import FileOptions, takes_file_options
 from makewhole.options import Archive, Edition, MaybeFiles, ParameterFile, Redis, parse_day, parse_month
 from makewhole.terminal import progress, say
 from settlement.errors import NotFound, Refused
@@ -25,6 +26,7 @@ class Subject(StrEnum):
     invoices = "invoices"
 
 
+@takes_file_options()
 def export(
     what: Annotated[Subject, typer.Argument(metavar="WHAT", help="One of statements, intervals and invoices.")],
     period: Annotated[
@@ -39,6 +41,8 @@ def export(
     parameters: ParameterFile = None,
     redis: Redis = None,
     archive: Archive = None,
+    *,
+    file_options: FileOptions,
 ) -> None:
     """Write a period's latest statements, its intervals or its invoices as one table."""
     from makewhole.commands.analysis.lookup import look_in
@@ -50,7 +54,7 @@ def export(
         raise Refused(f"{output}: the name must end in one of {', '.join(tables.SUFFIXES)}")
     if output.exists() and not overwrite:
         raise Refused(f"{output} exists; --overwrite replaces it")
-    days = look_in(files, edition, parameters, redis, archive)
+    days = look_in(files, file_options, edition, parameters, redis, archive)
     if what is Subject.invoices:
         months = [add_months(first, n) for n in range((last.year - first.year) * 12 + last.month - first.month + 1)]
         found = list(invoices_of(days, months, rates, adjustments, None))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from makewhole.commands.analysis.invoicing import AdjustmentsFile, RatesFile, invoices_of
+from makewhole.file_options import FileOptions, takes_file_options
 from makewhole.options import (
     Archive,
     Edition,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from settlement.invoices.records import Invoice, Invoices
 
 
+@takes_file_options()
 def invoice(
     month: Annotated[
         date, typer.Argument(parser=parse_month, metavar="MONTH", help="The month of service, such as 2024-07.")
@@ -42,6 +44,8 @@ def invoice(
     parameters: ParameterFile = None,
     redis: Redis = None,
     archive: Archive = None,
+    *,
+    file_options: FileOptions,
 ) -> None:
     """Print a month's invoices, with the true-ups and close-outs of earlier months that fall due on them.
 
@@ -53,7 +57,9 @@ def invoice(
     from streams.exports.flat_tables import INVOICES, invoice_rows
     from streams.exports.spreadsheet import write_csv
 
-    (found,) = invoices_of(look_in(files, edition, parameters, redis, archive), [month], rates, adjustments, as_of)
+    (found,) = invoices_of(
+        look_in(files, file_options, edition, parameters, redis, archive), [month], rates, adjustments, as_of
+    )
     if customer is not None:
         found = replace(found, invoices=[each for each in found.invoices if each.customer == customer])
         if not found.invoices:

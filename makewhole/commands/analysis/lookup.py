@@ -9,6 +9,7 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
+from makewhole.file_options import FileOptions
 from makewhole.options import read_rulebook
 from makewhole.reading import load_book
 from makewhole.settings import read_settings
@@ -26,8 +27,10 @@ from state.tables.days.day_index import DayIndex
 
 
 class FileDays:
-    def __init__(self, files: Sequence[Path], edition: str | None, parameters: Path | None) -> None:
-        self._rulebook, self._book = read_rulebook(edition, parameters), load_book(files)
+    def __init__(
+        self, files: Sequence[Path], file_options: FileOptions, edition: str | None, parameters: Path | None
+    ) -> None:
+        self._rulebook, self._book = read_rulebook(edition, parameters), load_book(files, file_options)
 
     def days(self) -> list[date]:
         return self._book.days()
@@ -126,11 +129,16 @@ Days = FileDays | StoredDays
 
 
 def look_in(
-    files: Sequence[Path] | None, edition: str | None, parameters: Path | None, redis: str | None, archive: str | None
+    files: Sequence[Path] | None,
+    file_options: FileOptions,
+    edition: str | None,
+    parameters: Path | None,
+    redis: str | None,
+    archive: str | None,
 ) -> Days:
     gc.disable()  # as in `settle`
     if files:
-        return FileDays(files, edition, parameters)
+        return FileDays(files, file_options, edition, parameters)
     # The variables are the service's own settings, and may well be set; a flag would be ignored in silence.
     for flag, value in (("edition", edition), ("parameters", parameters)):
         if value and Path(value) != Path(os.environ.get(f"MAKEWHOLE_{flag.upper()}", "")):

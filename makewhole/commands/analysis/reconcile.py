@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from makewhole.file_options import FileOptions, takes_file_options
 from makewhole.options import (
     Archive,
-    DatesOption,
     Edition,
     Format,
     FormatOption,
@@ -34,6 +34,7 @@ _SHOWN = 40
 _COLUMNS = ("day", "party", "charge", "hour", "ours", "iso", "difference", "kind", "quality", "challenge_by")
 
 
+@takes_file_options()
 def reconcile(
     figures: Annotated[
         Path, typer.Argument(metavar="FIGURES", help="The ISO's party, charge, hour and amount, as CSV or xlsx.")
@@ -68,11 +69,12 @@ def reconcile(
         typer.Option(parser=parse_day, metavar="DAY", help="Compare only this day. Rows with no day belong to it."),
     ] = None,
     style: FormatOption = Format.table,
-    dates: DatesOption = None,
     edition: Edition = None,
     parameters: ParameterFile = None,
     redis: Redis = None,
     archive: Archive = None,
+    *,
+    file_options: FileOptions,
 ) -> None:
     """List where the ISO's figures differ from the latest statements, largest first.
 
@@ -85,7 +87,7 @@ def reconcile(
     from streams.sources.base import Reading
     from streams.sources.tables.iso_figures import read_figures
 
-    allowed, reading = _cents(tolerance), Reading(dates=dates)
+    allowed, reading = _cents(tolerance), Reading(dates=file_options.dates)
     # The file's own names may hold an equals sign, so each pair is split from our end.
     headings = _pairs("--column", columns, "ROLE=HEADING", str.partition)
     charge_names = _pairs("--charge", charges, "NAME=CHARGE", str.rpartition)
@@ -102,7 +104,9 @@ def reconcile(
             return False
         return not listed or (party in named and charge in charged)
 
-    days = look_in(files, edition, parameters, redis, archive).settled(sorted({key.day for key in theirs}))
+    days = look_in(files, file_options, edition, parameters, redis, archive).settled(
+        sorted({key.day for key in theirs})
+    )
     found = reconciling.reconcile((statement for statement, _ in days), theirs, allowed, wanted)
     if asked - met or not found.compared:
         raise Refused(f"--party: {', '.join(sorted(asked - met or asked))}: has no line to compare on either side")

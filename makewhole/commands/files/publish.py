@@ -8,7 +8,8 @@ from tempfile import TemporaryFile
 from time import time
 from typing import IO
 
-from makewhole.options import DatesOption, Files, Kafka, LbmpOption, SkipBad
+from makewhole.file_options import FileOptions, takes_file_options
+from makewhole.options import Files, Kafka
 from makewhole.reading import report
 from makewhole.terminal import counted, progress, say
 from settlement.errors import Refused
@@ -18,9 +19,8 @@ from streams.records.topics import INPUTS, Topic
 _HEADER = struct.Struct("<BI")  # a spooled record's topic and length
 
 
-def publish(
-    files: Files, kafka: Kafka = None, skip_bad: SkipBad = False, lbmp: LbmpOption = None, dates: DatesOption = None
-) -> None:
+@takes_file_options()
+def publish(files: Files, kafka: Kafka = None, *, file_options: FileOptions) -> None:
     """Send files to Kafka, and return once the broker has them.
 
     Every line is checked first, so a bad one stops it before anything is sent.
@@ -29,7 +29,6 @@ def publish(
     from makewhole.commands.files.parallel import check_in_parallel
     from makewhole.settings import read_settings
     from streams.kafka import publishing
-    from streams.sources.loading import Reading
 
     broker = read_settings(kafka=kafka).broker()
     sizes = asyncio.run(publishing.input_sizes(broker))  # before the long read
@@ -41,8 +40,9 @@ def publish(
     try:
         with TemporaryFile() as spool:
             with progress("Checking") as show:
-                latest = int(time()) + limits.AHEAD_S
-                reading = Reading(skip_bad, latest, lambda count: show(f"{count:,} events"), lbmp=lbmp, dates=dates)
+                reading = file_options.reading()
+                reading.latest = int(time()) + limits.AHEAD_S
+                reading.progress = lambda count: show(f"{count:,} events")
                 events = check_in_parallel(files, reading, lambda records: _spool(as_sent(records), spool))
             report(reading)
             asyncio.run(publishing.publish(broker, _spooled(spool)))

@@ -3,15 +3,13 @@
 import gc
 from functools import partial
 
+from makewhole.file_options import FileOptions, takes_file_options
 from makewhole.options import (
-    DatesOption,
     Edition,
     Files,
     Format,
     FormatOption,
-    LbmpOption,
     ParameterFile,
-    SkipBad,
     WithIntervals,
     read_rulebook,
 )
@@ -19,15 +17,15 @@ from makewhole.reading import load_book
 from makewhole.terminal import progress, say
 
 
+@takes_file_options()
 def settle(
     files: Files,
     edition: Edition = None,
     parameters: ParameterFile = None,
     style: FormatOption = Format.table,
     intervals: WithIntervals = False,
-    skip_bad: SkipBad = False,
-    lbmp: LbmpOption = None,
-    dates: DatesOption = None,
+    *,
+    file_options: FileOptions,
 ) -> None:
     """Settle files with no servers, by the same code as the stream.
 
@@ -38,7 +36,7 @@ def settle(
     from makewhole.printing import print_statements
     from settlement.statements.in_memory import settle_days
 
-    rulebook, book = read_rulebook(edition, parameters), load_book(files, skip_bad, lbmp, dates)
+    rulebook, book = read_rulebook(edition, parameters), load_book(files, file_options)
     days = []
     with progress("Settling") as show:
         for settled in settle_days(book, book.days(), rulebook, partial(settle_in_parallel, intervals)):

@@ -12,11 +12,12 @@ from msgspec.json import encode
 
 from settlement.clock import HOUR, stamp
 from settlement.events.values import shown
-from streams.sources.base import FileSet, Record
+from streams.sources.base import Reading, Record
+from streams.sources.kinds import FileSet
 from streams.sources.nyiso.rows import exact
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.table import Table
-from tariff.exact import decimal
+from streams.sources.tables.table import Table, TableKind
+from tariff.exact import Number, decimal
 
 _ID, _MODE, _STARTUP = "masked_gen_id", "bid_schd_type_id", "start_up_bid_cost_1"
 _MARKETS = {"DAM": "da", "HAM": "rt"}
@@ -41,8 +42,22 @@ _LONGEST_H = 24 * 31
 COLUMNS = frozenset({_ID, _MODE, _STARTUP, "date_time", "market", "min_run_time", *_NUMBERS})
 
 
-def is_masked(table: Table) -> bool:
-    return _ID in table.columns
+class _StartupCosts(dict[str, list[Number]]):
+    """By masked generator."""
+
+
+class MaskedBids(TableKind):
+    title = "NYISO's masked bids"
+    family = "masked bids"
+
+    def knows(self, column: str, reading: Reading) -> bool:
+        return column in COLUMNS
+
+    def identify(self, table: Table) -> str | None:
+        return "it has Masked Gen ID" if _ID in table.columns else None
+
+    def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
+        return read_masked(table, file_set)
 
 
 def read_masked(table: Table, file_set: FileSet) -> Iterator[Record]:
@@ -56,10 +71,10 @@ def read_masked(table: Table, file_set: FileSet) -> Iterator[Record]:
             table.require_fit(cells)
             if cells[place]:
                 cost = table.cell(cells, place, lambda text: exact(table.number(text)))
-                file_set.startup_costs.setdefault(table.cell(cells, _ID, table.text), []).append(cost)
+                file_set.shared(_StartupCosts).setdefault(table.cell(cells, _ID, table.text), []).append(cost)
         except BadCell as error:
             yield table.bad(line, error)
-    table.reading.note(f"{table.name}: has no dates, so each masked bid gets its generator's median start-up cost")
+    table.note("has no dates, so each masked bid gets its generator's median start-up cost")
 
 
 class _StepColumns(NamedTuple):
@@ -107,7 +122,7 @@ class _Offers:
         offer: dict[str, Any] = {field: given[name] for name, field in _NUMBERS.items() if name in given}
         cost, mw = exact(offer.pop("min_gen_cost", "0")), exact(offer.get("min_gen_mw", "0"))
         if cost and not mw:
-            table.reading.note(f"{table.name}: a minimum generation cost with no MW has no price, and was left out")
+            table.note("a minimum generation cost with no MW has no price, and was left out")
         steps = (step for step in self._steps if cells[step.mw] or cells[step.price])
         return offer | {
             "mode": _MODES[mode],
@@ -128,7 +143,7 @@ def _bids(table: Table, file_set: FileSet) -> Iterator[Record]:
     name, when, duration, market, free = map(
         table.index, (_ID, "date_time", "duration", "market", "zero_start_up_cost")
     )
-    startups = {generator: decimal(median_low(costs)) for generator, costs in file_set.startup_costs.items()}
+    startups = {generator: decimal(median_low(costs)) for generator, costs in file_set.shared(_StartupCosts).items()}
     uncosted = set()
 
     @lru_cache(64)
@@ -156,7 +171,6 @@ def _bids(table: Table, file_set: FileSet) -> Iterator[Record]:
             bid["hour"] = stamp(start + offset)
             yield Record(table.name, line, encode(bid))
     if uncosted:
-        table.reading.note(
-            f"{table.name}: the bids of {len(uncosted):,} generators have no start-up cost;"
-            " those are in NYISO's biddata_ucdata files"
+        table.note(
+            f"the bids of {len(uncosted):,} generators have no start-up cost; those are in NYISO's biddata_ucdata files"
         )

@@ -9,9 +9,10 @@ from msgspec.json import encode
 
 from settlement.clock import HOUR, clock_time, day_of, hour_of, stamp
 from settlement.events import limits
-from streams.sources.base import Record
+from streams.sources.base import Reading, Record
+from streams.sources.kinds import FileSet
 from streams.sources.nyiso.rows import LONGEST_USUAL_S, RTD_S, Row, Series, exact
-from streams.sources.tables.table import Table
+from streams.sources.tables.table import Table, TableKind
 from tariff.exact import ZERO, Number, decimal
 
 COLUMNS = frozenset({"time_stamp", "time_zone", "name", "ptid", "load"})
@@ -24,8 +25,17 @@ class _Part(NamedTuple):
     seconds: int
 
 
-def is_load(table: Table) -> bool:
-    return {"time_stamp", "name", "load"} <= set(table.columns)
+class ZonalLoad(TableKind):
+    title = "NYISO's zonal load"
+
+    def knows(self, column: str, reading: Reading) -> bool:
+        return column in COLUMNS
+
+    def identify(self, table: Table) -> str | None:
+        return "it has Time Stamp, Name and Load" if {"time_stamp", "name", "load"} <= set(table.columns) else None
+
+    def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
+        return read_load(table)
 
 
 def read_load(table: Table) -> Iterator[Record]:
@@ -56,7 +66,7 @@ def _hourly(table: Table, rows: list[Row]) -> Iterator[tuple[int, int, Number]]:
         else:
             end = start - start % RTD_S + RTD_S
         if end - start > LONGEST_USUAL_S:
-            table.reading.note(f"{table.name}: the load at {clock_time(start)} was held until {clock_time(end)}")
+            table.note(f"the load at {clock_time(start)} was held until {clock_time(end)}")
         for hour in range(hour_of(start), end, HOUR):
             parts[hour].append(_Part(readings[start], min(end, hour + HOUR) - max(start, hour)))
     for hour in sorted(parts.keys() | {hour_of(row.at) for row in rows if row.at is not None}):
@@ -65,4 +75,4 @@ def _hourly(table: Table, rows: list[Row]) -> Iterator[tuple[int, int, Number]]:
             yield hour, parts[hour][0].row.line, mwh
         else:
             when = f"{clock_time(hour)} on {day_of(hour)}"
-            table.reading.note(f"{table.name}: a zone's load does not cover the hour from {when}; it was left out")
+            table.note(f"a zone's load does not cover the hour from {when}; it was left out")

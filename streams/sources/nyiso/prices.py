@@ -11,9 +11,10 @@ from msgspec.json import encode
 from settlement.clock import HOUR, clock_time, day_of, hour_of, hours_of, stamp
 from settlement.errors import Refused
 from settlement.events import limits
-from streams.sources.base import FileSet, Record
+from streams.sources.base import Reading, Record
+from streams.sources.kinds import FileSet
 from streams.sources.nyiso.rows import LONGEST_USUAL_S, RTD_S, Row, Series
-from streams.sources.tables.table import Table
+from streams.sources.tables.table import Table, TableKind
 
 _RTC_S = 900
 _LBMP_KINDS = ("realtime", "damlbmp", "rtlbmp")
@@ -47,12 +48,42 @@ def is_price_column(column: str) -> bool:
     return column.startswith(tuple(_COMPONENTS.values())) or bool(_PRODUCT.match(column))
 
 
-def is_lbmp(table: Table) -> bool:
-    return "time_stamp" in table.columns and any(column.startswith("lbmp") for column in table.columns)
+class _Priced(set[tuple[int, int]]):
+    """Each PTID and hour that has five-minute LBMPs."""
 
 
-def is_ancillary(table: Table) -> bool:
-    return "time_stamp" in table.columns and any("_min" in c and _PRODUCT.match(c) for c in table.columns)
+class Lbmps(TableKind):
+    title = "NYISO's LBMPs"
+
+    def knows(self, column: str, reading: Reading) -> bool:
+        return is_price_column(column)
+
+    def identify(self, table: Table) -> str | None:
+        return (
+            "it has Time Stamp and LBMP"
+            if "time_stamp" in table.columns and any(column.startswith("lbmp") for column in table.columns)
+            else None
+        )
+
+    def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
+        return read_lbmp(table, file_set, table.source.followed)
+
+
+class AncillaryPrices(TableKind):
+    title = "NYISO's ancillary prices"
+
+    def knows(self, column: str, reading: Reading) -> bool:
+        return is_price_column(column)
+
+    def identify(self, table: Table) -> str | None:
+        return (
+            "it has Time Stamp and reserve prices"
+            if "time_stamp" in table.columns and any("_min" in c and _PRODUCT.match(c) for c in table.columns)
+            else None
+        )
+
+    def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
+        return read_ancillary(table, table.source.followed)
 
 
 def read_lbmp(table: Table, file_set: FileSet, followed: bool) -> Iterator[Record]:
@@ -75,7 +106,7 @@ def read_lbmp(table: Table, file_set: FileSet, followed: bool) -> Iterator[Recor
         file_set.deferred.append(_hourly_real_time(series, file_set))
     elif kind == "realtime":
         for place, row, span in _rows_with_spans(series, _intervals(series, followed), chained=True):
-            file_set.priced.update(((place, hour_of(span.start)), (place, hour_of(span.end - 1))))
+            file_set.shared(_Priced).update(((place, hour_of(span.start)), (place, hour_of(span.end - 1))))
             yield _lbmp(table, "rt", place, row, span)
     else:
         for place, row, span in _rows_with_spans(series, _hours(series, kind), chained=False):
@@ -93,9 +124,9 @@ def _hourly_real_time(series: Series, file_set: FileSet) -> Iterator[Record]:
     for day, hours in groupby(series.stamps, day_of):
         if (last := max(hours)) != hours_of(day)[-1]:
             del spans[last]
-            table.reading.note(f"{table.name}: stops at {clock_time(last)}; that hour may be unfinished: left out")
+            table.note(f"stops at {clock_time(last)}; that hour may be unfinished: left out")
     for ptid, row, span in _rows_with_spans(series, spans, chained=False):
-        if (ptid, span.start) in file_set.priced:
+        if (ptid, span.start) in file_set.shared(_Priced):
             table.reading.note("hourly real-time LBMPs (rtlbmp) were left out where five-minute ones were given")
         else:
             table.reading.note("hourly real-time LBMPs (rtlbmp) were used; exact amounts need the realtime files")
@@ -125,7 +156,7 @@ def read_ancillary(table: Table, followed: bool) -> Iterator[Record]:
     series = Series(table, zone_of, prices, hourly=kind == "damasp")
     if not kind:  # only the day-ahead file is hourly
         kind = "damasp" if series.on_the_hour else "rtasp"
-        table.reading.note(f"{table.name}: was read as {kind}, going by its time stamps")
+        table.note(f"was read as {kind}, going by its time stamps")
     yield from sorted(series.bad)
     if kind == "rtasp":
         market, rows = "rt", _rows_with_spans(series, _intervals(series, followed), chained=True)

@@ -12,10 +12,11 @@ from settlement.errors import Refused
 from settlement.events import EVENT_TYPES
 from settlement.events.codec import unknown
 from settlement.events.values import shown
-from streams.sources.base import Record
+from streams.sources.base import Reading, Record
+from streams.sources.kinds import FileSet
 from streams.sources.tables.cells import BadCell
 from streams.sources.tables.columns import DAY_START, HOUR_START, MEGAWATTS, NUMBER, TIME, WHOLE, Column, columns_of
-from streams.sources.tables.table import Table, plain
+from streams.sources.tables.table import Table, TableKind, plain
 
 # Of types that share their columns, these come first, so that a bid that lacks its mode is not a mitigated one.
 _USUAL = ("resource", "bid", "schedule", "basepoint", "scan", "lbmp", "ancillary_price", "meter", "withdrawal")
@@ -112,7 +113,7 @@ class _Layout:
         if lacking and "void" not in self.places:
             raise Refused(f"{self._header}: {', '.join(lacking)}: a table of {kind} events needs this column{hint}")
         if others and kind not in plain(self.table.title) and columns_of(kind).keys() == columns_of(others[0]).keys():
-            self.table.reading.note(f"{self.table.name}: was read as {kind} events{hint}")
+            self.table.note(f"was read as {kind} events{hint}")
         return kind
 
     def event(self, cells: list[str]) -> dict[str, Any]:
@@ -205,10 +206,19 @@ def _step(n: int, sides: dict[int, str]) -> list[str]:
     return [sides[0], sides[1]]
 
 
-def read_events(table: Table) -> Iterator[Record]:
-    layout = _Layout(table)
-    for line, cells in table.rows(ragged=True):
-        try:
-            yield Record(table.name, line, encode(layout.event(cells)))
-        except BadCell as error:
-            yield table.bad(line, error)
+class EventTable(TableKind):
+    title = "a table of events"
+
+    def knows(self, column: str, reading: Reading) -> bool:
+        return bool(event_column(column))
+
+    def identify(self, table: Table) -> str | None:
+        return "its headings name the fields of events"
+
+    def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
+        layout = _Layout(table)
+        for line, cells in table.rows(ragged=True):
+            try:
+                yield Record(table.name, line, encode(layout.event(cells)))
+            except BadCell as error:
+                yield table.bad(line, error)

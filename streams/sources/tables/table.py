@@ -1,4 +1,4 @@
-"""Tables as people have them: CSV in any encoding and with any separator, or the sheets of a workbook.
+"""Tables as people have them: CSV in any encoding and with any separator, the sheets of a workbook, or Parquet.
 
 table = read_table(path, ["party", "hour", "amount"])
 for line, cells in table.rows():
@@ -9,6 +9,7 @@ for line, cells in table.rows():
 import csv
 import io
 import re
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -21,8 +22,9 @@ from typing import TypeVar
 from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.values import NAME_PATTERN, shown
-from streams.sources.base import Reading, Record
-from streams.sources.opening import Source, blocks, sources
+from streams.sources.base import Account, Reading, Record
+from streams.sources.kinds import FileKind
+from streams.sources.opening import Form, Source, blocks, sources
 from streams.sources.tables.cells import (
     AMBIGUOUS_NUMBER,
     PLAIN_NUMBER,
@@ -35,6 +37,7 @@ from streams.sources.tables.cells import (
     one_instant,
     wall_time,
 )
+from streams.sources.tables.parquet import parquet_rows
 from streams.sources.tables.workbooks import Rows, sheets
 from tariff.exact import Number
 
@@ -60,9 +63,16 @@ class Table:
     """A header and the rows under it. Its parsers raise BadCell, and learn from the rest of the table."""
 
     def __init__(
-        self, name: str, rows: Rows, header_line: int, header: list[str], reading: Reading, separator: str
+        self,
+        source: Source,
+        name: str,
+        rows: Rows,
+        header_line: int,
+        header: list[str],
+        reading: Reading,
+        separator: str,
     ) -> None:
-        self.name, self._rows, self.reading, self._separator = name, rows, reading, separator
+        self.source, self.name, self._rows, self.reading, self.separator = source, name, rows, reading, separator
         self.header_line, self.header = header_line, list(header)
         while not self.header[-1]:
             self.header.pop()
@@ -76,6 +86,17 @@ class Table:
     def title(self) -> str:
         """The file's own name, and the sheet's."""
         return Path(self.name).name
+
+    @property
+    def account(self) -> Account:
+        return self.reading.account(self.name)
+
+    def note(self, message: str) -> None:
+        self.reading.note(message, self.name)
+
+    def describe(self, column: str | int, meaning: str) -> None:
+        """Says what a column is taken for. `inspect` shows the others as not read."""
+        self.account.columns[self.header[column if isinstance(column, int) else self.index(column)]] = meaning
 
     def rows(self, ragged: bool = False) -> Iterator[tuple[int, list[str]]]:
         """Each row that holds anything, with its line. With `ragged`, the caller calls `require_fit` itself."""
@@ -200,7 +221,7 @@ class Table:
     @cached_property
     def _point_is_decimal(self) -> bool:
         """Whether 1.234 is a little over one. Semicolons come from where it may be over a thousand."""
-        return self._decimal_marks == {"."} or (not self._decimal_marks and self._separator != ";")
+        return self._decimal_marks == {"."} or (not self._decimal_marks and self.separator != ";")
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -241,8 +262,14 @@ class Table:
         return found
 
 
+class TableKind(FileKind[Table]):
+    @abstractmethod
+    def knows(self, column: str, reading: Reading, /) -> bool:
+        """Whether a heading, spelt as by `plain`, may be one of its own. The header is the row with the most."""
+
+
 def read_table(path: Path, columns: Collection[str], reading: Reading | None = None) -> Table:
-    """The one table in a CSV or xlsx file, packed or not. The module's docstring shows its use.
+    """The one table in a CSV, xlsx or Parquet file, packed or not. The module's docstring shows its use.
 
     Its header is the row that has most of `columns`, at least two, which are spelt as by `plain`. Other columns are
     allowed, and a missing one is refused when it is first read. Show the user `table.reading.notes` afterwards.
@@ -258,19 +285,23 @@ def read_table(path: Path, columns: Collection[str], reading: Reading | None = N
 
 def tables_in(source: Source, known: Known, reading: Reading) -> list[Table]:
     """The tables whose headers have at least two known columns."""
-    if not source.workbook:
+    if source.form is Form.PARQUET:
+        return _best_header(source, source.name, [("", partial(parquet_rows, source))], known, reading)
+    if source.form is Form.TEXT:
         ways = [(separator, partial(_csv_rows, source, reading, separator)) for separator in _SEPARATORS]
-        return _best_header(source.name, ways, known, reading)
+        return _best_header(source, source.name, ways, known, reading)
     found = []
     for name, rows in sheets(source, reading):
-        if best := _best_header(name, [("", rows)], known, reading):
+        if best := _best_header(source, name, [("", rows)], known, reading):
             found += best
         elif any(any(cells) for _, cells in rows()):
-            reading.note(f"{name}: has no header that is known, and was not read")
+            reading.note("has no header that is known, and was not read", name)
     return found
 
 
-def _best_header(name: str, ways: Sequence[tuple[str, Rows]], known: Known, reading: Reading) -> list[Table]:
+def _best_header(
+    source: Source, name: str, ways: Sequence[tuple[str, Rows]], known: Known, reading: Reading
+) -> list[Table]:
     """The table under the row that has the most known columns, by any separator; or none."""
     most, best, fault = 1, [], None
     for separator, rows in ways:
@@ -279,7 +310,7 @@ def _best_header(name: str, ways: Sequence[tuple[str, Rows]], known: Known, read
                 columns = {plain(cell) for cell in set(cells)}
                 count = sum(map(known, columns))
                 if count > most:
-                    most, best = count, [Table(name, rows, line, cells, reading, separator)]
+                    most, best = count, [Table(source, name, rows, line, cells, reading, separator)]
         except Refused as error:  # perhaps only under this separator; if not, reading the rows meets it again
             fault = fault or error
     if fault and not best:

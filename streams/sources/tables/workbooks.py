@@ -34,7 +34,7 @@ def sheets(source: Source, reading: Reading) -> Iterator[tuple[str, Rows]]:
         if sheet.sheet_state == "visible":
             yield name, partial(_rows, name, sheet)
         else:
-            reading.note(f"{name}: is hidden, and was not read")
+            reading.note("is hidden, and was not read", name)
 
 
 @contextmanager
