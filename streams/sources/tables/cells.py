@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
-from settlement.clock import HOUR, NEW_YORK
+from settlement.clock import HOUR, NEW_YORK, local
 from settlement.events import limits
 from settlement.events.values import shown
 
@@ -183,3 +183,34 @@ def one_instant(text: str, meanings: tuple[int, ...]) -> int:
     if len(meanings) > 1:
         raise BadCell(f"{shown(text)} happens twice in New York, as the clocks go back; add EDT, EST or an offset")
     return meanings[0]
+
+
+def out_of_season(zone: str, instant: int) -> bool:
+    """Whether EST or EDT is not what New York's clocks showed. The moment of the change may bear either."""
+    zone = zone.upper()
+    return zone in ("EST", "EDT") and zone not in (local(instant).tzname(), local(instant - 1).tzname())
+
+
+_HEADING_ZONE = re.compile(
+    r"(?<![a-z0-9])(?:(?P<offset>(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?)"
+    r"|(?P<local>est ?[/_] ?edt|edt ?[/_] ?est|ep?t|america[/_]new[_ ]york|us[/_]eastern|local|prevailing"
+    r"|eastern(?:[_ ]prevailing)?(?![_ ](?:standard|daylight)))"
+    r"|(?P<est>est|eastern[_ ]standard)|(?P<edt>edt|eastern[_ ]daylight)|(?P<utc>utc|gmt))(?![a-z0-9])"
+)
+
+
+class ZonedHeading(NamedTuple):
+    rest: str  # in lower case
+    zone: str  # as `instants` takes it; empty if the heading names none
+
+
+def split_zone(heading: str) -> ZonedHeading:
+    """Parts "Hour Ending (EPT)" or timestamp_utc from its zone. Only for a heading that may be a time's."""
+    heading = heading[:300].lower().replace("\u2212", "-")
+    if not (found := _HEADING_ZONE.search(heading)):
+        return ZonedHeading(heading, "")
+    before, after = heading[: found.start()], heading[found.end() :]
+    if re.search("[a-z]", before):  # "Hour (Eastern Time)", but not "Eastern Time"
+        after = re.sub(r"^[_ ]time(?![a-z])", "", after)
+    zone = found["offset"] or ("et" if found["local"] else found.lastgroup)
+    return ZonedHeading(f"{before} {after}".strip(), zone or "")

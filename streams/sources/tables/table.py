@@ -6,8 +6,6 @@ for line, cells in table.rows():
         hour, amount = table.cell(cells, "hour", table.time), table.cell(cells, "amount", table.number)
 """
 
-import csv
-import io
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -24,7 +22,7 @@ from settlement.events import limits
 from settlement.events.values import NAME_PATTERN, shown
 from streams.sources.base import Account, Reading, Record
 from streams.sources.kinds import FileKind
-from streams.sources.opening import Form, Source, blocks, sources
+from streams.sources.opening import Form, Source, sources
 from streams.sources.tables.cells import (
     AMBIGUOUS_NUMBER,
     PLAIN_NUMBER,
@@ -35,8 +33,11 @@ from streams.sources.tables.cells import (
     instants,
     number_readings,
     one_instant,
+    out_of_season,
+    split_zone,
     wall_time,
 )
+from streams.sources.tables.csv_rows import CutShort, csv_rows
 from streams.sources.tables.parquet import parquet_rows
 from streams.sources.tables.workbooks import Rows, sheets
 from tariff.exact import Number
@@ -53,10 +54,6 @@ _GUARDED = re.compile(r"""'([-=+@].*)|="(.*)\"""")
 def plain(heading: str) -> str:
     """A heading without its case, spaces and punctuation: "Ramp (MW per min)" is ramp_mw_per_min."""
     return re.sub(r"[\W_]+", "_", heading[:300].lower()).strip("_")
-
-
-class _CutShort(list[str]):
-    """A last row that is shorter than the one before, and has no line end."""
 
 
 class Table:
@@ -114,7 +111,7 @@ class Table:
             yield line, cells
 
     def require_fit(self, cells: list[str]) -> None:
-        if isinstance(cells, _CutShort):
+        if isinstance(cells, CutShort):
             raise BadCell("the file stops in the middle of this row; was it cut short?")
         if len(cells) > len(self.header) or self._unnamed:
             for place in (*self._unnamed, *range(len(self.header), len(cells))):
@@ -199,19 +196,37 @@ class Table:
         """Seconds since 1970. A time with no zone of its own is in `zone`, or else New York's."""
         return one_instant(text, self.times(text, zone))
 
+    def heading_zone(self, column: str | int) -> str:
+        """The zone that a heading such as "Time (UTC)" names, for `time`; or nothing."""
+        return split_zone(self.header[column if isinstance(column, int) else self.index(column)]).zone
+
+    def check_season(self, zone: str, instant: int) -> None:
+        """Notes EST in summer, or EDT in winter. `time` and `times` do so themselves."""
+        if out_of_season(zone, instant):
+            written, actual, shift = ("EST", "EDT", "later") if zone.lower() == "est" else ("EDT", "EST", "earlier")
+            self.note(
+                f"has {written} on a date when New York is on {actual}. It was taken at its word, which is an hour"
+                f" {shift} by New York's clocks; if their time was meant, write ET in its place"
+            )
+
     def day(self, text: str) -> date:
-        moment = self._wall_time(text).moment
+        moment = self.written(text).moment
         if moment.hour or moment.minute or moment.second:
             raise BadCell(f"{shown(text)} is a time, where a day is needed")
         return moment.date()
 
     def _times(self, text: str, zone: str = "") -> tuple[int, ...]:
-        written = self._wall_time(text)
+        written = self.written(text)
         if not written.has_time_of_day and not self._has_clock_times:  # a spreadsheet writes midnight as a bare date
             raise BadCell(f"{shown(text)} has no time of day")
-        return instants(written.moment, written.zone or zone)
+        zone = written.zone or zone
+        meanings = instants(written.moment, zone)
+        if zone and meanings:
+            self.check_season(zone, meanings[0])
+        return meanings
 
-    def _wall_time(self, text: str) -> WallTime:
+    def written(self, text: str) -> WallTime:
+        """A date and time before any zone is applied."""
         return wall_time(self.text(text), self._date_order if date_readings(text) else None)
 
     @cached_property
@@ -288,7 +303,7 @@ def tables_in(source: Source, known: Known, reading: Reading) -> list[Table]:
     if source.form is Form.PARQUET:
         return _best_header(source, source.name, [("", partial(parquet_rows, source))], known, reading)
     if source.form is Form.TEXT:
-        ways = [(separator, partial(_csv_rows, source, reading, separator)) for separator in _SEPARATORS]
+        ways = [(separator, partial(csv_rows, source, reading, separator)) for separator in _SEPARATORS]
         return _best_header(source, source.name, ways, known, reading)
     found = []
     for name, rows in sheets(source, reading):
@@ -316,41 +331,3 @@ def _best_header(
     if fault and not best:
         raise fault
     return best
-
-
-def _csv_rows(source: Source, reading: Reading, separator: str) -> Iterator[tuple[int, list[str]]]:
-    last = ""
-
-    def lines() -> Iterator[str]:
-        nonlocal last
-        for text in _lines(source, reading, separator):
-            last = text
-            yield text
-
-    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-    line, width = 1, 0
-    try:
-        for cells in reader:
-            if reader.line_num > line and len(cells[-1]) > 1 and cells[-1].endswith("\n"):
-                raise csv.Error("a quote is not closed")
-            stripped = list(map(str.strip, cells))
-            if len(cells) < width and not last.endswith("\n"):
-                stripped = _CutShort(stripped)
-            yield line, stripped
-            line, width = reader.line_num + 1, len(cells) or width
-    except csv.Error as error:
-        cause = str(error).replace(
-            "field larger than field limit", "a quote is not closed, or a cell is past the limit"
-        )
-        raise Refused(f"{source.name}:{line}: not CSV: {cause}") from None
-
-
-def _lines(source: Source, reading: Reading, separator: str) -> Iterator[str]:
-    for block in blocks(source, reading):
-        for line in io.StringIO(block.decode(errors="surrogateescape").rstrip("\x1a"), newline=None):
-            if len(line) >= limits.TABLE_COLUMNS:
-                if len(line) > limits.RECORD_BYTES:
-                    raise csv.Error(f"the line is longer than the limit of {limits.RECORD_BYTES:,} bytes")
-                if line.count(separator) >= limits.TABLE_COLUMNS:
-                    raise csv.Error(f"the row has more than the limit of {limits.TABLE_COLUMNS:,} columns")
-            yield line
