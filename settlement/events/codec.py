@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache, lru_cache, reduce
 from operator import or_
@@ -10,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 from msgspec import inspect
 
-from settlement.events import EVENT_TYPES, FACT_TYPES, SCAN_TYPES, limits
+from settlement.events import EVENT_TYPES, FACT_TYPES, SCAN_TYPES, limits, producers
 from settlement.events.base import Event, Fact
 from settlement.events.scans import Names
 from settlement.events.values import read_value, shown, write_value
@@ -91,6 +92,14 @@ def names_in(resources: bytes) -> tuple[str, ...]:
 
 
 def _decode_each(record: bytes) -> tuple[list[Event], list[Refusal]]:
+    if (schema := producers.schema_id(record)) is not None:
+        reason = (
+            f"not JSON: it is Avro, or another form of a schema registry's, with schema id {schema}; send plain JSON"
+        )
+        return [], [Refusal(None, reason, record)]
+    with suppress(ValueError):  # it is refused below
+        if (payload := producers.unwrapped(record)).lstrip()[:1] == b"[":
+            record = payload
     items: list[tuple[int | None, bytes]] = [(None, record)]
     if record.lstrip()[:1] == b"[":
         if record.count(b",") > 20 * limits.ARRAY_ITEMS:  # before a list of that length is built
@@ -116,6 +125,10 @@ def _decode_one(text: bytes, suggest: bool) -> Event:
     try:
         event: Event = _ONE.decode(text)
     except _FAULTS:
+        try:
+            text = producers.unwrapped(text)
+        except ValueError as error:
+            raise BadEvent(str(error)) from None
         if len(text) > limits.ARRAY_ITEMS and text.count(b"[") + text.count(b"{") > 2 * limits.ARRAY_ITEMS:
             raise BadEvent(_crowded(text)) from None  # before they are all built
         try:
@@ -152,12 +165,14 @@ def _tidied(fields: Any, suggest: bool) -> Event:
     if not isinstance(name, str) or name not in EVENT_TYPES:
         raise BadEvent(f"type: {unknown('type', name, EVENT_TYPES if suggest else ())}")
     kind, known = EVENT_TYPES[name], _fields(EVENT_TYPES[name])
-    fields = {key: value for key, value in fields.items() if not key.startswith("x_")}
+    fields = {key: value for key, value in fields.items() if not producers.is_senders_own(key)}
     for key in sorted(fields.keys() - known.keys() - {"type"}):
         cause = unknown("field", key, known if suggest else ())
         raise BadEvent(f"{shown(key)[1:-1]}: {cause} (a field of your own starts with x_)")
     fields = {key: value for key, value in fields.items() if value is not None or known[key].required}
+    fields |= {key: producers.plain_value(fields[key], known[key].type) for key in fields.keys() & known.keys()}
     if name in SCAN_TYPES:
+        fields |= {key: producers.to_the_second(fields[key]) for key in fields.keys() & {"at", "start"}}
         _tidy_readings(fields)
     elif fields.get("void") is True:
         kind = _key_only(name)
@@ -188,7 +203,7 @@ def _tidy_readings(fields: dict[str, Any]) -> None:
     for name in _READINGS:
         value = fields.get(name)
         if isinstance(value, list) and len(value) <= limits.ARRAY_ITEMS:
-            fields[name] = [_reading(item, f"{name}[{place}]") for place, item in enumerate(value)]
+            fields[name] = [None if item == "NaN" else _reading(item, f"{name}[{n}]") for n, item in enumerate(value)]
         elif value is not None and not isinstance(value, list):
             fields[name] = _reading(value, name)
 

@@ -1,7 +1,7 @@
 """The values that events are made of, and how each is read and written exactly."""
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime
 from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated, Any
@@ -14,7 +14,11 @@ from tariff.exact import ZERO, Number, decimal
 
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _EVERYDAY = re.compile(r"-?\d{1,9}(\.\d{1,12})?", re.ASCII)  # well within the limits
-_TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(\.0+)?([Zz]|[-+]\d\d:\d\d)", re.ASCII)
+# Java leaves out seconds that are zero and the offset's colon, and may add the zone's name.
+_TIME = re.compile(
+    r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(?::\d\d(?:\.0+)?)?(?:[Zz]|[-+]\d\d(?::?\d\d)?))(?:\[[\w/+-]{1,40}\])?", re.ASCII
+)
+_EPOCH = re.compile(r"(\d{9,10})(?:000)?(?:\.0{1,9})?", re.ASCII)  # seconds, or milliseconds
 _EARLIEST = datetime.fromisoformat(f"{limits.FIRST_YEAR}-01-01T00:00:00+23:59").timestamp()
 _LATEST = datetime.fromisoformat(f"{limits.LAST_YEAR}-12-31T23:59:59-23:59").timestamp()
 NAME_PATTERN = r"^(?!\s)[^\x00-\x1f\x7f]+(?<!\s)(?![\s\S])"
@@ -57,14 +61,22 @@ def _number(value: object) -> Number:
     return number
 
 
+def _moment(value: object) -> datetime:
+    text = str(value) if type(value) in (int, str) else ""
+    if written := _TIME.fullmatch(text):
+        try:
+            return datetime.fromisoformat(written[1].upper())
+        except ValueError as error:
+            raise ValueError(f"{shown(value)} is not a time: {error}") from None
+    may_be_date = isinstance(value, str) and len(value) <= 10  # such as "2024071514"
+    if not may_be_date and (epoch := _EPOCH.fullmatch(text)):
+        return datetime.fromtimestamp(int(epoch[1]), UTC)
+    raise ValueError(f"{shown(value)} is not a time to the second with an offset, like 2024-07-15T14:00:00-04:00")
+
+
 def _seconds(value: object) -> int:
-    if not isinstance(value, str) or not _TIME.fullmatch(value):
-        raise ValueError(f"{shown(value)} is not a time to the second with an offset, like 2024-07-15T14:00:00-04:00")
-    try:
-        moment = datetime.fromisoformat(value.upper())
-    except ValueError as error:
-        raise ValueError(f"{shown(value)} is not a time: {error}") from None
-    if not limits.FIRST_YEAR <= moment.year <= limits.LAST_YEAR and not _is_as_stored(value, moment):
+    moment = _moment(value)
+    if not limits.FIRST_YEAR <= moment.year <= limits.LAST_YEAR and not _is_as_stored(str(value), moment):
         raise ValueError(f"{value} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
     return int(moment.timestamp())
 

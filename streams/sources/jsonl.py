@@ -9,6 +9,7 @@ import msgspec
 
 from settlement.errors import Refused
 from settlement.events import limits
+from settlement.events.producers import unwrapped
 from streams.sources.base import Record
 from streams.sources.kinds import FileSet, WholeFile, WholeFileKind
 from streams.sources.opening import blocks
@@ -30,7 +31,16 @@ class JsonEvents(WholeFileKind):
 
     def read(self, file: WholeFile, file_set: FileSet) -> Iterator[Record]:
         file.reading.account(file.source.name).times = "each has its own offset"
-        return json_records(file)
+        return map(_unwrapped, json_records(file))
+
+
+def _unwrapped(record: Record) -> Record:
+    """So that what follows need not know of envelopes."""
+    try:
+        data = unwrapped(record.data)
+    except ValueError as error:
+        return record._replace(error=str(error))
+    return record if data is record.data else record._replace(data=data)
 
 
 def json_records(file: WholeFile) -> Iterator[Record]:

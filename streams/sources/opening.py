@@ -30,6 +30,7 @@ _BYTE_ORDER_MARKS = {
 _ZEROS = {"x000x000": "utf-32-le", "000x000x": "utf-32-be", "x0x0x0x0": "utf-16-le", "0x0x0x0x": "utf-16-be"}
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook; save it as .xlsx or CSV",
+    b"Obj\x01": "an Avro file; give JSON Lines, CSV, xlsx or Parquet",
     b"%PDF": "a PDF; give JSON Lines, CSV, xlsx or Parquet",
     **dict.fromkeys(
         (*_ZIP, _GZIP, _PARQUET), "an archive, workbook or Parquet file inside an archive; unpack it first"
