@@ -15,7 +15,7 @@ from settlement.events import limits
 _FAUST = "__faust"
 _CONNECT_DECIMAL, _CONNECT_DATE = (f"org.apache.kafka.connect.data.{name}" for name in ("Decimal", "Date"))
 _WHOLE = re.compile(r"-?\d{1,18}(\.\d{1,18})?([eE]\+?\d\d?)?", re.ASCII)
-_FRACTION = re.compile(r"(?<=:\d\d)\.\d{1,9}(?![\d.])|(?<=^\d{10})\.\d{1,9}$", re.ASCII)
+_FRACTION = re.compile(r"(:\d\d|^\d{10})\.\d{1,9}(?![\d.])", re.ASCII)
 _EPOCH_MS = range(10**11, 10**13)
 _FAULTS = (msgspec.DecodeError, ValueError, RecursionError)
 
@@ -98,5 +98,5 @@ def plain_value(value: Any, info: Any) -> Any:
 def to_the_second(time: Any) -> Any:
     """A scan's time without its fraction, which never moves it to another interval."""
     if isinstance(time, str):
-        return _FRACTION.sub("", time)
+        return _FRACTION.sub(r"\1.0", time)
     return time - time % 1000 if type(time) is int and time in _EPOCH_MS else time
