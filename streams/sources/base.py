@@ -29,6 +29,7 @@ class Account:
     columns: dict[str, str] = field(default_factory=dict)  # by heading, what each was taken for
     times: str = ""  # what a time stamp marks, and in which zone
     notes: list[str] = field(default_factory=list)
+    refusal: str | None = None  # why it cannot be used, where reading goes on past that
     family: str | None = None  # of its kind
     covers: TimeSpan | None = None  # for a file of a family; None if it bears on every time, as a price list does
 
@@ -52,11 +53,17 @@ class Reading:
     meter_stamps: Stamps | None = None
     rev: int | None = None  # for each event that has none
     corrections: tuple[Path, ...] = ()  # files that stand above the others
+    past_refusals: bool = False  # go on to the next file, and leave the refusal in the account
     shares: int = 1  # how many processes read the same files, taking turns to check a record
     share: int = 0  # which of them this is; it passes the others' records on as they are
 
     def account(self, file: str) -> Account:
         return self.accounts.setdefault(file, Account())
+
+    def accounts_of(self, path: Path) -> dict[str, Account]:
+        """Those of a file itself, its sheets and its members."""
+        within = (f"{path}/", f"{path}[")
+        return {name: own for name, own in self.accounts.items() if name == str(path) or name.startswith(within)}
 
     def note(self, message: str, file: str | None = None) -> None:
         """Says what was assumed or left out, once."""

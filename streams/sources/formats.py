@@ -1,6 +1,7 @@
 """Tells what a file is from what it holds, and hands it to its reader."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from settlement.errors import Refused
@@ -29,16 +30,34 @@ def read_files(paths: Sequence[Path], reading: Reading, file_set: FileSet | None
     file_set = file_set or FileSet()
     for path in paths:
         yield from read_file(path, reading, file_set)
-    for reader in file_set.deferred:
-        yield from reader
+    yield from read_deferred(file_set, reading)
 
 
 def read_file(path: Path, reading: Reading, file_set: FileSet) -> Iterator[Record]:
     """What needs other files is left in `file_set.deferred`."""
-    for source in sources(path):
-        for record in _records(source, reading, file_set):
-            file_set.directory.learn_registrations(record)
-            yield record
+    with _refusal_noted(str(path), reading):
+        for source in sources(path):
+            with _refusal_noted(source.name, reading):
+                for record in _records(source, reading, file_set):
+                    file_set.directory.learn_registrations(record)
+                    yield record
+
+
+def read_deferred(file_set: FileSet, reading: Reading) -> Iterator[Record]:
+    for reader in file_set.deferred:
+        with _refusal_noted("the files together", reading):
+            yield from reader
+
+
+@contextmanager
+def _refusal_noted(name: str, reading: Reading) -> Iterator[None]:
+    try:
+        yield
+    except Refused as error:
+        if not reading.past_refusals:
+            raise
+        named = [each for each in reading.accounts if str(error).startswith(f"{each}:")]
+        reading.account(max(named, key=len, default=name)).refusal = str(error)
 
 
 def _records(source: Source, reading: Reading, file_set: FileSet) -> Iterator[Record]:

@@ -8,10 +8,11 @@ import msgspec
 
 from settlement.errors import Refused
 from settlement.events.codec import Refusal
-from settlement.facts.batch import Batch
 from settlement.facts.merging import Book
 from streams.sources.base import Reading, Record
-from streams.sources.formats import read_files
+from streams.sources.conflicts import FileBatch, Origins
+from streams.sources.opening import files_in
+from streams.sources.revisions import read_revised
 
 __all__ = ["Reading", "checked", "load"]
 
@@ -21,10 +22,18 @@ _FLUSH_SCANS = 500_000
 _FLUSH_EVENTS = 50_000
 
 
-def checked(paths: Sequence[Path], reading: Reading) -> Iterator[tuple[Batch, list[bytes]]]:
-    """Batches of good events, each with the records that it came from. A bad line raises only at the end."""
-    batch, records, events = Batch(reading.latest), [], 0
-    for n, record in enumerate(read_files(paths, reading)):
+def checked(paths: Sequence[Path], reading: Reading) -> Iterator[tuple[FileBatch, list[bytes]]]:
+    """Batches of one file's good events, each with the records that it came from. A bad line raises only at the end."""
+    batch, records, events = FileBatch(reading.latest), list[bytes](), 0
+    reading.corrections = tuple(files_in(reading.corrections))
+    for n, record in enumerate(read_revised(files_in(paths), reading)):
+        is_full = batch.scan_count >= _FLUSH_SCANS or batch.events >= _FLUSH_EVENTS
+        if is_full or (records and record.file != batch.file):
+            events += batch.events
+            reading.progress(events)
+            yield batch, records
+            batch, records = FileBatch(reading.latest), []
+        batch.file = record.file
         if record.error:
             reading.bad.append(f"{record.file}:{record.line}: {record.error}")
         elif n % reading.shares == reading.share and (refusals := batch.add(record.data)):
@@ -34,11 +43,6 @@ def checked(paths: Sequence[Path], reading: Reading) -> Iterator[tuple[Batch, li
             records.append(record.data)
         if len(reading.bad) > _SHOWN and not reading.skip_bad:
             break
-        if batch.scan_count >= _FLUSH_SCANS or batch.events >= _FLUSH_EVENTS:
-            events += batch.events
-            reading.progress(events)
-            yield batch, records
-            batch, records = Batch(reading.latest), []
     if reading.bad and not reading.skip_bad:
         listed = reading.bad[:_SHOWN]
         if len(reading.bad) > _SHOWN:
@@ -60,7 +64,8 @@ def _good_part(array: bytes, refused: set[int | None]) -> list[bytes]:
 
 
 def load(paths: Sequence[Path], reading: Reading) -> Book:
-    book = Book()
+    book, origins = Book(), Origins()
     for batch, _ in checked(paths, reading):
-        book.add(batch)
+        origins.add(batch, book)
+    reading.notes += origins.conflicts(book)
     return book

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum, auto
 from functools import partial
@@ -20,6 +20,7 @@ from streams.sources.base import Reading
 
 _BLOCK = 1 << 20
 _ZIP, _GZIP, _PARQUET = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b", b"PAR1"
+_NOT_DATA = (".", "__MACOSX", "~$", "Thumbs.db", "desktop.ini")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -67,6 +68,21 @@ def _refusing(name: str) -> Iterator[None]:
         raise Refused(f"{name}: {error.strerror or error}") from None
     except UnicodeError as error:
         raise Refused(f"{name}: the text is damaged or cut short: {error}") from None
+
+
+def files_in(paths: Iterable[Path]) -> list[Path]:
+    """A folder stands for the files in and under it, but for hidden ones and a spreadsheet's locks."""
+    found = []
+    for path in paths:
+        with _refusing(str(path)):
+            if not path.is_dir():
+                found.append(path)
+                continue
+            own = [each for each in path.rglob("*") if _is_data(str(each.relative_to(path))) and each.is_file()]
+        if not own:
+            raise Refused(f"{path}: the folder holds no files")
+        found += sorted(own)
+    return found
 
 
 def sources(path: Path) -> list[Source]:
@@ -151,7 +167,7 @@ def _members(source: Source) -> list[Source]:
 
 
 def _is_data(name: str) -> bool:
-    return not name.endswith("/") and not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(name).parts)
+    return not name.endswith("/") and not any(part.startswith(_NOT_DATA) for part in PurePosixPath(name).parts)
 
 
 def _unzipped(source: Source, member: zipfile.ZipInfo) -> IO[bytes]:

@@ -12,15 +12,20 @@ from settlement.clock import hours_of
 from settlement.engine.all_hours import settle_hours
 from settlement.engine.hour import SettledHour
 from settlement.errors import Refused
-from settlement.facts.merging import Source
+from settlement.facts.merging import Book, Source
 from settlement.model.results import Carry
 from state.tables.keys import shard_of
+from streams.sources.conflicts import Origins
 from streams.sources.loading import Reading, checked
+from streams.sources.opening import files_in
 from tariff.parameters import Parameters
 
 # Below these, forking costs about what it saves.
 LARGE_SCANS = 500_000
 LARGE_BYTES = 16 << 20
+_JSON = frozenset({".jsonl", ".ndjson", ".json"})
+# Conflicts are looked for among so many, to bound the memory. The service reports any others.
+_COMPARED_FACTS, _COMPARED_SCANS = 300_000, 5_000_000
 Keep = Callable[[Iterable[bytes]], None]
 
 
@@ -53,11 +58,10 @@ def check_in_parallel(files: Sequence[Path], reading: Reading, keep: Keep) -> in
 
     Each share reads every record and checks its own. If any finds fault, one process does it all again, in order.
     """
-    is_large = all(file.is_file() for file in files) and sum(file.stat().st_size for file in files) >= LARGE_BYTES
-    shares = cores() if is_large else 1
+    shares = cores() if _is_worth_sharing([*files_in(files), *reading.corrections]) else 1
 
     def check(share: int) -> _Checked | None:
-        own = replace(reading, skip_bad=False, bad=[], notes=[], share=share, shares=shares)
+        own = replace(reading, skip_bad=False, bad=[], notes=[], accounts={}, share=share, shares=shares)
         own.progress = lambda events: None if share else reading.progress(events * shares)
         try:
             return _check(files, own, _discard if share else keep)
@@ -71,18 +75,30 @@ def check_in_parallel(files: Sequence[Path], reading: Reading, keep: Keep) -> in
     return sum(each.events for each in found)
 
 
+def _is_worth_sharing(files: Sequence[Path]) -> bool:
+    """Most of the work on a table is in reading it, which each share would do again."""
+    if not all(file.is_file() for file in files):
+        return False
+    return sum(file.stat().st_size for file in files if not _JSON.isdisjoint(file.suffixes)) >= LARGE_BYTES
+
+
 def _check(files: Sequence[Path], reading: Reading, keep: Keep) -> _Checked:
-    events = checksum = 0
+    events = checksum = facts = scans = 0
+    book, origins = Book(), Origins()
 
     def records() -> Iterator[bytes]:
-        nonlocal events, checksum
+        nonlocal events, checksum, facts, scans
         for batch, own in checked(files, reading):
             events += batch.events
+            if reading.shares == 1:
+                origins.add(batch, book, facts < _COMPARED_FACTS, scans < _COMPARED_SCANS)
+                facts, scans = facts + len(batch.facts), scans + batch.scan_count
             for record in own:
                 checksum = crc32(record, checksum)
                 yield record
 
     keep(records())
+    reading.notes += origins.conflicts(book)
     return _Checked(events, checksum, reading.notes)
 
 

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from math import isnan
 from typing import Any
 
+import msgspec
+
 from settlement.errors import Refused
 from settlement.events import limits
 from streams.sources.opening import Source
@@ -33,11 +35,20 @@ def parquet_file(source: Source) -> Iterator[Any]:
 def parquet_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
     """The columns' names are line 1."""
     with parquet_file(source) as file:
-        yield 1, ["" if name == _PANDAS_INDEX else name.strip() for name in file.schema_arrow.names]
+        yield 1, list(map(_heading, file.schema_arrow))
         line = 2
         for batch in file.iter_batches(_BATCH_ROWS):
             yield from enumerate(map(list, zip(*map(_texts, batch.columns), strict=True)), line)
             line += batch.num_rows
+
+
+def _heading(column: Any) -> str:
+    """pandas saves an index that has no name: the rows' times, or else their numbers, which mean nothing."""
+    import pyarrow as pa
+
+    if column.name != _PANDAS_INDEX:
+        return str(column.name.strip())
+    return "Timestamp" if pa.types.is_timestamp(column.type) else "x_index"
 
 
 def _texts(column: Any) -> list[str]:
@@ -63,7 +74,5 @@ def _text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="surrogateescape").strip()
     if isinstance(value, list | dict):
-        import msgspec
-
         return msgspec.json.encode(value, enc_hook=str).decode()
     return "" if value is None else str(value).strip()
