@@ -12,14 +12,15 @@ import typer
 
 from makewhole.command_line import Command, Group
 from makewhole.commands.analysis import diff, explain, export, invoice, reconcile
-from makewhole.commands.files import publish, settle, simulate, template
+from makewhole.commands.files import inspect, publish, settle, simulate, template
 from makewhole.commands.service import archive, days, dead_letters, demo, run, serve, status
 from makewhole.logs import report_error
 from settlement.errors import Refused
 
 app = typer.Typer(
     help="Streaming settlement of uplift (DAMAP and BPCG) for the New York electricity market.",
-    epilog="New here? `makewhole demo` shows the whole service. `makewhole COMMAND --help` describes a command.",
+    epilog="New here? `makewhole demo` shows the whole service, and `makewhole inspect FILE...` what it makes of"
+    " your own files. `makewhole COMMAND --help` describes a command.",
     cls=Group,
     no_args_is_help=True,
     add_completion=False,
@@ -30,7 +31,7 @@ app = typer.Typer(
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try": (demo.demo, simulate.simulate),
     "Run": (run.up, run.worker, serve.serve, serve.token, status.status, dead_letters.dead_letters),
-    "Settle": (settle.settle, publish.publish, days.close, days.statement, template.template),
+    "Settle": (inspect.inspect, settle.settle, publish.publish, days.close, days.statement, template.template),
     "Analyse": (explain.explain, diff.diff, reconcile.reconcile, invoice.invoice, export.export),
     "Archive": (archive.verify, archive.restore),
 }

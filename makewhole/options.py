@@ -20,6 +20,11 @@ class Format(StrEnum):
     csv = "csv"
 
 
+class Report(StrEnum):
+    table = "table"
+    json = "json"
+
+
 class EditionName(StrEnum):
     restated = "restated"
     of_2010 = "2010"
@@ -44,7 +49,7 @@ def parse_month(text: str) -> date:
 Day = Annotated[date, typer.Argument(parser=parse_day, metavar="DAY", help="A dispatch day, such as 2024-07-15.")]
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE", help="Events, or the files of a historian, a meter system or NYISO, as they come."),
+    typer.Argument(metavar="FILE", help="Events, or the files of a historian, a meter system or NYISO; or a folder."),
 ]
 MaybeFiles = Annotated[
     list[Path] | None,
@@ -59,6 +64,7 @@ Parties = Annotated[
 Version = Annotated[int | None, typer.Option(min=1, metavar="N", help="This final version.", show_default="the latest")]
 Provisional = Annotated[bool, typer.Option("--provisional", help="The day as it stands now, even if it is closed.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+ReportOption = Annotated[Report, typer.Option("--format", help="How to print the result.")]
 WithIntervals = Annotated[
     bool, typer.Option("--intervals", help="Add each dispatch interval's metrics. As CSV, print only those.")
 ]

@@ -33,7 +33,7 @@ def by_cause(amount_cents: int, positive_terms: Mapping[Cause, Number] | None) -
     return {cause: share for cause, share in sorted(shares.items()) if share}
 
 
-def _joined(spans: Sequence[Spanned]) -> list[TimeSpan]:
+def joined_spans(spans: Sequence[Spanned]) -> list[TimeSpan]:
     """Spans in order, with those that touch or overlap made one."""
     if not spans:
         return []
@@ -115,7 +115,7 @@ class Tally:
             if interval.end > reached:
                 reached = interval.end
         from_last_hour = [TimeSpan(self.hour, earlier_end)] if earlier_end > self.hour else []
-        covered = self.result.covered = _joined([*from_last_hour, *intervals])
+        covered = self.result.covered = joined_spans([*from_last_hour, *intervals])
         filled = len(covered) == 1 and covered[0].start == self.hour and covered[0].end >= self.hour + HOUR
         return sound, filled and len(sound) == len(intervals)
 

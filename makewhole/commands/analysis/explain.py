@@ -2,22 +2,24 @@
 
 import re
 from datetime import date
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from makewhole.file_options import FileOptions, takes_file_options
-from makewhole.options import Archive, Day, Edition, MaybeFiles, ParameterFile, Provisional, Redis, Version
+from makewhole.options import (
+    Archive,
+    Day,
+    Edition,
+    MaybeFiles,
+    ParameterFile,
+    Provisional,
+    Redis,
+    Report,
+    ReportOption,
+    Version,
+)
 from settlement.errors import Refused
-
-
-class Report(StrEnum):
-    table = "table"
-    json = "json"
-
-
-ReportOption = Annotated[Report, typer.Option("--format", help="How to print the result.")]
 
 
 @takes_file_options()
