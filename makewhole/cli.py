@@ -39,6 +39,12 @@ for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel, cls=Command)(_command)
 
+_FOLLOWERS: tuple[Callable[..., None], ...] = ()
+_follow = typer.Typer(help="Publish a live source's data as it comes.", cls=Group, no_args_is_help=True)
+for _command in _FOLLOWERS:
+    _follow.command(cls=Command)(_command)
+app.add_typer(_follow, name="follow", rich_help_panel="Settle")
+
 
 def _print_version(asked: bool) -> None:
     if asked:

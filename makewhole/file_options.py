@@ -1,19 +1,17 @@
 """The options that say how to read files. Every command that reads files takes them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import StrEnum
-from functools import wraps
-from inspect import Parameter, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from makewhole.flags import Command, takes_flags
 from settlement.events import limits
 from streams.sources.base import LONGEST_HOLD_S, Reading, Stamps
 
-Command = Callable[..., None]
 _PANEL = "How files are read"
 
 
@@ -93,20 +91,4 @@ def _stamps(given: PeriodEnd | None) -> Stamps | None:
 
 def takes_file_options(*left_out: str) -> Callable[[Command], Command]:
     """Gives a command a flag for each field of FileOptions, and hands them to it as `file_options`."""
-    taken = [field for field in fields(FileOptions) if field.name not in left_out]
-
-    def decorate(command: Command) -> Command:
-        @wraps(command)
-        def with_flags(**given: Any) -> None:
-            file_options = FileOptions(**{field.name: given.pop(field.name) for field in taken})
-            command(**given, file_options=file_options)
-
-        own = [each for each in signature(command).parameters.values() if each.name != "file_options"]
-        flags = [
-            Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default, annotation=each.type) for each in taken
-        ]
-        with_flags.__signature__ = signature(command).replace(parameters=own + flags)  # type: ignore[attr-defined]
-        with_flags.__annotations__ = {each.name: each.annotation for each in own + flags}
-        return with_flags
-
-    return decorate
+    return takes_flags(FileOptions, "file_options", *left_out)

@@ -5,7 +5,7 @@ import logging
 import sys
 from datetime import UTC, datetime
 
-_OURS = ("agents", "console", "makewhole", "state")
+_OURS = ("agents", "console", "makewhole", "state", "streams")
 
 
 class _Json(logging.Formatter):

@@ -105,6 +105,19 @@ Archive = Annotated[
         show_default="MAKEWHOLE_ARCHIVE, else the service's",
     ),
 ]
+MetricsPort = Annotated[
+    int | None,
+    typer.Option(
+        envvar="MAKEWHOLE_METRICS_PORT",
+        min=1,
+        max=65_535,
+        metavar="PORT",
+        help="Serve Prometheus metrics on this port.",
+    ),
+]
+MetricsHost = Annotated[
+    str, typer.Option(envvar="MAKEWHOLE_METRICS_HOST", metavar="ADDRESS", help="The address for --metrics-port.")
+]
 
 
 def read_rulebook(edition: str | None, parameters: Path | None) -> Rulebook:

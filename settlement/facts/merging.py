@@ -43,7 +43,7 @@ class FactSet:
                 winners[key] = fact
                 self.rivals.pop(key, None)
             elif fact != held:
-                rivals = {_content(each): each for each in (*self.rivals.get(key, ()), held, fact)}
+                rivals = {content_of(each): each for each in (*self.rivals.get(key, ()), held, fact)}
                 *losers, winners[key] = (rivals[content] for content in sorted(rivals))
                 if losers:
                     self.rivals[key] = losers
@@ -102,7 +102,7 @@ class FactSet:
         return found
 
 
-def _content(fact: Fact) -> bytes:
+def content_of(fact: Fact) -> bytes:
     """The same for equal facts, whether or not they spell out a default."""
     if fact.void:
         return b""

@@ -45,6 +45,8 @@ def commands(text):
 def unknown_words(text):
     for name, *words in commands(text):
         command = PROGRAM if name.startswith("-") else PROGRAM.commands.get(name)
+        if command is not PROGRAM and hasattr(command, "commands") and words and words[0][0].islower():
+            name, command = f"{name} {words[0]}", command.commands.get(words[0])
         if command is None:
             yield name
             continue

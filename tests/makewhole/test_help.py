@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 
 from makewhole.cli import app
 
-COMMANDS = get_command(app).commands
+TOP = get_command(app).commands
+COMMANDS = TOP | {f"follow {name}": command for name, command in TOP["follow"].commands.items()}
 
 
 def help_of(*command):
@@ -26,4 +27,4 @@ def test_a_flag_is_shown_with_no_value():
 @pytest.mark.parametrize("name", COMMANDS)
 def test_everything_is_described_and_no_python_type_is_shown(name):
     assert [each.name for each in COMMANDS[name].params if not each.help] == []
-    assert re.findall(r"<(?:bool|str|int|float|path|date|list)\b", help_of(name)) == []
+    assert re.findall(r"<(?:bool|str|int|float|path|date|list)\b", help_of(*name.split())) == []

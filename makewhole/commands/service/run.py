@@ -9,12 +9,9 @@ import platform
 import signal
 from contextlib import suppress
 from time import sleep
-from typing import Annotated
-
-import typer
 
 from makewhole.commands.service.stack_options import BrokerOption, ConsolePort, Workers, tariff_settings
-from makewhole.options import Archive, Edition, Kafka, ParameterFile, Redis, read_rulebook
+from makewhole.options import Archive, Edition, Kafka, MetricsHost, MetricsPort, ParameterFile, Redis, read_rulebook
 from settlement.errors import Refused
 
 _M_ARENA_MAX = -8
@@ -52,30 +49,18 @@ def worker(
     archive: Archive = None,
     edition: Edition = None,
     parameters: ParameterFile = None,
-    metrics_port: Annotated[
-        int | None,
-        typer.Option(
-            envvar="MAKEWHOLE_METRICS_PORT",
-            min=1,
-            max=65_535,
-            metavar="PORT",
-            help="Serve Prometheus metrics on this port.",
-        ),
-    ] = None,
-    metrics_host: Annotated[
-        str, typer.Option(envvar="MAKEWHOLE_METRICS_HOST", metavar="ADDRESS", help="The address for --metrics-port.")
-    ] = "127.0.0.1",
+    metrics_port: MetricsPort = None,
+    metrics_host: MetricsHost = "127.0.0.1",
 ) -> None:
     """Run one worker, which settles the events on Kafka. Start more, on any host, to share the load.
 
     `--edition` and `--parameters` are stored in Redis for all workers; without them, the stored ones stand.
     """
-    from prometheus_client import start_http_server
-
     from agents.runtime.metrics import REGISTRY
     from agents.runtime.periods import Periods
     from agents.worker import run_worker
     from makewhole.logs import report_error, start_logging
+    from makewhole.metrics_server import serve_metrics
     from makewhole.settings import read_settings
 
     settings = read_settings(kafka=kafka, redis=redis, archive=archive)
@@ -89,11 +74,7 @@ def worker(
         stall_s=settings.stall_seconds,
     )
     start_logging(settings.log_format)
-    if metrics_port:
-        try:
-            start_http_server(metrics_port, metrics_host, REGISTRY)
-        except OSError as error:
-            raise Refused(f"cannot serve metrics on {metrics_host}:{metrics_port}: {error.strerror}") from None
+    serve_metrics(metrics_host, metrics_port, REGISTRY)
     _tune_memory()
 
     async def run() -> None:

@@ -1,0 +1,1 @@
+"""`makewhole follow`: a command for each live source."""

@@ -1,0 +1,167 @@
+"""Turns what an origin holds now into what must be sent. An origin is a file, or whatever else is read as a whole.
+
+A revision is recorded in the same transaction that puts its event in the outbox, and only then is it sent. So a kill
+at any moment repeats an event at worst.
+"""
+
+from collections.abc import Iterable, Iterator
+from enum import Enum, auto
+from pathlib import Path
+from time import time
+from typing import NamedTuple
+
+import numpy as np
+
+from settlement.clock import TimeSpan
+from settlement.errors import Refused
+from settlement.events import limits
+from streams.live.ledger.claims import Claim, changes, disputes, restated, winners
+from streams.live.ledger.database import Database
+from streams.live.ledger.outbox import Outbox
+from streams.live.ledger.rows import NO_ROWS, Rows, from_bytes, joined, to_bytes
+from streams.live.ledger.series import Cell, Contents, Series, events_of
+
+_ALL_TIME = TimeSpan(-(2**62), 2**62)
+_IS_CELL = "type = ? AND key = ? AND period = ?"
+
+
+class Extent(Enum):
+    """What becomes of the rows that an origin had before, and that are not among those now read."""
+
+    WINDOW = auto()  # withdrawn between a series' first row and its last; the others stand
+    WHOLE = auto()  # all withdrawn
+    ADDITION = auto()  # they stand, as if the new rows came after them in one file
+
+
+class Disagreement(NamedTuple):
+    winner: str
+    loser: str
+    rows: int
+    example: str
+
+
+class Ledger:
+    """`least_rev` is the lowest revision that anything is sent with."""
+
+    def __init__(self, path: Path, least_rev: int = 0) -> None:
+        database = Database(path)
+        self.path, self.outbox, self._least_rev = path, Outbox(database), least_rev
+        self.transaction, self.close, self._run = database.transaction, database.close, database.run
+
+    def update(
+        self, origin: str, contents: Contents, extent: Extent = Extent.WINDOW, saved_at: float | None = None
+    ) -> None:
+        """Puts what is new, changed or withdrawn in the outbox. Of origins that disagree, the later saved counts."""
+        cells, covers = contents.tabulated()
+        saved_ms = int(1000 * (time() if saved_at is None else saved_at))
+        with self.transaction():
+            was_gone = bool(self._run("DELETE FROM gone WHERE origin = ? RETURNING 1", origin))
+            changed = []
+            for cell in sorted(cells.keys() | self._cells_within(origin, covers, extent)):
+                covered = {Extent.WINDOW: covers.get(cell.series), Extent.WHOLE: _ALL_TIME}.get(extent)
+                old = self._rows(f"claims WHERE {_IS_CELL} AND origin = ?", *_columns(cell), origin)
+                new = restated(old, cells.get(cell, NO_ROWS), covered, saved_ms)
+                if was_gone or not np.array_equal(old, new):
+                    self._store(cell, Claim(origin, new))
+                    changed.append(cell)
+            self.outbox.add(self._decided(changed))
+
+    def retire(self, origin: str) -> None:
+        """The origin is gone. That withdraws nothing, but where another disagreed with it, the other now counts."""
+        with self.transaction():
+            self._run("INSERT OR IGNORE INTO gone VALUES (?)", origin)
+            shared = self._run(
+                "SELECT DISTINCT type, key, period FROM claims own JOIN claims other USING (type, key, period)"
+                " WHERE own.origin = ? AND other.origin != own.origin",
+                origin,
+            )
+            self.outbox.add(self._decided(_cell(*found) for found in shared))
+
+    def disagreements(self) -> list[Disagreement]:
+        found = self._run("SELECT winner, loser, sum(count), type, key, min(first) FROM disputes GROUP BY 1, 2")
+        return [
+            Disagreement(winner, loser, count, Series(type_name, key).described(first))
+            for winner, loser, count, type_name, key, first in found
+        ]
+
+    def resend(self) -> None:
+        """Puts all that stands in the outbox again, with the revisions that it has."""
+        cells = [_cell(*found) for found in self._run("SELECT type, key, period FROM sent ORDER BY period")]
+        self.outbox.add(event for cell in cells for event in events_of(cell.series, self._sent(cell)))
+
+    def remember(self, name: str, value: bytes | None) -> None:
+        """Keeps a follower's own state, such as how far it has read. None forgets it."""
+        if value is None:
+            self._run("DELETE FROM memos WHERE name = ?", name)
+        else:
+            self._run("INSERT OR REPLACE INTO memos VALUES (?, ?)", name, value)
+
+    def recall(self, name: str) -> bytes | None:
+        return next((value for (value,) in self._run("SELECT value FROM memos WHERE name = ?", name)), None)
+
+    def recall_all(self, prefix: str) -> dict[str, bytes]:
+        """By the rest of the name."""
+        found = self._run("SELECT name, value FROM memos WHERE name >= ? AND name < ?", prefix, prefix + "\U0010ffff")
+        return {name.removeprefix(prefix): value for name, value in found}
+
+    def _cells_within(self, origin: str, covers: dict[Series, TimeSpan], extent: Extent) -> set[Cell]:
+        """Where the origin may have rows to withdraw."""
+        own = "SELECT type, key, period FROM claims WHERE origin = ?"
+        found = self._run(own, origin) if extent is Extent.WHOLE else []
+        if extent is Extent.WINDOW:
+            for series, (start, end) in covers.items():
+                earliest = start - 2 * series.period_s  # a row may run on from the period before
+                within = f"{own} AND type = ? AND key = ? AND period > ? AND period < ?"
+                found += self._run(within, origin, *series, earliest, end)
+        return {_cell(*each) for each in found}
+
+    def _decided(self, cells: Iterable[Cell]) -> Iterator[bytes]:
+        """Records what each cell's claims now come to, and gives the events that say so."""
+        for cell in cells:
+            sent = self._sent(cell)
+            news = changes(self._counting(cell), sent, self._least_rev)
+            if not len(news):
+                continue
+            if news["rev"].max() > limits.REVISION:
+                place = cell.series.described(int(news["at"][news["rev"].argmax()]))
+                raise Refused(f"{place} has changed, but was sent with the highest rev that there is")
+            standing = joined(sent[~np.isin(sent["at"], news["at"])], news)
+            self._run("INSERT OR REPLACE INTO sent VALUES (?, ?, ?, ?)", *_columns(cell), to_bytes(standing))
+            yield from events_of(cell.series, news)
+
+    def _counting(self, cell: Cell) -> list[Claim]:
+        """Also records the cell's disputes."""
+        found = self._run(
+            f"SELECT origin, rows, origin IN gone FROM claims WHERE {_IS_CELL} ORDER BY origin", *_columns(cell)
+        )
+        claims = [Claim(origin, from_bytes(rows), bool(is_gone)) for origin, rows, is_gone in found]
+        counting = winners(claims)
+        self._run(f"DELETE FROM disputes WHERE {_IS_CELL}", *_columns(cell))
+        for winner, loser, times in disputes(claims, counting):
+            dispute = (*_columns(cell), winner, loser, len(times), int(times[0]))
+            self._run("INSERT INTO disputes VALUES (?, ?, ?, ?, ?, ?, ?)", *dispute)
+        for claim, part in zip(claims, counting, strict=True):
+            if claim.is_gone and len(part.rows) < len(claim.rows):  # once replaced, it must not come back
+                self._store(cell, part)
+        return counting
+
+    def _store(self, cell: Cell, claim: Claim) -> None:
+        place = (*_columns(cell), claim.origin)
+        if len(claim.rows):
+            self._run("INSERT OR REPLACE INTO claims VALUES (?, ?, ?, ?, ?)", *place, to_bytes(claim.rows))
+        else:
+            self._run(f"DELETE FROM claims WHERE {_IS_CELL} AND origin = ?", *place)
+
+    def _sent(self, cell: Cell) -> Rows:
+        return self._rows(f"sent WHERE {_IS_CELL}", *_columns(cell))
+
+    def _rows(self, where: str, *values: object) -> Rows:
+        return next((from_bytes(rows) for (rows,) in self._run(f"SELECT rows FROM {where}", *values)), NO_ROWS)
+
+
+def _cell(type_name: str, key: str, period: int) -> Cell:
+    return Cell(Series(type_name, key), period)
+
+
+def _columns(cell: Cell) -> tuple[str, str, int]:
+    return *cell.series, cell.period
