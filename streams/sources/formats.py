@@ -10,7 +10,7 @@ from streams.sources.jsonl import JsonEvents
 from streams.sources.kinds import Content, FileKind, FileSet, WholeFile, WholeFileKind
 from streams.sources.nyiso.bids import MaskedBids
 from streams.sources.nyiso.load import ZonalLoad
-from streams.sources.nyiso.prices import AncillaryPrices, Lbmps
+from streams.sources.nyiso.prices.lbmps import AncillaryPrices, Lbmps
 from streams.sources.opening import Form, Source, blocks, sources
 from streams.sources.tables.event_tables import EventTable
 from streams.sources.tables.table import Table, TableKind, tables_in

@@ -1,0 +1,1 @@
+"""LBMPs and ancillary prices: NYISO's daily files, its custom reports, and gridstatus's frames."""
