@@ -9,18 +9,28 @@ from streams.sources.base import Reading, Record
 from streams.sources.jsonl import JsonEvents
 from streams.sources.kinds import Content, FileKind, FileSet, WholeFile, WholeFileKind
 from streams.sources.nyiso.bids import MaskedBids
-from streams.sources.nyiso.load import ZonalLoad
-from streams.sources.nyiso.prices.lbmps import AncillaryPrices, Lbmps
+from streams.sources.nyiso.generators import Generators
+from streams.sources.nyiso.load import IntegratedLoad, ZonalLoad
+from streams.sources.nyiso.pickup_logs import DownloadedOperMessages, OperMessages, RealTimeEvents
+from streams.sources.nyiso.prices.ancillary import AncillaryPrices
+from streams.sources.nyiso.prices.frames import GridstatusLbmps
+from streams.sources.nyiso.prices.lbmps import LbmpReport, Lbmps
 from streams.sources.opening import Form, Source, blocks, sources
 from streams.sources.tables.event_tables import EventTable
 from streams.sources.tables.table import Table, TableKind, tables_in
 
 # Each is asked in turn, so the particular come before the general.
-WHOLE_FILE_KINDS: tuple[WholeFileKind, ...] = (JsonEvents(),)
+WHOLE_FILE_KINDS: tuple[WholeFileKind, ...] = (JsonEvents(), DownloadedOperMessages())
 TABLE_KINDS: tuple[TableKind, ...] = (
+    GridstatusLbmps(),
+    LbmpReport(),
     Lbmps(),
     AncillaryPrices(),
+    IntegratedLoad(),
     ZonalLoad(),
+    OperMessages(),
+    RealTimeEvents(),
+    Generators(),
     MaskedBids(),
     EventTable(),
 )

@@ -1,1 +1,1 @@
-"""NYISO's public files: prices, load and masked bids."""
+"""NYISO's public files: prices, load, pickup logs, generators and masked bids."""
