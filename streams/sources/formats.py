@@ -6,6 +6,7 @@ from pathlib import Path
 
 from settlement.errors import Refused
 from streams.sources.base import Reading, Record
+from streams.sources.historian.kinds import LongExport, ScanRows, TagMapFile, WideExport
 from streams.sources.jsonl import JsonEvents
 from streams.sources.kinds import Content, FileKind, FileSet, WholeFile, WholeFileKind
 from streams.sources.nyiso.bids import MaskedBids
@@ -32,6 +33,10 @@ TABLE_KINDS: tuple[TableKind, ...] = (
     RealTimeEvents(),
     Generators(),
     MaskedBids(),
+    TagMapFile(),
+    ScanRows(),
+    LongExport(),
+    WideExport(),
     EventTable(),
 )
 

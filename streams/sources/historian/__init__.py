@@ -1,0 +1,1 @@
+"""A plant historian's readings, made into scans."""

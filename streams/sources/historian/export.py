@@ -1,0 +1,36 @@
+"""What one file of a historian's holds."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from settlement.clock import TimeSpan
+from streams.sources.historian.readings import Longs, Readings
+from streams.sources.historian.tags import Tag
+from tariff.performance import SCAN_S
+
+
+@dataclass
+class Export:
+    file: str
+    span: TimeSpan | None = None  # of its stamps, whichever tag they are of
+    tags: list[tuple[Tag, Readings]] = field(default_factory=list)  # in the order of the rows; an origin is a line
+    unmapped: set[str] = field(default_factory=set)
+    lost: Counter[str] = field(default_factory=Counter)  # how many readings, by what stood in their place
+    has_repeated_hour: bool = False
+
+    def widen(self, span: TimeSpan) -> None:
+        known = self.span or span
+        self.span = TimeSpan(min(known.start, span.start), max(known.end, span.end))
+
+
+def is_sparse(at: Longs, longest_hold_s: int) -> bool:
+    """Whether a quarter of the time between these seconds lies in gaps that holding would fill."""
+    steps = np.diff(at)
+    steps = steps[steps <= longest_hold_s]
+    return bool(4 * steps[steps >= 2 * SCAN_S].sum() > steps.sum())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

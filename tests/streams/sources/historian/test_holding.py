@@ -1,0 +1,134 @@
+"""Readings that hold, readings that crowd, and the repeated hour."""
+
+import random
+from fractions import Fraction
+
+import pytest
+
+from streams.sources.historian import joining
+from tests.streams.sources.historian.exports import LONG, ROWS, TWO_PM, at, files, options, outputs, read, tag_rows
+from tests.support.files import refusal
+
+ONE_AM = 1730610000 - TWO_PM  # the first of 2024-11-03
+
+
+def held(folder, *texts, **more):
+    found, said = read(folder, *(LONG + text for text in texts), hold_scans=True, **more)
+    return outputs(found), said
+
+
+def test_a_reading_holds_to_the_next_a_lost_one_or_the_last_stamp_of_any_tag(tmp_path):
+    text = tag_rows("U.MW", (0, 10), (12, 20), (18, "Bad"), (30, 30)) + tag_rows("U.RTD_MW", (0, 1))
+    assert held(tmp_path, text + tag_rows("U.TEMP", (42, 70)))[0] == {0: 10, 6: 10, 12: 20, 30: 30, 36: 30, 42: 30}
+
+
+@pytest.mark.parametrize(("value", "words"), [("1O0", "not a number"), (-9999, "-9,999 MW"), ("", "fill each column")])
+def test_nothing_holds_through_a_doubtful_reading(tmp_path, value, words):
+    text = tag_rows("U.MW", (0, 10), (11, value), (18, 30)) + tag_rows("U.RTD_MW", (0, 1))
+    found, said = held(tmp_path, text, skip_bad=True)
+    assert found == {0: 10, 6: 10, 18: 30} and words in said
+
+
+def test_the_longest_hold_is_said_when_it_bites(tmp_path):
+    text = tag_rows("U.MW", (0, 10), (24, 20)) + tag_rows("U.RTD_MW", (0, 1), (12, 1), (24, 1))
+    found, said = held(tmp_path, text, longest_hold_s=12)
+    assert found == {0: 10, 6: 10, 24: 20}
+    assert "U.MW: 1 reading reached the longest hold, 12 s" in said and "U.RTD_MW" not in said
+
+
+def test_a_reading_holds_into_the_next_file_but_not_into_a_missing_one(tmp_path):
+    def both(*readings):
+        return tag_rows("U.MW", *readings) + tag_rows("U.RTD_MW", *readings)
+
+    assert held(tmp_path, both((12, 2)), both((0, 1)), both((7200, 3))) == ({0: 1, 6: 1, 12: 2, 7200: 3}, "")
+
+
+def test_a_tag_in_a_file_of_its_own_holds_to_the_end_of_the_others_if_that_is_near(tmp_path):
+    found, said = held(tmp_path, tag_rows("U.MW", (0, 1), (12, 2)), tag_rows("U.RTD_MW", (0, 1)))
+    assert found == {0: 1, 6: 1, 12: 2} and "U.RTD_MW: held past the end of its own file" in said
+    found, said = held(tmp_path, tag_rows("U.MW", (0, 1), (3000, 2), (6000, 3)), tag_rows("U.RTD_MW", (0, 1)))
+    assert found == {0: 1} and "a base point is not" in said
+
+
+def test_the_rtd_base_point_stands_in_only_before_the_agc_tag_begins(tmp_path):
+    text = tag_rows("U.MW", (0, 1)) + tag_rows("U.RTD_MW", (0, 2)) + tag_rows("U.AGC_MW", (6, 3), (12, "Bad"))
+    found, said = read(tmp_path, LONG + text, hold_scans=True)
+    assert found == [(0, 1, 2, 2), (6, 1, 2, 3)] and "stands in for the AGC one in 1 scan" in said
+
+
+def test_jitter_moves_nothing(tmp_path):
+    text = tag_rows("U.MW", (0.123, 10), (5.998, 20), (12.002, 30)) + tag_rows("U.RTD_MW", (0.4, 1))
+    assert held(tmp_path, text) == ({0: 10, 6: 20, 12: 30}, "")
+
+
+def test_a_scan_is_the_mean_over_its_six_seconds(tmp_path):
+    chance = random.Random(1)
+    readings = {second: chance.randrange(200) for second in [0, *sorted(chance.sample(range(1, 30_000), 900))]}
+    by_second = [0] * (max(readings) // 6 * 6 + 6)
+    for second in range(len(by_second)):
+        by_second[second] = readings.get(second, by_second[second - 1])
+    means = {n: float(round(Fraction(sum(by_second[n : n + 6]), 6), 3)) for n in range(0, len(by_second), 6)}
+    text = "".join(tag_rows(tag, *readings.items()) for tag in ("U.MW", "U.RTD_MW"))
+    assert held(tmp_path, text) == (means, "")
+
+
+def test_readings_within_a_second_weigh_by_their_milliseconds(tmp_path):
+    text = tag_rows("U.MW", (0, 0), (3.1, 600), (3.3, 0)) + tag_rows("U.RTD_MW", (0, 1))
+    assert held(tmp_path, text)[0] == {0: 20}
+
+
+def test_without_holding_a_burst_weighs_no_more_than_its_time(tmp_path):
+    readings = [(0, 100), (6, 100), (12, 100), *((18 + n, 40 + n) for n in range(6)), (24, 100)]
+    found, said = read(tmp_path, ROWS + "".join(f"U,{at(second)},{mw},1\n" for second, mw in readings))
+    assert outputs(found) == {0: 100, 6: 100, 12: 100, 18: 42.5, 24: 100} and "were averaged" in said
+
+
+def test_without_holding_sparse_rows_and_lone_readings_name_the_option(tmp_path):
+    assert "give --hold-scans" in read(tmp_path, f"{ROWS}U,{at(0)},1,1\nU,{at(120)},2,1\n")[1]
+    found, said = read(tmp_path, LONG + tag_rows("U.MW", (0, 1), (6, 2)) + tag_rows("U.RTD_MW", (0, 1)))
+    assert outputs(found) == {0: 1} and "1 of 2 readings of output" in said and "give --hold-scans" in said
+
+
+def test_holding_is_bounded(tmp_path, monkeypatch):
+    monkeypatch.setattr(joining, "HELD_SCANS", 100)
+    paths = files(tmp_path, f"{ROWS}U,{at(0)},1,1\nU,{at(1200)},2,1\n")
+    assert "more than the limit of 100 scans" in refusal(*paths, reading=options(tmp_path, hold_scans=True))
+
+
+def autumn(*clocks):
+    return [f"U,11/3/2024 {clock}:00,{n},1\n" for n, clock in enumerate(clocks)]
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize(
+    ("clocks", "minutes"),
+    [
+        (("00:59", "01:00", "01:59", "01:00", "01:59", "02:00"), (-1, 0, 59, 60, 119, 120)),
+        (("00:10", "01:40", "01:20", "02:30"), (-50, 40, 80, 150)),
+        (("00:00", "01:00", "01:00", "02:00"), (-60, 0, 60, 120)),
+        (("00:59", "01:00", "01:01"), (-1, 0, 1)),
+        (("01:58", "01:59", "02:00"), (118, 119, 120)),
+    ],
+)
+def test_the_order_of_the_rows_tells_the_repeated_hours_apart(tmp_path, clocks, minutes, direction):
+    found, _ = read(tmp_path, ROWS + "".join(autumn(*clocks)[::direction]), dates="month-first")
+    assert outputs(found) == {ONE_AM + 60 * minute: n for n, minute in enumerate(minutes)}
+
+
+@pytest.mark.parametrize(
+    "clocks",
+    [("00:59", "01:00", "01:30", "02:00"), ("00:59", "01:00", "01:00", "01:30", "01:30", "02:00"), ("01:40", "01:20")],
+)
+def test_an_order_that_does_not_show_them_is_refused(tmp_path, clocks):
+    paths = files(tmp_path, ROWS + "".join(autumn(*clocks)))
+    assert "the order of the rows does not show" in refusal(*paths, reading=options(tmp_path, dates="month-first"))
+
+
+def test_each_tag_has_its_own_order_unless_they_take_turns(tmp_path):
+    rows = [("MW", "00:50", 1), ("RTD_MW", "00:50", 1), ("MW", "01:40", 2), ("MW", "01:10", 3)]
+    rows += [("RTD_MW", "01:20", 7), ("MW", "02:00", 4)]
+    lines = [f"U.{tag},2024-11-03 {clock}:00,{value}\n" for tag, clock, value in rows]
+    found, _ = read(tmp_path, LONG + "".join(lines), hold_scans=True, longest_hold_s=7200)
+    assert min(second for second, _, rtd, _ in found if rtd == 7) == ONE_AM + 80 * 60
+    grouped = refusal(*files(tmp_path, LONG + "".join(sorted(lines, key=lambda line: "RTD" in line))))
+    assert grouped.startswith("a.csv:7: Timestamp: '2024-11-03 01:20:00' happens twice")
