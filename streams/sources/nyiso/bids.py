@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from msgspec.json import encode
 
 from settlement.clock import HOUR, stamp
+from settlement.events.resources import Mode
 from settlement.events.values import shown
 from streams.sources.base import Reading, Record
 from streams.sources.kinds import FileSet
@@ -21,8 +22,8 @@ from tariff.exact import Number, decimal
 
 _ID, _MODE, _STARTUP = "masked_gen_id", "bid_schd_type_id", "start_up_bid_cost_1"
 _MARKETS = {"DAM": "da", "HAM": "rt"}
-# The files have no key to these. 4 and 5 have self-commit MW, 5 is off dispatch, and 6 is bid only day-ahead.
-_MODES = {3: "iso_flexible", 4: "self_flexible", 5: "self_fixed", 6: "iso_fixed"}
+# The Market Participants User's Guide gives these for MIS, and the masked files bear them out.
+_MODES: dict[int, Mode] = {3: "iso_flexible", 4: "self_flexible", 5: "self_fixed", 6: "iso_fixed"}
 _NUMBERS = {
     "upper_oper_limit": "uol_mw",
     "fixed_min_gen_mw": "min_gen_mw",
@@ -40,6 +41,14 @@ _RESERVES = {
 _STEP = re.compile(r"dispatch ?(?P<dollars>\$ ?/ ?)?mw ?(?P<step>\d+)")
 _LONGEST_H = 24 * 31
 COLUMNS = frozenset({_ID, _MODE, _STARTUP, "date_time", "market", "min_run_time", *_NUMBERS})
+COST_WITHOUT_MW = "a minimum generation cost with no MW has no price, and was left out"
+MW_WITHOUT_COST = "the cost beside a minimum generation MW is blank, and was taken as $0; BPCG may be understated"
+
+
+def bid_mode(number: int) -> Mode:
+    if number not in _MODES:
+        raise BadCell(f"{number} is not a known bid mode, 3 to 6")
+    return _MODES[number]
 
 
 class _StartupCosts(dict[str, list[Number]]):
@@ -66,6 +75,8 @@ def read_masked(table: Table, file_set: FileSet) -> Iterator[Record]:
         return
     place = table.index(_STARTUP)
     table.numeric = [place]
+    table.describe(_ID, "resource")
+    table.describe(place, "startup_cost")
     for line, cells in table.rows(ragged=True):
         try:
             table.require_fit(cells)
@@ -108,6 +119,12 @@ class _Offers:
         self._steps = _step_columns(table)
         self._places = table.numeric = [self._mode, *self._numbers, *sorted(chain(*self._steps))]
         self._pick, self._read = itemgetter(*self._places), lru_cache(1 << 12)(self._offer)
+        table.describe(self._mode, "mode")
+        for place, name in self._numbers.items():
+            table.describe(place, _NUMBERS.get(name) or f"price of {_RESERVES[name]}")
+        for n, step in enumerate(self._steps, 1):
+            table.describe(step.mw, f"step{n}_mw")
+            table.describe(step.price, f"step{n}_price")
 
     def of(self, cells: list[str]) -> dict[str, Any]:
         return self._read(self._pick(cells))
@@ -116,16 +133,17 @@ class _Offers:
         table, cells = self.table, [""] * len(self.table.header)
         for place, text in zip(self._places, picked, strict=True):
             cells[place] = text
-        if (mode := table.cell(cells, self._mode, table.whole)) not in _MODES:
-            raise BadCell(f"{table.header[self._mode]}: {mode} is not a known bid mode, 3 to 6")
+        mode = table.cell(cells, self._mode, lambda text: bid_mode(table.whole(text)))
         given = {name: table.cell(cells, place, table.number) for place, name in self._numbers.items() if cells[place]}
         offer: dict[str, Any] = {field: given[name] for name, field in _NUMBERS.items() if name in given}
         cost, mw = exact(offer.pop("min_gen_cost", "0")), exact(offer.get("min_gen_mw", "0"))
         if cost and not mw:
-            table.note("a minimum generation cost with no MW has no price, and was left out")
+            table.note(COST_WITHOUT_MW)
+        if mw and "fixed_min_gen_cost" not in given:
+            table.note(MW_WITHOUT_COST)
         steps = (step for step in self._steps if cells[step.mw] or cells[step.price])
         return offer | {
-            "mode": _MODES[mode],
+            "mode": mode,
             "min_gen_price": decimal(cost / mw) if mw else "0",  # the file's cost is for the hour
             "steps": [[table.cell(cells, place, table.number) for place in step] for step in steps],
             "reserve_prices": {product: given[name] for name, product in _RESERVES.items() if name in given},
@@ -145,6 +163,16 @@ def _bids(table: Table, file_set: FileSet) -> Iterator[Record]:
     )
     startups = {generator: decimal(median_low(costs)) for generator, costs in file_set.shared(_StartupCosts).items()}
     uncosted = set()
+    meanings = {
+        name: "resource",
+        when: "first hour",
+        duration: "hours",
+        market: "market",
+        free: "whether starts are free",
+    }
+    for place, meaning in meanings.items():
+        table.describe(place, meaning)
+    table.account.times = "Date Time starts the first hour; UTC"
 
     @lru_cache(64)
     def hours(text: str) -> range:
