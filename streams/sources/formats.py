@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 from settlement.errors import Refused
@@ -9,6 +10,8 @@ from streams.sources.base import Reading, Record
 from streams.sources.historian.kinds import LongExport, ScanRows, TagMapFile, WideExport
 from streams.sources.jsonl import JsonEvents
 from streams.sources.kinds import Content, FileKind, FileSet, WholeFile, WholeFileKind
+from streams.sources.mis.kinds import MisDownload, OutOfMeritPeriods
+from streams.sources.mis.metering import MeteringJson
 from streams.sources.nyiso.bids import MaskedBids
 from streams.sources.nyiso.generators import Generators
 from streams.sources.nyiso.load import IntegratedLoad, ZonalLoad
@@ -21,7 +24,7 @@ from streams.sources.tables.event_tables import EventTable
 from streams.sources.tables.table import Table, TableKind, tables_in
 
 # Each is asked in turn, so the particular come before the general.
-WHOLE_FILE_KINDS: tuple[WholeFileKind, ...] = (JsonEvents(), DownloadedOperMessages())
+WHOLE_FILE_KINDS: tuple[WholeFileKind, ...] = (MisDownload(), MeteringJson(), JsonEvents(), DownloadedOperMessages())
 TABLE_KINDS: tuple[TableKind, ...] = (
     GridstatusLbmps(),
     LbmpReport(),
@@ -33,6 +36,7 @@ TABLE_KINDS: tuple[TableKind, ...] = (
     RealTimeEvents(),
     Generators(),
     MaskedBids(),
+    OutOfMeritPeriods(),
     TagMapFile(),
     ScanRows(),
     LongExport(),
@@ -84,14 +88,26 @@ def _records(source: Source, reading: Reading, file_set: FileSet) -> Iterator[Re
             return iter(())
     file = WholeFile(source, head, reading)
     if kind := _kind_of(file, WHOLE_FILE_KINDS, source.name, reading):
-        return kind.read(file, file_set)
-    tables = tables_in(source, lambda column: any(kind.knows(column, reading) for kind in TABLE_KINDS), reading)
+        return chain(kind.read(file, file_set), _other_sheets(file, kind, file_set))
+    tables = _tables(source, reading)
     if not tables:
         raise Refused(
             f"{source.name}: is not JSON Lines, one of NYISO's files or a table of events: no row names known columns;"
             " `makewhole template` shows them, and --tags names a historian's"
         )
     return (record for table in tables for record in _table_records(table, file_set))
+
+
+def _tables(source: Source, reading: Reading) -> list[Table]:
+    return tables_in(source, lambda column: any(kind.knows(column, reading) for kind in TABLE_KINDS), reading)
+
+
+def _other_sheets(file: WholeFile, kind: WholeFileKind, file_set: FileSet) -> Iterator[Record]:
+    """A workbook may hold tables beside the sheets that a kind has accounted for."""
+    if file.source.form is Form.WORKBOOK:
+        taken = frozenset(name for name, own in file.reading.accounts.items() if own.kind.startswith(kind.title))
+        for table in _tables(file.source._replace(sheets_read=taken), file.reading):
+            yield from _table_records(table, file_set)
 
 
 def _table_records(table: Table, file_set: FileSet) -> Iterator[Record]:

@@ -55,6 +55,7 @@ class Source(NamedTuple):
     open: Callable[[], IO[bytes]]
     form: Form = Form.TEXT
     followed: bool = False  # by a member of the same zip with a later name
+    sheets_read: frozenset[str] = frozenset()  # by a kind that is not a table
 
 
 @contextmanager

@@ -31,6 +31,8 @@ def sheets(source: Source, reading: Reading) -> Iterator[tuple[str, Rows]]:
         found = openpyxl.load_workbook(packed, read_only=True, data_only=True, keep_links=False).worksheets
     for sheet in found:
         name = f"{source.name}[{sheet.title}]"
+        if name in source.sheets_read:
+            continue
         if sheet.sheet_state == "visible":
             yield name, partial(_rows, name, sheet)
         else:

@@ -1,0 +1,1 @@
+"""What a participant gets from NYISO's own systems: MIS downloads, and the metering API."""
