@@ -239,8 +239,9 @@ def _key_only(name: str) -> type[Event]:
     return made  # type: ignore[no-any-return]
 
 
-def unknown(what: str, value: object, known: Iterable[str]) -> str:
-    nearest = get_close_matches(str(value)[:80].lower(), list(known), 1, 0)
+def unknown(what: str, value: object, known: Iterable[str], likeness: float = 0) -> str:
+    """Suggests the nearest known name, if it is as like as `likeness`, from 0 to 1."""
+    nearest = get_close_matches(str(value)[:80].lower().replace(" ", "_"), list(known), 1, likeness)
     return f"unknown {what} {shown(value)}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
 
 

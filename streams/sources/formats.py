@@ -10,6 +10,9 @@ from streams.sources.base import Reading, Record
 from streams.sources.historian.kinds import LongExport, ScanRows, TagMapFile, WideExport
 from streams.sources.jsonl import JsonEvents
 from streams.sources.kinds import Content, FileKind, FileSet, WholeFile, WholeFileKind
+from streams.sources.meters.hour_columns import HourColumns
+from streams.sources.meters.meter_rows import MeterRows
+from streams.sources.meters.unit_columns import UnitColumns
 from streams.sources.mis.kinds import MisDownload, OutOfMeritPeriods
 from streams.sources.mis.metering import MeteringJson
 from streams.sources.nyiso.bids import MaskedBids
@@ -41,6 +44,9 @@ TABLE_KINDS: tuple[TableKind, ...] = (
     ScanRows(),
     LongExport(),
     WideExport(),
+    HourColumns(),
+    MeterRows(),
+    UnitColumns(),
     EventTable(),
 )
 

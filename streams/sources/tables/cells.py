@@ -56,7 +56,8 @@ def number_readings(text: str) -> dict[str, str]:
 _MONTHS = {name.lower(): n for names in (calendar.month_name, calendar.month_abbr) for n, name in enumerate(names) if n}
 _MONTHS["sept"] = 9
 _OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "est": -5 * HOUR, "edt": -4 * HOUR}
-_EASTERN = ("", "et", "ept", "eastern", "america/new_york", "us/eastern")
+_EASTERN = ("", "et", "ept", "eastern", "eastern time", "america/new_york", "us/eastern")
+UTC_NAMES = ("z", "utc", "gmt")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])([01]?\d)(?::?([0-5]\d))?", re.ASCII)
 _DAY = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -175,6 +176,15 @@ def instants(moment: datetime, zone: str) -> tuple[int, ...]:
     else:
         raise BadCell(f"unknown time zone {shown(zone)}; write EST, EDT, UTC or an offset such as -04:00")
     return (int(moment.replace(tzinfo=UTC).timestamp()) - offset,)
+
+
+def fixed_zone(zone: str) -> str:
+    """A known zone in lower case, or nothing for New York's clocks."""
+    zone = zone.lower().strip()
+    if zone in _EASTERN:
+        return ""
+    instants(_EXCEL_ZERO, zone)  # which refuses one that it does not know
+    return zone
 
 
 def one_instant(text: str, meanings: tuple[int, ...]) -> int:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
 from functools import cached_property, lru_cache, partial
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -83,6 +83,12 @@ class Table:
     def title(self) -> str:
         """The file's own name, and the sheet's."""
         return Path(self.name).name
+
+    @cached_property
+    def caption(self) -> str:
+        """What stands above the header."""
+        above = takewhile(lambda row: row[0] < self.header_line, self._rows())
+        return " ".join(cell for _, cells in above for cell in cells if cell)
 
     @property
     def account(self) -> Account:

@@ -1,0 +1,1 @@
+"""What meter systems export: rows shorter than an hour, kWh, channels, and a column for each hour or unit."""
