@@ -45,8 +45,8 @@ TABLE_KINDS: tuple[TableKind, ...] = (
     LongExport(),
     WideExport(),
     HourColumns(),
-    MeterRows(),
     UnitColumns(),
+    MeterRows(),
     EventTable(),
 )
 

@@ -13,7 +13,7 @@ from streams.sources.tables.blanks import in_lines
 from streams.sources.tables.cells import BadCell
 from streams.sources.tables.event_types import unknown_column, with_name
 from streams.sources.tables.hours.headings import Role, TimeHeading
-from streams.sources.tables.hours.placing import Timeline, is_total
+from streams.sources.tables.hours.placing import Timeline
 from streams.sources.tables.hours.spellings import DAY_S, Label, label_of, scale_of
 from streams.sources.tables.name_hints import hint_of
 from streams.sources.tables.table import Table, TableKind, plain
@@ -87,12 +87,10 @@ class _Sheet:
         if layout.resource is None or layout.date is None:
             lacking = "resource" if layout.resource is None else "date"
             raise layout.refusal(f"{lacking}: a table with a column for each hour needs this column")
-        self._resource, self._date, self._kind = layout.resource, layout.date, type_of(table)
+        self._resource, self._date, self._kind = layout.resource, layout.date, type_of(layout)
         self._measure = self._usual_measure()
         table.numeric = [column.place for column in self._columns]
-        heading = TimeHeading(
-            Role.HOUR, _marks(layout, self._columns, self._kind), layout.times[Role.DATE][self._date].zone
-        )
+        heading = TimeHeading(Role.HOUR, _marks(layout, self._columns, self._kind), layout.date_zone)
         self._timeline = Timeline(table, heading, [column.text for column in self._columns])
         self._wrong_totals: list[int] = []
         self.readings = Readings(layout, self._kind)
@@ -131,7 +129,7 @@ class _Sheet:
 
     def read(self, line: int, cells: list[str]) -> None:
         table, layout = self._table, self._layout
-        if is_total(cells, cells[self._date]) or plain(cells[self._resource]) in _TOTALS:
+        if layout.is_total(line, cells, self._date) or plain(cells[self._resource]) in _TOTALS:
             return
         table.require_fit(cells)
         resource, rev = table.cell(cells, self._resource, table.text), layout.rev_in(cells)

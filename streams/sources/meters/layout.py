@@ -2,12 +2,14 @@
 
 import re
 from collections import defaultdict
+from functools import cached_property
 
 from settlement.errors import Refused
 from streams.sources.meters.energy import MEASURES
 from streams.sources.tables.cells import fixed_zone
 from streams.sources.tables.event_types import event_column, is_remark
 from streams.sources.tables.hours.headings import Role, TimeHeading, time_heading
+from streams.sources.tables.hours.placing import is_total
 from streams.sources.tables.table import Table, plain
 
 _METER_NAMES = ("meter", "metername", "meterid", "name", "plant")  # which name the resource if nothing else does
@@ -27,6 +29,7 @@ class Layout:
         self.table = table
         self.times: defaultdict[Role, dict[int, TimeHeading]] = defaultdict(dict)
         self.rest: list[int] = []
+        self.stated_type: str | None = None  # by a type column that is the same in every row
         self._first = next(table.rows(ragged=True), (0, [""] * len(table.header)))[1]
         self._found: defaultdict[str, list[int]] = defaultdict(list)
         for place, column in enumerate(table.columns):
@@ -49,6 +52,9 @@ class Layout:
             self._found["measure"].append(place)
         elif field in ("resource", "rev"):
             self._found[field].append(place)
+        elif field == "type" and self._is_one_type(place):
+            self.stated_type = plain(self._first[place])
+            self._found["type"].append(place)
         elif letters in _MEASURE:
             self._found["measure"].append(place)
         elif letters in _METER_NAMES:
@@ -57,6 +63,11 @@ class Layout:
             self._found["quality"].append(place)
         elif not _NOT_NEEDED.fullmatch(letters) and not self._says_nothing(place, field):
             self.rest.append(place)
+
+    def _is_one_type(self, place: int) -> bool:
+        first = self._first[place]
+        rows = self.table.rows(ragged=True)
+        return plain(first) in ("meter", "schedule") and all(cells[place] == first for _, cells in rows)
 
     def _says_nothing(self, place: int, field: str | None) -> bool:
         """As a template's void column does, when it is left empty."""
@@ -67,7 +78,23 @@ class Layout:
         found = [*self.times[Role.STAMP].items(), *self.times[Role.HOUR].items()]
         if not found and self.date is not None and ":" in self._first[self.date] and not self.times[Role.INTERVAL]:
             return self.date, self.times[Role.DATE][self.date]._replace(role=Role.STAMP)
-        return min(found, key=lambda each: _rank(each[1]), default=None)
+        if not found:
+            return None
+        place, heading = min(found, key=lambda each: _rank(each[1]))
+        return place, heading._replace(zone=heading.zone or self.date_zone)
+
+    @property
+    def date_zone(self) -> str:
+        return "" if self.date is None else self.times[Role.DATE][self.date].zone
+
+    def is_total(self, line: int, cells: list[str], when: int) -> bool:
+        """A row that is labelled so, or a last row that has only figures."""
+        labels = (cells[place] for place in (when, self.resource, self.date) if place is not None)
+        return is_total(cells, cells[when]) or (not any(labels) and line == self._last_line)
+
+    @cached_property
+    def _last_line(self) -> int:
+        return max(line for line, _ in self.table.rows(ragged=True))
 
     def day_and_zone(self, cells: list[str]) -> tuple[str, str]:
         return "" if self.date is None else cells[self.date], "" if self.zone is None else cells[self.zone]
@@ -87,6 +114,7 @@ class Layout:
         meanings = {
             self.resource: "resource",
             self.rev: "rev",
+            self._first_of("type"): "the type",
             self.measure: "the unit of the row's readings",
             self.quality: "the meter system's own verdict, which is only reported",
             self.date: "the day of the row's times",

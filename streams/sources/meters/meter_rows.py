@@ -65,6 +65,9 @@ class _Channels:
         measure = heading.measure or (None if layout.measure is not None else named_measure(self._table))
         if not measure and layout.measure is None:
             raise layout.refusal(f"{name}: has no unit; head it {name} MWh or {name} kWh, or add a UOM column")
+        named = named_measure(self._table)
+        if measure and named and named.per_mega != measure.per_mega:
+            self._table.note(f"{name} was read in {measure.name}, though its name or title says {named.name}")
         if measure:
             self._require_energy(place, measure)
         self._table.describe(place, f"{heading.flow.value}, in {measure.name if measure else 'the unit of its row'}")
@@ -126,12 +129,13 @@ class MeterRows(TableKind):
     def identify(self, table: Table) -> str | None:
         layout, hint = Layout(table), hint_of(table)
         energy = _energy_columns(layout)
-        if layout.resource is None or not energy or not has_times(layout):
+        if not energy or not has_times(layout):
             return None
-        if any(event_column(table.columns[place]) not in _SHARED_WITH_EVENTS for place in layout.rest):
+        shared = (None, "mwh") if layout.stated_type else _SHARED_WITH_EVENTS
+        if any(event_column(table.columns[place]) not in shared for place in layout.rest):
             return None
         headings = energy.values()
-        if not any(each.says_meter for each in headings):
+        if not layout.stated_type and not any(each.says_meter for each in headings):
             bare = all(table.columns[place] in ("mwh", "energy_mwh", "energy") for place in energy)
             if "demand_reduction" in hint.allows or (bare and hint.means("schedule") and layout.measure is None):
                 return None
@@ -139,21 +143,22 @@ class MeterRows(TableKind):
             if instant and not hint.means("meter"):
                 return None
         names = listed([table.header[place] for place in energy])
-        return with_name(f"it has {names} by {table.header[layout.resource]} and time", hint, "meter")
+        return with_name(f"it has {names} by time", hint, "meter")
 
     def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
         layout = Layout(table)
-        assert layout.resource is not None
         for place in layout.rest:
             if not energy_heading(table.columns[place].replace("gross", "")):
                 raise unknown_column(table, place, set(_SUGGESTED).difference(table.columns))
+        if layout.resource is None:
+            raise layout.refusal("resource: a meter's table needs this column, which may be headed Unit")
         layout.describe()
         channels = _Channels(layout)
-        kind = type_of(table, says_meter=any(heading.says_meter for heading in channels.headings.values()))
+        kind = type_of(layout, says_meter=any(heading.says_meter for heading in channels.headings.values()))
         table.account.kind = f"a table of {kind} events"
         times, readings = row_times(layout, kind == "meter"), Readings(layout, kind)
         for line, cells in table.rows(ragged=True):
-            if times.is_total(cells):
+            if times.is_total(line, cells):
                 continue
             try:
                 table.require_fit(cells)

@@ -15,7 +15,7 @@ from streams.sources.tables.blanks import in_lines
 from streams.sources.tables.event_types import listed
 from streams.sources.tables.hours.timed_row import TimedRow
 from streams.sources.tables.name_hints import hint_of, other_type
-from streams.sources.tables.table import Table, plain
+from streams.sources.tables.table import plain
 from tariff.exact import Number
 
 _GOOD = {"", "ok", "good", "valid", "validated", "actual", "a", "final", "approved", "normal", "0"}
@@ -36,9 +36,11 @@ class MeterReading:
         self.when.blank, self.when.zero = value is None, value == 0
 
 
-def type_of(table: Table, says_meter: bool = False) -> str:
+def type_of(layout: Layout, says_meter: bool = False) -> str:
     """Meter or schedule, for energy by unit and hour. `says_meter` is whether its headings do."""
-    hint = hint_of(table)
+    if layout.stated_type:
+        return layout.stated_type
+    table, hint = layout.table, hint_of(layout.table)
     if hint.contradicts("meter"):
         if hint.means("schedule") and not says_meter:
             table.note(f"its figures were taken for the day-ahead award, energy_mw, as {hint.says}")

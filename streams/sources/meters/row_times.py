@@ -7,9 +7,9 @@ from datetime import date
 from settlement.clock import HOUR, hours_of
 from streams.sources.meters import intervals
 from streams.sources.meters.layout import Layout
-from streams.sources.tables.cells import BadCell
+from streams.sources.tables.cells import BadCell, fixed_zone
 from streams.sources.tables.hours.headings import Role, TimeHeading
-from streams.sources.tables.hours.placing import Timeline, is_total
+from streams.sources.tables.hours.placing import Timeline
 from streams.sources.tables.hours.spellings import Form, Label
 from streams.sources.tables.hours.timed_row import TimedRow
 
@@ -31,7 +31,8 @@ class Stamped:
         table = layout.table
         self._layout, self._table, self._place, self._is_meter = layout, table, place, is_meter
         texts = {cells[place] for _, cells in table.rows(ragged=True)}
-        ends = [at for at, each in layout.times[Role.STAMP].items() if each == heading._replace(marks="end")]
+        ends = [at for at, each in layout.times[Role.STAMP].items() if each.marks == "end"]
+        ends.sort(key=lambda at: layout.times[Role.STAMP][at].zone != heading.zone)
         self._end = ends[0] if ends and heading.marks == "start" else None
         self._number = self._minute = None
         if heading.role is Role.HOUR and is_meter and not any(":15" in text for text in texts):
@@ -45,8 +46,8 @@ class Stamped:
             if at is not None:
                 table.describe(at, meaning)
 
-    def is_total(self, cells: list[str]) -> bool:
-        return is_total(cells, cells[self._place])
+    def is_total(self, line: int, cells: list[str]) -> bool:
+        return self._layout.is_total(line, cells, self._place)
 
     def add(self, line: int, series: Hashable, cells: list[str]) -> TimedRow:
         table, text = self._table, cells[self._place]
@@ -94,8 +95,8 @@ class NumberedInDay:
         self._numbers: dict[TimedRow, int] = {}
         self._table.describe(self._place, "which interval of its day")
 
-    def is_total(self, cells: list[str]) -> bool:
-        return is_total(cells, cells[self._place])
+    def is_total(self, line: int, cells: list[str]) -> bool:
+        return self._layout.is_total(line, cells, self._place)
 
     def add(self, line: int, series: Hashable, cells: list[str]) -> TimedRow:
         table = self._table
@@ -108,7 +109,7 @@ class NumberedInDay:
         if not self._numbers:
             return
         heading = self._table.header[self._place]
-        if self._layout.zone is not None:
+        if self._layout.zone is not None or fixed_zone(self._layout.date_zone):
             raise self._layout.refusal(f"{heading}: numbers cannot be read in a time zone; give each interval's time")
         by_day: defaultdict[date, set[int]] = defaultdict(set)
         for row, number in self._numbers.items():

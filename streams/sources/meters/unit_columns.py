@@ -67,7 +67,7 @@ class UnitColumns(TableKind):
 
     def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
         layout = Layout(table)
-        columns, kind, usual = _unit_columns(layout), type_of(table), named_measure(table)
+        columns, kind, usual = _unit_columns(layout), type_of(layout), named_measure(table)
         layout.describe()
         table.account.kind = f"a table of {kind} events, with a column for each unit"
         table.account.why = with_name(table.account.why, hint_of(table), kind)
@@ -79,7 +79,7 @@ class UnitColumns(TableKind):
             table.note("gives no unit, and was taken to be in MWh; to say so, put MWh or kWh in its name")
         times, readings = row_times(layout, kind == "meter"), Readings(layout, kind)
         for line, cells in table.rows(ragged=True):
-            if times.is_total(cells):
+            if times.is_total(line, cells):
                 continue
             try:
                 table.require_fit(cells)

@@ -202,7 +202,7 @@ def out_of_season(zone: str, instant: int) -> bool:
 
 
 _HEADING_ZONE = re.compile(
-    r"(?<![a-z0-9])(?:(?P<offset>(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?)"
+    r"(?<![a-z0-9])(?:(?P<offset>(?:utc|gmt) ?[-+][01]?\d(?::?[0-5]\d)?)"
     r"|(?P<local>est ?[/_] ?edt|edt ?[/_] ?est|ep?t|america[/_]new[_ ]york|us[/_]eastern|local|prevailing"
     r"|eastern(?:[_ ]prevailing)?(?![_ ](?:standard|daylight)))"
     r"|(?P<est>est|eastern[_ ]standard)|(?P<edt>edt|eastern[_ ]daylight)|(?P<utc>utc|gmt))(?![a-z0-9])"

@@ -45,7 +45,7 @@ class _Layout:
         self._type, self._date, self._zone = map(fields.places.get, CONTEXT)
         table.numeric = [place for name, place in self.places.items() if name in _numeric_columns()]
         self._plans: dict[str, list[tuple[int, Column | None, Callable[..., Any]]]] = {}
-        self._heading_zone = cache(table.heading_zone)
+        self._heading_zone = cache(self._zone_over)
         self._minutes: dict[str, str] = {}
         self._hours: dict[int, TimedRow | BadCell] = {}  # by line
         self._totals: set[int] = set()
@@ -57,11 +57,16 @@ class _Layout:
     def _context(self, cells: list[str]) -> tuple[str, str]:
         return "" if self._date is None else cells[self._date], "" if self._zone is None else cells[self._zone]
 
+    def _zone_over(self, place: int) -> str:
+        """In a time's own heading, or else in that of its date."""
+        return self.table.heading_zone(place) or ("" if self._date is None else self.table.heading_zone(self._date))
+
     def _place_hours(self, fields: Fields) -> None:
         table, place = self.table, self.places["hour"]
         heading = table.header[place]
         texts = {cells[place] for _, cells in table.rows(ragged=True)}
-        timeline = Timeline(table, time_heading(heading) or TimeHeading(Role.HOUR), texts, self._kind == "meter")
+        meaning = (time_heading(heading) or TimeHeading(Role.HOUR))._replace(zone=self._heading_zone(place))
+        timeline = Timeline(table, meaning, texts, self._kind == "meter")
         keys = [at for name, at in fields.places.items() if name in _SERIES]
         figures = [at for at in table.numeric if at not in keys]
         for line, cells in table.rows(ragged=True):

@@ -181,7 +181,8 @@ class Fields:
                 f"{self._header}: {self._table.header[self.places['mw']]} could be a day-ahead award or a meter's"
                 " reading; head it energy_mw for a schedule, or MWh for a meter"
             )
-        nearest = max(EVENT_TYPES, key=lambda kind: len(fields & columns_of(kind).keys()))
+        likely = self._hint.types or EVENT_TYPES
+        nearest = max(likely, key=lambda kind: len(fields & columns_of(kind).keys()))
         odd = min(self.places[name] for name in fields - columns_of(nearest).keys())
         return Refused(
             f"{self._header}: {self._table.header[odd]}: no event has all these columns; see `makewhole template"

@@ -38,6 +38,7 @@ from streams.sources.tables.cells import (
     wall_time,
 )
 from streams.sources.tables.csv_rows import CutShort, csv_rows
+from streams.sources.tables.date_order import orders_by_clock_change
 from streams.sources.tables.parquet import parquet_rows
 from streams.sources.tables.workbooks import Rows, sheets
 from tariff.exact import Number
@@ -265,6 +266,10 @@ class Table:
         found = self._evidence(orders, range(len(self.header)))
         if not found and (named := _NAMED_DAY.search(self.title)):
             found = {order for order, day in seen if f"{day:%Y%m%d}" == "".join(named.groups())}
+        if not found and not self.usual_order:
+            found = orders_by_clock_change(self.columns, (cells for _, cells in self.rows(ragged=True)))
+            if len(found) == 1:
+                self.note(f"its dates were read {min(found)}, as a day then has the 23 or 25 hours that its rows do")
         return found.pop() if len(found) == 1 else self.usual_order
 
     def _evidence(self, readings: Callable[[str], Collection[str]], columns: Collection[int]) -> set[str]:

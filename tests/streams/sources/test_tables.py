@@ -176,7 +176,7 @@ def test_a_historians_export(tmp_path):
         ("resource,hour,mwh\nU,2024-07-15 14:05,1\n", "2: hour: 2024-07-15T14:05:00-04:00 is not on the hour"),
         ("resource;hour;mwh\nU;2024-07-15 14:00;1.234\n", "2: mwh: '1.234' could be 1.234 or 1234"),
         ("resource,hour,mwh\nU,2024-07-15 14:00,1,234\n", "2: column 4: '234' has no heading"),
-        ("type,resource,hour,mwh\nmeter,U,2024-07-15 14:00,\n", "2: mwh: missing"),
+        ("resource,hour,capacity_mw\nU,2024-07-15 14:00,\n", "2: capacity_mw: missing"),
         (
             "resource,date,hour,mwh\nU,2024-07-15,14,1\n",
             "2: hour: '14' could start or end its hour; head it hour begin",

@@ -76,8 +76,8 @@ class ChangeDay:
             return _Numbering.COUNTED if numbers[25] else None
         if numbers[24]:
             return _Numbering.BY_CLOCK
-        fixed_zone = len({row.zone for row in series}) == 1 and series[0].zone
-        return _Numbering.COUNTED if numbers.keys() == set(range(1, 24)) and not fixed_zone else None
+        whole = numbers.keys() == set(range(1, 24)) and numbers[3] == numbers[4]
+        return _Numbering.COUNTED if whole and not _has_one_zone(series) else None
 
     def _repeats_one(self, series: list[TimedRow]) -> bool:
         counts = Counter(self._from_midnight(row) for row in series)
@@ -95,7 +95,7 @@ class ChangeDay:
             )
 
     def _by_clock(self, series: list[TimedRow], known: bool) -> None:
-        one_zone = len({row.zone for row in series}) == 1 and series[0].zone and len(series) == 24
+        one_zone = _has_one_zone(series) and len(series) == 24
         if not self._autumn and not any(row.zone for row in series) and self._has_skipped_hour(series):
             self._refuse_numbering([row for row in series if row.label.form is not Form.FULL])
         elif not known and not one_zone:
@@ -148,6 +148,12 @@ class ChangeDay:
         if not options and self._autumn:
             raise BadCell(f"{shown(row.text)} does not fit the way in which the other hours of {self._day} are written")
         return one_instant(row.text, tuple(options))
+
+
+def _has_one_zone(series: list[TimedRow]) -> bool:
+    """As a meter that keeps standard time all year has."""
+    zones = {row.zone for row in series}
+    return len(zones) == 1 and "" not in zones
 
 
 def _by_order(choices: list[list[int]]) -> list[int | None]:

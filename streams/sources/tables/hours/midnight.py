@@ -54,7 +54,12 @@ def date_midnights(table: Table, rows: list[TimedRow]) -> str:
         return "; midnight is under the date that it ends"
     if not any(map(_under_next_date, by_series(rows))) and not (first.label.form is Form.FULL and first.label.zone):
         hours = {row.clock_s for row in rows if row.day == first.day and row.length_s == HOUR}
-        if first.label.form is Form.NUMBER or (first.label.form is Form.CLOCK and len(hours) >= 23):
+        if first.label.form is Form.CLOCK and first.length_s == HOUR and len(hours) < 23:
+            raise Refused(
+                f"{where}: this midnight could end its own date or the day before, and the other rows do not show"
+                " which; write it as hour ending 24:00, under the date that it ends"
+            )
+        if first.label.form is not Form.FULL and first.length_s == HOUR:
             raise Refused(
                 f"{where} contradicts hour ending, which runs from 1 to 24. If the hours run from 0 to 23, head the"
                 " column hour beginning; if it is the last hour of its date, write 24"

@@ -16,9 +16,9 @@ from settlement.clock import HOUR, clock_time, day_of, hours_of
 from settlement.errors import Refused
 from settlement.events.values import shown
 from streams.sources.base import Stamps
-from streams.sources.tables.cells import BadCell, fixed_zone, instants
+from streams.sources.tables.cells import BadCell, fixed_zone, instants, split_zone
 from streams.sources.tables.hours.clock_changes import ChangeDay
-from streams.sources.tables.hours.headings import TimeHeading
+from streams.sources.tables.hours.headings import Role, TimeHeading
 from streams.sources.tables.hours.marks import marks_of
 from streams.sources.tables.hours.midnight import date_midnights
 from streams.sources.tables.hours.spellings import DAY_S, Form, day_and_label, scale_of
@@ -26,6 +26,8 @@ from streams.sources.tables.hours.timed_row import TimedRow, by_series
 from streams.sources.tables.table import Table
 
 _PARTS_OF_AN_HOUR = (4, 12)
+_ENOUGH_ROWS = 4  # to show how long a period is
+_NAMED_LENGTH = re.compile(r"(?<![0-9])(1|0?5|10|15|30)[ _-]?min", re.IGNORECASE)
 _CACHED = 1 << 14
 _TOTAL = re.compile(
     r"(?:.{0,80} )?(?:sub-?)?totals?\b.{0,40}|(?:sum|average|avg|min|max|minimum|maximum):?", re.IGNORECASE
@@ -53,11 +55,13 @@ class Timeline:
             if not own_day and not day:
                 raise BadCell(f"{shown(text)} needs a date, in its own cell or in a date column")
             zone = fixed_zone(label.zone or zone or self._heading.zone)
-            row = TimedRow(line, series, heading, text, own_day or self._day(day), label, zone)
         except BadCell as error:
             raise BadCell(f"{heading}: {error}") from None
-        self.rows.append(row)
-        return row
+        try:
+            self.rows.append(TimedRow(line, series, heading, text, own_day or self._day(day), label, zone))
+        except BadCell as error:
+            raise BadCell(f"date: {error}") from None
+        return self.rows[-1]
 
     def set_length(self, row: TimedRow, heading: str, end: str) -> None:
         """For a row that gives its start, from the cell that gives its end."""
@@ -82,8 +86,10 @@ class Timeline:
         """A series' period is its commonest step. One with few rows has the shortest of the table's."""
         groups = by_series(self.rows)
         steps = [_commonest_step(series) for series in groups]
+        if groups and max(map(len, groups)) < _ENOUGH_ROWS:
+            steps = [self._doubtful_length(min(steps))] * len(groups)
         for series, step in zip(groups, steps, strict=True):
-            length = step if len(series) > 3 else min(steps)
+            length = step if len(series) >= _ENOUGH_ROWS else min(steps)
             if HOUR % length or length % 60:
                 row = series[0]
                 raise Refused(
@@ -92,6 +98,18 @@ class Timeline:
                 )
             for row in series:
                 row.length_s = length
+
+    def _doubtful_length(self, step: int) -> int:
+        """Of a table with few rows, which may be the start of a longer one, or have lost some."""
+        if named := _NAMED_LENGTH.search(self._table.title):
+            return min(step, int(named[1]) * 60)
+        lone = all(len(series) == 1 for series in by_series(self.rows)) and self._heading.role is not Role.HOUR
+        if step == HOUR // 2 or lone:
+            self._table.note(
+                f"has too few rows to show how long a period is, and each was taken to be {step // 60} minutes; if they"
+                " are shorter, give both Interval Start and Interval End, or put their length in its name, as 15min"
+            )
+        return step
 
     def place(self) -> None:
         if not self.rows:
@@ -107,6 +125,7 @@ class Timeline:
         for rows in changes.values():
             ChangeDay(self._table, rows, marks).place()
         self._check_repeats()
+        self._check_titled_zone()
         self._table.account.times = f"each marks the {marks} of {self._periods()}, {self._zones()}{midnight}"
 
     def _place_plainly(self, row: TimedRow, marks: Stamps) -> None:
@@ -147,6 +166,16 @@ class Timeline:
                 f" {clock_time(start)} on {day_of(start)} (line {rows[0].line}){more}. They were not added up:"
                 " duplicates count once, and rows that differ conflict. If they are quarters or other parts of an"
                 " hour, give each its own time"
+            )
+
+    def _check_titled_zone(self) -> None:
+        """A zone in a name or a title may be that of the rows, or only of the day on which they were printed."""
+        zone = fixed_zone(split_zone(f"{self._table.title} {self._table.caption}").zone)
+        unzoned = (row for row in self.rows if zone and not row.zone and row.label.zone == self._heading.zone == "")
+        if row := next((row for row in unzoned if instants(row.moment, zone)[0] not in instants(row.moment, "")), None):
+            self._table.note(
+                f"its name or title says {zone.upper()}, but its times were read by New York's clocks; if they are in"
+                f" {zone.upper()}, head the column {row.heading} ({zone.upper()})"
             )
 
     def _periods(self) -> str:

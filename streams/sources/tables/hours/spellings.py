@@ -24,11 +24,12 @@ class Form(Enum):
 
 
 class Scale(Enum):
-    """What the bare numbers of a column are."""
+    """What the cells of a column count."""
 
     HOURS = auto()
     HHMM = auto()
     DAYS = auto()
+    FROM_1900 = auto()  # Python puts a bare time under 1 January 1900; to a spreadsheet, that date is a whole day
 
 
 class Label(NamedTuple):
@@ -41,14 +42,15 @@ class Label(NamedTuple):
     second: bool = False  # of the two hours that share a label, as 2* is
 
 
+_DAY_ONE = "1900-01-01|0?1/0?1/1900"
 _NUMBER = re.compile(
-    r"(?:(?P<end>he|h(?:ou)?r ?end(?:ing)?)|(?P<start>hb|h(?:ou)?r ?beg(?:in(?:ning)?)?)|h|hr|hour)?[ _.:-]?"
+    r"(?:(?:(?P<end>he|h(?:ou)?r ?end(?:ing)?)|(?P<start>hb|h(?:ou)?r ?beg(?:in(?:ning)?)?)|h|hr|hour)[ _.:-]?)?"
     r"(?P<rest>\d.*?) ?(?P<second>\*|x|\(2\))?",
     re.ASCII,
 )
 _DECIMAL = re.compile(r"\d{1,4}(?:[.,]\d{1,20})?", re.ASCII)
 _CLOCK = re.compile(  # a spreadsheet may put a time under its day 0, at the start of 1900
-    r"(?:(?P<days>[01]) days?,? |(?:1899-12-3[01]|1900-01-0[01]|1/[01]/1900|12/3[01]/1899)[ t])?"
+    rf"(?:(?P<days>[01]) days?,? |(?:1899-12-3[01]|1900-01-00|1/0/1900|12/3[01]/1899|(?P<day_one>{_DAY_ONE}))[ t])?"
     r"(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:\.0+)?)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>e[sdp]?t|utc|gmt|z)?",
     re.ASCII,
@@ -60,6 +62,9 @@ _FRACTION_ERROR_S = 5  # of a fraction of a day with four decimal places
 
 
 def scale_of(texts: Collection[str]) -> Scale:
+    of_day_one = (_clock(text.lower(), Scale.FROM_1900) for text in texts if re.match(_DAY_ONE, text))
+    if any(label and label.clock_s > HOUR for label in of_day_one):
+        return Scale.FROM_1900
     numbers = {Decimal(text.replace(",", ".")) for text in texts if _DECIMAL.fullmatch(text)}
     if any(number % 1 for number in numbers):
         return Scale.DAYS if max(numbers) * 24 < 26 else Scale.HOURS
@@ -71,14 +76,14 @@ def scale_of(texts: Collection[str]) -> Scale:
 def label_of(text: str, scale: Scale = Scale.HOURS) -> Label | None:
     """None if the text is no hour on its own."""
     text = " ".join(text[:80].lower().split())
-    if text in ("1 day", "1 days", "24:00:00"):
+    if re.fullmatch(f"1 days?|{_DAY_ONE}", text):
         return Label(DAY_S, Form.CLOCK)
     if (span := _RANGE.fullmatch(text)) and (int(span[2]) - int(span[1])) % 24 == 1:
         return Label(int(span[1]) * HOUR, Form.CLOCK, marks="start")
     if not (found := _NUMBER.fullmatch(text)):
         return None
     rest = found["rest"]
-    label = _number(rest, scale) if _DECIMAL.fullmatch(rest) else _clock(rest)
+    label = _number(rest, scale) if _DECIMAL.fullmatch(rest) else _clock(rest, scale)
     if not label or label.clock_s > DAY_S + HOUR:
         return None
     label = label._replace(second=bool(found["second"]))
@@ -100,10 +105,12 @@ def _number(text: str, scale: Scale) -> Label | None:
     return Label(int(number) * HOUR, Form.NUMBER)
 
 
-def _clock(text: str) -> Label | None:
+def _clock(text: str, scale: Scale) -> Label | None:
     if not (found := _CLOCK.fullmatch(text)):
         return None
     days, hour, minute, second = (int(found[name] or 0) for name in ("days", "hour", "minute", "second"))
+    if found["day_one"] and scale is not Scale.FROM_1900:
+        days = 1
     if found["half"]:
         if hour > 12:
             return None

@@ -33,6 +33,7 @@ ENDS = {
     "to 0": [*range(1, 24), 0],
     "to 12:00 AM": [f"{time(n % 24):%I:%M %p}" for n in range(1, 25)],
     "fractions of a day": [f"{n / 24:.6g}" for n in range(1, 25)],
+    "strptime": [f"1900-01-01 {n % 24:02}:00:00" for n in range(1, 25)],
     "pandas": [f"{n // 24} days {n % 24:02}:00:00" for n in range(1, 25)],
 }
 
@@ -55,13 +56,33 @@ def test_a_spreadsheets_own_times(tmp_path, last):
     assert read_paths(workbook(tmp_path / "a.xlsx", Meter=sheet))[:2] == (JULY, "")
 
 
+@pytest.mark.parametrize("label", ["2400", "1 day, 0:00:00", "1900-01-01 00:00:00", "1/1/1900 12:00 AM", "23:00-24:00"])
+def test_the_last_hour_alone(tmp_path, label):
+    assert read(tmp_path, "Unit,Date,Hour,MWh", [f'U,2024-07-15,"{label}",5'], meter_stamps="end").hours == {
+        "07-15 23:00-04": "5"
+    }
+
+
+@pytest.mark.parametrize("label", ["-1", "26", "14.5", "15:60", "13 PM"])
+def test_what_is_no_hour(tmp_path, label):
+    assert f"2: HE: '{label}' is not an hour" in refused(tmp_path, HE, rows([label]))
+
+
+def test_a_day_of_25_hours_shows_the_order_of_its_date(tmp_path):
+    assert read(tmp_path, HE, rows(range(1, 26), "11/03/2024")).hours == AUTUMN
+    wide = ",".join(f"HE{n}" for n in range(1, 26)), ",".join(map(str, range(1, 26)))
+    assert read(tmp_path, f"Unit,Date,{wide[0]}", [f"U,11/03/2024,{wide[1]}"]).hours == AUTUMN
+    assert "give --dates" in refused(tmp_path, HE, rows(range(1, 25), "11/03/2024"))
+
+
 def test_midnight_under_the_next_date(tmp_path):
     day = [*rows(clocks(range(1, 24))), "U,2024-07-16,0:00,24"]
     assert read(tmp_path, HE, day)[:2] == read(tmp_path, HE, sorted(day))[:2] == (JULY, "")
 
 
-def test_a_lone_midnight_says_how_it_was_taken(tmp_path):
-    hours, notes, _ = read(tmp_path, HE, ["U,2024-07-16,12:00 AM,5"])
+def test_a_lone_midnight_is_refused_or_says_how_it_was_taken(tmp_path):
+    assert "could end its own date or the day before" in refused(tmp_path, HE, ["U,2024-07-16,12:00 AM,5"])
+    hours, notes, _ = read(tmp_path, "Unit,HE,MWh", ["U,2024-07-16 12:00 AM,5"])
     assert hours == {"07-15 23:00-04": "5"} and "taken to end the day before its date" in notes
 
 
@@ -159,7 +180,7 @@ def test_a_whole_day_shows_what_a_bare_heading_marks(tmp_path, heading, labels, 
 def test_a_bare_stamp_needs_the_option_but_our_own_hour_does_not(tmp_path):
     row = ["U,2024-07-15 14:00,5"]
     assert "hour beginning or hour ending, or give --meter-stamps" in refused(tmp_path, "Unit,Timestamp,MWh", row)
-    assert read(tmp_path, "Unit,Timestamp,MWh", row, meter_stamps="end")[:2] == ({"07-15 13:00-04": "5"}, "")
+    assert read(tmp_path, "Unit,Timestamp,MWh", row, meter_stamps="end").hours == {"07-15 13:00-04": "5"}
     assert read(tmp_path, "resource,hour,mwh", row, meter_stamps="end").hours == {"07-15 14:00-04": "5"}
 
 
@@ -171,7 +192,10 @@ def test_a_bare_stamp_needs_the_option_but_our_own_hour_does_not(tmp_path):
         ("Unit,Date,HE (EST),MWh", "U,2024-07-15,15,5", "07-15 15:00-04", "meter.csv: has EST"),
         ("Unit,Date,HE (EST),MWh", "U,2024-01-15,15,5", "01-15 14:00-05", None),
         ("Unit,Date,Hour Ending EPT,MWh", "U,2024-07-15,15,5", "07-15 14:00-04", None),
-        ("Unit,interval_start_utc,MWh", "U,2024-07-15 18:00,5", "07-15 14:00-04", None),
+        ("Unit,interval_start_utc,MWh", "U,2024-07-15 18:00,5", "07-15 14:00-04", "taken to be 60 minutes"),
+        ("Unit,Date (UTC),HB,energy_mw,starts", "U,2024-07-15,18,5,", "07-15 14:00-04", "going by its columns"),
+        ("Unit,Date (UTC),HB,MWh", "U,2024-07-15,18,5", "07-15 14:00-04", None),
+        ("Times are EST\nUnit,Date,HE,MWh", "U,2024-07-15,15,5", "07-15 14:00-04", "head the column HE (EST)"),
         ("Unit,Hour Ending (UTC-05:00),MWh", "U,2024-07-15 14:00,5", "07-15 14:00-04", None),
     ],
 )

@@ -52,6 +52,18 @@ def test_tenths_are_summed_exactly(tmp_path, minutes, mwh):
     assert read(tmp_path, "Unit,Interval Start,MWh", rows)[:2] == ({"07-15 14:00-04": mwh, "07-15 15:00-04": mwh}, "")
 
 
+def test_few_rows_do_not_show_their_length_but_a_name_may(tmp_path):
+    header, rows = "Unit,Interval Start,MWh", quarters(*STARTS)[::2]
+    assert "each was taken to be 30 minutes" in read(tmp_path, header, rows).notes
+    assert read(tmp_path, header, rows, "meter_15min.csv").hours == {}
+
+
+def test_a_type_column_and_a_sum_with_no_label(tmp_path):
+    rows = [f"{row},meter" for row in quarters(*STARTS)]
+    assert read(tmp_path, "resource,hour,mwh,type", rows, "dispatch.csv")[:2] == (HOUR_14, "")
+    assert read(tmp_path, "resource,hour,mwh", [*quarters(*STARTS), ",,98"])[:2] == (HOUR_14, "")
+
+
 def test_a_day_of_numbered_intervals(tmp_path):
     rows = [f"U,2024-11-03,{n},{n}" for n in range(1, 101)]
     hours = read(tmp_path, "Unit,Date,Interval,MWh", rows).hours
