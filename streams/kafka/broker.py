@@ -170,9 +170,11 @@ class Broker:
             yield Reader(self, await consumers.enter_async_context(self.consumer("read_uncommitted")), consumers)
 
     @asynccontextmanager
-    async def consumer(self, isolation: Literal["read_committed", "read_uncommitted"]) -> AsyncIterator[Any]:
-        """Outside any group."""
-        options = self.options() | {"enable_auto_commit": False, "fetch_max_wait_ms": 10}
+    async def consumer(
+        self, isolation: Literal["read_committed", "read_uncommitted"], **own: Any
+    ) -> AsyncIterator[Any]:
+        """Outside any group. `own` are options of aiokafka's."""
+        options = self.options() | {"enable_auto_commit": False, "fetch_max_wait_ms": 10} | own
         consumer = AIOKafkaConsumer(isolation_level=isolation, **options)
         async with self._started(consumer, consumer.stop):
             yield consumer

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from settlement.clock import TimeSpan
-from streams.sources.historian.readings import Longs, Readings
+from streams.sources.historian.holding import LastStamps
+from streams.sources.historian.readings import Longs, Readings, nearest_second
 from streams.sources.historian.tags import Tag
 from tariff.performance import SCAN_S
 
@@ -15,12 +16,15 @@ from tariff.performance import SCAN_S
 class Export:
     file: str
     span: TimeSpan | None = None  # of its stamps, whichever tag they are of
+    last_stamps: LastStamps = field(default_factory=LastStamps)
     tags: list[tuple[Tag, Readings]] = field(default_factory=list)  # in the order of the rows; an origin is a line
     unmapped: set[str] = field(default_factory=set)
     lost: Counter[str] = field(default_factory=Counter)  # how many readings, by what stood in their place
     has_repeated_hour: bool = False
 
-    def widen(self, span: TimeSpan) -> None:
+    def add_stamps(self, at_ms: Longs) -> None:
+        self.last_stamps.add(at_ms)
+        span = TimeSpan(int(nearest_second(at_ms.min())), int(nearest_second(at_ms.max())) + 1)
         known = self.span or span
         self.span = TimeSpan(min(known.start, span.start), max(known.end, span.end))
 

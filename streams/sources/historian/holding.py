@@ -1,5 +1,6 @@
 """Puts readings on the six-second grid, each for as long as it held. Files and topics both come through here."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +19,43 @@ from streams.sources.historian.readings import (
 from tariff.performance import SCAN_S
 
 SCAN_MS = SCAN_S * 1000
+DAY_S = 86_400
 
 
 def scan_start(at_ms: Any) -> Any:
     """The second at which the scan that holds a stamp begins."""
     return nearest_second(at_ms) // SCAN_S * SCAN_S
+
+
+class LastStamps(dict[int, int]):
+    """For each day of UTC, where the scan that holds its last stamp of any tag ends.
+
+    A stamp vouches that the other tags had not changed by then, unless a whole day with none lies between. So a
+    stamp with the wrong year extends no hold.
+    """
+
+    def add(self, at_ms: Longs) -> None:
+        starts = scan_start(at_ms)
+        days = starts // DAY_S
+        ends = np.zeros(days.max() - (first := int(days.min())) + 1, np.int64)
+        np.maximum.at(ends, days - first, starts + SCAN_S)
+        self.merge({first + day: int(ends[day]) for day in np.flatnonzero(ends).tolist()})
+
+    def merge(self, other: Mapping[int, int]) -> None:
+        self.update({day: max(end, self.get(day, 0)) for day, end in other.items()})
+
+    def until(self, day: int) -> int:
+        """How far a reading of this day can hold. No hold reaches a third day after it."""
+        if day + 1 not in self:
+            return self.get(day, 0)
+        return self.get(day + 2, self[day + 1])
+
+    def vouched(self, at_ms: Longs) -> Longs:
+        """The same for each of some stamps, which are in order."""
+        days = scan_start(at_ms) // DAY_S
+        firsts = run_starts(days)
+        ends = np.array([self.until(day) for day in days[firsts].tolist()], np.int64)
+        return np.repeat(ends, np.diff(firsts, append=len(days)))
 
 
 class Holds(NamedTuple):
@@ -52,8 +85,8 @@ class Holds(NamedTuple):
         return Readings(edges[kept], rounded_ratio(energy[kept], known_ms[kept]), revs, held.origin[opening])
 
 
-def holds(readings: Readings, vouched_until: Any, longest_s: int) -> Holds:
-    """`readings` are in order. `vouched_until` is the second, for all or for each, past which nothing is known."""
+def holds(readings: Readings, vouched_until: Longs, longest_s: int) -> Holds:
+    """`readings` are in order. `vouched_until` has for each the second past which nothing is known."""
     seconds = nearest_second(readings.at_ms)
     shared = np.append(seconds[1:] == seconds[:-1], False)[: len(seconds)]
     # Milliseconds are a clock's jitter, unless there are several readings to the second.

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from settlement.clock import HOUR, TimeSpan, stamp
+from settlement.clock import TimeSpan, stamp
 from streams.sources.base import Reading, Record
 from streams.sources.historian.export import Export, counted, is_sparse
-from streams.sources.historian.holding import SCAN_MS, Holds, evened, holds, is_uneven, scan_start
+from streams.sources.historian.holding import DAY_S, SCAN_MS, Holds, LastStamps, evened, holds, is_uneven, scan_start
 from streams.sources.historian.readings import (
     BLANK,
     LINE_BITS,
@@ -26,7 +26,6 @@ from streams.sources.historian.tags import Field, TagMap, listed
 from tariff.performance import SCAN_S
 
 HELD_SCANS = 50_000_000  # that holding may add to the readings: nearly ten years of one resource
-_DAY = 24 * HOUR
 _SEAM_S = 300  # a longer time between two files may be a file that is missing
 _HOLD_ADVICE = "if the historian wrote only changes, give --hold-scans"
 SPARSE = f"its rows are often more than six seconds apart, and the scans between count as lost; {_HOLD_ADVICE}"
@@ -46,7 +45,7 @@ class Joiner:
         self._exports, self._map, self._reading = exports, tag_map, reading
         self._files: list[str] = []
         self._notes: defaultdict[tuple[str, str], set[str]] = defaultdict(set)  # resources, by file and message
-        self._held_scans = 0
+        self._last_stamps, self._held_scans = LastStamps(), 0
 
     def records(self) -> Iterator[Record]:
         resources, seen = self._resources()
@@ -63,6 +62,7 @@ class Joiner:
         seen = set()
         for number, export in enumerate(sorted(self._exports, key=lambda export: export.file)):
             self._files.append(export.file)
+            self._last_stamps.merge(export.last_stamps)
             while export.span and export.tags:
                 tag, readings = export.tags.pop()
                 seen.add(tag.name)
@@ -148,7 +148,9 @@ class Joiner:
         for name, source in sources.items():
             spans = self._vouched(source, together, file)
             place = np.searchsorted([span.start for span in spans], scan_start(readings[name].at_ms), "right") - 1
-            held[name] = holds(readings[name], np.array([span.end for span in spans])[place], longest)
+            ends = np.array([span.end for span in spans])[place]
+            until = np.minimum(ends, self._last_stamps.vouched(readings[name].at_ms))
+            held[name] = holds(readings[name], until, longest)
             if name is Field.AGC:
                 agc_spans = spans
             if held[name].lapsed:
@@ -161,9 +163,9 @@ class Joiner:
             yield Record(file, 0, b"", f"{resource}: {cause}")
             return
         without_agc = 0
-        first_days, last_days = output.readings.at_ms // 1000 // _DAY, (output.end_ms - 1) // 1000 // _DAY
+        first_days, last_days = output.readings.at_ms // 1000 // DAY_S, (output.end_ms - 1) // 1000 // DAY_S
         for day in np.unique([first_days, np.minimum(first_days + 1, last_days), last_days]).tolist():
-            mw, rtd, agc = (held[name].on_grid(TimeSpan(day * _DAY, (day + 1) * _DAY)) for name in Field)
+            mw, rtd, agc = (held[name].on_grid(TimeSpan(day * DAY_S, (day + 1) * DAY_S)) for name in Field)
             scans, defaulted = joined(mw, rtd, agc, agc_spans)
             without_agc += defaulted
             if len(scans.at) < len(mw.at_ms):

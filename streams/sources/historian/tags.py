@@ -176,6 +176,8 @@ def read_tag_map(path: Path) -> TagMap:
                 raise BadCell("scale: 0 would make every reading zero; leave it empty for 1")
             if "units" in places:
                 require_units(Tag(name, (), scale), cells[places["units"]])
+            if len(resource) > limits.NAME_CHARS:
+                raise BadCell(f"resource: a name has at most {limits.NAME_CHARS} characters")
             tags.add(name, target, scale)
     if not tags.tags:
         raise Refused(f"{table.name}: the tag map has no rows under its header")

@@ -1,4 +1,4 @@
-"""What historians write in place of a number, and beside one."""
+"""How historians write a reading: its stamp, its number or the word in its place, and its quality."""
 
 import re
 from decimal import Decimal
@@ -24,6 +24,7 @@ _NOT_A_NUMBER = re.compile(
 _CODED = re.compile(r"^\[-?\d+\]|\(\w+\)$")  # "[-11059] No Good Data", "Bad (0x80000000)"
 _GOOD_STATE = re.compile(r"(?:good|ok|okay|valid|normal|substituted|manual|interpolated|calculated)(?:_|$)|g$")
 _TRUE, _FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
+_FRACTION = re.compile(r"(?:(?<=\d:\d\d:\d\d)|(?<=\d{8}[Tt]\d{6})|(?<=^\d{14}))[.,](\d+)", re.ASCII)
 _OPC_GOOD = range(192, 256)  # in the low byte
 
 
@@ -35,6 +36,12 @@ def is_lost(text: str) -> bool:
     """A word that no historian is known to write may be a slip, and so is not one."""
     words = _words(text)
     return bool(_NOT_A_NUMBER.fullmatch(text.lower()) or (_BAD_STATE.search(words) and not re.search(r"\d", words)))
+
+
+def split_fraction(stamp: str) -> tuple[str, int]:
+    """A time stamp without its fraction of a second, and that in whole milliseconds."""
+    found = _FRACTION.search(stamp)
+    return (_FRACTION.sub("", stamp, 1), int(found[1][:3].ljust(3, "0"))) if found else (stamp, 0)
 
 
 def exact_kilowatts(number: str, scale: Fraction) -> int:

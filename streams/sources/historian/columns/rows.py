@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from settlement.clock import TimeSpan
 from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.values import shown
@@ -21,7 +20,7 @@ from streams.sources.historian.columns.stamps import UNREAD, StampReader
 from streams.sources.historian.columns.values import ValueReader
 from streams.sources.historian.export import Export
 from streams.sources.historian.layout import Layout
-from streams.sources.historian.readings import BLANK, LOST, NO_REV, Flags, Longs, Readings, nearest_second, run_starts
+from streams.sources.historian.readings import BLANK, LOST, NO_REV, Flags, Longs, Readings, run_starts
 from streams.sources.historian.tags import Tag, letters, require_units
 from streams.sources.historian.words import Quality, quality_of
 from streams.sources.tables.cells import BadCell
@@ -179,8 +178,7 @@ class RowReader:
         order = np.flatnonzero(usable)
         if not len(order):
             return
-        first, last = (int(nearest_second(pick(rows.at_ms[order]))) for pick in (np.min, np.max))
-        self._export.widen(TimeSpan(first, last + 1))
+        self._export.add_stamps(rows.at_ms[order])
         small = np.uint16 if len(self._names) < 1 << 16 else np.int32  # 16 bits sort by radix
         order = order[np.argsort(rows.names[order].astype(small), kind="stable")]
         names = list(self._names)

@@ -19,12 +19,12 @@ from settlement.events.values import shown
 from streams.sources.historian.columns.batches import Batch, Texts, distinct, matching, with_evidence
 from streams.sources.historian.layout import Layout
 from streams.sources.historian.readings import Flags, Longs
+from streams.sources.historian.words import split_fraction
 from streams.sources.tables.cells import BadCell, date_readings, one_instant
 from streams.sources.tables.table import Table
 
 UNREAD = -1
 _CLOCK_ONLY = re.compile(r"\d\d?(:\d\d){1,2} ?([ap]m)?", re.IGNORECASE | re.ASCII)
-_FRACTION = re.compile(r"(?:(?<=\d:\d\d:\d\d)|(?<=\d{8}[Tt]\d{6})|(?<=^\d{14}))[.,](\d+)", re.ASCII)
 _MINUTES_ONLY = re.compile(r"\d\d:\d\d[.,]\d", re.ASCII)
 _EPOCH_S, _EPOCH_MS = r"\d{9,10}(?:\.\d{1,9})?", r"\d{12,13}(?:\.0+)?"
 _SERIAL = r"[3-7]\d{4}(?:[.,]\d{1,20})?"
@@ -91,7 +91,7 @@ class StampReader:
 
     def _whole_hour(self, start: str, day: str, zone: str) -> tuple[int, ...]:
         """Nothing, unless the zeros after the first colon are really its minutes."""
-        start = _FRACTION.sub("", start)
+        start, _ = split_fraction(start)
         try:
             meanings = self._meanings(start, day, zone)
             last = self._meanings(re.sub(r"^([^:]*):00", r"\1:59", start), day, zone)
@@ -102,9 +102,8 @@ class StampReader:
     def _one(self, text: str, day: str, zone: str) -> tuple[int, bool]:
         if _MINUTES_ONLY.fullmatch(text):
             raise BadCell(f"{shown(text)} has lost its day and hour, as when a spreadsheet saves CSV; use the original")
-        fraction = _FRACTION.search(text)
-        meanings = self._meanings(_FRACTION.sub("", text), day, zone)
-        past_ms = int(fraction[1][:3].ljust(3, "0")) if fraction else 0
+        whole, past_ms = split_fraction(text)
+        meanings = self._meanings(whole, day, zone)
         return one_instant(text, meanings[:1]) * 1000 + past_ms, len(meanings) > 1
 
 

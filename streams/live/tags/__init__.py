@@ -1,0 +1,1 @@
+"""Follows a Kafka topic of a historian's tag readings."""
