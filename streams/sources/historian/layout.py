@@ -98,6 +98,9 @@ class Layout:
         valued = [place for column in self.values for place in (column.place, *column.qualities)]
         return sorted({place for place in (*own, *valued) if place is not None})
 
+    def heading_zone(self, table: Table) -> str:
+        return table.heading_zone(self.at) or ("" if self.date is None else table.heading_zone(self.date))
+
     def describe(self, table: Table) -> None:
         meanings: dict[int | None, str] = {
             self.at: "the time of the reading",

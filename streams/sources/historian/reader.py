@@ -90,7 +90,7 @@ def _export(table: Table, layouts: Sequence[Layout]) -> Generator[Record, None, 
     for layout in layouts:
         layout.describe(table)
         yield from RowReader(table, layout, export).read()
-    zone = next((table.heading_zone(layout.at).upper() for layout in layouts), "")
+    zone = next((layout.heading_zone(table).upper() for layout in layouts), "")
     table.account.covers = export.span
     table.account.times = "; ".join(
         [

@@ -49,7 +49,7 @@ class _Split(NamedTuple):
 
 class StampReader:
     def __init__(self, table: Table, layout: Layout) -> None:
-        self._layout, self._zone = layout, table.heading_zone(layout.at)
+        self._layout, self._zone = layout, layout.heading_zone(table)
         dated = [place for place in (layout.at, layout.date) if place is not None]
         self._table = with_evidence(table, dated, _telling_stamps)
         self._hour = lru_cache(1 << 15)(self._whole_hour)

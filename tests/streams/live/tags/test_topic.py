@@ -7,6 +7,7 @@ from uuid import uuid4
 import pytest
 from aiokafka.admin import NewTopic
 
+from state.tables.follower_status import FollowerStatus
 from streams.records import topics
 from tests.streams.live.tags.feed import reading, standing
 from tests.streams.sources.historian.exports import MAP, outputs
@@ -64,7 +65,9 @@ def test_it_goes_on_after_a_kill_with_no_loss_and_no_conflict(plant):
     plant.produce(reading("P.NET", 12, 25), reading("P.BASE", 24, 3))
     plant.start()
     eventually(lambda: plant.outputs() == {0: 10, 6: 20, 12: 25, 18: 30, 24: 30})
-    eventually(lambda: plant.topic in plant.service.run("status", "--format", "json").stdout, 10)
+    assert [report.follows for report in eventually(FollowerStatus(plant.service.store.redis).followers)] == [
+        plant.topic
+    ]
 
 
 def test_once_with_no_topic_and_then_with_a_corrected_map(plant):
