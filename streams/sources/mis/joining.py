@@ -17,7 +17,7 @@ from streams.sources.mis.notes import Notes, when
 from streams.sources.mis.out_of_merit import Period, Periods
 from streams.sources.mis.startup_costs import StartupCurve
 
-_WHICH_STANDS = "remove one, or give the file that stands with --correction"
+_WHICH_STANDS = "give the file that stands with --correction, or publish it alone with a higher --rev"
 
 
 class Gathered:

@@ -68,7 +68,7 @@ class MeteringJson(WholeFileKind):
         account, hours = reading.account(name), []
         account.times = "dateHour starts its hour, and has its own offset"
         for entry in _entries(_documents(file), name, reading):
-            account.columns |= {key: _MEANINGS.get(key, "not read") for key in entry}
+            account.columns |= {key: _MEANINGS.get(key, "not read") for key in entry if key.isprintable()}
             try:
                 hours.append(_hour(entry, name, notes))
             except BadCell as error:

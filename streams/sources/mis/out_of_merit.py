@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
-from itertools import combinations
 from typing import NamedTuple
 
 from settlement.events import EVENT_TYPES
@@ -68,8 +67,12 @@ def is_period_table(table: Table) -> bool:
     if not {"resource", "start", "end", "type"} <= places.keys():
         return False
     first = next((cells for _, cells in table.rows(ragged=True)), [""] * len(table.header))
-    if "type" in table.columns and plain(first[table.columns.index("type")]) in EVENT_TYPES:
-        return False
+    if "type" in table.columns:
+        stated = first[table.columns.index("type")]
+        if plain(stated) in EVENT_TYPES:
+            return False
+        if _TYPE.fullmatch(stated) and "mw" in table.columns:  # a log may give the MW that was asked for
+            return True
     return not any(map(_OF_OTHER_TABLES.fullmatch, table.columns))
 
 
@@ -128,6 +131,14 @@ def read_periods(table: Table) -> Iterator[Period | Record]:
             yield table.bad(line, error)
 
 
+def _overlapping(by_start: Sequence[Period]) -> Iterator[tuple[Period, Period]]:
+    running: list[Period] = []
+    for period in by_start:
+        running = [earlier for earlier in running if earlier.end > period.start]
+        yield from ((earlier, period) for earlier in running)
+        running.append(period)
+
+
 class Periods:
     """Hands each generator its periods, and keeps track of those that met no base point."""
 
@@ -140,10 +151,10 @@ class Periods:
     def of(self, names: Collection[str]) -> list[Period]:
         """Those of one generator, which may go by several names. Two that contradict each other are errors."""
         self._known.update(names)
-        own = [period for period in self._all if period.resource in names]
+        own = sorted((period for period in self._all if period.resource in names), key=lambda period: period.start)
         doubted = set()
-        for one, other in combinations(own, 2):
-            if one.oom_type != other.oom_type and one.rev == other.rev and one.overlap(other.start, other.end):
+        for one, other in _overlapping(own):
+            if one.oom_type != other.oom_type and one.rev == other.rev:
                 doubted |= {one, other}
                 cause = f"type {other.oom_type} overlaps type {one.oom_type} of {one.file}:{one.line}"
                 self.errors.append(Record(other.file, other.line, b"", f"{cause}; end one where the other starts"))

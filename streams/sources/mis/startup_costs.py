@@ -60,6 +60,8 @@ def startup_curves(sheet: Sheet, download: Download, reading: Reading) -> Iterat
     table, made = sheet.table(download, header(MEANINGS, WIDTHS["U_COMM"]), reading), download.made()
     table.numeric = range(PTID, COSTS[-1])
     for line, cells in table.rows(ragged=True):
+        if cells[COSTS[0] - 1] and not any(cells[n - 1] for n in (*HOURS_OFF, *COSTS[1:])):
+            cells[HOURS_OFF[0] - 1] = "0"  # a lone cost holds for any time off line
         try:
             name, ptid = table.cell(cells, NAME - 1, table.party), table.cell(cells, PTID - 1, table.whole)
             points = tuple(Point(*pair) for pair in pairs_in(table, cells, HOURS_OFF, COSTS))

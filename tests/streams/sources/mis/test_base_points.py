@@ -122,9 +122,10 @@ def with_periods(tmp_path, text):
         "resource,start,end,type\nUNIT_1,2024-07-15 14:07,2024-07-15 14:15,2\n",
         "Generator Name,From (UTC),To (UTC),OOM Code,Reason\nUNIT_1,7/15/2024 18:05,7/15/2024 19:00,OOM 2,line out\n",
         "PTID;Date;Start Time;End Time;OOM Type\n23500;15.07.2024;14:05;24:00;2 - TO Reliability\n",
+        "Unit,Start,End,Type,MW\nUNIT_1,2024-07-15 14:05,2024-07-15 14:15,2,90\n",
         "Unit,Start Date,Start Time,End Date,End Time,Type\nUNIT_1,7/15/2024,2:05 PM,7/16/2024,1:00 AM,2.0\n",
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_period_types_the_base_points_that_it_overlaps(tmp_path, text):
     found, notes = read("basepoint", *with_periods(tmp_path, text)[::-1], rtd_stamps="end")

@@ -76,6 +76,11 @@ def test_a_day_takes_the_first_curve_downloaded_since(tmp_path):
     assert costs(read("bid", awards(tmp_path, 0), *curves)[0], "da") == [7]
 
 
+def test_a_lone_cost_needs_no_hours(tmp_path):
+    lone = written(tmp_path, "u.txt", download("U_COMM", ["UNIT_1,23500,4,2,1,1,,,,,,,750" + "," * 20]))
+    assert costs(read("bid", lone, awards(tmp_path, 0, 90))[0], "da") == [750, 750]
+
+
 def test_a_faulty_curve_is_refused(tmp_path):
     assert "field 15 (start-up costs): missing, though field 9 is given" in refusal(curve(tmp_path, "1000,1600,"))
     cut = written(tmp_path, "cut.txt", curve(tmp_path).read_text()[:-21])
