@@ -199,6 +199,9 @@ def _meters(hours: list[_Hour], file: str, directory: Directory, notes: Notes, r
                 yield Record(file, each.line, b"", str(error))
             unnamed.add(each.ptid)
             continue
+        if not directory.registry.registered(resource, day_of(each.hour)):
+            message = f"it was given NYISO's name, {resource}, which no file registers; add the registration to be sure"
+            notes.add(file, message, f"PTID {each.ptid}", each.hour)
         if each.withdrawal_is_null:
             message = "the withdrawal is null, and was taken as zero, since no hour has one"
             notes.add(file, message, f"PTID {each.ptid}", each.hour)

@@ -84,6 +84,12 @@ def test_only_the_registrations_of_that_day_count(tmp_path):
     assert read("meter", metering(tmp_path, entry()), registration(tmp_path), later)[0][0]["resource"] == "UNIT_1"
 
 
+def test_a_name_that_no_file_registers_is_used_with_a_note(tmp_path):
+    (meter,), notes = read("meter", metering(tmp_path, entry()), sch(tmp_path, row("14:00", "DAM", name="ACME")))
+    assert meter["resource"] == "ACME"
+    assert "NYISO's name, ACME, which no file registers" in notes
+
+
 def test_alone_it_asks_for_the_registrations(tmp_path):
     assert "add the file that registers your resources" in refusal(metering(tmp_path, entry()))
 
