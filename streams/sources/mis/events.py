@@ -18,8 +18,7 @@ from streams.sources.mis.intervals import Interval
 from streams.sources.mis.names import Names
 from streams.sources.mis.notes import Notes
 from streams.sources.mis.out_of_merit import Periods
-from streams.sources.mis.starts import UNKNOWN, Runs, Stretch, TimeOff
-from streams.sources.mis.startup_costs import StartupCurve, curve_in_force
+from streams.sources.mis.starts import UNKNOWN, Runs, StartupCurve, Stretch, TimeOff, curve_in_force
 from tariff.exact import MW, ZERO, Dollars
 
 _QUARTER_S = 900

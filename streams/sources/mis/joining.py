@@ -15,7 +15,7 @@ from streams.sources.mis.intervals import Clock, stamps_of
 from streams.sources.mis.names import Names
 from streams.sources.mis.notes import Notes, when
 from streams.sources.mis.out_of_merit import Period, Periods
-from streams.sources.mis.startup_costs import StartupCurve
+from streams.sources.mis.starts import StartupCurve
 
 _WHICH_STANDS = "give the file that stands with --correction, or publish it alone with a higher --rev"
 

@@ -7,7 +7,7 @@ from settlement.clock import HOUR, TimeSpan
 from settlement.errors import Refused
 from streams.sources.base import Reading, Record
 from streams.sources.kinds import FileSet, WholeFile, WholeFileKind
-from streams.sources.mis import generator_rows, startup_costs
+from streams.sources.mis import generator_rows, starts
 from streams.sources.mis.downloads import Sheet, may_hold_downloads, opens_as_download, read_text, read_workbook
 from streams.sources.mis.joining import gathered
 from streams.sources.mis.out_of_merit import is_period_table, read_periods, role_of
@@ -48,13 +48,13 @@ def _gather(sheet: Sheet, reading: Reading, file_set: FileSet) -> Iterator[Recor
     """Gives only the errors. The events come once all the files are read."""
     _describe(sheet, reading)
     rows: list[generator_rows.GeneratorRow] = []
-    curves: list[startup_costs.StartupCurve] = []
+    curves: list[starts.StartupCurve] = []
     for download in sheet.downloads:
-        read = startup_costs.startup_curves if download.bid_type == "U_COMM" else generator_rows.generator_rows
+        read = starts.startup_curves if download.bid_type == "U_COMM" else generator_rows.generator_rows
         for each in read(sheet, download, reading):
             if isinstance(each, Record):
                 yield each
-            elif isinstance(each, startup_costs.StartupCurve):
+            elif isinstance(each, starts.StartupCurve):
                 curves.append(each)
             else:
                 rows.append(each)
@@ -73,7 +73,7 @@ def _describe(sheet: Sheet, reading: Reading) -> None:
     types, account = sorted({download.bid_type for download in sheet.downloads}), reading.account(sheet.name)
     account.kind = f"{MisDownload.title} of {', '.join(_HOLDS[each] for each in types)}"
     account.why, account.family = f"its BID_TYPE is {' and '.join(types)}", _FAMILY
-    for fields, meaning in (startup_costs if types == ["U_COMM"] else generator_rows).MEANINGS.items():
+    for fields, meaning in (starts if types == ["U_COMM"] else generator_rows).MEANINGS.items():
         heading = f"fields {fields[0]} to {fields[-1]}" if isinstance(fields, range) else f"field {fields}"
         account.columns[heading] = meaning
     if "GEN_SCH" in types:
