@@ -36,7 +36,7 @@ def _hour_columns(layout: Layout) -> list[_HourColumn]:
     parted = {place: without_measure(layout.table.header[place]) for place in layout.rest}
     scale = scale_of([text for text, _ in parted.values()])
     return [
-        _HourColumn(place, text, label, measure)
+        _HourColumn(place, text, label, layout.measure_of(place, measure))
         for place, (text, measure) in parted.items()
         if (label := label_of(text, scale))
     ]
@@ -69,8 +69,9 @@ class HourColumns(TableKind):
         return f"its columns from {columns[0].text} to {columns[-1].text} are hours"
 
     def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
-        sheet = _Sheet(Layout(table))
-        for line, cells in table.rows(ragged=True):
+        layout = Layout(table)
+        sheet = _Sheet(layout)
+        for line, cells in layout.rows():
             try:
                 sheet.read(line, cells)
             except BadCell as error:
@@ -121,7 +122,8 @@ class _Sheet:
 
     def _usual_measure(self) -> Measure:
         table = self._table
-        stated = next(filter(None, (without_measure(heading)[1] for heading in table.header)), None)
+        measures = [*(column.measure for column in self._columns), *(without_measure(each)[1] for each in table.header)]
+        stated = next(filter(None, measures), None)
         measure = stated or named_measure(table)
         if not measure and self._layout.measure is None and self._kind == "meter":
             table.note("gives no unit, and was taken to be in MWh; to say so, put MWh or kWh in its name")
@@ -132,7 +134,7 @@ class _Sheet:
         if layout.is_total(line, cells, self._date) or plain(cells[self._resource]) in _TOTALS:
             return
         table.require_fit(cells)
-        resource, rev = table.cell(cells, self._resource, table.text), layout.rev_in(cells)
+        resource, rev = table.cell(cells, self._resource, table.party), layout.rev_in(cells)
         table.cell(cells, self._date, table.day)
         measure = self._measure if layout.measure is None else table.cell(cells, layout.measure, measure_in)
         values = [reading_in(table, cells, column.place) for column in self._columns]

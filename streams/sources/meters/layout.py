@@ -2,10 +2,11 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 
 from settlement.errors import Refused
-from streams.sources.meters.energy import MEASURES
+from streams.sources.meters.energy import MEASURES, Measure
 from streams.sources.tables.cells import fixed_zone
 from streams.sources.tables.event_types import event_column, is_remark
 from streams.sources.tables.hours.headings import Role, TimeHeading, time_heading
@@ -22,6 +23,12 @@ def is_known(column: str) -> bool:
     return column.replace("_", "") in ("meter", "metername", "meterid", *_MEASURE) or bool(time_heading(column))
 
 
+def _row_of_units(table: Table) -> tuple[int | None, dict[int, Measure]]:
+    line, cells = next(table.rows(ragged=True), (None, []))
+    units = {place: MEASURES[plain(cell)] for place, cell in enumerate(cells) if plain(cell) in MEASURES}
+    return (line, units) if units and not any(re.search(r"\d", cell) for cell in cells) else (None, {})
+
+
 class Layout:
     """The columns that say whose and when. The rest are left to each kind of table."""
 
@@ -30,7 +37,8 @@ class Layout:
         self.times: defaultdict[Role, dict[int, TimeHeading]] = defaultdict(dict)
         self.rest: list[int] = []
         self.stated_type: str | None = None  # by a type column that is the same in every row
-        self._first = next(table.rows(ragged=True), (0, [""] * len(table.header)))[1]
+        self._units_line, self._units = _row_of_units(table)
+        self._first = next(self.rows(), (0, [""] * len(table.header)))[1]
         self._found: defaultdict[str, list[int]] = defaultdict(list)
         for place, column in enumerate(table.columns):
             if table.header[place] and not is_remark(column):
@@ -38,6 +46,16 @@ class Layout:
         self.resource = self._first_of("resource", "meter")
         self.rev, self.measure, self.quality = map(self._first_of, ("rev", "measure", "quality"))
         self.date, self.zone = (next(iter(self.times[role]), None) for role in (Role.DATE, Role.ZONE))
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        return (row for row in self.table.rows(ragged=True) if row[0] != self._units_line)
+
+    def measure_of(self, place: int, in_heading: Measure | None) -> Measure | None:
+        """A column's own unit: in its heading, or in a row under it."""
+        under = self._units.get(place)
+        if in_heading and under and in_heading != under:
+            raise self.refusal(f"{self.table.header[place]}: the row under it says {under.name}; make them agree")
+        return in_heading or under
 
     def _first_of(self, *uses: str) -> int | None:
         return next((place for use in uses for place in self._found[use]), None)
@@ -66,12 +84,11 @@ class Layout:
 
     def _is_one_type(self, place: int) -> bool:
         first = self._first[place]
-        rows = self.table.rows(ragged=True)
-        return plain(first) in ("meter", "schedule") and all(cells[place] == first for _, cells in rows)
+        return plain(first) in ("meter", "schedule") and all(cells[place] == first for _, cells in self.rows())
 
     def _says_nothing(self, place: int, field: str | None) -> bool:
         """As a template's void column does, when it is left empty."""
-        return field == "void" and not any(cells[place] for _, cells in self.table.rows(ragged=True))
+        return field == "void" and not any(cells[place] for _, cells in self.rows())
 
     def stamp(self) -> tuple[int, TimeHeading] | None:
         """The column that tells the time best: a start, an end, an hour, a bare stamp, a date with a time."""

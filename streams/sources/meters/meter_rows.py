@@ -62,10 +62,10 @@ class _Channels:
 
     def _measure(self, place: int) -> Measure | None:
         layout, heading, name = self._layout, self.headings[place], self._table.header[place]
-        measure = heading.measure or (None if layout.measure is not None else named_measure(self._table))
+        named = named_measure(self._table)
+        measure = layout.measure_of(place, heading.measure) or (named if layout.measure is None else None)
         if not measure and layout.measure is None:
             raise layout.refusal(f"{name}: has no unit; head it {name} MWh or {name} kWh, or add a UOM column")
-        named = named_measure(self._table)
         if measure and named and named.per_mega != measure.per_mega:
             self._table.note(f"{name} was read in {measure.name}, though its name or title says {named.name}")
         if measure:
@@ -157,12 +157,12 @@ class MeterRows(TableKind):
         kind = type_of(layout, says_meter=any(heading.says_meter for heading in channels.headings.values()))
         table.account.kind = f"a table of {kind} events"
         times, readings = row_times(layout, kind == "meter"), Readings(layout, kind)
-        for line, cells in table.rows(ragged=True):
+        for line, cells in layout.rows():
             if times.is_total(line, cells):
                 continue
             try:
                 table.require_fit(cells)
-                resource, rev = table.cell(cells, layout.resource, table.text), layout.rev_in(cells)
+                resource, rev = table.cell(cells, layout.resource, table.party), layout.rev_in(cells)
                 readings.add(times.add(line, (resource, rev), cells), resource, rev).set(*channels.read(cells))
                 readings.see_quality(cells)
             except BadCell as error:

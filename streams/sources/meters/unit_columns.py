@@ -26,10 +26,14 @@ class _UnitColumn(NamedTuple):
 
 
 def _unit_columns(layout: Layout) -> list[_UnitColumn]:
-    """None unless every other column could be a unit's name."""
+    """Empty unless every other column could be a unit's name."""
     table = layout.table
     found = [_UnitColumn(place, *without_measure(table.header[place])) for place in layout.rest]
-    found = [column for column in found if plain(column.resource) not in _TOTALS]
+    found = [
+        column._replace(measure=layout.measure_of(column.place, column.measure))
+        for column in found
+        if plain(column.resource) not in _TOTALS
+    ]
     for column in found:
         name = plain(column.resource)
         if (
@@ -78,14 +82,14 @@ class UnitColumns(TableKind):
         if not usual and not all(column.measure for column in columns) and kind == "meter":
             table.note("gives no unit, and was taken to be in MWh; to say so, put MWh or kWh in its name")
         times, readings = row_times(layout, kind == "meter"), Readings(layout, kind)
-        for line, cells in table.rows(ragged=True):
+        for line, cells in layout.rows():
             if times.is_total(line, cells):
                 continue
             try:
                 table.require_fit(cells)
                 rev = layout.rev_in(cells)
                 for place, heading, measure in columns:
-                    resource = table.text(heading)
+                    resource = table.party(heading)
                     reading = readings.add(times.add(line, (resource, rev), cells), resource, rev)
                     reading.set(reading_in(table, cells, place), measure or usual or MWH)
                 readings.see_quality(cells)

@@ -129,6 +129,18 @@ def test_units_and_channels(tmp_path, columns, cells, note):
     assert note in notes if note else not notes
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Unit,Date,HE,Energy\n,,,kWh", "U,2024-07-15,15,98000"),
+        ("Unit,Date,HE15\n,,(kWh)", "U,2024-07-15,98000"),
+        ("Date,HE,U\nyyyy-mm-dd,,kWh", "2024-07-15,15,98000"),
+    ],
+)
+def test_a_row_of_units_under_the_header(tmp_path, header, row):
+    assert read(tmp_path, header, [row]).hours == HOUR_14
+
+
 def test_average_megawatts_are_weighted_by_time(tmp_path):
     assert read(tmp_path, "Unit,Interval Start,Average MW", quarters(*STARTS)).hours == {"07-15 14:00-04": "24.5"}
 
