@@ -1,0 +1,1 @@
+"""Follows NYISO's public site: its price files and pickup logs."""
