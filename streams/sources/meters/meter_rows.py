@@ -58,6 +58,7 @@ class _Channels:
             raise layout.refusal(f"{names} is only one side of the meter; add the other, or give the net as MWh")
         self._measures = {place: self._measure(place) for place in self.headings}
         self._totals = dict.fromkeys(Flow, ZERO)
+        self._is_sideless = any(heading.is_sideless for heading in self.headings.values())
         self._table.numeric = list(self.headings)
 
     def _measure(self, place: int) -> Measure | None:
@@ -99,7 +100,8 @@ class _Channels:
             if value is None or net is None:
                 net = None
             else:
-                self._totals[heading.flow] += abs(value)
+                if self._is_sideless:
+                    self._totals[heading.flow] += abs(value)
                 net += -abs(value) if heading.flow is Flow.IN else value
         if len(measures) > 1:
             raise BadCell(f"the row is in both {' and '.join(sorted(each.name for each in measures))}; use one unit")
@@ -107,7 +109,7 @@ class _Channels:
 
     def note(self) -> None:
         names = {heading.flow: self._table.header[place] for place, heading in self.headings.items()}
-        if not any(heading.is_sideless for heading in self.headings.values()):
+        if not self._is_sideless:
             return
         way_out = "head the plant's output Injection and its use Withdrawal"
         if self._totals[Flow.IN] > self._totals[Flow.OUT] + self._totals[Flow.NET]:

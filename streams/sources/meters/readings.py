@@ -19,7 +19,7 @@ from streams.sources.tables.table import plain
 from tariff.exact import Number
 
 _GOOD = {"", "ok", "good", "valid", "validated", "actual", "a", "final", "approved", "normal", "0"}
-_REGISTER_ROWS = 4
+_REGISTER_ROWS = 12
 _REGISTER_RATIO = 100  # of a register's count to what it gains in a period
 
 
@@ -116,7 +116,7 @@ class Readings:
             series[part.resource].append(part.mwh)
         for resource, values in series.items():
             gains = [b - a for a, b in pairwise(values)]
-            if len(gains) >= _REGISTER_ROWS and min(gains) > 0 and max(gains) * _REGISTER_RATIO < values[0]:
+            if len(values) >= _REGISTER_ROWS and min(gains) > 0 and max(gains) * _REGISTER_RATIO < values[0]:
                 self._table.note(
                     f"the readings of {resource} only rise, as a register's running count does, but each was taken for"
                     " its own period's energy; if they are counts, give their differences"

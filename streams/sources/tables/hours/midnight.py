@@ -15,7 +15,7 @@ _LATE = range(DAY_S - HOUR, DAY_S)
 
 def _forwards(series: list[TimedRow]) -> tuple[list[TimedRow], bool]:
     """The rows from the oldest to the newest, and whether their order is beyond doubt."""
-    steps = [b.wall_s - a.wall_s for a, b in pairwise(row for row in series if row.clock_s)]
+    steps = [b - a for a, b in pairwise(row.wall_s for row in series if row.clock_s)]
     ups, downs = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
     return (series[::-1] if downs > ups else series), bool(ups) != bool(downs)
 

@@ -47,6 +47,7 @@ class Timeline:
         self._table, self._heading, self._is_meter = table, heading, is_meter
         self._read = lru_cache(_CACHED)(partial(day_and_label, table, scale=scale_of(texts)))
         self._day = lru_cache(_CACHED)(table.day)
+        self._instants: dict[tuple[date, int, str], int] = {}  # units share their hours
         self.rows: list[TimedRow] = []
 
     def add(self, line: int, series: Hashable, heading: str, text: str, day: str = "", zone: str = "") -> TimedRow:
@@ -137,10 +138,11 @@ class Timeline:
                     " has 24; check the date, and how the hours are numbered"
                 )
             return
-        instant = instants(row.moment, row.zone)[0]
-        if row.zone:
-            self._table.check_season(row.zone, instant)
-        row.start = instant - back_s
+        when = row.day, row.clock_s, row.zone
+        if when not in self._instants:
+            self._instants[when] = instants(row.moment, row.zone)[0]
+            self._table.check_season(row.zone, self._instants[when])
+        row.start = self._instants[when] - back_s
 
     def _check_repeats(self) -> None:
         """Rows under one hour may be copies, rivals or its quarters. They are never added up."""

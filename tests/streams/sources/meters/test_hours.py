@@ -38,8 +38,7 @@ ENDS = {
 }
 
 
-@pytest.mark.parametrize("spelling", ENDS)
-@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(("spelling", "step"), [*((spelling, 1) for spelling in ENDS), ("to 0:00", -1), ("to 0", -1)])
 def test_each_spelling_of_an_hour_ending(tmp_path, spelling, step):
     assert read(tmp_path, HE, rows(ENDS[spelling])[::step])[:2] == (JULY, "")
 

@@ -161,7 +161,7 @@ def test_what_is_not_plainly_energy_is_refused(tmp_path, columns, cells, cause):
 
 
 def test_a_registers_count_is_noted(tmp_path):
-    rows = [f"U,2024-07-15,{n},{500_000 + 98 * n}" for n in range(1, 7)]
+    rows = [f"U,2024-07-15,{n},{500_000 + 98 * n}" for n in range(1, 13)]
     assert "as a register's running count does" in read(tmp_path, "Unit,Date,HE,MWh", rows).notes
 
 
