@@ -1,7 +1,7 @@
 """The console's Prometheus metrics. docs/api.md lists them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from time import perf_counter
 
 import prometheus_client
@@ -17,6 +17,7 @@ from settlement.analysis.alerts import KINDS
 from settlement.model.charges import CAUSES, UPLIFT
 from state.tables.days.day_summary import Summary
 from state.tables.days.situation import Situation
+from state.tables.follower_status import FollowerReport
 
 MOST_ZONES = 32
 _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -35,6 +36,21 @@ def _gauges(
     return family
 
 
+def _followers(reports: list[FollowerReport]) -> Iterator[GaugeMetricFamily]:
+    """One that was stopped on purpose is left out, so that it raises no alert."""
+    labels, own = ["kind", "follows"], {(each.kind, each.follows): each for each in reports if each.state != "stopped"}
+
+    def gauges(name: str, about: str, value: Callable[[FollowerReport], float | None]) -> GaugeMetricFamily:
+        values = {key: int(found) for key, report in own.items() if (found := value(report)) is not None}
+        return _gauges(f"follower_{name}", about, labels, values)
+
+    yield gauges("up", "Whether it is reporting.", lambda each: each.state == "running")
+    yield gauges("troubles", "Bad files, servers away and so on.", lambda each: each.trouble_count)
+    yield gauges("unsent_events", "Events that wait for the broker.", lambda each: each.unsent)
+    yield gauges("published_events", "Events published since its start.", lambda each: each.published)
+    yield gauges("published_timestamp_seconds", "When it last published.", lambda each: each.published_at)
+
+
 class _Market(Collector):
     def __init__(self, watch: Watch, streams: Streams, by_resource: bool) -> None:
         self._watch, self._streams, self._by_resource = watch, streams, by_resource
@@ -46,6 +62,7 @@ class _Market(Collector):
         yield _gauge("event_streams", "Open event streams.", self._streams.open)
         if now := pulse.situation:
             yield from self._progress(now)
+            yield from _followers(pulse.followers)
             if now.today in now.summaries:
                 yield from self._uplift(now.summaries[now.today], now.settled_time or 0)
 

@@ -15,6 +15,7 @@ from console.watch import Pulse, Watch
 from settlement.analysis.alerts import Alert
 from settlement.clock import stamp
 from state.tables.days.day_summary import Summary
+from state.tables.follower_status import listed
 from tariff.exact import money
 
 MOST_STREAMS = 500
@@ -37,6 +38,8 @@ def status(pulse: Pulse, caller: Caller) -> documents.Status:
     found = documents.Status(
         caller=caller, signed_in=caller is not LOCAL, revision=pulse.revision, trouble=pulse.trouble
     )
+    if caller.sees_all:  # their troubles name anyone's files and resources
+        found.followers = list(map(listed, pulse.followers))
     if now := pulse.situation:
         health, alerts = now.health, visible_alerts(now.alerts, now.summaries, caller)
         found.today, found.feed, found.workers, found.backlog = now.today, now.feed, len(health.workers), health.lag

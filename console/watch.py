@@ -21,6 +21,7 @@ from state.archive.folder import Folder
 from state.tables.days.day_index import DayIndex
 from state.tables.days.day_summary import Summary, final_summary
 from state.tables.days.situation import Monitor, Situation
+from state.tables.follower_status import FollowerReport, FollowerStatus
 from state.tables.results import Results
 from state.tables.store import NotSetUp
 from state.tables.worker_status import Health, WorkerStatus
@@ -46,6 +47,7 @@ class Pulse:
     situation: Situation | None
     trouble: list[str]
     revision: str = ""
+    followers: list[FollowerReport] = field(default_factory=list)
     at: float = field(default_factory=monotonic)
 
 
@@ -171,7 +173,7 @@ class Watch:
         if monotonic() > self._served_old_until:  # so that a page which was given an old statement asks again
             self._renewable_at = self._served_old_until
         revision = _digest(self._tables, bool(situation.health.workers), self._renewable_at)
-        return Pulse(situation, _trouble(situation.health), revision)
+        return Pulse(situation, _trouble(situation.health), revision, FollowerStatus(day_index.store.redis).followers())
 
     def _read_tables(self, situation: Situation) -> str:
         """A digest of all in them that an answer can show."""

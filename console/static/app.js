@@ -1,6 +1,6 @@
 // The frame: navigation, the state of the feed, and signing in.
 import { html, render, useEffect, useState } from "./vendor/htm-preact.js";
-import { Attention } from "./attention.js";
+import { Attention, needsLook } from "./attention.js";
 import { Shared, apiUrl, call, link, useApi, useRoute, useStatus } from "./data.js";
 import { Days } from "./days.js";
 import { Explanation } from "./explanation.js";
@@ -39,7 +39,7 @@ function doubt(connection, status) {
 
 function Top({ route, status, doubted }) {
   const { day, version } = route.params;
-  const raised = Object.values(status?.alerts ?? {}).reduce((sum, n) => sum + n, 0);
+  const raised = Object.values(status?.alerts ?? {}).reduce((sum, n) => sum + n, 0) + (status?.followers ?? []).filter(needsLook).length;
   const feed = doubted ? "stalled" : status?.feed;
   const tab = (name) => html`<a href=${link(name, name === "resources" ? { day, version } : {})}
     aria-current=${name === route.page || name === `${route.page}s` ? "page" : undefined}>

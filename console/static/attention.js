@@ -1,4 +1,4 @@
-// What needs a look: the alerts, and the events that were refused.
+// What needs a look: the alerts, the followers, and the events that were refused.
 import { html } from "./vendor/htm-preact.js";
 import { apiUrl, link, useApi, useShared } from "./data.js";
 import { Amount, Card, Chip, PAGE, Paged, Table } from "./parts.js";
@@ -44,6 +44,22 @@ function DeadLetters() {
   <//>`;
 }
 
+export const needsLook = (follower) => follower.state === "silent" || (follower.state === "running" && follower.trouble_count > 0);
+
+function Followers({ followers }) {
+  const state = (row) => html`<span class="flag ${needsLook(row) ? "raised" : ""}">${sentence(row.state)}</span>${row.since && html` <span class="note">since ${moment(row.since)}</span>`}`;
+  const unlisted = (row) => row.trouble_count - row.troubles.length;
+  const troubles = (row) => html`${row.troubles.map((text) => html`<p>${text}</p>`)}${unlisted(row) > 0 && html`<p class="note">${unlisted(row)} more are in its log.</p>`}`;
+  const columns = [
+    ["State", state, "name"],
+    ["Follows", (row) => `${row.kind} ${row.follows}`, "prose"],
+    ["Last published", (row) => (row.published_at ? moment(row.published_at) : "never")],
+    ["Events", (row) => row.published.toLocaleString("en-US"), "number"],
+    ["Troubles", troubles, "prose"],
+  ];
+  return html`<${Card} title="Followers" note="The live sources"><${Table} columns=${columns} rows=${followers} /><//>`;
+}
+
 export function Attention() {
   const { route, status } = useShared();
   const { day, kind, offset } = route.params;
@@ -57,6 +73,7 @@ export function Attention() {
         <nav class="chips" aria-label="Kind of alert">${chip(undefined, "All")}${Object.entries(ALERTS).map(([name, title]) => chip(name, title))}</nav>
         <${Paged} list=${list} param="offset" columns=${alertColumns(day ?? status.today)} name=${(alert) => alert.id} empty="Nothing needs attention." />
       </section>
+      ${status.followers.length > 0 && html`<${Followers} followers=${status.followers} />`}
       ${status.caller.role !== "participant" && html`<${DeadLetters} />`}
     </div>`;
 }

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from console.tokens import Caller
 from state.tables.days.situation import Feed
+from state.tables.follower_status import ListedFollower
 from streams.records.outputs import IntervalMetrics, QualityName
 
 T = TypeVar("T")
@@ -46,6 +47,7 @@ class Status(Struct, kw_only=True):
     backlog: int | None = None
     uplift: str | None = None
     alerts: dict[str, int] = {}
+    followers: list[ListedFollower] = []
 
 
 class Dated(Struct, kw_only=True):

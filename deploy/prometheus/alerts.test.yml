@@ -234,3 +234,31 @@ tests:
             exp_annotations:
               summary: "A day before today has not closed."
               runbook: docs/runbook.md#makewholedaynotclosed
+
+  - name: "FollowerSilent: a restart is let pass"
+    interval: 1m
+    input_series:
+      - {series: 'makewhole_follower_up{kind="folder",follows="/data/inbox"}', values: 1 0 1x3 0x5}
+    alert_rule_test:
+      - {alertname: MakewholeFollowerSilent, eval_time: 3m, exp_alerts: []}
+      - alertname: MakewholeFollowerSilent
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: folder, follows: /data/inbox}
+            exp_annotations:
+              summary: "The follower of /data/inbox has died, or cannot reach Redis."
+              runbook: docs/runbook.md#makewholefollowersilent
+
+  - name: "FollowerTroubled: a file that is mended at once is let pass"
+    interval: 1m
+    input_series:
+      - {series: 'makewhole_follower_troubles{kind="folder",follows="/data/inbox"}', values: 0 1 1 0x6 2x10}
+    alert_rule_test:
+      - {alertname: MakewholeFollowerTroubled, eval_time: 2m, exp_alerts: []}
+      - alertname: MakewholeFollowerTroubled
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: folder, follows: /data/inbox}
+            exp_annotations:
+              summary: "The follower of /data/inbox has 2 troubles, so input may be missing."
+              runbook: docs/runbook.md#makewholefollowertroubled

@@ -50,6 +50,22 @@ groups:
           summary: "On {{ $value }} days, a party, billing or an archived folder cannot be settled."
           runbook: docs/runbook.md#makewholefault
 
+      - alert: MakewholeFollowerSilent
+        expr: max by (kind, follows) (makewhole_follower_up) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The follower of {{ $labels.follows }} has died, or cannot reach Redis."
+          runbook: docs/runbook.md#makewholefollowersilent
+
+      - alert: MakewholeFollowerTroubled
+        expr: max by (kind, follows) (makewhole_follower_troubles) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The follower of {{ $labels.follows }} has {{ $value }} troubles, so input may be missing."
+          runbook: docs/runbook.md#makewholefollowertroubled
+
       - alert: MakewholeOneWorkerLeft
         expr: max(makewhole_workers) == 1
         for: 10m

@@ -5,6 +5,7 @@ from typing import Literal
 
 import msgspec
 
+from settlement.clock import stamp
 from state.tables import keys
 from state.tables.server.connection import Connection
 
@@ -28,6 +29,31 @@ class FollowerReport(msgspec.Struct, kw_only=True):
     troubles: list[str] = []  # the latest few
 
 
+class ListedFollower(msgspec.Struct):
+    """`published` and `counts` are since its start, and `unsent` events wait for the broker."""
+
+    kind: str
+    follows: str
+    process: str
+    state: FollowerState
+    since: str | None  # when one that is not running was last heard of
+    published: int
+    unsent: int
+    published_at: str | None
+    counts: dict[str, int]
+    trouble_count: int
+    troubles: list[str]
+
+
+def listed(report: FollowerReport) -> ListedFollower:
+    """As `status` and the console show it."""
+    fields = msgspec.structs.asdict(report)
+    del fields["at"]
+    fields["since"] = None if report.state == "running" else stamp(int(report.at))
+    fields["published_at"] = stamp(int(report.published_at)) if report.published_at else None
+    return ListedFollower(**fields)
+
+
 class FollowerStatus:
     def __init__(self, redis: Connection) -> None:
         self._redis = redis
@@ -37,7 +63,7 @@ class FollowerStatus:
 
     def followers(self) -> list[FollowerReport]:
         """One that has stopped or gone silent stays listed for days."""
-        listed = []
+        kept = []
         for text in self._redis.one("HVALS", keys.FOLLOWERS):
             report = msgspec.json.decode(text, type=FollowerReport)
             age_s = time() - report.at
@@ -46,8 +72,8 @@ class FollowerStatus:
             if report.state != "running" and age_s > _FORGOTTEN_S[report.state]:
                 self._redis.one("HDEL", keys.FOLLOWERS, _field(report))
             else:
-                listed.append(report)
-        return sorted(listed, key=_field)
+                kept.append(report)
+        return sorted(kept, key=_field)
 
 
 def _field(report: FollowerReport) -> str:

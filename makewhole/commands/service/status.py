@@ -8,6 +8,7 @@ from makewhole.options import Archive, Format, FormatOption, Redis
 if TYPE_CHECKING:
     from settlement.model.results import Problem
     from state.tables.days.day_index import DayIndex, DayState
+    from state.tables.follower_status import ListedFollower
     from state.tables.worker_status import Health
 
 _CHECKED_DAYS = 10  # `status` compares this many changed days with their statements; the workers do the rest
@@ -19,12 +20,13 @@ def status(
     redis: Redis = None,
     archive: Archive = None,
 ) -> None:
-    """Show the workers, how far behind they are, and each day with its uplift and what it waits for."""
+    """Show the workers, how far behind they are, the followers, and each day with its uplift and what it waits for."""
     import msgspec
 
     from makewhole.printing import print_json
     from makewhole.settings import read_settings
     from settlement.clock import stamp
+    from state.tables.follower_status import FollowerStatus, listed
     from state.tables.worker_status import WorkerStatus
     from streams.exports.spreadsheet import write_csv
 
@@ -32,18 +34,18 @@ def status(
     health = WorkerStatus(day_index.store).health()
     days = _days(day_index, health) if day_index.store.is_set_up else []
     feed_time = stamp(max(health.feed_times.values())) if health.feed_times else None
+    followers = list(map(listed, FollowerStatus(day_index.store.redis).followers()))
     if style is Format.json:
         service = {name: getattr(health, name) for name in ("workers", "lag", "dirty_hours", "dead_letters")}
-        print_json(
-            msgspec.to_builtins(service) | {"unregistered": health.waiting_names, "feed_time": feed_time, "days": days}
-        )
+        service |= {"unregistered": health.waiting_names, "feed_time": feed_time, "followers": followers}
+        print_json(msgspec.to_builtins(service) | {"days": days})
     elif style is Format.csv:
         write_csv(sys.stdout, _COLUMNS, days)
     else:
-        _print(health, feed_time, days)
+        _print(health, followers, feed_time, days)
 
 
-def _print(health: "Health", feed_time: str | None, days: list[dict[str, Any]]) -> None:
+def _print(health: "Health", followers: list["ListedFollower"], feed_time: str | None, days: list[dict[str, Any]]) -> None:
     from makewhole.printing import print_table
 
     print(f"Workers: {len(health.workers) or 'none running'}; {health.lag:,} records behind", end="; ")
@@ -51,6 +53,8 @@ def _print(health: "Health", feed_time: str | None, days: list[dict[str, Any]]) 
     for worker in health.workers:
         if worker.trouble:
             print(f"  {worker.name} waits: {worker.trouble}")
+    for follower in followers:
+        _print_follower(follower)
     print(f"Feed time: {feed_time or 'nothing yet'}")
     print(f"Dead letters: {health.dead_letters:,}; unregistered resources: {health.waiting_names:,}\n")
     rows = [(d["day"], d["status"], str(d["version"] or ""), d["quality"], d["uplift"] or "", _note(d)) for d in days]
@@ -58,6 +62,17 @@ def _print(health: "Health", feed_time: str | None, days: list[dict[str, Any]]) 
         print_table(("Day", "Status", "Version", "Quality", "Uplift $", ""), rows, right=[2, 4])
     if faults := [f"{day['day']}: {text}" for day in days for text in day["faults"]]:
         print("Faults:", *faults, sep="\n  ", end="\n\n")
+
+
+def _print_follower(follower: "ListedFollower") -> None:
+    state = f"{follower.state} since {follower.since}" if follower.since else follower.state
+    print(f"Follower of {follower.kind} {follower.follows}: {state}; last published {follower.published_at or 'never'}")
+    counts = {"events_published": follower.published, "events_waiting": follower.unsent} | follower.counts
+    print("  " + "; ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items()))
+    for trouble in follower.troubles:
+        print(f"  trouble: {trouble}")
+    if unlisted := follower.trouble_count - len(follower.troubles):
+        print(f"  and {unlisted:,} more, which are in its log")
 
 
 def _note(day: dict[str, Any]) -> str:
