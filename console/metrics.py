@@ -38,11 +38,13 @@ def _gauges(
 
 def _followers(reports: list[FollowerReport]) -> Iterator[GaugeMetricFamily]:
     """One that was stopped on purpose is left out, so that it raises no alert."""
-    labels, own = ["kind", "follows"], {(each.kind, each.follows): each for each in reports if each.state != "stopped"}
+    own: dict[tuple[str, ...], FollowerReport] = {
+        (each.kind, each.follows): each for each in reports if each.state != "stopped"
+    }
 
     def gauges(name: str, about: str, value: Callable[[FollowerReport], float | None]) -> GaugeMetricFamily:
         values = {key: int(found) for key, report in own.items() if (found := value(report)) is not None}
-        return _gauges(f"follower_{name}", about, labels, values)
+        return _gauges(f"follower_{name}", about, ["kind", "follows"], values)
 
     yield gauges("up", "Whether it is reporting.", lambda each: each.state == "running")
     yield gauges("troubles", "Bad files, servers away and so on.", lambda each: each.trouble_count)

@@ -13,7 +13,7 @@ import typer
 from makewhole.command_line import Command, Group
 from makewhole.commands.analysis import diff, explain, export, invoice, reconcile
 from makewhole.commands.files import inspect, publish, settle, simulate, template
-from makewhole.commands.follow import nyiso, tags
+from makewhole.commands.follow import folder, nyiso, tags
 from makewhole.commands.service import archive, days, dead_letters, demo, run, serve, status
 from makewhole.logs import report_error
 from settlement.errors import Refused
@@ -40,7 +40,7 @@ for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel, cls=Command)(_command)
 
-_FOLLOWERS: tuple[Callable[..., None], ...] = (nyiso.nyiso, tags.tags)
+_FOLLOWERS: tuple[Callable[..., None], ...] = (folder.folder, nyiso.nyiso, tags.tags)
 _follow = typer.Typer(help="Publish a live source's data as it comes.", cls=Group, no_args_is_help=True)
 for _command in _FOLLOWERS:
     _follow.command(cls=Command)(_command)

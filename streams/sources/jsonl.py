@@ -2,19 +2,22 @@
 
 import io
 import re
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from pathlib import Path
 
 import msgspec
 
 from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.producers import unwrapped
-from streams.sources.base import Record
+from streams.sources.base import Reading, Record
 from streams.sources.kinds import FileSet, WholeFile, WholeFileKind
-from streams.sources.opening import blocks
+from streams.sources.opening import Source, blocks
 
 _NAMES = (".jsonl", ".ndjson", ".json")
+_HEAD_BYTES = 1 << 16
 _TOKEN = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"?|[\[\]{}]')
 _BETWEEN = re.compile(rb"[\s,]*+")
 
@@ -48,8 +51,23 @@ def json_records(file: WholeFile) -> Iterator[Record]:
     return _document(name, text) if _is_document(name, file.head) else _lines(name, text)
 
 
-def _lines(name: str, blocks: Iterable[bytes]) -> Iterator[Record]:
-    number = 0
+def is_plain_json_lines(path: Path, reading: Reading) -> bool:
+    """Whether a file that was read holds events line by line as UTF-8, so that added lines can be read alone."""
+    if reading.account(str(path)).kind != JsonEvents.title:
+        return False
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES).removeprefix(BOM_UTF8) + file.readline(limits.RECORD_BYTES)
+    first = head.lstrip().partition(b"\n")[0]
+    return _is_json(first) and not _is_document(path.name, head)
+
+
+def added_lines(path: Path, lines_before: int, reading: Reading) -> Iterator[Record]:
+    """Of a file that holds only the later lines of such a file."""
+    source = Source(str(path), lambda: path.open("rb"))
+    yield from map(_unwrapped, _lines(source.name, blocks(source, reading), lines_before))
+
+
+def _lines(name: str, blocks: Iterable[bytes], number: int = 0) -> Iterator[Record]:
     for block in blocks:
         if block.isspace():
             number += block.count(b"\n")

@@ -37,7 +37,7 @@ def checked(paths: Sequence[Path], reading: Reading) -> Iterator[tuple[FileBatch
         if record.error:
             reading.bad.append(f"{record.file}:{record.line}: {record.error}")
         elif n % reading.shares == reading.share and (refusals := batch.add(record.data)):
-            reading.bad += [_message(record, refusal) for refusal in refusals]
+            reading.bad += [refusal_message(record, refusal) for refusal in refusals]
             records += _good_part(record.data, {refusal.item for refusal in refusals})
         else:
             records.append(record.data)
@@ -51,7 +51,7 @@ def checked(paths: Sequence[Path], reading: Reading) -> Iterator[tuple[FileBatch
     yield batch, records
 
 
-def _message(record: Record, refusal: Refusal) -> str:
+def refusal_message(record: Record, refusal: Refusal) -> str:
     item = f"event {refusal.item}: " if refusal.item else ""
     return f"{record.file}:{record.line}: {item}{refusal.reason}"
 

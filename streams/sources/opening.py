@@ -180,7 +180,7 @@ def blocks(source: Source, reading: Reading) -> Iterator[bytes]:
     """Whole lines of UTF-8, about a megabyte at a time. A line past the limit on a record is cut just past it."""
     with _refusing(source.name):
         with source.open() as file:
-            encoding = _encoding(source.name, file.read(1 << 16))
+            encoding = encoding_of(source.name, file.read(1 << 16))
         with source.open() as file:
             text: Any = io.TextIOWrapper(file, encoding, "surrogateescape") if encoding else file
             for block in _whole_lines(text, "\n" if encoding else b"\n"):
@@ -199,7 +199,7 @@ def _whole_lines(file: Any, newline: str | bytes) -> Iterator[Any]:
             pass
 
 
-def _encoding(name: str, head: bytes) -> str | None:
+def encoding_of(name: str, head: bytes) -> str | None:
     """How to decode a file, or None if its bytes and line ends can be used as they are."""
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic):

@@ -45,7 +45,9 @@ def status(
         _print(health, followers, feed_time, days)
 
 
-def _print(health: "Health", followers: list["ListedFollower"], feed_time: str | None, days: list[dict[str, Any]]) -> None:
+def _print(
+    health: "Health", followers: list["ListedFollower"], feed_time: str | None, days: list[dict[str, Any]]
+) -> None:
     from makewhole.printing import print_table
 
     print(f"Workers: {len(health.workers) or 'none running'}; {health.lag:,} records behind", end="; ")

@@ -10,6 +10,7 @@ from pathlib import Path
 from time import time
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from settlement.clock import TimeSpan
@@ -19,9 +20,10 @@ from streams.live.ledger.claims import Claim, changes, disputes, restated, winne
 from streams.live.ledger.database import Database
 from streams.live.ledger.outbox import Outbox
 from streams.live.ledger.rows import NO_ROWS, Rows, from_bytes, joined, to_bytes
-from streams.live.ledger.series import Cell, Contents, Series, events_of
+from streams.live.ledger.series import Cell, Contents, Covers, Series, events_of, widen
 
 _ALL_TIME = TimeSpan(-(2**62), 2**62)
+_COVERS = "ledger covers:"
 _IS_CELL = "type = ? AND key = ? AND period = ?"
 
 
@@ -29,6 +31,7 @@ class Extent(Enum):
     """What becomes of the rows that an origin had before, and that are not among those now read."""
 
     WINDOW = auto()  # withdrawn between a series' first row and its last; the others stand
+    REREAD = auto()  # also all that the last reading gave, since the same data, or more, was read anew
     WHOLE = auto()  # all withdrawn
     ADDITION = auto()  # they stand, as if the new rows came after them in one file
 
@@ -50,26 +53,34 @@ class Ledger:
 
     def update(
         self, origin: str, contents: Contents, extent: Extent = Extent.WINDOW, saved_at: float | None = None
-    ) -> None:
-        """Puts what is new, changed or withdrawn in the outbox. Of origins that disagree, the later saved counts."""
+    ) -> list[str]:
+        """Puts what is new, changed or withdrawn in the outbox. Of origins that disagree, the later saved counts.
+
+        It names the series that the origin had in this span of time and now lacks altogether, whose rows stand.
+        """
         cells, covers = contents.tabulated()
         saved_ms = int(1000 * (time() if saved_at is None else saved_at))
         with self.transaction():
             was_gone = bool(self._run("DELETE FROM gone WHERE origin = ? RETURNING 1", origin))
-            changed = []
+            former, changed = self._covers(origin), []
+            self._keep_covers(origin, _widened(covers, former) if extent is Extent.ADDITION else covers)
+            if extent is Extent.REREAD:
+                covers = _widened(covers, former)
             for cell in sorted(cells.keys() | self._cells_within(origin, covers, extent)):
-                covered = {Extent.WINDOW: covers.get(cell.series), Extent.WHOLE: _ALL_TIME}.get(extent)
+                covered = {Extent.WHOLE: _ALL_TIME, Extent.ADDITION: None}.get(extent, covers.get(cell.series))
                 old = self._rows(f"claims WHERE {_IS_CELL} AND origin = ?", *_columns(cell), origin)
                 new = restated(old, cells.get(cell, NO_ROWS), covered, saved_ms)
                 if was_gone or not np.array_equal(old, new):
                     self._store(cell, Claim(origin, new))
                     changed.append(cell)
             self.outbox.add(self._decided(changed))
+        return _lacking(covers, former) if extent is Extent.WINDOW else []
 
     def retire(self, origin: str) -> None:
         """The origin is gone. That withdraws nothing, but where another disagreed with it, the other now counts."""
         with self.transaction():
             self._run("INSERT OR IGNORE INTO gone VALUES (?)", origin)
+            self.remember(_COVERS + origin, None)
             shared = self._run(
                 "SELECT DISTINCT type, key, period FROM claims own JOIN claims other USING (type, key, period)"
                 " WHERE own.origin = ? AND other.origin != own.origin",
@@ -83,6 +94,11 @@ class Ledger:
             Disagreement(winner, loser, count, Series(type_name, key).described(first))
             for winner, loser, count, type_name, key, first in found
         ]
+
+    def standing(self, event_type: str) -> Iterator[bytes]:
+        """The events of one type as they were last sent."""
+        for key, rows in self._run("SELECT key, rows FROM sent WHERE type = ? ORDER BY key, period", event_type):
+            yield from events_of(Series(event_type, key), from_bytes(rows))
 
     def resend(self) -> None:
         """Puts all that stands in the outbox again, with the revisions that it has."""
@@ -104,11 +120,18 @@ class Ledger:
         found = self._run("SELECT name, value FROM memos WHERE name >= ? AND name < ?", prefix, prefix + "\U0010ffff")
         return {name.removeprefix(prefix): value for name, value in found}
 
-    def _cells_within(self, origin: str, covers: dict[Series, TimeSpan], extent: Extent) -> set[Cell]:
+    def _covers(self, origin: str) -> Covers:
+        """Those of its last reading."""
+        return dict(msgspec.json.decode(self.recall(_COVERS + origin) or b"[]", type=list[tuple[Series, TimeSpan]]))
+
+    def _keep_covers(self, origin: str, covers: Covers) -> None:
+        self.remember(_COVERS + origin, msgspec.json.encode(list(covers.items())))
+
+    def _cells_within(self, origin: str, covers: Covers, extent: Extent) -> set[Cell]:
         """Where the origin may have rows to withdraw."""
         own = "SELECT type, key, period FROM claims WHERE origin = ?"
         found = self._run(own, origin) if extent is Extent.WHOLE else []
-        if extent is Extent.WINDOW:
+        if extent in (Extent.WINDOW, Extent.REREAD):
             for series, (start, end) in covers.items():
                 earliest = start - 2 * series.period_s  # a row may run on from the period before
                 within = f"{own} AND type = ? AND key = ? AND period > ? AND period < ?"
@@ -157,6 +180,21 @@ class Ledger:
 
     def _rows(self, where: str, *values: object) -> Rows:
         return next((from_bytes(rows) for (rows,) in self._run(f"SELECT rows FROM {where}", *values)), NO_ROWS)
+
+
+def _widened(covers: Covers, others: Covers) -> Covers:
+    both = dict(covers)
+    for series, span in others.items():
+        widen(both, series, *span)
+    return both
+
+
+def _lacking(covers: Covers, former: Covers) -> list[str]:
+    if not covers:
+        return []
+    start, end = min(span.start for span in covers.values()), max(span.end for span in covers.values())
+    lacking = ((series, span) for series, span in former.items() if series not in covers)
+    return [series.name for series, span in lacking if span.start < end and start < span.end]
 
 
 def _cell(type_name: str, key: str, period: int) -> Cell:

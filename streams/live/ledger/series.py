@@ -36,9 +36,21 @@ class Series(NamedTuple):
     def period_s(self) -> int:
         return HOUR if self.type == "scan_series" else _DAY
 
-    def described(self, at: int) -> str:
+    @property
+    def name(self) -> str:
         fields = [str(value) for value in json.loads(self.key).values() if value is not None]
-        return " ".join((self.type.removesuffix("_series"), *fields, "at", _written(self.type, at)))
+        return " ".join((self.type.removesuffix("_series"), *fields))
+
+    def described(self, at: int) -> str:
+        return f"{self.name} at {_written(self.type, at)}"
+
+
+Covers = dict[Series, TimeSpan]  # each from its first row to its last
+
+
+def widen(covers: Covers, series: Series, start: int, end: int) -> None:
+    known = covers.get(series, TimeSpan(start, end))
+    covers[series] = TimeSpan(min(start, known.start), max(end, known.end))
 
 
 class Cell(NamedTuple):
@@ -57,30 +69,30 @@ class Contents(Batch):
 
     def __init__(self, latest: int | None = None) -> None:
         super().__init__(latest)
-        self._covers: dict[Series, TimeSpan] = {}
+        self._covers: Covers = {}
 
     def add_event(self, event: Event) -> None:
         """A batch drops lost scans, but their times are covered."""
         super().add_event(event)
         if isinstance(event, ScanSeries) and event.mw:
-            self._cover(_scans_of(event.resource), event.start, event.start + SCAN_S * (len(event.mw) - 1) + 1)
+            widen(self._covers, _scans_of(event.resource), event.start, event.start + SCAN_S * (len(event.mw) - 1) + 1)
         elif isinstance(event, Scans) and any(None in each for each in (event.mw, event.rtd_mw, event.agc_mw or ())):
             for name in names_in(bytes(event.resources)):
-                self._cover(_scans_of(name), event.at, event.at + 1)
+                widen(self._covers, _scans_of(name), event.at, event.at + 1)
 
-    def tabulated(self) -> tuple[dict[Cell, Rows], dict[Series, TimeSpan]]:
-        """Its rows, and the span of each series from its first row to its last."""
+    def cover_scans(self, start: int | None, end: int) -> None:
+        """Says that the scans of each resource here run so far, though the first or last of them may be lost."""
+        for resource in {name for table in self.scans().values() for name in table.names}:
+            widen(self._covers, _scans_of(resource), end if start is None else start, end)
+
+    def tabulated(self) -> tuple[dict[Cell, Rows], Covers]:
         cells = dict(_fact_cells(self.facts))
         for hour, table in self.scans().items():
             cells.update(_scan_cells(hour, table))
         for (series, _), rows in cells.items():
             for covered in _RESERVE_PICKUPS if series in _RESERVE_PICKUPS else [series]:
-                self._cover(covered, int(rows["at"][0]), int(rows["end"].max()))
+                widen(self._covers, covered, int(rows["at"][0]), int(rows["end"].max()))
         return cells, self._covers
-
-    def _cover(self, series: Series, start: int, end: int) -> None:
-        known = self._covers.get(series, TimeSpan(start, end))
-        self._covers[series] = TimeSpan(min(start, known.start), max(end, known.end))
 
 
 @lru_cache(maxsize=1 << 12)

@@ -1,0 +1,1 @@
+"""`follow folder`: publishes files as they appear, grow or are replaced."""
