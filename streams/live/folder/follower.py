@@ -106,9 +106,8 @@ class Rounds:
         self._queue.extend(sorted(ready, key=lambda listed: (listed.signature.modified_ns, listed.name)))
         missing = [file for file in self._place.files if listing.lacks(file.name)]
         self._missing_at = {file.name: self._missing_at.get(file.name, time()) for file in missing}
-        self._retire(
-            [file for file in missing if self._options.once or time() - self._missing_at[file.name] >= _GONE_S]
-        )
+        if missing and (self._options.once or time() - min(self._missing_at.values()) >= _GONE_S):
+            self._retire(missing)  # together, so that none counts for a moment in place of another
 
     def _refresh_options(self) -> None:
         place, reading = self._place, self._options.reading
@@ -151,16 +150,19 @@ class Rounds:
     def _retire(self, gone: list[KnownFile]) -> None:
         """Nothing is read again for want of them, but for a copy of one, or a file that one may have troubled."""
         place = self._place
-        for file in gone:
-            with place.ledger.transaction():
+        with place.ledger.transaction():
+            place.ledger.retire(*(file.name for file in gone))
+            for file in gone:
+                place.files.forget(file)
+            for file in gone:
                 for other in place.files.dependants_of(file):
                     other.has_only_grown = False  # so what it can no longer give is not taken to be withdrawn
                     place.files.save(other)
-                    place.files.mark_stale([other] if other.joining_trouble or other.taken == file.taken else [])
-                place.ledger.retire(file.name)
-                place.files.forget(file)
+                    if other.joining_trouble or other.taken == file.taken:
+                        place.files.mark_stale([other])
+        for file in gone:
             place.snapshots.discard(file.snapshot)
-            self._is_directory_due = True
+        self._is_directory_due = True
 
     def _join(self, deadline: float) -> bool:
         """The latest file goes first, so that a long backlog does not hold up today. Whether any are left."""

@@ -111,7 +111,7 @@ class KnownFiles:
         return [other for other in self if other is not file and self._bears_on(other, file)]
 
     def dependants_of(self, file: KnownFile) -> list[KnownFile]:
-        return [other for other in self if other is not file and self._bears_on(file, other)]
+        return [other for other in self if other.joins and other is not file and self._bears_on(file, other)]
 
     def _bears_on(self, file: KnownFile, other: KnownFile) -> bool:
         return any(own.bears_on(theirs, self._margin_s) for own in file.families for theirs in other.families)

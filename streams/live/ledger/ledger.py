@@ -76,17 +76,20 @@ class Ledger:
             self.outbox.add(self._decided(changed))
         return _lacking(covers, former) if extent is Extent.WINDOW else []
 
-    def retire(self, origin: str) -> None:
-        """The origin is gone. That withdraws nothing, but where another disagreed with it, the other now counts."""
+    def retire(self, *origins: str) -> None:
+        """They are gone. That withdraws nothing, but where one that is still there disagreed, it now counts."""
         with self.transaction():
-            self._run("INSERT OR IGNORE INTO gone VALUES (?)", origin)
-            self.remember(_COVERS + origin, None)
-            shared = self._run(
-                "SELECT DISTINCT type, key, period FROM claims own JOIN claims other USING (type, key, period)"
-                " WHERE own.origin = ? AND other.origin != own.origin",
-                origin,
-            )
-            self.outbox.add(self._decided(_cell(*found) for found in shared))
+            shared = set()
+            for origin in origins:
+                self._run("INSERT OR IGNORE INTO gone VALUES (?)", origin)
+                self.remember(_COVERS + origin, None)
+                found = self._run(
+                    "SELECT type, key, period FROM claims own JOIN claims other USING (type, key, period)"
+                    " WHERE own.origin = ? AND other.origin != own.origin",
+                    origin,
+                )
+                shared |= {_cell(*each) for each in found}
+            self.outbox.add(self._decided(sorted(shared)))
 
     def disagreements(self) -> list[Disagreement]:
         found = self._run("SELECT winner, loser, sum(count), type, key, min(first) FROM disputes GROUP BY 1, 2")
