@@ -38,8 +38,7 @@ class Workplace:
 
     def publish(self, file: KnownFile, outcome: Outcome, extent: Extent | None = None) -> None:
         extent = extent or (Extent.REREAD if file.has_only_grown else Extent.WINDOW)
-        if file.span:
-            outcome.contents.cover_scans(None if file.has_rolled else file.span.start, file.span.end)
+        outcome.contents.span = file.span
         if left := self.ledger.update(file.name, outcome.contents, extent, file.saved_at):
             more = f", and of {len(left) - 1:,} more series" if len(left) > 1 else ""
             advice = 'what was published stands; to withdraw it, give its keys with "void": true'
@@ -151,9 +150,7 @@ class Intake:
             _count_lines(snapshot, file)
         else:
             file.json_lines = None
-        former, file.span = file.span, reading.span()
-        starts_no_later = former and file.span and file.span.start <= former.start
-        file.has_rolled = not starts_no_later or (file.has_rolled and file.is_stale)
+        file.span = reading.span()
         file.families, file.joining_trouble = reading.families(), None
         file.ptids = {name: sorted(ptids) for name, ptids in reading.file_set.directory.ptids.items()}
         file.joins = file.is_stale = bool(reading.file_set.deferred)

@@ -65,7 +65,6 @@ class KnownFile(msgspec.Struct, kw_only=True, omit_defaults=True):
     json_ending: bytes = b""
     ptids: dict[str, list[int]] = {}  # by the names that it gives them
     span: TimeSpan | None = None  # of its readings, lost ones too
-    has_rolled: bool = False  # it starts later than it did
     has_only_grown: bool = False  # since its events were last published
 
     # Its place among the others.

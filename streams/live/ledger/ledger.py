@@ -20,7 +20,7 @@ from streams.live.ledger.claims import Claim, changes, disputes, restated, winne
 from streams.live.ledger.database import Database
 from streams.live.ledger.outbox import Outbox
 from streams.live.ledger.rows import NO_ROWS, Rows, from_bytes, joined, to_bytes
-from streams.live.ledger.series import Cell, Contents, Covers, Series, events_of, widen
+from streams.live.ledger.series import PICKUPS, Cell, Contents, Covers, Series, events_of, widen
 
 _ALL_TIME = TimeSpan(-(2**62), 2**62)
 _COVERS = "ledger covers:"
@@ -62,6 +62,8 @@ class Ledger:
         saved_ms = int(1000 * (time() if saved_at is None else saved_at))
         with self.transaction():
             was_gone = bool(self._run("DELETE FROM gone WHERE origin = ? RETURNING 1", origin))
+            if contents.span:
+                covers = self._stretched(origin, covers, contents.span)
             former, changed = self._covers(origin), []
             self._keep_covers(origin, _widened(covers, former) if extent is Extent.ADDITION else covers)
             if extent is Extent.REREAD:
@@ -122,6 +124,18 @@ class Ledger:
         """By the rest of the name."""
         found = self._run("SELECT name, value FROM memos WHERE name >= ? AND name < ?", prefix, prefix + "\U0010ffff")
         return {name.removeprefix(prefix): value for name, value in found}
+
+    def _stretched(self, origin: str, covers: Covers, span: TimeSpan) -> Covers:
+        """A series' first or last readings may be lost, and a log may name no pickup, yet the file covers their time.
+
+        An export that rolls may begin with readings that it cannot use, so there the start is left as it is.
+        """
+        stretched = dict(covers)
+        for series in [*covers, *PICKUPS]:
+            first = "claims WHERE origin = ? AND type = ? AND key = ? ORDER BY period LIMIT 1"
+            has_rolled = (self._rows(first, origin, *series)["at"] < span.start).any()
+            widen(stretched, series, span.end if has_rolled else span.start, span.end)
+        return stretched
 
     def _covers(self, origin: str) -> Covers:
         """Those of its last reading."""
@@ -196,7 +210,7 @@ def _lacking(covers: Covers, former: Covers) -> list[str]:
     if not covers:
         return []
     start, end = min(span.start for span in covers.values()), max(span.end for span in covers.values())
-    lacking = ((series, span) for series, span in former.items() if series not in covers)
+    lacking = ((series, span) for series, span in former.items() if series not in covers and series not in PICKUPS)
     return [series.name for series, span in lacking if span.start < end and start < span.end]
 
 

@@ -62,6 +62,7 @@ class Cell(NamedTuple):
 
 # A pickup's size is in its key, and may be learnt later. So each of these covers the other.
 _RESERVE_PICKUPS = [Series("pickup", f'{{"kind":"{size}_reserve"}}') for size in ("small", "large")]
+PICKUPS = [*_RESERVE_PICKUPS, Series("pickup", '{"kind":"max_gen"}')]
 
 
 class Contents(Batch):
@@ -70,6 +71,7 @@ class Contents(Batch):
     def __init__(self, latest: int | None = None) -> None:
         super().__init__(latest)
         self._covers: Covers = {}
+        self.span: TimeSpan | None = None  # of its file, if that is known apart from the events
 
     def add_event(self, event: Event) -> None:
         """A batch drops lost scans, but their times are covered."""
@@ -79,11 +81,6 @@ class Contents(Batch):
         elif isinstance(event, Scans) and any(None in each for each in (event.mw, event.rtd_mw, event.agc_mw or ())):
             for name in names_in(bytes(event.resources)):
                 widen(self._covers, _scans_of(name), event.at, event.at + 1)
-
-    def cover_scans(self, start: int | None, end: int) -> None:
-        """Says that the scans of each resource here run so far, though the first or last of them may be lost."""
-        for resource in {name for table in self.scans().values() for name in table.names}:
-            widen(self._covers, _scans_of(resource), end if start is None else start, end)
 
     def tabulated(self) -> tuple[dict[Cell, Rows], Covers]:
         cells = dict(_fact_cells(self.facts))

@@ -182,3 +182,29 @@ def test_lost_copies_are_made_again(inbox):
     inbox.write("20240715RealTimeEvents.csv", PICKUP)
     inbox.run()
     assert inbox.standing() == inbox.as_settle_reads_it() != set()
+
+
+def test_a_log_that_is_replaced_by_one_without_its_pickup_withdraws_it(inbox):
+    inbox.write("20240715OperMessages.csv", LARGE)
+    assert len(inbox.run()) == 1
+    inbox.write("20240715OperMessages.csv", plant(1)["20240715OperMessages.csv"])
+    assert [event.get("void") for event in inbox.run()] == [True]
+
+
+def test_an_hourly_price_gives_way_though_its_file_changes_as_the_five_minute_one_comes(inbox):
+    hourly, exact = "20240715rtlbmp_zone.csv", "20240715realtime_zone.csv"
+    inbox.write(hourly, plant(0)[hourly])
+    inbox.run()
+    for name in (exact, hourly):
+        inbox.write(name, plant(1)[name])
+    inbox.run()
+    assert (inbox.standing(), inbox.troubles) == (inbox.as_settle_reads_it(), [])
+
+
+def test_a_rolling_export_of_changes_keeps_the_scans_before_its_first_whole_one(inbox):
+    inbox.write("export.csv", tag_rows(("MW", "15 10:00:00", 1), ("BP", "15 10:00:00", 2), ("MW", "15 10:02:00", 3)))
+    inbox.run()
+    inbox.write("export.csv", tag_rows(("MW", "15 10:02:00", 3), ("BP", "15 10:03:00", 2), ("MW", "15 10:04:00", 3)))
+    assert not any("void" in event for event in inbox.run())
+    inbox.append("export.csv", "P.MW,2024-07-15 10:05:00,4\n")
+    assert [event.get("void") for event in inbox.run()] == [None]
