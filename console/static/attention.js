@@ -49,7 +49,7 @@ export const needsLook = (follower) => follower.state === "silent" || (follower.
 function Followers({ followers }) {
   const state = (row) => html`<span class="flag ${needsLook(row) ? "raised" : ""}">${sentence(row.state)}</span>${row.since && html` <span class="note">since ${moment(row.since)}</span>`}`;
   const unlisted = (row) => row.trouble_count - row.troubles.length;
-  const troubles = (row) => html`${row.troubles.map((text) => html`<p>${text}</p>`)}${unlisted(row) > 0 && html`<p class="note">${unlisted(row)} more are in its log.</p>`}`;
+  const troubles = (row) => html`${row.troubles.map((text) => html`<p>${text}</p>`)}${unlisted(row) > 0 && html`<p class="note">And ${unlisted(row)} more, in its log.</p>`}`;
   const columns = [
     ["State", state, "name"],
     ["Follows", (row) => `${row.kind} ${row.follows}`, "prose"],

@@ -3,6 +3,7 @@
 import re
 import shutil
 from pathlib import Path
+from time import time
 from urllib.parse import quote
 
 import httpx
@@ -10,9 +11,11 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from makewhole.stack.children import Child, stop
+from state.tables.follower_status import FollowerReport, FollowerStatus
+from state.tables.keys import FOLLOWERS
 from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, hour_of, send
 from tests.support.market import UNIT, held_down, prices
-from tests.support.stack import MAKEWHOLE, Service
+from tests.support.stack import MAKEWHOLE, Service, eventually
 
 pytestmark = pytest.mark.any_broker
 expect.set_options(timeout=60_000)
@@ -157,3 +160,19 @@ def test_the_page_follows_the_feed_says_when_it_stops_and_closes_the_day(page, k
         again = [*MAKEWHOLE, "serve", "--port", url.rpartition(":")[2]]
         service.others.append(Child("console", again, tmp_path / "again.log", service.env))
         expect(page.locator("#feed")).to_contain_text("Feed ended")
+
+
+def test_an_operator_sees_a_followers_troubles_as_text_and_a_participant_does_not(page, market):
+    redis = market.service.store.redis
+    report = FollowerReport(kind="folder", follows=ODD, process="p", at=time() - 60, trouble_count=2, troubles=[ODD])
+    FollowerStatus(redis).report(report)
+    try:
+        page.goto(f"{market.open.base_url}#/attention")
+        for text in ("Silent since", f"folder {ODD}", "And 1 more"):
+            expect(card(page, "Followers")).to_contain_text(text)
+        assert page.locator("main img").count() == 0
+        with market.client("operator") as operator, market.client("participant") as participant:
+            eventually(lambda: operator.get("/api/v1/status").json()["followers"])
+            assert participant.get("/api/v1/status").json()["followers"] == []
+    finally:
+        redis.one("DEL", FOLLOWERS)

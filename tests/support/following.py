@@ -46,6 +46,10 @@ class Followed:
         self.folder.mkdir()
         self.finished_after_s, self.published, self._saved_at = finished_after_s, [], 1_700_000_000
 
+    @property
+    def ledger_path(self):
+        return self.state / "folder-0123456789abcdef.sqlite"
+
     def write(self, name, content, mode="wb", is_old=True):
         """An old file was saved long ago, though later than the one before."""
         (path := self.folder / name).parent.mkdir(exist_ok=True)
@@ -62,7 +66,7 @@ class Followed:
     @contextmanager
     def started(self, once=True):
         """Gives the rounds. What is in the outbox at the end stays there, as after a kill."""
-        self.ledger, self.progress = Ledger(self.state / "folder-0123456789abcdef.sqlite"), Progress()
+        self.ledger, self.progress = Ledger(self.ledger_path), Progress()
         try:
             options = FolderOptions(Reading(**self.reading), self.finished_after_s, once=once)
             yield Rounds(self.folder, options, self.ledger, self.progress)
