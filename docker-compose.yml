@@ -25,6 +25,20 @@ x-settings: &settings
   MAKEWHOLE_TOKENS_FILE: /data/tokens/tokens.json
   MAKEWHOLE_LOG_FORMAT: json
 
+x-follower: &follower
+  <<: *makewhole
+  environment:
+    <<: *settings
+    MAKEWHOLE_STATE: /data/followers
+    MAKEWHOLE_METRICS_HOST: 0.0.0.0
+    MAKEWHOLE_METRICS_PORT: "8702"
+  depends_on:
+    kafka: {condition: service_healthy}
+  healthcheck:
+    test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8702/metrics')"]
+    interval: 10s
+    start_period: 1m
+
 services:
   kafka:
     <<: *server
@@ -131,6 +145,26 @@ services:
     depends_on:
       secrets: {condition: service_completed_successfully}
 
+  # Each follower starts only with its profile. Add your own options to its command.
+  follow-folder:
+    <<: *follower
+    profiles: [folder]
+    command: [follow, folder, /data/inbox]
+    volumes: ["followers:/data/followers", "./deploy/inbox:/data/inbox:ro", "./deploy/tag-map:/data/tag-map:ro"]
+
+  # This one asks NYISO's site for its public files.
+  follow-nyiso:
+    <<: *follower
+    profiles: [nyiso]
+    command: [follow, nyiso]
+    volumes: ["followers:/data/followers"]
+
+  follow-tags:
+    <<: *follower
+    profiles: [tags]
+    command: [follow, tags, historian, --tags, /data/tag-map/tags.csv]
+    volumes: ["followers:/data/followers", "./deploy/tag-map:/data/tag-map:ro"]
+
   # Plays a simulated day and closes it. A final day stays, so give the demo a project of its own: -p demo.
   demo:
     <<: *makewhole
@@ -152,6 +186,7 @@ networks:
 
 volumes:
   archive:
+  followers:
   grafana:
   grafana-password:
   kafka:

@@ -9,7 +9,7 @@ RUN python -m venv /opt/makewhole \
 FROM python:3.11.14-slim-bookworm
 # A new named volume takes the owner of the folder that it is mounted on.
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp makewhole \
-    && install -d -o makewhole -g makewhole /data/archive /data/tokens /data/prometheus /data/grafana
+    && install -d -o makewhole -g makewhole /data/archive /data/followers /data/tokens /data/prometheus /data/grafana
 COPY --from=build /opt/makewhole /opt/makewhole
 ENV PATH=/opt/makewhole/bin:$PATH PYTHONUNBUFFERED=1
 USER 10001:10001

@@ -32,7 +32,8 @@ from tests.support.servers.deployed import (
     needs_prometheus,
 )
 
-COMMANDS = typer.main.get_command(app).commands
+TOP = typer.main.get_command(app).commands
+COMMANDS = TOP | {f"follow {name}": command for name, command in TOP["follow"].commands.items()}
 VARIABLES = {f"MAKEWHOLE_{name.upper()}" for name in Settings.model_fields}
 VARIABLES |= {each.envvar for command in COMMANDS.values() for each in command.params if each.envvar}
 OPERATIONS, RUNBOOK = ((ROOT / f"docs/{name}.md").read_text() for name in ("operations", "runbook"))
@@ -45,9 +46,16 @@ MANIFESTS = {
 CLUSTER_SETTINGS = MANIFESTS["ConfigMap", "makewhole-settings"]["data"]
 
 
+def named(args):
+    """The command's name, which may be two words, and what follows it."""
+    words = 2 if " ".join(args[:2]) in COMMANDS else 1
+    return " ".join(args[:words]), list(args[words:])
+
+
 def parsed(args):
     """The options as the real command takes them. It raises on one that it does not know."""
-    return COMMANDS[args[0]].make_context(args[0], list(args[1:])).params
+    name, rest = named(args)
+    return COMMANDS[name].make_context(name, rest).params
 
 
 def listening(args):
@@ -98,12 +106,22 @@ def test_the_variables_are_settings_with_good_values(settings):
 
 
 def test_prometheus_scrapes_the_ports_that_are_served():
-    workers, console = PROMETHEUS["scrape_configs"]
+    workers, console, _ = PROMETHEUS["scrape_configs"]
     ((found,), (target,)) = workers["dns_sd_configs"], console["static_configs"][0]["targets"]
     for name, port in ((*found["names"], found["port"]), target.split(":")):
         assert listening(SERVICES[name]["command"]) == ("0.0.0.0", int(port))
         assert MANIFESTS["Service", name]["spec"]["ports"][0]["port"] == int(port)
     assert SERVICES["console"]["ports"][0].endswith(f":{port}")
+
+
+@pytest.mark.parametrize("kind", TOP["follow"].commands)
+def test_a_follower_is_behind_its_profile_keeps_its_ledger_and_is_scraped(kind, monkeypatch):
+    service, (found,) = SERVICES[f"follow-{kind}"], PROMETHEUS["scrape_configs"][2]["dns_sd_configs"]
+    assert service["profiles"] == [kind] and service["environment"].keys() <= VARIABLES
+    for name, value in service["environment"].items():
+        monkeypatch.setenv(name, value)
+    assert mounts(f"follow-{kind}")[str(parsed(service["command"])["state"])] in COMPOSE["volumes"]
+    assert f"follow-{kind}" in found["names"] and listening(service["command"]) == ("0.0.0.0", found["port"])
 
 
 def test_grafana_is_given_its_password_dashboard_and_prometheus():
@@ -212,6 +230,6 @@ def test_the_manual_uses_only_real_commands_and_settings():
     commands = re.findall(r"(?:^|`|console |\.json )makewhole ([a-z][^`#>\n]*)", text, re.M)
     assert len(commands) > 8
     for command in commands:
-        name, *args = shlex.split(command)
+        name, args = named(shlex.split(command))
         flags = {flag for each in COMMANDS[name].params for flag in each.opts}
         assert {arg for arg in args if arg.startswith("--")} <= flags, command

@@ -39,7 +39,7 @@ def deployed(request, tmp_path_factory):
         eventually(lambda: all(values(worker_metrics(running), "makewhole_worker_shards")))
         eventually(lambda: values(console_metrics(running), "makewhole_ready") == [1])
         if HAS_PROMETHEUS:  # a rate needs a sample from before the work
-            eventually(lambda: running.query("sum(up)") == [3])
+            eventually(lambda: running.query("sum(up)") == [4])
         running.run("demo", swaps={"--speed 120": "--speed 0", "--resources 40": f"--resources {RESOURCES}"})
         running.statement = json.loads(running.run("console", "makewhole", "statement", DAY, "--format", "json"))
         yield running
@@ -144,7 +144,9 @@ def test_the_workers_count_every_scan_once(deployed):
 
 
 def test_every_metric_is_prefixed_and_documented(deployed):
-    for page, found in (("operations", worker_metrics(deployed)), ("api", console_metrics(deployed))):
+    pages = {"operations": worker_metrics(deployed), "api": console_metrics(deployed)}
+    pages["following"] = families(fetch(f"http://127.0.0.1:{deployed.follower_port}/metrics"))
+    for page, found in pages.items():
         text = (ROOT / f"docs/{page}.md").read_text()
         for family in found:
             name = family.name + "_total" * (family.type == "counter")
@@ -168,7 +170,8 @@ def test_labels_name_no_party_and_do_not_grow_with_requests(deployed):
     everything = before | series(worker_metrics(deployed))
     labels = {label for _, *own in everything for label in own}
     assert parties and parties.isdisjoint(value for _, value in labels)
-    assert {name for name, _ in labels} == {"topic", "le", "charge", "zone", "cause", "kind", "route", "status"}
+    names = {"topic", "le", "charge", "zone", "cause", "kind", "follows", "route", "status"}
+    assert {name for name, _ in labels} == names
 
 
 def test_a_redis_outage_is_logged_as_json_raises_its_alerts_and_loses_nothing(deployed):

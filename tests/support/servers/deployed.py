@@ -58,9 +58,11 @@ class Rehearsal:
     def __init__(self, folder):
         self.folder, self.children, self.worker_ports = folder, [], []
         self.redis_port, self.console_port, self.prometheus_port = free_port(), free_port(), free_port()
+        self.follower_port = free_port()
         self.console = f"http://{LOOPBACK}:{self.console_port}"
         self._prefix = f"t{uuid4().hex[:8]}"
         self._swaps = {"0.0.0.0": LOOPBACK, "6379": self.redis_port, "redis:6379": f"{LOOPBACK}:{self.redis_port}"}
+        self._swaps["8702"] = self.follower_port
         self._swaps |= {"8700": self.console_port, "console:8700": f"{LOOPBACK}:{self.console_port}"}
         self._swaps["redis-server"] = shutil.which("redis-server") or get_binary_path()
         for name in COMPOSE["volumes"]:
@@ -75,7 +77,7 @@ class Rehearsal:
         return self
 
     def __exit__(self, *_):
-        stop([child for child in self.children if child.name in ("worker", "console", "prometheus")])
+        stop([child for child in self.children if child.name in ("worker", "console", "follow-folder", "prometheus")])
         stop(self.children)
 
     def start_kafka(self):
@@ -104,11 +106,12 @@ class Rehearsal:
         for _ in range(SERVICES["worker"]["deploy"]["replicas"]):
             self.worker_ports.append(port := free_port())
             starting.append(("worker", self._start("worker", swaps={"8701": port}), {"8701": port}))
-        starting.append(("console", self._start("console"), {}))
+        starting.append(("follow-folder", self._start("follow-folder"), {"8702": self.follower_port}))
+        starting.append(("console", self._start("console"), {"8700": self.console_port}))
         if HAS_PROMETHEUS:
             self._start_prometheus()
         for name, child, swaps in starting:
-            child.wait_until(lambda: accepts(swaps.get("8701", self.console_port)))  # noqa: B023
+            child.wait_until(lambda: all(map(accepts, swaps.values())))  # noqa: B023
             self.run(name, *SERVICES[name]["healthcheck"]["test"][1:], swaps=swaps)
 
     def run(self, name, *command, swaps=None):
@@ -149,7 +152,8 @@ class Rehearsal:
         config["rule_files"] = [str(root / "etc/prometheus" / name) for name in config["rule_files"]]
         for job in config["scrape_configs"]:
             if job.pop("dns_sd_configs", None):
-                job["static_configs"] = [{"targets": [f"{LOOPBACK}:{port}" for port in self.worker_ports]}]
+                ports = self.worker_ports if job["job_name"] == "makewhole-worker" else [self.follower_port]
+                job["static_configs"] = [{"targets": [f"{LOOPBACK}:{port}" for port in ports]}]
         (root / "config.yml").write_text(yaml.dump(config))
         flags = [f"--config.file={root}/config.yml", f"--storage.tsdb.path={root}/prometheus"]
         flags.append(f"--web.listen-address={LOOPBACK}:{self.prometheus_port}")
