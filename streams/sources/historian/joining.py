@@ -14,6 +14,8 @@ from streams.sources.historian.readings import (
     BLANK,
     LINE_BITS,
     NO_READINGS,
+    Flags,
+    Longs,
     Readings,
     by_second,
     end_to_end,
@@ -120,9 +122,9 @@ class Joiner:
         mw, rtd, agc = (by_second(readings[name]) for name in Field)
         scans, without_agc = joined(mw, rtd, agc, self._agc_spans(sources))
         stamps = [nearest_second(readings[name].at_ms) for name in Field]
-        alone = ~np.isin(stamps[0], stamps[1], kind="sort")
+        alone = ~_among(stamps[0], stamps[1])
         if Field.AGC in sources:
-            alone |= ~np.isin(stamps[0], stamps[2], kind="sort") & ~np.isin(stamps[0], scans.at, kind="sort")
+            alone |= ~_among(stamps[0], stamps[2]) & ~_among(stamps[0], scans.at)
         tags = " and ".join(sources[name].tag for name in Field if name in sources)
         if alone.all():
             yield Record(file, 0, b"", f"{tags} are never read at the same time, so they make no scan; {_HOLD_ADVICE}")
@@ -193,6 +195,11 @@ class Joiner:
         if without_agc and Field.AGC in sources:
             scans = f"{counted(without_agc, 'scan')} before or after the readings of {sources[Field.AGC].tag}"
             self._notes[file, f"the RTD base point stands in for the AGC one in {scans}"].add(resource)
+
+
+def _among(seconds: Longs, ordered: Longs) -> Flags:
+    found: Flags = np.searchsorted(ordered, seconds, "right") > np.searchsorted(ordered, seconds)
+    return found
 
 
 def _merged(spans: Iterable[TimeSpan], longest_gap_s: int) -> list[TimeSpan]:

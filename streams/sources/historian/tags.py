@@ -103,8 +103,11 @@ class TagMap:
 
     def may_head(self, column: str) -> bool:
         """Whether a heading, spelt as by `plain`, holds one of its tags."""
-        bare = re.sub(r"(_value)?(_[km]?w)?$", "", column)
-        return any(column.endswith(name) or bare.endswith(name) for name in self._plain_names)
+        if not self.tags:
+            return False
+        spellings = (column, column.removesuffix("_value"), re.sub(r"(_value)?_[km]?w$", "", column))
+        # A server's name may come first.
+        return any(each.split("_", n)[-1] in self._plain_names for each in spellings for n in range(6))
 
     @cached_property
     def _plain_names(self) -> set[str]:
