@@ -31,6 +31,7 @@ class Account:
     notes: list[str] = field(default_factory=list)
     refusal: str | None = None  # why it cannot be used, where reading goes on past that
     family: str | None = None  # of its kind
+    is_amended: bool = False  # by a correction of its kind, which its reader lays over it, and not replaced
     covers: TimeSpan | None = None  # for a file of a family; None if it bears on every time, as a price list does
 
 

@@ -77,7 +77,7 @@ class _Corrections:
 
 
 def _replaces(new: Account, old: Account) -> bool:
-    return new.kind == old.kind and _overlap(new.covers, old.covers)
+    return new.kind == old.kind and not old.is_amended and _overlap(new.covers, old.covers)
 
 
 def _overlap(one: TimeSpan | None, other: TimeSpan | None) -> bool:

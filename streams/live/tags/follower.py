@@ -17,7 +17,7 @@ from streams.live.tags.messages import MessageReader, Nonsense
 from streams.live.tags.scanning import Produced, Scanner
 from streams.live.tags.topic import Mark, TopicReader
 from streams.sources.historian.readings import LOST
-from streams.sources.historian.tags import TagMap, listed
+from streams.sources.historian.tags import Field, TagMap, Target, listed
 
 _MARKS, _SETTINGS = "tags/marks", "tags/settings"
 _PAUSE_S, _RETRY_S = 0.01, 2  # the fetch itself does the waiting
@@ -53,6 +53,8 @@ class TagFollower(Follower):
             await asyncio.to_thread(self.take, records, self._reader.marks, ledger, progress)
         else:
             self._review_troubles(progress)
+        if not self._reader.is_behind:
+            self.note_absent_tags(progress)
         return self._reader.is_behind
 
     async def close(self) -> None:
@@ -67,6 +69,15 @@ class TagFollower(Follower):
             self._scanner.take(produced)
             ledger.remember(_MARKS, msgspec.json.encode(marks))
         self._review_troubles(progress)
+
+    def note_absent_tags(self, progress: Progress) -> None:
+        if not (scanner := self._scanner):
+            return
+        for resource, lacking in scanner.lacking.items():
+            for field in lacking:
+                progress.note(resource, f"its {field} is not known, so for now it has no scans")
+            if (agc := self._tags.sources.get(Target(resource, Field.AGC))) and not scanner.has_agc(resource):
+                progress.note(resource, f"{agc} has yet to come, so the RTD base point stands in for the AGC one")
 
     def _marks(self, ledger: Ledger, progress: Progress) -> dict[int, Mark]:
         for note in self._tags.notes:

@@ -48,6 +48,9 @@ class Scanner:
             self._ledger.update(f"{hour}/{resource}", self._scans(hour, resource), Extent.WHOLE)
         self._history.save()
 
+    def has_agc(self, resource: str) -> bool:
+        return resource in self._history.first_agc
+
     def _keep(self, produced: Sequence[Produced]) -> Iterator[ResourceHour]:
         grouped: defaultdict[tuple[int, Target], list[tuple[int, int, int]]] = defaultdict(list)
         for reading, produced_ms in produced:

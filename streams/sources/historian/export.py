@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from settlement.clock import TimeSpan
+from settlement.clock import TimeSpan, day_of, hours_of
 from streams.sources.historian.holding import LastStamps
 from streams.sources.historian.readings import Longs, Readings, nearest_second
 from streams.sources.historian.tags import Tag
@@ -21,6 +21,14 @@ class Export:
     unmapped: set[str] = field(default_factory=set)
     lost: Counter[str] = field(default_factory=Counter)  # how many readings, by what stood in their place
     has_repeated_hour: bool = False
+
+    def held_until(self) -> int:
+        """The end of the scan that has its last stamp. A stamp at midnight closes a day, and does not open another."""
+        assert self.span
+        last = self.span.end - 1
+        if last > self.span.start and last == hours_of(day_of(last)).start:
+            return last
+        return last - last % SCAN_S + SCAN_S
 
     def add_stamps(self, at_ms: Longs) -> None:
         self.last_stamps.add(at_ms)

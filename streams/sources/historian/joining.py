@@ -25,7 +25,6 @@ from streams.sources.historian.readings import (
 )
 from streams.sources.historian.series import series_records
 from streams.sources.historian.tags import Field, TagMap, listed
-from tariff.performance import SCAN_S
 
 HELD_SCANS = 50_000_000  # that holding may add to the readings: nearly ten years of one resource
 _SEAM_S = 300  # a longer time between two files may be a file that is missing
@@ -40,6 +39,11 @@ class _Source:
     tag: str
     parts: list[Readings] = field(default_factory=list)
     spans: list[TimeSpan] = field(default_factory=list)  # from its first reading in each file to that file's end
+
+    def make_way_for(self, correction: Readings) -> None:
+        """It replaces all from its first reading to its last."""
+        first, last = correction.at_ms.min(), correction.at_ms.max()
+        self.parts = [part.where((part.at_ms < first) | (part.at_ms > last)) for part in self.parts]
 
 
 class Joiner:
@@ -62,20 +66,22 @@ class Joiner:
     def _resources(self) -> tuple[dict[str, dict[Field, _Source]], set[str]]:
         resources: defaultdict[str, dict[Field, _Source]] = defaultdict(dict)
         seen = set()
-        for number, export in enumerate(sorted(self._exports, key=lambda export: export.file)):
+        reading = self._reading
+        ranks = {file: n for n, path in enumerate(reading.corrections, 1) for file in reading.accounts_of(path)}
+        for number, export in enumerate(sorted(self._exports, key=lambda each: (ranks.get(each.file, 0), each.file))):
             self._files.append(export.file)
             self._last_stamps.merge(export.last_stamps)
             while export.span and export.tags:
                 tag, readings = export.tags.pop()
                 seen.add(tag.name)
                 readings = readings._replace(origin=readings.origin | number << LINE_BITS)
-                span = TimeSpan(
-                    int(scan_start(readings.at_ms.min())), scan_start(export.span.end * 1000 - 1000) + SCAN_S
-                )
+                end = export.held_until() if reading.hold_scans else export.span.end
                 for target in tag.targets:
                     source = resources[target.resource].setdefault(target.field, _Source(tag.name))
+                    if export.file in ranks:
+                        source.make_way_for(readings)
                     source.parts.append(readings)
-                    source.spans.append(span)
+                    source.spans.append(TimeSpan(int(scan_start(readings.at_ms.min())), end))
         return resources, seen
 
     def _resource_records(self, resource: str, sources: dict[Field, _Source]) -> Iterator[Record]:

@@ -91,7 +91,7 @@ def _export(table: Table, layouts: Sequence[Layout]) -> Generator[Record, None, 
         layout.describe(table)
         yield from RowReader(table, layout, export).read()
     zone = next((layout.heading_zone(table).upper() for layout in layouts), "")
-    table.account.covers = export.span
+    table.account.covers, table.account.is_amended = export.span, True
     table.account.times = "; ".join(
         [
             "the instant of a reading" + (", which holds until the next" if table.reading.hold_scans else ""),

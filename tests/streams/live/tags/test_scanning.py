@@ -6,8 +6,10 @@ import shutil
 import pytest
 
 from settlement.errors import Refused
+from streams.sources.historian.tags import read_tag_map
 from tests.streams.live.tags.feed import Feed, reading, standing
-from tests.streams.sources.historian.exports import LONG, TWO_PM, outputs, read
+from tests.streams.sources.historian.exports import LONG, MAP, TWO_PM, outputs, read
+from tests.support.files import written
 from tests.support.paths import ROOT
 
 BASE = reading("U.RTD_MW", 0, 2)
@@ -118,6 +120,15 @@ def test_a_resource_that_makes_no_scans_is_a_trouble(feed, monkeypatch):
     assert "for want of rtd_mw of U" in feed.progress.troubles["its tags"]
     feed.give(BASE)
     assert not feed.progress.troubles
+
+
+def test_an_agc_tag_that_never_comes_is_noted(tmp_path, caplog):
+    feed = Feed(tmp_path / "ledger.sqlite", read_tag_map(written(tmp_path, "tags.csv", MAP + "P.AGC,U,agc_mw\n")))
+    feed.give(reading("P.NET", 0, 1), reading("P.BASE", 0, 2))
+    with caplog.at_level("INFO", "streams"):
+        feed.follower.note_absent_tags(feed.progress)
+    feed.ledger.close()
+    assert standing(feed.sent) == [(0, 1, 2, 2)] and "P.AGC has yet to come" in caplog.text
 
 
 def test_a_ledger_of_format_1_is_taken_up_and_a_later_one_refused(tmp_path):

@@ -132,3 +132,19 @@ def test_each_tag_has_its_own_order_unless_they_take_turns(tmp_path):
     assert min(second for second, _, rtd, _ in found if rtd == 7) == ONE_AM + 80 * 60
     grouped = refusal(*files(tmp_path, LONG + "".join(sorted(lines, key=lambda line: "RTD" in line))))
     assert grouped.startswith("a.csv:7: Timestamp: '2024-11-03 01:20:00' happens twice")
+
+
+def test_a_last_stamp_at_midnight_opens_no_day(tmp_path):
+    text = "".join(f"U,2024-07-15 {clock},1,1\n" for clock in ("23:59:48", "24:00:00"))
+    assert outputs(read(tmp_path, ROWS + text, hold_scans=True)[0]) == {35_988: 1, 35_994: 1}
+
+
+@pytest.mark.parametrize(
+    ("tag", "expected"), [("U.MW", [(1, 2), (9, 2), (9, 2), (8, 2)]), ("U.RTD_MW", [(1, 2), (1, 9), (5, 9), (5, 8)])]
+)
+def test_a_correction_replaces_its_own_tags_between_its_first_and_last_readings(tmp_path, tag, expected):
+    first = LONG + tag_rows("U.MW", (0, 1), (12, 5)) + tag_rows("U.RTD_MW", (0, 2), (18, 2))
+    found, said = read(
+        tmp_path, first, LONG + tag_rows(tag, (6, 9), (18, 8)), hold_scans=True, corrections=(tmp_path / "b.csv",)
+    )
+    assert ([scan[1:3] for scan in found], said) == (expected, "")
