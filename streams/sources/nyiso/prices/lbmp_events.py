@@ -176,9 +176,9 @@ class LbmpTable:
                 used = True
                 yield self._record("rt", ptid, row, span)
         if displaced:
-            self.table.note("hourly real-time LBMPs (rtlbmp) were left out where five-minute ones were given")
+            self.table.reading.note("hourly real-time LBMPs (rtlbmp) were left out where five-minute ones were given")
         if used:
-            self.table.note("hourly real-time LBMPs (rtlbmp) were used; exact amounts need the realtime files")
+            self.table.reading.note("hourly real-time LBMPs (rtlbmp) were used; exact amounts need the realtime files")
 
     def _record(self, market: str, ptid: int, row: Row, span: TimeSpan) -> Record:
         event = {"type": "lbmp", "market": market, "ptid": ptid, "start": stamp(span.start), "end": stamp(span.end)}
