@@ -333,6 +333,8 @@ def _best_header(
     for separator, rows in ways:
         try:
             for line, cells in islice(rows(), _TITLE_ROWS):
+                if len(cells) <= most:  # it cannot win, and asking every kind about a cell is slow
+                    continue
                 columns = {plain(cell) for cell in set(cells)}
                 count = sum(map(known, columns))
                 if count > most:
