@@ -16,7 +16,7 @@ SAMPLES = {
     + "".join(f"2024/11/3 {hour}:00,G,9,2,-1,1\n" for hour in "0112"),
     "renamed.csv": "Date,Time,Zone,Price,rev\n7/15/2024,14:00,WEST,1,\n7/15/2024,14:05,Zone J,2,1\n",
     "reserves.csv": "Interval Start,Interval End,Zone,10 Min Spin\n2024-07-15 14:00,2024-07-15 14:05,WEST,4\n",
-    "load.csv": "Time Stamp,Time Zone,Name,Integrated Load\n07/15/2024 14:00,EDT,WEST,2.5\n07/15/2024 15:00,EDT,WEST,\n",
+    "load.csv": "Time Stamp,Time Zone,Name,Integrated Load\n07/15/2024 14:00,EDT,WEST,2\n07/15/2024 15:00,EDT,WEST,\n",
     "generator.csv": "Generator Name,Generator PTID,Zone\nG,9,WEST\n",
     "20241103RealTimeEvents.csv": "Timestamp,Message\n11/03/2024 01:57:00,NYISO has initiated reserve pick-up.\n"
     "11/03/2024 01:03:00,NYISO has terminated reserve pick-up.\n",
