@@ -92,7 +92,7 @@ class Rounds:
             if file.snapshot and not snapshots.is_intact(file.snapshot, file.name, file.taken.size):
                 files.save(KnownFile(name=file.name))
         tag_map = self._tags.good.snapshot if self._tags and self._tags.good else None
-        snapshots.keep_only({tag_map, *(file.snapshot for file in files)})
+        snapshots.keep_only({tag_map, *(kept for file in files for kept in file.snapshots)})
 
     def _begin_round(self) -> None:
         self._refresh_options()
@@ -160,8 +160,8 @@ class Rounds:
                     place.files.save(other)
                     if other.joining_trouble or other.taken == file.taken:
                         place.files.mark_stale([other])
-        for file in gone:
-            place.snapshots.discard(file.snapshot)
+        for snapshot_id in (each for file in gone for each in file.snapshots):
+            place.snapshots.discard(snapshot_id)
         self._is_directory_due = True
 
     def _join(self, deadline: float) -> bool:

@@ -71,8 +71,8 @@ class Intake:
                     self._read(snapshot, file.tried, before, file, is_extension)
                 place.files.save(file)
         finally:
-            kept = place.files.by_name.get(listed.name, before).snapshot
-            for snapshot_id in {snapshot.id, before.snapshot} - {kept}:
+            kept = place.files.by_name.get(listed.name, before).snapshots
+            for snapshot_id in {snapshot.id, *before.snapshots} - kept:
                 place.snapshots.discard(snapshot_id)
 
     def _unchanged_lines(self, listed: ListedFile, before: KnownFile, file: KnownFile) -> Prefix:
@@ -151,6 +151,10 @@ class Intake:
         else:
             file.json_lines = None
         file.span = reading.span()
+        if not reading.file_set.deferred:
+            file.former_snapshot = None
+        elif not file.is_stale and not file.joining_trouble:
+            file.former_snapshot = file.snapshot
         file.families, file.joining_trouble = reading.families(), None
         file.ptids = {name: sorted(ptids) for name, ptids in reading.file_set.directory.ptids.items()}
         file.joins = file.is_stale = bool(reading.file_set.deferred)

@@ -1,5 +1,6 @@
 """Reads the files that complete each other together, and publishes those whose companions were all there."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from hashlib import sha256
 from typing import Any
@@ -32,6 +33,7 @@ class Joining:
     def __init__(self, place: Workplace) -> None:
         self._place = place
         self._registrations: list[bytes] = []
+        self._was_asked = False  # the directory, in the last reading
         self._ptids = msgspec.json.decode(place.ledger.recall(_PTIDS) or b"{}", type=_Ptids)
 
     def refresh_directory(self) -> None:
@@ -53,40 +55,77 @@ class Joining:
 
     def join(self, first: KnownFile) -> None:
         """Brings a stale file up to date, and the stale ones beside it."""
-        files = self._place.files
+        place, files = self._place, self._place.files
         wanted = [first, *(file for file in files.companions_of(first) if file.is_stale)]
-        together = {each.name: each for file in wanted for each in (file, *files.companions_of(file))}
-        refusals: dict[str, str] = {}
+        together = {each.snapshot or "": each for file in wanted for each in (file, *files.companions_of(file))}
+        reading, faults = self._read_past_faults(together, wanted)
+        mended, superseded = [], []
+        with place.ledger.transaction():
+            for file in sorted(wanted, key=lambda file: -file.saved_at):
+                trouble = faults.get(file.name) or self._publish(file, reading.outcomes[file.snapshot or ""])
+                if file.name not in faults:
+                    superseded.append(file.former_snapshot)
+                    file.former_snapshot = None
+                if file.joining_trouble and not trouble:
+                    mended.append(file)
+                file.joining_trouble, file.is_stale, file.asks_directory = trouble, False, self._was_asked
+                files.save(file)
+            names = {file.name for file in wanted}
+            files.mark_stale(each for file in mended for each in files.dependants_of(file) if each.name not in names)
+        for snapshot_id in superseded:
+            place.snapshots.discard(snapshot_id)
+        reading.log_notes(place.progress)
+
+    def _read_past_faults(
+        self, together: dict[str, KnownFile], wanted: Sequence[KnownFile]
+    ) -> tuple[SnapshotReading, dict[str, str]]:
+        """A file with a fault is left out, lest it take events from the others and then not publish them."""
+        faults: dict[str, str] = {}
         while True:
             try:
-                reading, was_asked = self._read([together[name] for name in sorted(together)], wanted)
-                break
-            except Unreadable as error:  # the others go on without it
-                culprit = _culprit(error, list(together.values()))
-                refusals[culprit.name] = str(error) if error.snapshot_ids else f"{culprit.name}: {error}"
-                del together[culprit.name]
-        with self._place.ledger.transaction():
-            for file in sorted(wanted, key=lambda file: -file.saved_at):
-                file.joining_trouble = refusals.get(file.name) or self._publish(
-                    file, reading.outcomes[file.snapshot or ""]
-                )
-                file.is_stale, file.asks_directory = False, was_asked
-                files.save(file)
-        reading.log_notes(self._place.progress)
+                reading = self._read(together, wanted)
+                found = {} if self._place.reading.skip_bad else self._bad_files(reading, together)
+                if not found:
+                    return reading, faults
+            except Unreadable as error:
+                found = _refused_file(error, together)
+            for snapshot_id, fault in found.items():
+                file = together.pop(snapshot_id)
+                faults.setdefault(file.name, fault)
+                if file.former_snapshot and file.former_snapshot != snapshot_id:
+                    together[file.former_snapshot] = file
 
-    def _read(self, together: Sequence[KnownFile], wanted: Sequence[KnownFile]) -> tuple[SnapshotReading, bool]:
-        """Also whether the directory was asked."""
+    def _read(self, together: dict[str, KnownFile], wanted: Sequence[KnownFile]) -> SnapshotReading:
         place = self._place
         reading = SnapshotReading(place.snapshots, place.reading, (file.snapshot or "" for file in wanted))
         reading.file_set.directory = directory = _WatchedDirectory()
         directory.registry.add(stored_facts(self._registrations))
         for name, ptids in self._ptids.items():
             directory.ptids[name].update(ptids)
-        for file in together:
-            reading.read(place.snapshots.path(file.snapshot or "", file.name))
+        for snapshot_id, file in sorted(together.items(), key=lambda item: item[1].name):
+            reading.read(place.snapshots.path(snapshot_id, file.name))
         directory.was_asked = False
         reading.join()
-        return reading, directory.was_asked
+        self._was_asked = directory.was_asked
+        return reading
+
+    def _bad_files(self, reading: SnapshotReading, together: dict[str, KnownFile]) -> dict[str, str]:
+        """By snapshot. A line that names two files is a conflict, and is held against the one that was saved first."""
+        snapshots, lines, rivals = self._place.snapshots, defaultdict[str, list[str]](list), dict[str, str]()
+        for error in reading.errors:
+            named = sorted(together.keys() & snapshots.ids_in(error), key=lambda each: _age(together[each]))
+            if len(named) > 1:
+                rivals[named[0]] = together[named[-1]].name
+            if named:
+                lines[named[0]].append(snapshots.renamed(error))
+        found = {each: BadLines().plus(own).described(skipped=False) or "" for each, own in lines.items()}
+        for each, rival in rivals.items():
+            first = next(line for line in lines[each] if rival in line)
+            found[each] = (
+                f"{together[each].name} and {rival} disagree, as at {first.rpartition('; ')[0] or first}."
+                f" {rival} was saved later, so it counts and the other waits; delete or mend the file that is wrong"
+            )
+        return found
 
     def _publish(self, file: KnownFile, outcome: Outcome) -> str | None:
         """Gives what is wrong with the file, if anything."""
@@ -99,7 +138,13 @@ class Joining:
         return BadLines().plus(outcome.bad_lines).described(skipped=skip_bad)
 
 
-def _culprit(error: Unreadable, together: Sequence[KnownFile]) -> KnownFile:
-    """The first file that the error names, or else the latest to change."""
-    named = [file for snapshot_id in error.snapshot_ids for file in together if file.snapshot == snapshot_id]
-    return named[0] if named else max(together, key=lambda file: (file.is_stale, file.saved_at))
+def _age(file: KnownFile) -> tuple[float, str]:
+    return file.saved_at, file.name
+
+
+def _refused_file(error: Unreadable, together: dict[str, KnownFile]) -> dict[str, str]:
+    """By snapshot: the first file that the error names, or else the latest to change."""
+    if named := [each for each in error.snapshot_ids if each in together]:
+        return {named[0]: str(error)}
+    latest = max(together, key=lambda each: (together[each].is_stale, together[each].saved_at))
+    return {latest: f"{together[latest].name}: {error}"}

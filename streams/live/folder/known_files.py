@@ -70,10 +70,15 @@ class KnownFile(msgspec.Struct, kw_only=True, omit_defaults=True):
     # Its place among the others.
     families: list[Membership] = []
     snapshot: str | None = None  # of `taken`, kept for a file that others are read with
+    former_snapshot: str | None = None  # stands in for it until it has been joined without fault
     joins: bool = False  # its events depend on other files
     asks_directory: bool = False
     is_stale: bool = False  # it must be read with the others again
     joining_trouble: str | None = None
+
+    @property
+    def snapshots(self) -> set[str | None]:
+        return {self.snapshot, self.former_snapshot}
 
     @property
     def is_held_back(self) -> bool:

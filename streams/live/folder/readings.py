@@ -44,6 +44,7 @@ class SnapshotReading:
     def __init__(self, snapshots: Snapshots, options: Reading, wanted: Iterable[str]) -> None:
         self._snapshots, self._ids_in = snapshots, lru_cache(maxsize=None)(snapshots.ids_in)
         self.reading, self.file_set = replace(options, bad=[], notes=[], accounts={}), FileSet()
+        self.errors: list[str] = []  # the lines that a reader refused, in any of the files, as it names them
         self.outcomes = {snapshot_id: Outcome() for snapshot_id in wanted}
 
     def read(self, path: Path) -> None:
@@ -88,9 +89,11 @@ class SnapshotReading:
             raise Unreadable(self._snapshots.renamed(message), self._snapshots.ids_in(message)) from None
 
     def _add(self, record: Record) -> None:
+        if record.error:
+            self.errors.append(f"{record.file}:{record.line}: {record.error}")
         if not (outcome := self.outcomes.get(self._ids_in(record.file)[0])):
             return
         if record.error:
-            outcome.bad_lines.append(self._snapshots.renamed(f"{record.file}:{record.line}: {record.error}"))
+            outcome.bad_lines.append(self._snapshots.renamed(self.errors[-1]))
         elif refusals := outcome.contents.add(record.data):
             outcome.bad_lines += [self._snapshots.renamed(refusal_message(record, each)) for each in refusals]

@@ -208,3 +208,36 @@ def test_a_rolling_export_of_changes_keeps_the_scans_before_its_first_whole_one(
     assert not any("void" in event for event in inbox.run())
     inbox.append("export.csv", "P.MW,2024-07-15 10:05:00,4\n")
     assert [event.get("void") for event in inbox.run()] == [None]
+
+
+@pytest.mark.parametrize("names", [("a.csv", "b.csv"), ("b.csv", "a.csv")])
+@pytest.mark.parametrize("deleted", [0, 1])
+def test_a_second_export_that_differs_counts_and_voids_nothing(inbox, names, deleted):
+    def export(mw):
+        return tag_rows(("MW", "15 10:00:00", 1), ("BP", "15 10:00:00", 2), ("MW", "15 10:01:00", mw))
+
+    def outputs():
+        return sorted(mw for _, _, mw, _, _ in inbox.standing())
+
+    for name, mw in zip(names, (3, 4), strict=True):
+        inbox.write(name, export(mw))
+        inbox.run()
+    assert outputs() == [1000] * 10 + [4000]
+    assert inbox.troubles and all(f"{names[1]} was saved later, so it counts" in text for text in inbox.troubles)
+    (inbox.folder / names[deleted]).unlink()
+    inbox.run()
+    assert (outputs(), inbox.troubles) == ([1000] * 10 + [3000 if deleted else 4000], [])
+
+
+def test_periods_that_cannot_be_joined_leave_their_last_good_version_in_use(inbox):
+    periods = "resource,start,end,type\nUNIT_1,2024-07-15 00:00,2024-07-15 01:00,2\n"
+    inbox.write("oom.csv", periods)
+    inbox.write("rtd.txt", dispatch(15, ["00:05"], 50))
+    inbox.run()
+    inbox.write("oom.csv", periods + "UNIT_1,2024-07-15 00:00,2024-07-15 01:00,3\n")
+    inbox.write("rtd.txt", dispatch(15, ["00:05", "00:10"], 50))
+    assert [(each["end"][11:16], each["oom_type"]) for each in of_type("basepoint", inbox.run())] == [("00:10", 2)]
+    assert [text[:8] for text in inbox.troubles] == ["oom.csv:"]
+    inbox.write("oom.csv", periods.replace(",2\n", ",3\n"))
+    assert [each["oom_type"] for each in inbox.run()] == [3, 3] and inbox.troubles == []
+    assert len(list(inbox.state.glob("*.copies/*"))) == 3  # these two, and the tag map
