@@ -10,6 +10,7 @@ from typing import Any
 from settlement.errors import Refused
 
 FORMAT = 1
+_SYNCHRONOUS = "FULL"  # a revision that was sent and then forgotten in a power cut would be used again
 _CELL = "type TEXT, key TEXT, period INTEGER"
 _TABLES = f"""
 BEGIN;
@@ -57,8 +58,7 @@ class Database:
             raise Refused(
                 f"{self.path} has format {found}, but this version of makewhole reads up to {FORMAT}; upgrade it"
             )
-        # FULL, since a revision that was sent and then forgotten in a power cut would be used again.
-        self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+        self._connection.executescript(f"PRAGMA synchronous = {_SYNCHRONOUS}; PRAGMA journal_mode = WAL;")
         self._connection.execute(f"PRAGMA journal_size_limit = {16 << 20}")
         if not found:
             self._connection.executescript(_TABLES)
