@@ -99,11 +99,12 @@ def _lacking(name: str, resource: Resource | None, hours: dict[int, _Hour]) -> I
     if not any(hour.has(name, Bid) for hour in hours.values()):
         offered = offered or active
     yield Input.BIDS, [hour.span for hour in offered if not hour.has(name, Bid)]
+    scheduled = [hour for hour in active if hour.is_scheduled(name)]
     if not any(hour.has(name, Schedule) for hour in hours.values()):
         yield Input.SCHEDULE, [whole]
+        scheduled = active  # for all that is known
     yield Input.BASE_POINTS, _gaps(whole, [span for hour in running for span in hour.intervals(name)])
     yield Input.SCANS, intervals_without(lambda hour, span: hour.is_scanned(name, span))
-    scheduled = [hour for hour in active if hour.is_scheduled(name)]
     yield Input.DAY_AHEAD_LBMP, [hour.span for hour in scheduled if not hour.is_priced("da", resource, hour.span)]
     yield Input.REAL_TIME_LBMP, intervals_without(lambda hour, span: hour.is_priced("rt", resource, span))
     yield Input.METER, [hour.span for hour in active if not hour.has(name, Meter)]

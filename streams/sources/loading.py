@@ -17,7 +17,7 @@ from streams.sources.revisions import read_revised
 __all__ = ["Reading", "checked", "load"]
 
 _SHOWN = 10
-_ADVICE = "nothing was used; --skip-bad goes on without bad lines, in `settle` and `publish`"
+_ADVICE = "nothing was used; --skip-bad goes on without bad lines"
 _FLUSH_SCANS = 500_000
 _FLUSH_EVENTS = 50_000
 

@@ -21,7 +21,9 @@ def serve_prices(service):
     """By the page's own command, on a port that is free."""
     port = free_port()
     (line,) = re.findall(r"^python (-m http.server .*)", PAGE.read_text(), re.MULTILINE)
-    site = Child("site", [sys.executable, *line.replace(PORT, str(port)).split()], service.home / "site.log", service.env)
+    site = Child(
+        "site", [sys.executable, *line.replace(PORT, str(port)).split()], service.home / "site.log", service.env
+    )
     service.others.append(site)
     site.wait_until(lambda: accepts(port))
     return port
@@ -53,5 +55,5 @@ def test_the_guide_prints_what_the_page_shows(service, tmp_path, monkeypatch):
         PAGE.write_text(page)
     # The day may close by itself first.
     assert page.replace("unchanged at", "closed as") == PAGE.read_text()
-    # MST 25.3.1: (150 - 100) x (60 - 30), and once corrected (150 - 102) x (60 - 30); from files, then from the service.
+    # MST 25.3.1: (150 - 100) x (60 - 30), and once corrected (150 - 102) x (60 - 30); from files, then streamed.
     assert re.findall(r",damap,.*?,(\d+)\.00,complete", page) == ["1500", "1500", "1500", "1440"] * 2

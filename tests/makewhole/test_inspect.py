@@ -6,6 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from makewhole.cli import app
+from settlement.errors import Refused
 from tests.support import market as m
 from tests.support.files import written
 
@@ -57,7 +58,18 @@ def test_each_missing_input_is_named_once_with_its_time(tmp_path, left_out, need
 
 def test_scans_alone_are_told_all_that_they_need(tmp_path):
     found = lacks(tmp_path, [event for event in m.run() if event["type"] == "scan_series"])
-    assert list(found) == ["registration", "bids", "schedule", "base_points", "real_time_lbmp", "meter"]
+    prices = ["day_ahead_lbmp", "real_time_lbmp"]
+    assert list(found) == ["registration", "bids", "schedule", "base_points", *prices, "meter"]
+
+
+def test_a_day_with_no_lines_is_not_called_complete(tmp_path):
+    m.write_events(tmp_path / "a.jsonl", [m.resource(), m.bid()])
+    assert "2024-07-15: has too little to settle\n" in inspect("a.jsonl")
+
+
+def test_an_option_for_files_is_not_ignored_where_there_are_none():
+    with pytest.raises(Refused, match="--hold-scans applies only to files"):
+        CliRunner().invoke(app, ["explain", "2024-07-15", "U", "damap", "--hold-scans"], catch_exceptions=False)
 
 
 def test_a_refused_file_or_a_bad_line_hides_no_other(tmp_path):

@@ -139,6 +139,9 @@ def look_in(
     gc.disable()  # as in `settle`
     if files:
         return FileDays(files, file_options, edition, parameters)
+    for name, value in vars(file_options).items():
+        if name != "dates" and value != getattr(FileOptions(), name):  # --dates is also for the ISO's figures
+            raise Refused(f"--{name.replace('_', '-')} applies only to files, and none is given")
     # The variables are the service's own settings, and may well be set; a flag would be ignored in silence.
     for flag, value in (("edition", edition), ("parameters", parameters)):
         if value and Path(value) != Path(os.environ.get(f"MAKEWHOLE_{flag.upper()}", "")):

@@ -13,7 +13,7 @@ from settlement.analysis.needs import Input, Need, needs_of
 from settlement.clock import TimeSpan, clock_time, day_of, hours_of, stamp
 from settlement.facts.market_hour import missing_lbmp
 from settlement.facts.merging import Book
-from settlement.model.results import Problem
+from settlement.model.results import Problem, Quality
 from settlement.statements.in_memory import settle_days
 from streams.sources.inspection import InspectedFile, Inspection
 from tariff.parameters import Rulebook
@@ -37,7 +37,8 @@ _TOLD_AS |= {"no_scans": Input.SCANS, "missing_bid": Input.BIDS}
 
 class DayFindings(NamedTuple):
     day: date
-    quality: str
+    quality: Quality
+    is_empty: bool
     needs: list[Need]
     problems: list[Problem]  # those that the needs do not already tell
 
@@ -49,7 +50,8 @@ def day_findings(book: Book, rulebook: Rulebook) -> list[DayFindings]:
         needs = needs_of(book, statement.day)
         told = {(need.resource, need.input) for need in needs}
         problems = [each for each in statement.problems if (each.party, _as_input(each, book)) not in told]
-        found.append(DayFindings(statement.day, statement.quality.label, needs, problems))
+        is_empty = not statement.lines and not settled.intervals
+        found.append(DayFindings(statement.day, statement.quality, is_empty, needs, problems))
     return found
 
 
@@ -93,7 +95,7 @@ def _day_document(day: DayFindings) -> dict[str, Any]:
 
     return {
         "day": str(day.day),
-        "quality": day.quality,
+        "quality": day.quality.label,
         "lacks": [{"resource": n.resource, "input": n.input, "spans": list(map(times, n.spans))} for n in day.needs],
         "problems": [{"party": p.party, "kind": p.kind, "message": p.message, **times(p)} for p in day.problems],
     }
@@ -106,10 +108,17 @@ def print_findings(inspection: Inspection, days: Sequence[DayFindings]) -> None:
         _print_section("The files together", [("Notes", inspection.notes)])
     for day in days:
         rows = [("Lacks", list(_need_lines(day))), ("Problems", problem_lines(day.problems))]
-        verdict = "lacks nothing" if not day.needs and day.quality == "complete" else f"would settle as {day.quality}"
-        _print_section(f"{day.day}: {verdict}", rows)
+        _print_section(f"{day.day}: {_verdict(day)}", rows)
     if not days:
         print("No day to settle yet: that takes bids, schedules, base points, scans or meter readings.")
+
+
+def _verdict(day: DayFindings) -> str:
+    if day.quality != Quality.COMPLETE:
+        return f"would settle as {day.quality.label}"
+    if day.is_empty:
+        return "has too little to settle"  # a statement with no interval has no gap
+    return "would settle as complete" if day.needs else "lacks nothing"
 
 
 def _file_rows(file: InspectedFile) -> Iterator[tuple[str, list[str]]]:
