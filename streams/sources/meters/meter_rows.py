@@ -60,6 +60,7 @@ class _Channels:
         self._totals = dict.fromkeys(Flow, ZERO)
         self._is_sideless = any(heading.is_sideless for heading in self.headings.values())
         self._table.numeric = list(self.headings)
+        self._table.has_thousands = all(each and each.per_mega > 1 for each in self._measures.values())
 
     def _measure(self, place: int) -> Measure | None:
         layout, heading, name = self._layout, self.headings[place], self._table.header[place]

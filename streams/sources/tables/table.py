@@ -77,6 +77,7 @@ class Table:
         self.columns = [plain(heading) for heading in self.header]
         self.numeric: Collection[int] = range(len(self.header))  # the columns that may show the decimal mark
         self.usual_order: str | None = None  # of dates, where neither the table nor its name shows it
+        self.has_thousands = False  # as kWh do, so that 24,500 needs no other number to show it
         self._unnamed = [n for n, heading in enumerate(self.header) if n and not heading]  # the first may be an index
         self.times = lru_cache(1 << 15)(self._times)
 
@@ -185,6 +186,9 @@ class Table:
             return next(iter(readings.values()))
         if len(self._decimal_marks) == 1 or ("." in text and self._point_is_decimal):
             return readings["." if self._point_is_decimal else ","]
+        if self.has_thousands and self.separator == "," and not self._decimal_marks:
+            self.note("a comma before three digits was taken for a thousands separator, and not a decimal mark")
+            return readings["."]
         raise BadCell(f"{shown(text)} could be {' or '.join(readings.values())}; write it with no thousands separator")
 
     def amount(self, text: str) -> Number:

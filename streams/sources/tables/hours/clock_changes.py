@@ -99,7 +99,7 @@ class ChangeDay:
         if not self._autumn and not any(row.zone for row in series) and self._has_skipped_hour(series):
             self._refuse_numbering([row for row in series if row.label.form is not Form.FULL])
         elif not known and not one_zone:
-            self._refuse_numbering([row for row in series if self._needs_numbering(row)])
+            self._doubt_numbering(series)
         series = [row for row in series if not row.fault]
         starred = any(row.label.second for row in series)
         choices = [self._choices(row, starred) for row in series]
@@ -113,10 +113,17 @@ class ChangeDay:
         numbers = {self._number(row) for row in series if row.length_s == HOUR}
         return numbers >= ({2, 3} if self._marks == "end" else {3})
 
-    def _needs_numbering(self, row: TimedRow) -> bool:
-        if row.label.form is not Form.NUMBER or row.zone in UTC_NAMES or (row.zone and self._marks == "start"):
-            return False
-        return self._number(row) > 2
+    def _doubt_numbering(self, series: list[TimedRow]) -> None:
+        """A start with a zone is taken by the clock, unless the zone changes between HB 1 and HB 2, as in a count."""
+        numbered = [row for row in series if row.label.form is Form.NUMBER and row.zone not in UTC_NAMES]
+        is_count = len({row.zone for row in numbered if self._number(row) in (2, 3)}) > 1
+        late = [row for row in numbered if self._number(row) > 2]
+        self._refuse_numbering([row for row in late if is_count or not row.zone or self._marks == "end"])
+        if any(not row.fault for row in late):
+            self._table.note(
+                f"{self._day} has {len(self._hours)} hours, and its numbers were taken for those on the clock; if they"
+                " count the hours since midnight, give the whole day, or write each hour's start as a time"
+            )
 
     def _refuse_numbering(self, rows: list[TimedRow]) -> None:
         for row in rows:

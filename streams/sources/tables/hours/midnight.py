@@ -1,7 +1,9 @@
 """Midnight as the end of a period: 0:00 may stand under the day that it ends, or under the next."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from itertools import pairwise
+from operator import attrgetter
 
 from settlement.clock import HOUR
 from settlement.errors import Refused
@@ -11,6 +13,8 @@ from streams.sources.tables.hours.timed_row import TimedRow, by_series
 from streams.sources.tables.table import Table
 
 _LATE = range(DAY_S - HOUR, DAY_S)
+_DAY = timedelta(days=1)
+_WALL = attrgetter("wall_s")
 
 
 def _forwards(series: list[TimedRow]) -> tuple[list[TimedRow], bool]:
@@ -32,11 +36,17 @@ def under_own_date(rows: list[TimedRow]) -> Iterator[TimedRow]:
 
 
 def _under_next_date(series: list[TimedRow]) -> bool:
-    """Whether the first date runs to its end with no midnight, and the next has one."""
-    first = min(row.day for row in series)
-    clocks = {row.clock_s for row in series if row.day == first}
-    follows = any(not row.clock_s and (row.day - first).days == 1 for row in series)
-    return follows and 0 not in clocks and max(clocks) in _LATE
+    """Whether the first date runs to its end with no midnight, and the next has one; or the last has nothing else."""
+    late = {row.day for row in series if row.clock_s in _LATE}
+    following = {row.day for row in series if not row.clock_s and row.day - _DAY in late}
+    first, last = min(series, key=_WALL), max(series, key=_WALL)
+    return (first.clock_s > 0 and first.day + _DAY in following) or (not last.clock_s and last.day in following)
+
+
+def _may_be_sorted(series: list[TimedRow]) -> bool:
+    """A sort puts each date's own midnight first, so its rows end at 23:00, or on a date that has no midnight."""
+    last = max(series, key=_WALL)
+    return last.clock_s in _LATE or all(row.clock_s for row in series if row.day == last.day)
 
 
 def date_midnights(table: Table, rows: list[TimedRow]) -> str:
@@ -46,29 +56,30 @@ def date_midnights(table: Table, rows: list[TimedRow]) -> str:
         return ""
     first = midnights[0]
     where = f"{table.name}:{first.line}: {first.heading}: {shown(first.text)}"
+    taken = f"{first.heading}: midnight ({shown(first.text)}, line {first.line}) was taken to end"
+    under_next = [series for series in by_series(rows) if _under_next_date(series)]
     if next(under_own_date(rows), None):
         if _some_follow_the_day_before(rows):
             raise Refused(f"{where}: midnight is under the day that it ends, and elsewhere the next; write it as 24:00")
-        for row in midnights:
-            row.label = row.label._replace(clock_s=DAY_S)
-        return "; midnight is under the date that it ends"
-    if not any(map(_under_next_date, by_series(rows))) and not (first.label.form is Form.FULL and first.label.zone):
-        hours = {row.clock_s for row in rows if row.day == first.day and row.length_s == HOUR}
-        if first.label.form is Form.CLOCK and first.length_s == HOUR and len(hours) < 23:
-            raise Refused(
-                f"{where}: this midnight could end its own date or the day before, and the other rows do not show"
-                " which; write it as hour ending 24:00, under the date that it ends"
+    elif under_next or first.label.form is Form.FULL or first.length_s != HOUR:
+        if all(map(_may_be_sorted, under_next)) and not (first.label.form is Form.FULL and first.label.zone):
+            table.note(
+                f"{taken} the day before its date, since the rows do not show; if it ends its own date, write 24:00"
             )
-        if first.label.form is not Form.FULL and first.length_s == HOUR:
-            raise Refused(
-                f"{where} contradicts hour ending, which runs from 1 to 24. If the hours run from 0 to 23, head the"
-                " column hour beginning; if it is the last hour of its date, write 24"
-            )
-        table.note(
-            f"{first.heading}: midnight ({shown(first.text)}, line {first.line}) was taken to end the day before its"
-            " date, since the rows do not show; if it ends its own date, write 24:00"
+        return "; midnight ends the day before its date"
+    elif first.label.form is Form.NUMBER:
+        raise Refused(
+            f"{where} contradicts hour ending, which runs from 1 to 24. If the hours run from 0 to 23, head the"
+            " column hour beginning; if it is the last hour of its date, write 24"
         )
-    return "; midnight ends the day before its date"
+    else:
+        table.note(
+            f"{taken} its own date, since the rows do not show; to be sure, write 24:00 under the date that it ends."
+            " If the times start their hours, head the column hour beginning"
+        )
+    for row in midnights:
+        row.label = row.label._replace(clock_s=DAY_S)
+    return "; midnight is under the date that it ends"
 
 
 def _some_follow_the_day_before(rows: list[TimedRow]) -> bool:

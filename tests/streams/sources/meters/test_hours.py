@@ -71,6 +71,7 @@ def test_a_day_of_25_hours_shows_the_order_of_its_date(tmp_path):
     assert read(tmp_path, HE, rows(range(1, 26), "11/03/2024")).hours == AUTUMN
     wide = ",".join(f"HE{n}" for n in range(1, 26)), ",".join(map(str, range(1, 26)))
     assert read(tmp_path, f"Unit,Date,{wide[0]}", [f"U,11/03/2024,{wide[1]}"]).hours == AUTUMN
+    assert read(tmp_path, HE, ["U,11/03/2024,25,7"]).hours == {"11-03 23:00-05": "7"}
     assert "give --dates" in refused(tmp_path, HE, rows(range(1, 25), "11/03/2024"))
 
 
@@ -79,8 +80,21 @@ def test_midnight_under_the_next_date(tmp_path):
     assert read(tmp_path, HE, day)[:2] == read(tmp_path, HE, sorted(day))[:2] == (JULY, "")
 
 
-def test_a_lone_midnight_is_refused_or_says_how_it_was_taken(tmp_path):
-    assert "could end its own date or the day before" in refused(tmp_path, HE, ["U,2024-07-16,12:00 AM,5"])
+@pytest.mark.parametrize("label", ["0:00", "12:00 AM", "0000"])
+def test_a_midnight_beside_a_date_column_ends_that_date_unless_the_rows_show(tmp_path, label):
+    hours, notes, _ = read(tmp_path, HE, [f"U,2024-07-15,{label},5"])
+    assert hours == {"07-15 23:00-04": "5"} and "taken to end its own date" in notes
+
+
+def test_sorted_rows_say_how_their_midnights_were_taken(tmp_path):
+    first, second = (sorted(rows(ENDS["to 0:00"], day)) for day in ("2024-07-14", "2024-07-15"))
+    hours, notes, _ = read(tmp_path, HE, second)
+    assert hours == JULY and "taken to end its own date" in notes
+    assert "taken to end the day before" in read(tmp_path, HE, first[1:] + second).notes
+    assert read(tmp_path, HE, [*second, "U,2024-07-16,0:00,7"]).hours["07-15 23:00-04"] == "7"
+
+
+def test_a_lone_midnight_with_its_date_in_one_cell_ends_the_day_before(tmp_path):
     hours, notes, _ = read(tmp_path, "Unit,HE,MWh", ["U,2024-07-16 12:00 AM,5"])
     assert hours == {"07-15 23:00-04": "5"} and "taken to end the day before its date" in notes
 
@@ -99,7 +113,6 @@ def test_schedules_and_bids_have_the_same_hours(tmp_path):
     ("heading", "labels", "cause"),
     [
         ("HE", range(24), ":2: HE: '0' contradicts hour ending"),
-        ("HE", clocks(range(24)), ":2: HE: '0:00' contradicts hour ending"),
         ("HB", range(1, 25), ":25: HB: '24' contradicts hour beginning"),
         ("HE", range(1, 26), ":26: HE: '25' is an extra hour, but 2024-07-15 has 24"),
         ("HE", [1, 2, "2*", 3], ":4: HE: '2*' is an extra hour"),
@@ -214,3 +227,19 @@ def test_rows_under_one_hour_are_never_added_up(tmp_path):
     assert "4 rows repeat the same hour" in refused(tmp_path, HE, ["U,2024-07-15,15,24.5"] * 4)
     hours, notes, _ = read(tmp_path, "Unit,Date,HE,energy_mw", ["U,2024-07-15,15,24.5"] * 4, "a.csv")
     assert hours == {"07-15 14:00-04": "24.5"} and "They were not added up" in notes
+
+
+@pytest.mark.parametrize(("day", "before", "after"), [("2024-11-03", "EDT", "EST"), ("2024-03-10", "EST", "EDT")])
+def test_part_of_a_clock_change_with_zones_may_count_its_hours(tmp_path, day, before, after):
+    header = "Unit,Date,HB,TZ,MWh"
+    counted = rows([f"0,{before}", f"1,{before}", f"2,{after}", f"3,{after}"], day)
+    assert "do not show how they are numbered" in refused(tmp_path, header, counted)
+    hours, notes, _ = read(tmp_path, header, counted[3:])
+    assert [hour[6:11] for hour in hours] == ["03:00"] and "taken for those on the clock" in notes
+
+
+def test_kwh_may_have_a_thousands_separator_that_no_other_number_shows(tmp_path):
+    row = ['U,2024-07-15,15,"98,500"']
+    hours, notes, _ = read(tmp_path, "Unit,Date,HE,kWh", row)
+    assert hours == {"07-15 14:00-04": "98.5"} and "thousands separator" in notes
+    assert "could be 98500 or 98.500" in refused(tmp_path, HE, row)
