@@ -66,6 +66,16 @@ class Reading:
         within = (f"{path}/", f"{path}[")
         return {name: own for name, own in self.accounts.items() if name == str(path) or name.startswith(within)}
 
+    def rank(self, file: str) -> int:
+        """Which of the corrections a file or sheet is in, from 1; or 0."""
+        ranks = (n for n, path in enumerate(self.corrections, 1) if file in self.accounts_of(path))
+        return max(ranks, default=0)
+
+    def forget_notes(self, file: str) -> None:
+        said = {f"{file}: {message}" for message in self.account(file).notes}
+        self.notes[:] = [note for note in self.notes if note not in said]
+        self.account(file).notes.clear()
+
     def note(self, message: str, file: str | None = None) -> None:
         """Says what was assumed or left out, once."""
         said = f"{file}: {message}" if file else message

@@ -1,7 +1,6 @@
 """Gives events the revisions that `--rev` and `--correction` ask for."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import msgspec
@@ -51,16 +50,17 @@ class _Corrections:
             floor = self._highest = self._highest + 1
             yield from (self._raised(record, floor) for record in read_file(path, reading, self._file_set))
             floors |= dict.fromkeys(reading.accounts_of(path), floor)
-        again = replace(reading, notes=list(reading.notes), accounts={})
         for path in self._companions([reading.accounts[name] for name in floors]):
-            for _ in read_file(path, again, self._file_set):
+            for name, account in reading.accounts_of(path).items():
+                if account.is_amended:  # what it lacked, the correction may give
+                    reading.forget_notes(name)
+            for _ in read_file(path, reading, self._file_set):
                 pass
         for record in read_deferred(self._file_set, reading):
             if record.file in floors:
                 yield self._raised(record, floors[record.file])
             elif hash(_revised(record, lambda own: 0).data) not in self._joined:  # a correction changed it
                 yield self._raised(record, lowest)
-        reading.notes += [note for note in again.notes if note not in reading.notes]
 
     def _raised(self, record: Record, floor: int) -> Record:
         raised = _revised(record, lambda own: min(floor + (own or 0), limits.REVISION))

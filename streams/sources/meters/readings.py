@@ -78,6 +78,7 @@ class Readings:
     def records(self, file_set: FileSet) -> Iterator[Record]:
         """Once the rows are placed."""
         table, parts, gaps = self._table, [], []
+        rank = table.reading.rank(table.name)
         for each in self.all:
             when = each.when
             if when.fault and not when.blank:
@@ -89,7 +90,7 @@ class Readings:
                 if each.measure.is_power:
                     mwh = mwh * when.length_s / HOUR
                 end = when.start + when.length_s
-                parts.append(Part(when.start, end, each.resource, mwh, each.rev, table.name, when.line))
+                parts.append(Part(when.start, end, each.resource, mwh, each.rev, table.name, when.line, rank))
         yield from (table.bad(line, error) for line, error in sorted(self._faults.items()))
         self._note(gaps)
         if self._kind == "meter":

@@ -64,7 +64,8 @@ class Stamped:
 
     def place(self) -> None:
         if self._is_meter and self._end is None and self._number is None:
-            self._timeline.infer_lengths()
+            revises = self._layout.rev is not None or bool(self._table.reading.rank(self._table.name))
+            self._timeline.infer_lengths(is_sparse=revises)
         self._timeline.place()
         if self._number is not None and self._numbers:
             self._divide_hours(self._table.header[self._number])

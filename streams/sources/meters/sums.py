@@ -11,6 +11,7 @@ from settlement.clock import HOUR, TimeSpan, clock_time, day_of, hour_of, stamp
 from settlement.events import limits
 from streams.sources.base import Reading, Record
 from streams.sources.kinds import FileSet
+from streams.sources.tables.hours.placing import ENOUGH_ROWS
 from streams.sources.tables.table import Table
 from tariff.exact import ZERO, Number, decimal
 
@@ -27,6 +28,11 @@ class Part(NamedTuple):
     rev: int | None
     file: str
     line: int
+    rank: int  # among the corrections
+
+    @property
+    def standing(self) -> tuple[int, int]:
+        return self.rank, self.rev or 0
 
 
 class _Hour(NamedTuple):
@@ -44,12 +50,12 @@ def record_of(part: Part, kind: str = "meter") -> Record:
 
 def _latest(parts: list[Part]) -> list[Part]:
     """In order, with each period at its highest revision. Rivals at one revision both stay."""
-    highest: defaultdict[int, int] = defaultdict(int)
+    highest: defaultdict[int, tuple[int, int]] = defaultdict(lambda: (0, 0))
     for part in parts:
-        highest[part.start] = max(highest[part.start], part.rev or 0)
+        highest[part.start] = max(highest[part.start], part.standing)
     kept: dict[tuple[int, int, Number], Part] = {}
     for part in sorted(parts, key=lambda part: (part.start, part.file, part.line)):
-        if (part.rev or 0) == highest[part.start] or (part.rev or 0) < 0:
+        if part.standing == highest[part.start] or (part.rev or 0) < 0:
             kept.setdefault((part.start, part.end, part.mwh), part)
     return list(kept.values())
 
@@ -60,7 +66,7 @@ def _whole(parts: list[Part]) -> Part | None:
     hour = hour_of(parts[0].start)
     if parts[0].start != hour or parts[-1].end != hour + HOUR or any(a.end != b.start for a, b in pairwise(parts)):
         return None
-    chief = max(parts, key=lambda part: part.rev or 0)
+    chief = max(parts, key=lambda part: part.standing)
     return chief._replace(start=hour, end=hour + HOUR, mwh=sum((part.mwh for part in parts), ZERO))
 
 
@@ -78,7 +84,7 @@ class _Unfinished:
         for hour in sorted(self.hours):
             parts = self.parts[hour]
             if whole := _whole(parts):
-                if not any((whole.mwh, whole.rev) == (given.mwh, given.rev) for given in self.given[hour]):
+                if not any((whole.mwh, whole.standing) == (given.mwh, given.standing) for given in self.given[hour]):
                     yield record_of(whole)
             elif rivals := next(((a, b) for a, b in pairwise(_latest(parts)) if a.end > b.start), None):
                 yield _conflict(*rivals)
@@ -98,10 +104,24 @@ class _Unfinished:
 def _conflict(one: Part, other: Part) -> Record:
     cause = (
         f"{other.resource} has another reading for {clock_time(other.start)} on {day_of(other.start)}, at"
-        f" {one.file}:{one.line}. Give the newer a higher number in a rev column, or give its whole hour in a file of"
-        " its own with --correction or --rev"
+        f" {one.file}:{one.line}. Give the newer with --correction, or a higher number in a rev column; or publish"
+        " its whole hour with --rev"
     )
     return Record(other.file, other.line, b"", cause)
+
+
+def _note_lone_correction(table: Table, parts: list[Part]) -> None:
+    """A row on the hour may correct all of it, or only its first period."""
+    if not parts or not parts[0].rank or len({part.start for part in parts}) >= ENOUGH_ROWS:
+        return
+    for file, account in table.reading.accounts.items():
+        span = account.covers
+        if account.family == FAMILY and span and any(span.start <= part.start < span.end for part in parts):
+            table.note(
+                f"each row was taken for a WHOLE hour, though those of {file} are shorter; to correct one of those,"
+                " give all the rows of its hour, or put their length in this file's name, as 15min"
+            )
+            return
 
 
 def hourly_records(table: Table, parts: list[Part], file_set: FileSet) -> Iterator[Record]:
@@ -113,8 +133,9 @@ def hourly_records(table: Table, parts: list[Part], file_set: FileSet) -> Iterat
         else:
             hours[_Hour(hour_of(part.start), part.resource)].append(part)
     if not hours:
+        _note_lone_correction(table, parts)
         return
-    table.account.family = FAMILY
+    table.account.family, table.account.is_amended = FAMILY, True
     table.account.covers = TimeSpan(min(hours).start, max(hours).start + HOUR)
     unfinished = file_set.shared(_Unfinished)
     if not unfinished.is_deferred:

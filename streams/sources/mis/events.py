@@ -63,6 +63,7 @@ def _scheduled(rows: Sequence[GeneratorRow]) -> Iterator[Stretch]:
 class GeneratorEvents:
     def __init__(self, generator: Generator, names: Names, periods: Periods, notes: Notes) -> None:
         self._generator, self._names, self._periods, self._notes = generator, names, periods, notes
+        self._offers = self._real_time_offers()
         self._scheduled = Runs(_scheduled(list(generator.day_ahead.values())))
         self._dispatched = Runs(
             Stretch(start, end, mw > 0)
@@ -74,7 +75,7 @@ class GeneratorEvents:
         for row in self._generator.day_ahead.values():
             yield from self._bid(row, "da", row.at)
             yield from self._schedule(row)
-        for hour, row in sorted(self._real_time_offers().items()):
+        for hour, row in sorted(self._offers.items()):
             yield from self._bid(row, "rt", hour)
         yield from self._basepoints()
 
@@ -146,6 +147,8 @@ class GeneratorEvents:
         scheduled = (award.energy_mw if award else None) or ZERO
         if award and award.regulation_mw and offer.bid.regulation_mw is None:
             self._note(row, "the regulation offer (field 46) is blank, and was taken as not reduced (MST 25.2.2.3)")
+        if not self._generator.intervals and any(self._raised_to(offer, hour, quarter) for quarter in range(4)):
+            self._note(row, "the self-committed MW bar DAMAP (MST 25.2.2), but that was NOT applied without GEN_RTD")
         if offer.bid.mode == "self_flexible" and offer.bid.min_gen_mw <= scheduled < max(offer.self_committed):
             self._note(
                 row,
@@ -234,16 +237,21 @@ class GeneratorEvents:
 
     def _raised_minimum(self, row: GeneratorRow, start: int) -> RaisedMinimum | None:
         """Self-committing more than day-ahead, and past the award, is a request of MST 25.2.2.1 or 25.2.2.2."""
-        offer, award = row.stated.offer, self._award_at(hour_of(start))
-        if not (offer and award and award.offer and _capacity(award) and offer.bid.mode.startswith("self")):
+        hour = hour_of(start)
+        is_own = row.stated.offer and row.at < hour + HOUR  # at the hour's end, it may show the next hour's
+        offer = (row if is_own else self._offers.get(hour, row)).stated.offer
+        if not (offer and (mw := self._raised_to(offer, hour, start % HOUR // _QUARTER_S))):
             return None
-        quarter = start % HOUR // _QUARTER_S
+        self._note(row, "it self-committed more than its day-ahead award less regulation, which bars the hour's DAMAP")
+        return RaisedMinimum(mw, "request")
+
+    def _raised_to(self, offer: Offer, hour: int, quarter: int) -> MW | None:
+        award = self._award_at(hour)
+        if not (award and award.offer and _capacity(award) and offer.bid.mode.startswith("self")):
+            return None
         mw, before = offer.self_committed[quarter], award.offer
         room = (award.energy_mw or ZERO) - award.regulation_mw
-        if mw <= max(ZERO, before.self_committed[quarter], before.bid.min_gen_mw, room):
-            return None
-        self._note(row, "it self-committed more than its day-ahead award, which was taken as a raised minimum")
-        return RaisedMinimum(mw, "request")
+        return mw if mw > max(ZERO, before.self_committed[quarter], before.bid.min_gen_mw, room) else None
 
 
 def _same_bid(one: GeneratorRow, other: GeneratorRow) -> bool:

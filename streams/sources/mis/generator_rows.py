@@ -94,6 +94,7 @@ class Origin:
     file: str
     made: int
     has_bad_rows: bool
+    rank: int  # among the corrections
 
 
 class GeneratorRow(NamedTuple):
@@ -236,7 +237,7 @@ def generator_rows(sheet: Sheet, download: Download, reading: Reading) -> Iterat
     for rows in places.values():
         errors += times.place(rows)
     yield from errors
-    origin = Origin(sheet.name, download.made(), bool(errors))
+    origin = Origin(sheet.name, download.made(), bool(errors), reading.rank(sheet.name))
     for (name, market), rows in places.items():
         for row in rows:
             if row.at is not None and row.values is not None:

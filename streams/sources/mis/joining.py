@@ -68,24 +68,24 @@ def _joined(found: Gathered, directory: Directory, reading: Reading) -> Iterator
             reading.note("gives nothing by itself; read it with the GEN_SCH and GEN_RTD that it prices", curve.file)
 
 
-def _weight(row: GeneratorRow) -> tuple[bool, int, Status]:
+def _weight(row: GeneratorRow) -> tuple[bool, int, int, Status]:
     """A bid that failed validation replaces nothing."""
-    return row.stated.status is not Status.FAILED, row.origin.made, row.stated.status
+    return row.stated.status is not Status.FAILED, row.origin.rank, row.origin.made, row.stated.status
 
 
 def _standing(rows: Sequence[GeneratorRow], market: str, notes: Notes, errors: list[Record]) -> dict[int, GeneratorRow]:
-    """For each time, the row of the latest download. Of equal rows the earliest stands, so that its file stays."""
+    """For each time, a correction's row or the latest. Of equal rows the earliest stands, so that its file stays."""
     by_time: defaultdict[int, list[GeneratorRow]] = defaultdict(list)
     for row in rows:
         if row.market == market:
             by_time[row.at].append(row)
     standing = {}
     for at, rivals in sorted(by_time.items()):
-        rivals.sort(key=lambda row: (row.origin.made, row.origin.file, row.line))
+        rivals.sort(key=lambda row: (-row.origin.rank, row.origin.made, row.origin.file, row.line))
         best = max(rivals, key=_weight)
         standing[at] = next(row for row in rivals if row.stated == best.stated)
         for row in rivals:
-            if row.stated == best.stated:
+            if row.stated == best.stated or row.origin.rank < best.origin.rank:
                 continue
             if _weight(row) == _weight(best):
                 cause = f"{row.name}'s {market} row for {when(at)} conflicts with {best.origin.file}:{best.line}"
@@ -99,6 +99,8 @@ def _standing(rows: Sequence[GeneratorRow], market: str, notes: Notes, errors: l
 
 def _curves(name: str, curves: Sequence[StartupCurve], reading: Reading, errors: list[Record]) -> list[StartupCurve]:
     own = sorted(curve for curve in curves if curve.name == name and curve.points)
+    highest = max((curve.rank for curve in own), default=0)
+    own = [curve for curve in own if curve.rank == highest]
     for one, other in combinations(own, 2):
         if one.points == other.points:
             continue

@@ -73,6 +73,7 @@ def _describe(sheet: Sheet, reading: Reading) -> None:
     types, account = sorted({download.bid_type for download in sheet.downloads}), reading.account(sheet.name)
     account.kind = f"{MisDownload.title} of {', '.join(_HOLDS[each] for each in types)}"
     account.why, account.family = f"its BID_TYPE is {' and '.join(types)}", _FAMILY
+    account.is_amended = True
     for fields, meaning in (starts if types == ["U_COMM"] else generator_rows).MEANINGS.items():
         heading = f"fields {fields[0]} to {fields[-1]}" if isinstance(fields, range) else f"field {fields}"
         account.columns[heading] = meaning
@@ -93,7 +94,7 @@ class OutOfMeritPeriods(TableKind):
         return "it has a resource, a start, an end and a type" if is_period_table(table) else None
 
     def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
-        periods = []
+        periods, table.account.is_amended = [], True
         for each in read_periods(table):
             if isinstance(each, Record):
                 yield each

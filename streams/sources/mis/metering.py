@@ -14,7 +14,7 @@ from settlement.events.values import Hour, shown
 from streams.sources.base import Reading, Record
 from streams.sources.directory import Directory
 from streams.sources.kinds import FileSet, WholeFile, WholeFileKind
-from streams.sources.mis.names import Names
+from streams.sources.mis.names import Names, Unregistered
 from streams.sources.mis.notes import Notes
 from streams.sources.nyiso.rows import exact
 from streams.sources.opening import blocks
@@ -184,7 +184,7 @@ def _number(entry: _Entry, key: str) -> Number | None:
 
 
 def _meters(hours: list[_Hour], file: str, directory: Directory, notes: Notes, reading: Reading) -> Iterator[Record]:
-    names, unnamed = Names(directory), set()
+    names, unnamed, any_named = Names(directory), dict[int, tuple[int, BadCell]](), False
     withdrawing = {each.ptid for each in hours if each.withdrawal}  # only a generator that can withdraw has the field
     for each in hours:
         if each.injection is None or (each.withdrawal is None and each.ptid in withdrawing):
@@ -195,10 +195,9 @@ def _meters(hours: list[_Hour], file: str, directory: Directory, notes: Notes, r
         try:
             resource = names.of_meter(each.ptid, day_of(each.hour), each.tie)
         except BadCell as error:
-            if each.ptid not in unnamed:
-                yield Record(file, each.line, b"", str(error))
-            unnamed.add(each.ptid)
+            unnamed.setdefault(each.ptid, (each.line, error))
             continue
+        any_named = True
         if not directory.registry.registered(resource, day_of(each.hour)):
             message = f"it was given NYISO's name, {resource}, which no file registers; add the registration to be sure"
             notes.add(file, message, f"PTID {each.ptid}", each.hour)
@@ -207,4 +206,9 @@ def _meters(hours: list[_Hour], file: str, directory: Directory, notes: Notes, r
             notes.add(file, message, f"PTID {each.ptid}", each.hour)
         mwh = each.injection + (each.withdrawal or ZERO)
         yield Record(file, each.line, encode(Meter(resource=resource, hour=Hour(each.hour), mwh=mwh)))
+    others = [fault for _, fault in unnamed.values() if any_named and isinstance(fault, Unregistered)]
+    if others:  # a meter authority's file has ties and generators that are not ours to settle
+        more = f", and those of {len(others) - 1:,} more," if len(others) > 1 else ""
+        reading.note(f"{others[0]}. Its readings{more} were left out", file)
+    yield from (Record(file, line, b"", str(fault)) for line, fault in unnamed.values() if fault not in others)
     notes.write(reading)

@@ -8,6 +8,10 @@ from streams.sources.directory import Directory
 from streams.sources.tables.cells import BadCell
 
 
+class Unregistered(BadCell):
+    """No resource has a PTID."""
+
+
 class Names:
     """A registration's `ptid` is its price point, which may be a zone's or a neighbour's. So names count first."""
 
@@ -57,4 +61,4 @@ class Names:
                 f"PTID {ptid} needs a name; add the file that registers your resources, even if it was published before"
             )
         way_out = "a resource of kind tie" if tie else "its resource, or an MIS download or generator.csv that names it"
-        raise BadCell(f"PTID {ptid} belongs to no resource that is registered on {day}; add {way_out}")
+        raise Unregistered(f"PTID {ptid} belongs to no resource that is registered on {day}; add {way_out}")

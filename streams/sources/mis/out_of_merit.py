@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
+from itertools import permutations
 from typing import NamedTuple
 
 from settlement.events import EVENT_TYPES
@@ -40,6 +41,13 @@ class Period(NamedTuple):
     end: int
     oom_type: int
     rev: int
+    rank: int  # among the corrections
+
+    def replaces(self, other: "Period") -> bool:
+        """Whole, so that a period can be shortened."""
+        if self.rank != other.rank:
+            return self.rank > other.rank and self.overlap(other.start, other.end) > 0
+        return self.rev > other.rev and self.start == other.start
 
     def overlap(self, start: int, end: int) -> int:
         return max(min(end, self.end) - max(start, self.start), 0)
@@ -86,6 +94,7 @@ def _oom_type(text: str) -> int:
 class _Layout:
     def __init__(self, table: Table) -> None:
         self._table, self._places = table, _places(table)
+        self._rank = table.reading.rank(table.name)
         for role, places in self._places.items():
             if len(places) > (2 if role in ("start", "end") else 1):  # those may be a date and a time
                 del places[1:]
@@ -102,7 +111,8 @@ class _Layout:
         if end <= start:
             raise BadCell(f"{table.header[places['end'][0]]}: is not after the start; past midnight, give its date")
         rev = table.cell(cells, places["rev"][0], table.whole) if self._text(cells, "rev") else 0
-        return Period(table.name, line, resource, start, end, table.cell(cells, places["type"][0], _oom_type), rev)
+        oom_type = table.cell(cells, places["type"][0], _oom_type)
+        return Period(table.name, line, resource, start, end, oom_type, rev, self._rank)
 
     def _text(self, cells: list[str], role: str) -> str:
         return cells[self._places[role][0]] if role in self._places else ""
@@ -145,6 +155,7 @@ class Periods:
     def __init__(self, periods: Sequence[Period], notes: Notes) -> None:
         self._all, self._notes = sorted(periods), notes
         self._used: set[Period] = set()
+        self._replaced: set[Period] = set()
         self._known: set[str] = set()
         self.errors: list[Record] = []
 
@@ -152,6 +163,8 @@ class Periods:
         """Those of one generator, which may go by several names. Two that contradict each other are errors."""
         self._known.update(names)
         own = sorted((period for period in self._all if period.resource in names), key=lambda period: period.start)
+        self._replaced.update(old for pair in _overlapping(own) for new, old in permutations(pair) if new.replaces(old))
+        own = [period for period in own if period not in self._replaced]
         doubted = set()
         for one, other in _overlapping(own):
             if one.oom_type != other.oom_type and one.rev == other.rev:
@@ -174,8 +187,14 @@ class Periods:
         return found
 
     def note_the_rest(self) -> None:
+        highest = max((period.rank for period in self._all), default=0)
         for period in self._all:
+            if period in self._replaced:
+                continue
             if period in self._used:
+                if period.rank < highest:
+                    message = "no period of the correction overlaps this one, so it still stands; if not, delete it"
+                    self._notes.add(period.file, message, period.resource, period.start)
                 if period.oom_type not in _RAISE_THE_MINIMUM:
                     continue
                 message = "this type raises the minimum, but to no stated MW, so DAMAP and BPCG may be overstated"

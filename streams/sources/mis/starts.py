@@ -78,6 +78,7 @@ class StartupCurve(NamedTuple):
     name: str
     ptid: int
     points: tuple[Point, ...]
+    rank: int  # among the corrections
 
     def cost(self, off_s: int) -> Dollars:
         """Linear between points, and level beyond them."""
@@ -113,6 +114,6 @@ def startup_curves(sheet: Sheet, download: Download, reading: Reading) -> Iterat
             points = tuple(Point(*pair) for pair in pairs_in(table, cells, HOURS_OFF, COSTS))
             if any(high.hours_off < low.hours_off for low, high in pairwise(points)):
                 raise BadCell(f"fields {HOURS_OFF[0]} to {HOURS_OFF[-1]} (hours off line): must not fall")
-            yield StartupCurve(sheet.name, line, made, name, ptid, points)
+            yield StartupCurve(sheet.name, line, made, name, ptid, points, reading.rank(sheet.name))
         except BadCell as error:
             yield table.bad(line, error)

@@ -11,6 +11,7 @@ from collections.abc import Collection, Hashable
 from datetime import date
 from functools import lru_cache, partial
 from itertools import pairwise
+from math import gcd
 
 from settlement.clock import HOUR, clock_time, day_of, hours_of
 from settlement.errors import Refused
@@ -26,7 +27,7 @@ from streams.sources.tables.hours.timed_row import TimedRow, by_series
 from streams.sources.tables.table import Table
 
 _PARTS_OF_AN_HOUR = (4, 12)
-_ENOUGH_ROWS = 4  # to show how long a period is
+ENOUGH_ROWS = 4  # to show how long a period is
 _NAMED_LENGTH = re.compile(r"(?<![0-9])(1|0?5|10|15|30)[ _-]?min", re.IGNORECASE)
 _CACHED = 1 << 14
 _TOTAL = re.compile(
@@ -83,14 +84,19 @@ class Timeline:
             raise BadCell(f"{heading}: {shown(end)} must be after the start, by an hour at most")
         row.length_s = length
 
-    def infer_lengths(self) -> None:
-        """A series' period is its commonest step. One with few rows has the shortest of the table's."""
+    def infer_lengths(self, is_sparse: bool = False) -> None:
+        """A series' period is its commonest step. One with few rows has the shortest of the table's.
+
+        A sparse table, such as a correction, may hold only the periods that changed.
+        """
         groups = by_series(self.rows)
         steps = [_commonest_step(series) for series in groups]
-        if groups and max(map(len, groups)) < _ENOUGH_ROWS:
+        if groups and max(map(len, groups)) < ENOUGH_ROWS:
             steps = [self._doubtful_length(min(steps))] * len(groups)
         for series, step in zip(groups, steps, strict=True):
-            length = step if len(series) >= _ENOUGH_ROWS else min(steps)
+            length = step if len(series) >= ENOUGH_ROWS else min(steps)
+            if is_sparse and any(row.clock_s % length for row in series):
+                length = gcd(HOUR // 4, *(row.clock_s for row in series))
             if HOUR % length or length % 60:
                 row = series[0]
                 raise Refused(
@@ -105,7 +111,7 @@ class Timeline:
         if named := _NAMED_LENGTH.search(self._table.title):
             return min(step, int(named[1]) * 60)
         lone = all(len(series) == 1 for series in by_series(self.rows)) and self._heading.role is not Role.HOUR
-        if step == HOUR // 2 or lone:
+        if (step == HOUR // 2 or lone) and not any(row.clock_s % step for row in self.rows):
             self._table.note(
                 f"has too few rows to show how long a period is, and each was taken to be {step // 60} minutes; if they"
                 " are shorter, give both Interval Start and Interval End, or put their length in its name, as 15min"

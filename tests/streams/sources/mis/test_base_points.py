@@ -112,6 +112,19 @@ def test_self_committing_past_the_award_raises_the_minimum(tmp_path):
     assert "real-time BPCG" in notes
 
 
+def test_the_row_that_ends_an_hour_does_not_raise_it_by_the_next_hours_bid(tmp_path):
+    dispatch = rtd(tmp_path, row("14:50:00"), row("14:55:00"), row("15:00:00", f11=4, f15=160))
+    found, _ = read("basepoint", dispatch, sch(tmp_path, row("14:00", "DAM", 150)), rtd_stamps="end")
+    assert [each.get("raised_min") for each in found] == [None, None]
+
+
+def test_hams_self_commitment_counts_where_rtd_has_no_bid_and_is_noted_without_rtd(tmp_path):
+    bids = sch(tmp_path, row("14:00", "DAM", 150, f55=10), row("14:00", "HAM", f11=4, f12=145))
+    bare = rtd(tmp_path, row("14:05:00", **{f"f{n}": "" for n in range(10, 49)}))
+    assert read("basepoint", bids, bare, rtd_stamps="end")[0][0]["raised_min"] == {"mw": 145, "reason": "request"}
+    assert "NOT applied without GEN_RTD" in read("bid", bids)[1]
+
+
 def with_periods(tmp_path, text):
     return rtd(tmp_path, *at("14:05:00", "14:10:00", "14:15:00")), written(tmp_path, "periods.csv", text)
 

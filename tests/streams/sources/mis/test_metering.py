@@ -36,6 +36,14 @@ def test_ties_are_read_and_subzones_are_not(tmp_path):
     assert "'subzones' was not read" in notes
 
 
+def test_other_ptids_are_left_out_with_a_note_unless_none_is_ours(tmp_path):
+    ties = [{"tiePtid": 7, "dateHour": "2024-07-15T14:00:00-04:00", "meterTieFlowMwh": -7}]
+    meters, notes = read("meter", metering(tmp_path, entry(), ties=ties), registration(tmp_path))
+    assert [each["mwh"] for each in meters] == [98]
+    assert "PTID 7 belongs to no resource" in notes and "left out" in notes
+    assert "PTID 7 belongs to no resource" in refusal(metering(tmp_path, ties=ties), registration(tmp_path))
+
+
 def test_a_missing_reading_or_part_of_one_is_a_gap(tmp_path):
     path = metering(tmp_path, entry(), entry(15, **{IN: None}), entry(16, **{OUT: -1}), entry(17, **{IN: 9, OUT: None}))
     meters, notes = read("meter", path, registration(tmp_path))
@@ -50,7 +58,6 @@ def test_a_missing_reading_or_part_of_one_is_a_gap(tmp_path):
         ({IN: -1}, f"{IN}: -1 is negative"),
         ({IN: [1]}, f"{IN}: is not a number"),
         ({"genPtid": None}, "genPtid: missing"),
-        ({"genPtid": 7}, "PTID 7 belongs to no resource"),
         (
             {"dateHour": "2024-07-15T14:59:59-04:00"},
             "dateHour: '2024-07-15T14:59:59-04:00' is not the start of an hour",
