@@ -78,3 +78,17 @@ def test_past_the_limit_on_waiting_a_resource_is_turned_away_until_it_is_registe
         assert damap() == {"EARLY": "1500.00", m.UNIT: "1500.00"}
         service.run("dead-letters", "--replay")
         assert damap() == {"EARLY": "1500.00", "LATE": "1500.00", m.UNIT: "1500.00"}
+
+
+def test_other_producers_events_count_on_the_topics_and_avro_is_named(service, tmp_path):
+    enveloped = [{"schema": {"type": "struct"}, "payload": event | {"__faust": {}}} for event in m.held_down()]
+    meter = {"type": "meter", "resource": m.UNIT, "hour": 1721066400000, "mwh": 90, "rev": 0.0}
+    service.produce([*(json.dumps(each).encode() for each in (*enveloped, meter)), b"\0\0\0\0\x07\x0ameter"])
+    corrected = tmp_path / "meter.csv"
+    corrected.write_text("Unit,Date,HE,MWh\nUNIT_1,07/15/2024,15,102\n")
+    service.run("publish", "--rev", 1, corrected)
+    service.await_settled()
+    (damap,) = (line for line in service.statement(DAY)["lines"] if line["charge"] == "damap")
+    assert (damap["amount"], damap["quality"]) == ("1440.00", "complete")  # (150 - 102) x (60 - 30)
+    (letter,) = eventually(lambda: listed(service))
+    assert "Avro" in letter["reason"] and "schema id 7" in letter["reason"]

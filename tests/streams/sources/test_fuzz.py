@@ -17,6 +17,7 @@ from settlement.facts.batch import Batch
 from settlement.facts.merging import Book
 from simulator.market import Scenario, simulate
 from streams.sources.loading import Reading, load
+from tests.support import mis
 from tests.support.files import BIDS_HEADER, LBMP_HEADER, LOAD_HEADER, workbook
 
 ROUNDS = int(os.environ.get("MAKEWHOLE_FUZZ", "1"))
@@ -43,6 +44,30 @@ SAMPLES = {
     "events.jsonl": '[{"type":"scan","resource":"U","at":"2024-07-15T14:00:00Z","mw":1,"rtd_mw":1},{"type":"x"}]\n' * 2,
 }
 
+CONNECT_DECIMAL = {"field": "mwh", "name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "3"}}
+PLANT_SAMPLES = {
+    "long.csv": "Tag,Timestamp,Value,Quality\nU.MW,15-Jul-24 14:00:00.123,1.5,Good\n"
+    "U.RTD_MW,15-Jul-24 14:00:00,2,Good\n",
+    "wide.csv": "Timestamp,U.MW,U.RTD_MW\n2024-11-03 00:59:54,1,2\n"
+    "2024-11-03 01:59:54,1,2\n2024-11-03 01:00:00,Bad,2\n",
+    "meter_15min.csv": "Unit,Interval End,kWh\n" + "".join(f"U,2024-07-15 14:{m},250\n" for m in (15, 30, 45)),
+    "meter_by_hour.csv": "Unit,Date,HE1,HE2,HE24,Total\nU,07/15/2024,1,2,3,6\n",
+    "GEN_RTD.txt": mis.download("GEN_RTD", [mis.row("14:00:00", mw=0), mis.row("14:05:00")]),
+    "GEN_SCH.txt": mis.download("GEN_SCH", [mis.row("14:00", "DAM", f10=""), mis.row("14:00", "HAM")]),
+    "oom.csv": "resource,start,end,type\nU,2024-07-15 14:07,2024-07-15 16:30,2\n",
+    "RealTimeEvents.csv": 'Timestamp,Message\n07/15/2024 14:00:20,"NYISO has initiated reserve pick-up."\n',
+    "OASIS.csv": "RTD End Time Stamp,Zone PTID,RTD Zonal LBMP,RTD Zonal Price Version\n"
+    "2024/07/15 00:05:00,61752,60,1\n",
+    "frame.csv": "Interval Start,Interval End,Market,Location,LMP,Energy,Congestion,Loss\n"
+    "2024-07-15 00:00:00-04:00,2024-07-15 01:00:00-04:00,DAY_AHEAD_HOURLY,WEST,60.0,50.0,9.0,1.0\n",
+    "connect.json": json.dumps(
+        {
+            "schema": {"fields": [CONNECT_DECIMAL]},
+            "payload": {"type": "meter", "resource": "U", "hour": 1721066400000, "mwh": "AX7Q", "rev": 1.0},
+        }
+    ),
+}
+
 
 def damaged(data, chance):
     for _ in range(chance.randint(1, 3)):
@@ -55,12 +80,12 @@ def damaged(data, chance):
     return data[: chance.randrange(len(data) + 1)] if chance.random() < 0.1 else data
 
 
-def refused_of(path, contents):
+def refused_of(path, contents, **options):
     """How many are refused. Each message names the file."""
     count = 0
     for n, content in enumerate(contents):
         path.write_bytes(content)
-        reading = Reading(skip_bad=bool(n % 2))
+        reading = Reading(skip_bad=bool(n % 2), **options)
         try:
             load([path], reading)
         except Refused as error:
@@ -83,6 +108,15 @@ def test_damaged_text(tmp_path, name):
     chance, data, rounds = random.Random(name), SAMPLES[name].encode(), 150 * ROUNDS
     assert refused_of(tmp_path / name, [data]) == name.endswith(".jsonl")
     assert refused_of(tmp_path / name, (damaged(data, chance) for _ in range(rounds))) > rounds / 3
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("name", PLANT_SAMPLES)
+def test_a_plants_damaged_files(tmp_path, name):
+    chance, data, rounds = random.Random(name), PLANT_SAMPLES[name].encode(), 100 * ROUNDS
+    options = {"hold_scans": True, "rtd_stamps": "end", "rev": 1}
+    assert not refused_of(tmp_path / name, [data], **options)
+    assert refused_of(tmp_path / name, (damaged(data, chance) for _ in range(rounds)), **options) > rounds / 5
 
 
 @pytest.mark.parametrize("packing", ["gzip", "zip", "utf-16"])
