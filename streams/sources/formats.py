@@ -98,10 +98,10 @@ def _records(source: Source, reading: Reading, file_set: FileSet) -> Iterator[Re
     tables = _tables(source, reading)
     if not tables:
         raise Refused(
-            f"{source.name}: is not JSON Lines, one of NYISO's files or a table of events: no row names known columns;"
+            f"{source.name}: is not a kind of file that is known: no row names known columns;"
             " `makewhole template` shows them, and --tags names a historian's"
         )
-    return (record for table in tables for record in _table_records(table, file_set))
+    return (record for table in tables for record in _table_records(table, file_set, len(tables) == 1))
 
 
 def _tables(source: Source, reading: Reading) -> list[Table]:
@@ -113,12 +113,16 @@ def _other_sheets(file: WholeFile, kind: WholeFileKind, file_set: FileSet) -> It
     if file.source.form is Form.WORKBOOK:
         taken = frozenset(name for name, own in file.reading.accounts.items() if own.kind.startswith(kind.title))
         for table in _tables(file.source._replace(sheets_read=taken), file.reading):
-            yield from _table_records(table, file_set)
+            yield from _table_records(table, file_set, is_alone=False)
 
 
-def _table_records(table: Table, file_set: FileSet) -> Iterator[Record]:
+def _table_records(table: Table, file_set: FileSet, is_alone: bool) -> Iterator[Record]:
     kind = _kind_of(table, TABLE_KINDS, table.name, table.reading)
     assert kind, "a table of events is whatever is left"
+    if not is_alone and kind is TABLE_KINDS[-1] and sum(kind.knows(each, table.reading) for each in table.columns) < 2:
+        table.account.kind = table.account.why = ""  # a sheet of remarks, with a few words that some kind knows
+        table.note("has no header that is known, and was not read")
+        return iter(())
     table.account.columns = dict.fromkeys(filter(None, table.header), "not read")
     if not next(table.rows(ragged=True), None):
         table.note("has no rows under its header")

@@ -1,4 +1,4 @@
-"""Parquet is read wherever CSV is, and a folder stands for its files."""
+"""What holds tables: Parquet files, workbooks and folders."""
 
 import zipfile
 from datetime import UTC, date, datetime
@@ -11,7 +11,7 @@ import pytest
 from streams.sources.base import Reading
 from streams.sources.tables.invoice_tables import read_rates
 from tests.support import market as m
-from tests.support.files import facts, refusal, written
+from tests.support.files import facts, refusal, workbook, written
 
 METER = {"type": "meter", "resource": "U", "hour": m.at(14), "mwh": "98.1"}
 UTC_HOUR = datetime(2024, 7, 15, 18, tzinfo=UTC)
@@ -71,3 +71,12 @@ def test_a_folder_is_its_files_but_for_the_hidden(tmp_path):
         written(tmp_path / "plant", name, "nonsense")
     assert facts(tmp_path / "plant") == [METER]
     assert refusal(tmp_path / "empty") == "empty: the folder holds no files"
+
+
+@pytest.mark.parametrize("header", ["Item,Description,Status", "Tag,Description,Units", "Generator Name,Location"])
+def test_a_sheet_of_remarks_does_not_stop_its_workbook(tmp_path, header):
+    meter, about = [list(COLUMNS), [cells[0] for cells in COLUMNS.values()]], [header.split(","), ["a", "b"]]
+    reading = Reading()
+    assert facts(workbook(tmp_path / "a.xlsx", meter=meter, About=about), reading=reading) == [METER]
+    assert reading.notes == [f"{tmp_path}/a.xlsx[About]: has no header that is known, and was not read"]
+    assert "About" in refusal(workbook(tmp_path / "b.xlsx", About=about))
