@@ -71,7 +71,7 @@ class HourColumns(TableKind):
     def read(self, table: Table, file_set: FileSet) -> Iterator[Record]:
         layout = Layout(table)
         sheet = _Sheet(layout)
-        for line, cells in layout.rows():
+        for line, cells in layout.rows:
             try:
                 sheet.read(line, cells)
             except BadCell as error:

@@ -38,7 +38,7 @@ class Layout:
         self.rest: list[int] = []
         self.stated_type: str | None = None  # by a type column that is the same in every row
         self._units_line, self._units = _row_of_units(table)
-        self._first = next(self.rows(), (0, [""] * len(table.header)))[1]
+        self._first = next(self._rows(), (0, [""] * len(table.header)))[1]
         self._found: defaultdict[str, list[int]] = defaultdict(list)
         for place, column in enumerate(table.columns):
             if table.header[place] and not is_remark(column):
@@ -47,7 +47,11 @@ class Layout:
         self.rev, self.measure, self.quality = map(self._first_of, ("rev", "measure", "quality"))
         self.date, self.zone = (next(iter(self.times[role]), None) for role in (Role.DATE, Role.ZONE))
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
+    @cached_property
+    def rows(self) -> list[tuple[int, list[str]]]:
+        return list(self._rows())
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
         return (row for row in self.table.rows(ragged=True) if row[0] != self._units_line)
 
     def measure_of(self, place: int, in_heading: Measure | None) -> Measure | None:
@@ -84,11 +88,11 @@ class Layout:
 
     def _is_one_type(self, place: int) -> bool:
         first = self._first[place]
-        return plain(first) in ("meter", "schedule") and all(cells[place] == first for _, cells in self.rows())
+        return plain(first) in ("meter", "schedule") and all(cells[place] == first for _, cells in self._rows())
 
     def _says_nothing(self, place: int, field: str | None) -> bool:
         """As a template's void column does, when it is left empty."""
-        return field == "void" and not any(cells[place] for _, cells in self.rows())
+        return field == "void" and not any(cells[place] for _, cells in self._rows())
 
     def stamp(self) -> tuple[int, TimeHeading] | None:
         """The column that tells the time best: a start, an end, an hour, a bare stamp, a date with a time."""
@@ -106,12 +110,9 @@ class Layout:
 
     def is_total(self, line: int, cells: list[str], when: int) -> bool:
         """A row that is labelled so, or a last row that has only figures."""
-        labels = (cells[place] for place in (when, self.resource, self.date) if place is not None)
-        return is_total(cells, cells[when]) or (not any(labels) and line == self._last_line)
-
-    @cached_property
-    def _last_line(self) -> int:
-        return max(line for line, _ in self.table.rows(ragged=True))
+        if line == self.rows[-1][0] and not any(cells[at] for at in (when, self.resource, self.date) if at is not None):
+            return True
+        return is_total(cells, cells[when])
 
     def day_and_zone(self, cells: list[str]) -> tuple[str, str]:
         return "" if self.date is None else cells[self.date], "" if self.zone is None else cells[self.zone]

@@ -1,6 +1,7 @@
 """A meter's readings, with a row for each hour or part of one."""
 
 from collections.abc import Iterator
+from functools import cache
 
 from streams.sources.base import Reading, Record
 from streams.sources.kinds import FileSet
@@ -160,12 +161,13 @@ class MeterRows(TableKind):
         kind = type_of(layout, says_meter=any(heading.says_meter for heading in channels.headings.values()))
         table.account.kind = f"a table of {kind} events"
         times, readings = row_times(layout, kind == "meter"), Readings(layout, kind)
-        for line, cells in layout.rows():
+        party = cache(table.party)
+        for line, cells in layout.rows:
             if times.is_total(line, cells):
                 continue
             try:
                 table.require_fit(cells)
-                resource, rev = table.cell(cells, layout.resource, table.party), layout.rev_in(cells)
+                resource, rev = table.cell(cells, layout.resource, party), layout.rev_in(cells)
                 readings.add(times.add(line, (resource, rev), cells), resource, rev).set(*channels.read(cells))
                 readings.see_quality(cells)
             except BadCell as error:

@@ -30,7 +30,7 @@ class Stamped:
     def __init__(self, layout: Layout, place: int, heading: TimeHeading, is_meter: bool) -> None:
         table = layout.table
         self._layout, self._table, self._place, self._is_meter = layout, table, place, is_meter
-        texts = {cells[place] for _, cells in layout.rows()}
+        texts = {cells[place] for _, cells in layout.rows}
         ends = [at for at, each in layout.times[Role.STAMP].items() if each.marks == "end"]
         ends.sort(key=lambda at: layout.times[Role.STAMP][at].zone != heading.zone)
         self._end = ends[0] if ends and heading.marks == "start" else None

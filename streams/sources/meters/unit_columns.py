@@ -82,7 +82,7 @@ class UnitColumns(TableKind):
         if not usual and not all(column.measure for column in columns) and kind == "meter":
             table.note("gives no unit, and was taken to be in MWh; to say so, put MWh or kWh in its name")
         times, readings = row_times(layout, kind == "meter"), Readings(layout, kind)
-        for line, cells in layout.rows():
+        for line, cells in layout.rows:
             if times.is_total(line, cells):
                 continue
             try:

@@ -1,7 +1,7 @@
 """Tables of events: one event to a row, and one field to a column."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -51,7 +51,9 @@ class _Layout:
         self._totals: set[int] = set()
         if self.places.keys() & {"at", "start"}:
             table.account.times = "as written; one with no zone, in its cell, row or heading, is New York's"
+        self.rows: Iterable[tuple[int, list[str]]] = table.rows(ragged=True)
         if "hour" in self.places:
+            self.rows = list(self.rows)  # hours are placed together, so the rows are gone through again
             self._place_hours(fields)
 
     def _context(self, cells: list[str]) -> tuple[str, str]:
@@ -64,20 +66,20 @@ class _Layout:
     def _place_hours(self, fields: Fields) -> None:
         table, place = self.table, self.places["hour"]
         heading = table.header[place]
-        texts = {cells[place] for _, cells in table.rows(ragged=True)}
+        texts = {cells[place] for _, cells in self.rows}
         meaning = (time_heading(heading) or TimeHeading(Role.HOUR))._replace(zone=self._heading_zone(place))
         timeline = Timeline(table, meaning, texts, self._kind == "meter")
         keys = [at for name, at in fields.places.items() if name in _SERIES]
         figures = [at for at in table.numeric if at not in keys]
-        for line, cells in table.rows(ragged=True):
+        is_zero = cache(_ZERO.fullmatch)
+        for line, cells in self.rows:
+            cell = cells.__getitem__
             if self._kind and is_total(cells, cells[place]):
                 self._totals.add(line)
             elif cells[place]:
                 try:
-                    row = timeline.add(
-                        line, tuple(cells[at] for at in keys), heading, cells[place], *self._context(cells)
-                    )
-                    row.zero = all(_ZERO.fullmatch(cells[at]) for at in figures)
+                    row = timeline.add(line, tuple(map(cell, keys)), heading, cells[place], *self._context(cells))
+                    row.zero = all(map(is_zero, map(cell, figures)))
                     if fields.hour_end is not None:
                         timeline.set_length(row, table.header[fields.hour_end], cells[fields.hour_end])
                         if row.length_s != HOUR:
@@ -203,7 +205,7 @@ class EventTable(TableKind):
         if fields.hour_end is not None:
             table.describe(fields.hour_end, "the hour's end")
         layout, blanks = _Layout(table, fields), Blanks(table, fields.places)
-        for line, cells in table.rows(ragged=True):
+        for line, cells in layout.rows:
             if layout.is_padding(line):
                 continue
             try:

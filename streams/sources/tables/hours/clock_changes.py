@@ -55,7 +55,7 @@ class ChangeDay:
             series = [row for row in series if not (row.blank and (row.label.second or self._number(row) == 25))]
             for before, row in pairwise(series):
                 if self._number(row) == 25 and self._number(before) == 2:  # 1, 2, 25, 3
-                    row.label = before.label._replace(second=True)
+                    row.relabel(before.label._replace(second=True))
             return series
         series = [row for row in series if not (row.empty and (row.label.second or self._number(row) == 25))]
         if len({self._number(row) for row in series}) < 24 or any(row.zone for row in series):

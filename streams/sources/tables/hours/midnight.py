@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import pairwise
-from operator import attrgetter
+from operator import attrgetter, gt, lt
 
 from settlement.clock import HOUR
 from settlement.errors import Refused
@@ -19,8 +19,8 @@ _WALL = attrgetter("wall_s")
 
 def _forwards(series: list[TimedRow]) -> tuple[list[TimedRow], bool]:
     """The rows from the oldest to the newest, and whether their order is beyond doubt."""
-    steps = [b - a for a, b in pairwise(row.wall_s for row in series if row.clock_s)]
-    ups, downs = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+    times = [row.wall_s for row in series if row.clock_s]
+    ups, downs = sum(map(lt, times, times[1:])), sum(map(gt, times, times[1:]))
     return (series[::-1] if downs > ups else series), bool(ups) != bool(downs)
 
 
@@ -78,7 +78,7 @@ def date_midnights(table: Table, rows: list[TimedRow]) -> str:
             " If the times start their hours, head the column hour beginning"
         )
     for row in midnights:
-        row.label = row.label._replace(clock_s=DAY_S)
+        row.relabel(row.label._replace(clock_s=DAY_S))
     return "; midnight is under the date that it ends"
 
 

@@ -152,6 +152,8 @@ class Timeline:
 
     def _check_repeats(self) -> None:
         """Rows under one hour may be copies, rivals or its quarters. They are never added up."""
+        if len({(row.series, row.start) for row in self.rows}) == len(self.rows):
+            return
         periods: defaultdict[tuple[Hashable, int], list[TimedRow]] = defaultdict(list)
         for row in self.rows:
             if row.start is not None and not row.blank:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 
 from settlement.clock import HOUR
@@ -23,19 +23,18 @@ class TimedRow:
     blank: bool = False  # it holds nothing, so it shows the layout and no more
     start: int | None = None  # once placed; None with no fault is padding
     fault: str | None = None
+    clock_s: int = field(init=False)  # its label's
+    wall_s: int = field(init=False)  # for putting rows in order, as written
 
-    @property
-    def clock_s(self) -> int:
-        return self.label.clock_s
+    def __post_init__(self) -> None:
+        self.relabel(self.label)
+
+    def relabel(self, label: Label) -> None:
+        self.label, self.clock_s, self.wall_s = label, label.clock_s, self.day.toordinal() * DAY_S + label.clock_s
 
     @property
     def empty(self) -> bool:
         return self.zero or self.blank
-
-    @property
-    def wall_s(self) -> int:
-        """For putting rows in order, as written."""
-        return self.day.toordinal() * DAY_S + self.label.clock_s
 
     @property
     def moment(self) -> datetime:
