@@ -13,7 +13,7 @@ from settlement.clock import stamp
 from settlement.events import limits
 from settlement.events.producers import schema_id, unwrapped
 from settlement.events.values import shown
-from streams.sources.historian.readings import LOST, implausible
+from streams.sources.historian.readings import LOST
 from streams.sources.historian.tags import TAG_HEADINGS, UNITS_HEADINGS, Tag, TagMap, letters, require_units
 from streams.sources.historian.words import (
     BAD_HEADINGS,
@@ -153,9 +153,7 @@ def _kilowatts(fields: dict[str, Any], tag: Tag) -> int:
     value = _first(fields, _VALUE_KEYS)
     text = "" if value is None else str(value)[:200].strip()
     if _NUMBER.fullmatch(text):
-        if implausible(kilowatts := exact_kilowatts(text, tag.scale)):
-            raise BadCell(f"no plant makes {kilowatts / 1000:,g} MW")
-        return kilowatts
+        return exact_kilowatts(text, tag.scale)
     if not text or (isinstance(value, str) and is_lost(text)):
         return LOST
     raise BadCell(f"value: {shown(value)} is not a number")

@@ -11,6 +11,8 @@ from streams.sources.historian.readings import Longs, Readings, nearest_second
 from streams.sources.historian.tags import Tag
 from tariff.performance import SCAN_S
 
+HOLD_ADVICE = "if the historian wrote only changes, give --hold-scans"
+
 
 @dataclass
 class Export:
@@ -37,11 +39,23 @@ class Export:
         self.span = TimeSpan(min(known.start, span.start), max(known.end, span.end))
 
 
-def is_sparse(at: Longs, longest_hold_s: int) -> bool:
-    """Whether a quarter of the time between these seconds lies in gaps that holding would fill."""
+def spacing_doubt(at: Longs, longest_hold_s: int) -> str | None:
+    """What to say if these seconds, which are in order, look like those of changes and not of scans."""
     steps = np.diff(at)
-    steps = steps[steps <= longest_hold_s]
-    return bool(4 * steps[steps >= 2 * SCAN_S].sum() > steps.sum())
+    steps = steps[(steps > 0) & (steps <= longest_hold_s)]
+    if 4 * steps[steps >= 2 * SCAN_S].sum() > steps.sum():
+        return f"its rows are often more than six seconds apart, and the scans between count as lost; {HOLD_ADVICE}"
+    if _has_bursts(steps[steps <= SCAN_S]):
+        return f"its rows come in bursts, which weigh more than their time, since each row is a scan; {HOLD_ADVICE}"
+    return None
+
+
+def _has_bursts(steps: Longs) -> bool:
+    if not len(steps) or 2 * steps.min() > SCAN_S:
+        return False
+    time_by_step = np.bincount(steps, steps)
+    usual = int(time_by_step.argmax())
+    return bool(2 * steps.min() <= usual or 10 * time_by_step[usual + 2 :].sum() > time_by_step.sum())
 
 
 def counted(count: int, noun: str) -> str:

@@ -6,16 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from settlement.clock import TimeSpan
-from streams.sources.historian.readings import (
-    BLANK,
-    NO_READINGS,
-    Longs,
-    Readings,
-    Scans,
-    nearest_second,
-    rounded_ratio,
-    run_starts,
-)
+from streams.sources.historian.readings import BLANK, NO_READINGS, Longs, Readings, nearest_second, run_starts
 from tariff.performance import SCAN_S
 
 SCAN_MS = SCAN_S * 1000
@@ -66,52 +57,21 @@ class Holds(NamedTuple):
     lapsed: int  # how many reached the longest hold, and so left a gap
 
     def on_grid(self, window: TimeSpan) -> Readings:
-        """For each scan of the window that is known for half its time or more, the mean, weighted by time."""
-        low = np.searchsorted(self.end_ms, window.start * 1000, "right")
-        high = np.searchsorted(self.readings.at_ms, window.end * 1000)
-        if high <= low:
+        """The reading that holds at each scan's time. None is averaged, so a drop-out code cannot pass for output."""
+        if not len(self.end_ms):
             return NO_READINGS
-        held, ends = self.readings.where(slice(low, high)), self.end_ms[low:high]
-        first = max(window.start * 1000, held.at_ms[0] // SCAN_MS * SCAN_MS)
-        edges = np.arange(first, min(window.end * 1000, ends[-1]) + SCAN_MS, SCAN_MS)
-        begun = np.maximum(np.searchsorted(held.at_ms, edges) - 1, 0)  # the last reading to begin before each edge
-        lengths = ends - held.at_ms
-        to_come = lengths[begun] - np.clip(edges - held.at_ms[begun], 0, lengths[begun])
-        known_ms = np.diff(np.cumsum(lengths)[begun] - to_come)
-        energy = np.diff(np.cumsum(lengths * held.kw)[begun] - to_come * held.kw[begun])
-        kept = np.flatnonzero(2 * known_ms >= SCAN_MS)
-        opening, closing = np.searchsorted(ends, edges[kept], "right"), begun[kept + 1]
-        revs = np.maximum(held.rev[opening], held.rev[closing])
-        return Readings(edges[kept], rounded_ratio(energy[kept], known_ms[kept]), revs, held.origin[opening])
+        first = max(window.start * 1000, -(-self.readings.at_ms[0] // SCAN_MS) * SCAN_MS)
+        times = np.arange(first, min(window.end * 1000, self.end_ms[-1]), SCAN_MS)
+        latest = np.searchsorted(self.readings.at_ms, times, "right") - 1
+        holding = times < self.end_ms[latest]
+        return self.readings.where(latest[holding])._replace(at_ms=times[holding])
 
 
 def holds(readings: Readings, vouched_until: Longs, longest_s: int) -> Holds:
     """`readings` are in order. `vouched_until` has for each the second past which nothing is known."""
-    seconds = nearest_second(readings.at_ms)
-    shared = np.append(seconds[1:] == seconds[:-1], False)[: len(seconds)]
-    # Milliseconds are a clock's jitter, unless there are several readings to the second.
-    starts = np.where(shared | np.roll(shared, 1), readings.at_ms, seconds * 1000)
+    starts = nearest_second(readings.at_ms) * 1000  # milliseconds are a clock's jitter
     replaced = np.minimum(np.append(starts[1:], np.iinfo(np.int64).max)[: len(starts)], vouched_until * 1000)
     ends = np.minimum(replaced, starts + longest_s * 1000)
     known = (readings.kw > BLANK) & (ends > starts)
     lapsed = known & (2 * (replaced - ends) > SCAN_MS)
     return Holds(readings._replace(at_ms=starts).where(known), ends[known], int(lapsed.sum()))
-
-
-def is_uneven(at: Longs) -> bool:
-    """Whether some of these seconds, which are in order, crowd together, so that a plain mean would favour them."""
-    steps = np.diff(at)
-    steps = steps[(steps > 0) & (steps <= SCAN_S)]
-    if not len(steps) or 2 * steps.min() > SCAN_S:
-        return False
-    time_by_step = np.bincount(steps, steps)
-    usual = int(time_by_step.argmax())
-    return bool(2 * steps.min() <= usual or 10 * time_by_step[usual + 2 :].sum() > time_by_step.sum())
-
-
-def evened(scans: Scans) -> Scans:
-    """Those within one step of the grid become their mean, at the time of the first."""
-    firsts = run_starts(scans.at // SCAN_S)
-    totals = np.add.reduceat(scans.kw, firsts, axis=1, dtype=np.int64)
-    means = rounded_ratio(totals, np.diff(firsts, append=len(scans.at)))
-    return Scans(scans.at[firsts], means, np.maximum.reduceat(scans.rev, firsts), scans.origin[firsts])

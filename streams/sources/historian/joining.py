@@ -8,8 +8,8 @@ import numpy as np
 
 from settlement.clock import TimeSpan, stamp
 from streams.sources.base import Reading, Record
-from streams.sources.historian.export import Export, counted, is_sparse
-from streams.sources.historian.holding import DAY_S, SCAN_MS, Holds, LastStamps, evened, holds, is_uneven, scan_start
+from streams.sources.historian.export import HOLD_ADVICE, Export, counted, spacing_doubt
+from streams.sources.historian.holding import DAY_S, SCAN_MS, Holds, LastStamps, holds, scan_start
 from streams.sources.historian.readings import (
     BLANK,
     LINE_BITS,
@@ -28,8 +28,6 @@ from streams.sources.historian.tags import Field, TagMap, listed
 
 HELD_SCANS = 50_000_000  # that holding may add to the readings: nearly ten years of one resource
 _SEAM_S = 300  # a longer time between two files may be a file that is missing
-_HOLD_ADVICE = "if the historian wrote only changes, give --hold-scans"
-SPARSE = f"its rows are often more than six seconds apart, and the scans between count as lost; {_HOLD_ADVICE}"
 
 
 @dataclass
@@ -133,17 +131,15 @@ class Joiner:
             alone |= ~_among(stamps[0], stamps[2]) & ~_among(stamps[0], scans.at)
         tags = " and ".join(sources[name].tag for name in Field if name in sources)
         if alone.all():
-            yield Record(file, 0, b"", f"{tags} are never read at the same time, so they make no scan; {_HOLD_ADVICE}")
+            yield Record(file, 0, b"", f"{tags} are never read at the same time, so they make no scan; {HOLD_ADVICE}")
             return
         if alone.any():
             left_out = f"{alone.sum():,} of {len(alone):,} readings of output have no base point at the same second"
-            self._notes[file, f"{left_out}, and were left out; {_HOLD_ADVICE}"].add(resource)
-        elif is_sparse(scans.at, self._reading.longest_hold_s):
-            self._notes[file, SPARSE].add(resource)
-        if len(scans.at) and (is_uneven(scans.at) or len(mw.at_ms) < (readings[Field.MW].kw > BLANK).sum()):
-            scans = evened(scans)
-            said = "readings within the same six seconds were averaged, so that they weigh no more than their time"
-            self._notes[file, said].add(resource)
+            self._notes[file, f"{left_out}, and were left out; {HOLD_ADVICE}"].add(resource)
+        elif doubt := spacing_doubt(scans.at, self._reading.longest_hold_s):
+            self._notes[file, doubt].add(resource)
+        if len(mw.at_ms) < (readings[Field.MW].kw > BLANK).sum():
+            self._notes[file, "of several readings within one second, only the first was used"].add(resource)
         self._note_agc(resource, sources, file, without_agc)
         yield from series_records(resource, scans, self._files)
 

@@ -1,17 +1,16 @@
 """Reads one export, and leaves its readings to be joined with those of the other files."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Generator, Iterator, Sequence
 
 import numpy as np
 
 from settlement.errors import Refused
 from streams.sources.base import Record
-from streams.sources.historian.export import Export, counted, is_sparse
-from streams.sources.historian.holding import is_uneven
-from streams.sources.historian.joining import SPARSE, Joiner
+from streams.sources.historian.export import Export, counted, spacing_doubt
+from streams.sources.historian.joining import Joiner
 from streams.sources.historian.layout import Layout
-from streams.sources.historian.readings import BLANK, LOST, Readings, Scans, implausible, nearest_second, run_starts
+from streams.sources.historian.readings import BLANK, Readings, Scans, nearest_second, run_starts
 from streams.sources.historian.series import series_records
 from streams.sources.historian.tags import Field, listed, tag_map
 from streams.sources.kinds import FileSet
@@ -33,27 +32,27 @@ def read_scan_rows(table: Table, layout: Layout, file_set: FileSet) -> Iterator[
     for fields in resources.values():
         if agc := fields.get(Field.AGC):  # as in the event, it may be left out
             np.copyto(agc.kw, fields[Field.RTD].kw, where=agc.kw == BLANK)
+    _note_lost(table, export, has_tags_side_by_side=True)
     if table.reading.hold_scans or any(_is_crowded(fields[Field.MW]) for fields in resources.values()):
         _leave(table, export, file_set)
         return
     table.account.family = None
-    _note_lost(table, export)
-    sparse = []
+    doubts = defaultdict(list)
     for resource, fields in resources.items():
         mw = fields[Field.MW]
         kw = np.stack([mw.kw, fields[Field.RTD].kw, fields.get(Field.AGC, fields[Field.RTD]).kw])
         scans = Scans(nearest_second(mw.at_ms), kw, mw.rev, mw.origin)
-        if is_sparse(np.sort(scans.at), table.reading.longest_hold_s):
-            sparse.append(resource)
+        if doubt := spacing_doubt(np.sort(scans.at), table.reading.longest_hold_s):
+            doubts[doubt].append(resource)
         yield from series_records(resource, scans.where((kw > BLANK).all(axis=0)), [table.name])
-    if sparse:
-        table.note(f"{listed(sparse)}: {SPARSE}")
+    for doubt, names in doubts.items():
+        table.note(f"{listed(names)}: {doubt}")
 
 
 def _is_crowded(readings: Readings) -> bool:
+    """Whether it has several readings to a second, which no table of scans has."""
     at_ms = np.sort(readings.at_ms)
-    seconds = nearest_second(at_ms)
-    return len(run_starts(seconds)) < len(run_starts(at_ms)) or is_uneven(seconds)
+    return len(run_starts(nearest_second(at_ms))) < len(run_starts(at_ms))
 
 
 def read_tags(
@@ -80,6 +79,7 @@ def read_tags(
         table.note(f"not in a tag map (--tags), and so not read: {listed(export.unmapped)}")
     for note in tags.notes:
         table.reading.note(note)
+    _note_lost(table, export, has_tags_side_by_side=any(len(layout.values) > 1 for layout in layouts))
     _leave(table, export, file_set)
 
 
@@ -92,9 +92,10 @@ def _export(table: Table, layouts: Sequence[Layout]) -> Generator[Record, None, 
         yield from RowReader(table, layout, export).read()
     zone = next((layout.heading_zone(table).upper() for layout in layouts), "")
     table.account.covers, table.account.is_amended = export.span, True
+    holding = f", which holds until the next, for at most {table.reading.longest_hold_s:,} s"
     table.account.times = "; ".join(
         [
-            "the instant of a reading" + (", which holds until the next" if table.reading.hold_scans else ""),
+            "the instant of a reading" + (holding if table.reading.hold_scans else ""),
             f"{'New York time' if zone in ('', 'ET') else zone}, unless the row says otherwise",
             *(["the order of the rows tells the two 01:00 hours apart"] if export.has_repeated_hour else []),
         ]
@@ -103,28 +104,20 @@ def _export(table: Table, layouts: Sequence[Layout]) -> Generator[Record, None, 
 
 
 def _leave(table: Table, export: Export, file_set: FileSet) -> None:
-    for tag, readings in export.tags:
-        if (absurd := implausible(readings.kw)).any():
-            example = f"{int(readings.kw[absurd][0]) / 1000:,g} MW"
-            table.note(
-                f"{tag.name}: {counted(int(absurd.sum()), 'reading')} that no plant could make, such as {example},"
-                " counted as lost; a tag in kW needs a scale of 0.001 in the tag map"
-            )
-            readings.kw[absurd] = LOST
-    _note_lost(table, export)
     exports = file_set.shared(_Exports)
     if not exports:
         file_set.deferred.append(Joiner(exports, tag_map(table.reading), table.reading).records())
     exports.append(export)
 
 
-def _note_lost(table: Table, export: Export) -> None:
+def _note_lost(table: Table, export: Export, has_tags_side_by_side: bool) -> None:
     blanks = sum(int((readings.kw == BLANK).sum()) for _, readings in export.tags)
     if not (lost := export.lost + Counter({_BLANK: blanks})):
         return
     causes = ", ".join(f"{count:,} {cause[:40]}" for cause, count in lost.most_common(6))
     said = f"{counted(lost.total(), 'reading')} counted as lost: {causes}{', and others' if len(lost) > 6 else ''}"
-    if blanks and (table.reading.hold_scans or 10 * blanks > sum(len(each.kw) for _, each in export.tags)):
+    are_many = 10 * blanks > sum(len(each.kw) for _, each in export.tags)
+    if has_tags_side_by_side and blanks and (table.reading.hold_scans or are_many):
         said += (
             ". A blank ends the reading before it: if it means no change, fill each column down,"
             " or export a row for each reading and give --hold-scans"

@@ -14,7 +14,6 @@ Flags = NDArray[np.bool_]
 LOST, BLANK = -(2**31), -(2**31) + 1  # in place of kilowatts: said to be bad, and left empty
 NO_REV = -1
 LINE_BITS = 40  # an origin is a file's number above these bits, and a line within them
-_PLAUSIBLE_KW = 5_000_000  # more than any plant in New York makes
 
 
 class Readings(NamedTuple):
@@ -64,17 +63,6 @@ def run_starts(*keys: NDArray[Any]) -> Longs:
     return np.flatnonzero(changed)
 
 
-def rounded_ratio(total: Longs, count: Longs) -> Ints:
-    """Half away from zero."""
-    ratio: Longs = np.sign(total) * ((2 * np.abs(total) + count) // (2 * count))
-    return ratio.astype(np.int32)
-
-
-def implausible(kw: Any) -> Any:
-    """Such as the -9999 or -999 that marks a drop-out. Once averaged with good readings, it could pass for one."""
-    return (kw > BLANK) & ((abs(kw) > _PLAUSIBLE_KW) | ((kw > -1_000_000) & (kw <= -999_000)))
-
-
 class Clashes(NamedTuple):
     """Pairs of different readings at one time and revision."""
 
@@ -103,14 +91,12 @@ def in_order(readings: Readings) -> tuple[Readings, Clashes]:
 
 
 def by_second(readings: Readings) -> Readings:
-    """The known readings, in order, each at its nearest second. Those that share one are averaged."""
+    """The known readings, in order, each at its nearest second. Of those that share one, the first counts."""
     known = readings.known()
     at_ms = nearest_second(known.at_ms) * 1000
     firsts = run_starts(at_ms)
-    if len(firsts) == len(at_ms):
-        return known._replace(at_ms=at_ms)
-    means = rounded_ratio(np.add.reduceat(known.kw, firsts, dtype=np.int64), np.diff(firsts, append=len(at_ms)))
-    return Readings(at_ms[firsts], means, np.maximum.reduceat(known.rev, firsts), known.origin[firsts])
+    known = known._replace(at_ms=at_ms)
+    return known if len(firsts) == len(at_ms) else known.where(firsts)
 
 
 class Joined(NamedTuple):

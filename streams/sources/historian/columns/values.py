@@ -30,6 +30,7 @@ class ValueReader:
         self._table.numeric = table.numeric
         self._is_stored = table.source.form is Form.PARQUET
         self.words: Counter[str] = Counter()  # how often each stood for a lost reading
+        self._overflows: set[str] = set()
 
     def read(self, batch: Batch, place: int, rows: Longs, scale: Fraction) -> Longs:
         """A cell with a fault is lost, so that the reading before it does not hold in its place."""
@@ -50,7 +51,7 @@ class ValueReader:
         if left.any():
             kilowatts[left] = batch.parsed(place, partial(self._one, scale=scale), rows[left], LOST)
             for each in texts.filter(kilowatts == LOST).value_counts().to_pylist():
-                if is_lost(each["values"]):
+                if is_lost(each["values"]) or each["values"] in self._overflows:
                     self.words[each["values"]] += each["counts"]
         return kilowatts
 
@@ -73,7 +74,11 @@ class ValueReader:
             if is_lost(text):
                 return LOST
             raise
-        return exact_kilowatts(f"{float(number):.15g}" if self._is_stored else number, scale)
+        try:
+            return exact_kilowatts(f"{float(number):.15g}" if self._is_stored else number, scale)
+        except BadCell:  # a drop-out code, such as 3.4E+38, that no scan can hold
+            self._overflows.add(text)
+            return LOST
 
 
 def _rounded(numbers: Texts, scale: Fraction) -> tuple[Longs, Flags]:

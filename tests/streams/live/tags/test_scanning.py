@@ -102,7 +102,6 @@ def test_a_lost_reading_ends_the_hold(feed, lost):
         (reading("U.MW", 6, "1O0"), "'1O0' is not a number; it counts as lost"),
         (reading("U.MW", 6, True), "True is not a number"),
         (reading("U.MW", 6, 1e300), "is too large"),
-        (reading("U.MW", 6, -9999), "no plant makes -9,999 MW"),
         (reading("U.MW", 6, 5) | {"units": "kW"}, "needs a scale of 0.001"),
     ],
 )

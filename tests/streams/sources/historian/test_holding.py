@@ -1,7 +1,6 @@
 """Readings that hold, readings that crowd, and the repeated hour."""
 
 import random
-from fractions import Fraction
 
 import pytest
 
@@ -22,7 +21,7 @@ def test_a_reading_holds_to_the_next_a_lost_one_or_the_last_stamp_of_any_tag(tmp
     assert held(tmp_path, text + tag_rows("U.TEMP", (42, 70)))[0] == {0: 10, 6: 10, 12: 20, 30: 30, 36: 30, 42: 30}
 
 
-@pytest.mark.parametrize(("value", "words"), [("1O0", "not a number"), (-9999, "-9,999 MW"), ("", "fill each column")])
+@pytest.mark.parametrize(("value", "words"), [("1O0", "not a number"), ("3.4E+38", "lost: 1 3.4E+38"), ("", "1 blank")])
 def test_nothing_holds_through_a_doubtful_reading(tmp_path, value, words):
     text = tag_rows("U.MW", (0, 10), (11, value), (18, 30)) + tag_rows("U.RTD_MW", (0, 1))
     found, said = held(tmp_path, text, skip_bad=True)
@@ -61,26 +60,36 @@ def test_jitter_moves_nothing(tmp_path):
     assert held(tmp_path, text) == ({0: 10, 6: 20, 12: 30}, "")
 
 
-def test_a_scan_is_the_mean_over_its_six_seconds(tmp_path):
+def test_a_scan_is_the_reading_that_holds_at_its_time(tmp_path):
     chance = random.Random(1)
     readings = {second: chance.randrange(200) for second in [0, *sorted(chance.sample(range(1, 30_000), 900))]}
-    by_second = [0] * (max(readings) // 6 * 6 + 6)
+    by_second = [0] * (max(readings) + 1)
     for second in range(len(by_second)):
         by_second[second] = readings.get(second, by_second[second - 1])
-    means = {n: float(round(Fraction(sum(by_second[n : n + 6]), 6), 3)) for n in range(0, len(by_second), 6)}
     text = "".join(tag_rows(tag, *readings.items()) for tag in ("U.MW", "U.RTD_MW"))
-    assert held(tmp_path, text) == (means, "")
+    assert held(tmp_path, text) == (dict(list(enumerate(by_second))[::6]), "")
 
 
-def test_readings_within_a_second_weigh_by_their_milliseconds(tmp_path):
-    text = tag_rows("U.MW", (0, 0), (3.1, 600), (3.3, 0)) + tag_rows("U.RTD_MW", (0, 1))
-    assert held(tmp_path, text)[0] == {0: 20}
+@pytest.mark.parametrize("value", [999, -999.5, -9999])
+def test_a_reading_is_left_whole_for_the_resources_own_limit_to_judge(tmp_path, value):
+    text = tag_rows("U.MW", (0, 100), (6, value), (8, 100), (12, 100)) + tag_rows("U.RTD_MW", (0, 1))
+    assert held(tmp_path, text) == ({0: 100, 6: value, 12: 100}, "")
 
 
-def test_without_holding_a_burst_weighs_no_more_than_its_time(tmp_path):
+def test_only_a_blank_beside_another_tag_may_mean_no_change(tmp_path):
+    assert "fill each column" in read(tmp_path, f"Time,U.MW,U.RTD_MW\n{at(0)},1,1\n{at(6)},2,\n", hold_scans=True)[1]
+    assert "fill each column" not in held(tmp_path, tag_rows("U.MW", (0, 1), (6, "")) + tag_rows("U.RTD_MW", (0, 1)))[1]
+
+
+def test_without_holding_the_rows_of_a_burst_are_scans_as_their_events_would_be(tmp_path):
     readings = [(0, 100), (6, 100), (12, 100), *((18 + n, 40 + n) for n in range(6)), (24, 100)]
     found, said = read(tmp_path, ROWS + "".join(f"U,{at(second)},{mw},1\n" for second, mw in readings))
-    assert outputs(found) == {0: 100, 6: 100, 12: 100, 18: 42.5, 24: 100} and "were averaged" in said
+    assert outputs(found) == dict(readings) and "come in bursts" in said and "give --hold-scans" in said
+
+
+def test_without_holding_the_first_reading_of_a_second_counts(tmp_path):
+    found, said = read(tmp_path, f"{ROWS}U,{at(0)},100,1\nU,{at(0.25)},-999,1\n")
+    assert outputs(found) == {0: 100} and "only the first was used" in said
 
 
 def test_without_holding_sparse_rows_and_lone_readings_name_the_option(tmp_path):

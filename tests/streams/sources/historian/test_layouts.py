@@ -86,7 +86,7 @@ def test_each_fault_has_its_own_line(tmp_path, monkeypatch, block):
         "U,2024-07-15 14:",
     ]
     found, said = read(tmp_path, "Unit,Timestamp,MW,RTD MW,Notes\n" + "\n".join(rows), skip_bad=True)
-    assert outputs(found) == {6: 1, 60: 1}
+    assert outputs(found) == {6: 1, 60: 1} and "counted as lost: 1 1e7" in said
     for fault in (
         "2: MW: '1O0' is not a number",
         "6: Timestamp: '2024-03-10 02:30:00' does not exist in New York",
@@ -94,7 +94,6 @@ def test_each_fault_has_its_own_line(tmp_path, monkeypatch, block):
         "8: Timestamp: '00:06.1' has lost its day and hour",
         "9: column 6: '7' has no heading",
         "11: Timestamp: '2024-07-15 14:01' comes again with no seconds",
-        "12: MW: '1e7' is too large",
         "13: Unit: missing",
         "14: the file stops in the middle of this row",
     ):
