@@ -50,6 +50,7 @@ class Reading:
     tags: Path | None = None  # a historian's tag map
     hold_scans: bool = False
     longest_hold_s: int = LONGEST_HOLD_S
+    may_grow: bool = False  # the files are followed, so nothing holds past their last stamps
     rtd_stamps: Stamps | None = None
     meter_stamps: Stamps | None = None
     rev: int | None = None  # for each event that has none

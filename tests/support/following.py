@@ -94,4 +94,4 @@ class Followed:
         return standing(book)
 
     def as_settle_reads_it(self):
-        return standing(load([self.folder], Reading(**self.reading)))
+        return standing(load([self.folder], Reading(**self.reading, may_grow=True)))

@@ -43,7 +43,7 @@ class SnapshotReading:
 
     def __init__(self, snapshots: Snapshots, options: Reading, wanted: Iterable[str]) -> None:
         self._snapshots, self._ids_in = snapshots, lru_cache(maxsize=None)(snapshots.ids_in)
-        self.reading, self.file_set = replace(options, bad=[], notes=[], accounts={}), FileSet()
+        self.reading, self.file_set = replace(options, bad=[], notes=[], accounts={}, may_grow=True), FileSet()
         self.errors: list[str] = []  # the lines that a reader refused, in any of the files, as it names them
         self.outcomes = {snapshot_id: Outcome() for snapshot_id in wanted}
 

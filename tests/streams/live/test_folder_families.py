@@ -145,6 +145,11 @@ def test_a_changed_tag_map_moves_what_the_files_hold_now_and_a_bad_one_is_report
     assert inbox.troubles[0].startswith("map.csv:3: ") and inbox.troubles[0].endswith("last good version is used")
 
 
+def test_nothing_holds_past_the_last_stamp_of_a_followed_export(inbox):
+    inbox.write("export.csv", tag_rows(("MW", "15 10:00:00", 1), ("BP", "15 10:00:00", 1), ("MW", "15 10:00:12", 2)))
+    assert [each["mw"] for each in inbox.run()] == [[1, 1, 2]]
+
+
 def test_the_first_and_last_readings_are_withdrawn_when_they_turn_out_lost(tmp_path):
     inbox = Followed(tmp_path)
     for readings in ((1, 2, 3), ("Bad", 2, "Bad")):

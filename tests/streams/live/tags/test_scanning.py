@@ -31,7 +31,7 @@ def test_any_order_and_restarts_give_the_scans_of_a_file(tmp_path, seed):
         seconds = {chance.randrange(span * 10) / 10 for _ in range(15)} | {3599.7, 3600.2, 21_599.9}
         readings += [reading(tag, second, chance.choice(["Bad", *range(9)])) for second in sorted(seconds)]
     text = LONG + "".join("{tag},{timestamp},{value}\n".format(**each) for each in readings)
-    expected, _ = read(tmp_path, text, hold_scans=True, longest_hold_s=longest)
+    expected, _ = read(tmp_path, text, hold_scans=True, may_grow=True, longest_hold_s=longest)
     feed = Feed(tmp_path / "ledger.sqlite", longest_hold_s=longest)
     readings.sort(key=lambda each: each["timestamp"] + chance.gauss(0, span * 1000 * (seed % 3) / 4))
     for first in range(0, len(readings), 6):

@@ -11,8 +11,9 @@ from tests.support.files import refusal
 ONE_AM = 1730610000 - TWO_PM  # the first of 2024-11-03
 
 
-def held(folder, *texts, **more):
-    found, said = read(folder, *(LONG + text for text in texts), hold_scans=True, **more)
+def held(folder, *texts, may_grow=True, **more):
+    """As a follower reads them, which is only as far as the last stamp."""
+    found, said = read(folder, *(LONG + text for text in texts), hold_scans=True, may_grow=may_grow, **more)
     return outputs(found), said
 
 
@@ -26,6 +27,28 @@ def test_nothing_holds_through_a_doubtful_reading(tmp_path, value, words):
     text = tag_rows("U.MW", (0, 10), (11, value), (18, 30)) + tag_rows("U.RTD_MW", (0, 1))
     found, said = held(tmp_path, text, skip_bad=True)
     assert found == {0: 10, 6: 10, 18: 30} and words in said
+
+
+@pytest.mark.parametrize(
+    ("last", "end", "is_noted"),
+    [
+        ([], 3600, True),
+        ([(1800, 10)], 3600, True),
+        ([(3594, 10)], 3600, False),
+        ([(3600, 10)], 3600, False),
+        ([(1800, "No Data")], 1800, False),
+    ],
+)
+def test_a_finished_export_holds_to_the_end_of_its_last_hour(tmp_path, last, end, is_noted):
+    text = tag_rows("U.MW", (0, 10), *last) + tag_rows("U.RTD_MW", (0, 1)) + tag_rows("U.AGC_MW", (0, 2))
+    found, said = read(tmp_path, LONG + text, hold_scans=True)
+    assert found == [(second, 10, 1, 2) for second in range(0, end, 6)]
+    assert ("to the end of that hour" in said) == is_noted and "longest hold" not in said
+
+
+def test_the_end_of_the_hour_lengthens_no_hold_beyond_the_longest(tmp_path):
+    text = tag_rows("U.MW", (0, 10)) + tag_rows("U.RTD_MW", (0, 1))
+    assert held(tmp_path, text, may_grow=False, longest_hold_s=12)[0] == {0: 10, 6: 10}
 
 
 def test_the_longest_hold_is_said_when_it_bites(tmp_path):
@@ -46,7 +69,7 @@ def test_a_tag_in_a_file_of_its_own_holds_to_the_end_of_the_others_if_that_is_ne
     found, said = held(tmp_path, tag_rows("U.MW", (0, 1), (12, 2)), tag_rows("U.RTD_MW", (0, 1)))
     assert found == {0: 1, 6: 1, 12: 2} and "U.RTD_MW: held past the end of its own file" in said
     found, said = held(tmp_path, tag_rows("U.MW", (0, 1), (3000, 2), (6000, 3)), tag_rows("U.RTD_MW", (0, 1)))
-    assert found == {0: 1} and "a base point is not" in said
+    assert found == {0: 1} and "but a base point is not" in said
 
 
 def test_the_rtd_base_point_stands_in_only_before_the_agc_tag_begins(tmp_path):
@@ -154,6 +177,11 @@ def test_a_last_stamp_at_midnight_opens_no_day(tmp_path):
 def test_a_correction_replaces_its_own_tags_between_its_first_and_last_readings(tmp_path, tag, expected):
     first = LONG + tag_rows("U.MW", (0, 1), (12, 5)) + tag_rows("U.RTD_MW", (0, 2), (18, 2))
     found, said = read(
-        tmp_path, first, LONG + tag_rows(tag, (6, 9), (18, 8)), hold_scans=True, corrections=(tmp_path / "b.csv",)
+        tmp_path,
+        first,
+        LONG + tag_rows(tag, (6, 9), (18, 8)),
+        hold_scans=True,
+        may_grow=True,
+        corrections=(tmp_path / "b.csv",),
     )
     assert ([scan[1:3] for scan in found], said) == (expected, "")
