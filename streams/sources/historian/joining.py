@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from settlement.clock import HOUR, TimeSpan, stamp
+from settlement.clock import TimeSpan, stamp
 from streams.sources.base import Reading, Record
+from streams.sources.historian.ending import HELD_ON, Ending, outlasts
 from streams.sources.historian.export import HOLD_ADVICE, Export, counted, spacing_doubt
 from streams.sources.historian.holding import DAY_S, SCAN_MS, Holds, LastStamps, holds, scan_start
 from streams.sources.historian.readings import (
@@ -23,18 +23,12 @@ from streams.sources.historian.readings import (
     in_order,
     joined,
     nearest_second,
-    run_starts,
 )
 from streams.sources.historian.series import series_records
 from streams.sources.historian.tags import Field, TagMap, listed
-from tariff.performance import SCAN_S
 
 HELD_SCANS = 50_000_000  # that holding may add to the readings: nearly ten years of one resource
 _SEAM_S = 300  # a longer time between two files may be a file that is missing
-_HELD_ON = (
-    "its last readings were held past the last stamp, to the end of that hour; if the export stops sooner, end it with"
-    " a lost reading, such as No Data"
-)
 
 
 @dataclass
@@ -156,17 +150,17 @@ class Joiner:
         longest = self._reading.longest_hold_s
         together = _merged([span for source in sources.values() for span in source.spans], longest)
         held, agc_spans = dict.fromkeys(Field, Holds(NO_READINGS, NO_READINGS.at_ms, 0)), []
-        opening = max(int(scan_start(readings[name].at_ms[0])) for name in sources)
+        ending = Ending(readings, self._reading.may_grow)
         for name, source in sources.items():
             spans = self._vouched(source, together, file)
             place = np.searchsorted([span.start for span in spans], scan_start(readings[name].at_ms), "right") - 1
             ends = np.array([span.end for span in spans])[place]
             until = np.minimum(ends, self._last_stamps.vouched(readings[name].at_ms))
-            held[name] = holds(readings[name], self._finished(until, opening), longest)
+            held[name] = holds(readings[name], ending.after(until), longest)
             if name is Field.AGC:
-                agc_spans = _merged([span._replace(end=int(self._finished(span.end, opening))) for span in spans], 1)
-            if name is Field.MW and _outlasts(held[name], until):
-                self._notes[file, _HELD_ON].add(resource)
+                agc_spans = _merged([span._replace(end=int(ending.after(span.end))) for span in spans], 1)
+            if name is Field.MW and outlasts(held[name], until):
+                self._notes[file, HELD_ON].add(resource)
             if held[name].lapsed:
                 lapsed = f"{counted(held[name].lapsed, 'reading')} reached the longest hold, {longest:,} s"
                 self._notes[file, f"{lapsed}, after which the scans are missing; see --longest-hold"].add(source.tag)
@@ -186,13 +180,6 @@ class Joiner:
                 self._notes[file, "has no scans where its output is known but a base point is not"].add(resource)
             yield from series_records(resource, scans, self._files)
         self._note_agc(resource, sources, file, without_agc)
-
-    def _finished(self, until: Any, opening: int) -> Any:
-        """Changes do not show where an export ends. It ends with its last hour, which a stamp on the hour closes."""
-        if self._reading.may_grow:
-            return until
-        last_scan = until - SCAN_S
-        return np.where((last_scan % HOUR == 0) & (last_scan > opening), last_scan, until + -until % HOUR)
 
     def _vouched(self, source: _Source, together: list[TimeSpan], file: str) -> list[TimeSpan]:
         """A tag is known to the end of its own files, or of its resource's others if those end soon after."""
@@ -214,13 +201,6 @@ class Joiner:
         if without_agc and Field.AGC in sources:
             scans = f"{counted(without_agc, 'scan')} before or after the readings of {sources[Field.AGC].tag}"
             self._notes[file, f"the RTD base point stands in for the AGC one in {scans}"].add(resource)
-
-
-def _outlasts(held: Holds, until: Longs) -> bool:
-    """Whether a reading holds across one of these seconds, which are in order."""
-    ends_ms = until[run_starts(until)] * 1000
-    begun = np.searchsorted(held.readings.at_ms, ends_ms)
-    return bool((np.append(0, held.end_ms)[begun] > ends_ms).any())
 
 
 def _among(seconds: Longs, ordered: Longs) -> Flags:

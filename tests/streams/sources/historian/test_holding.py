@@ -37,6 +37,7 @@ def test_nothing_holds_through_a_doubtful_reading(tmp_path, value, words):
         ([(3594, 10)], 3600, False),
         ([(3600, 10)], 3600, False),
         ([(1800, "No Data")], 1800, False),
+        ([(second, 10) for second in range(6, 600, 6)], 600, False),
     ],
 )
 def test_a_finished_export_holds_to_the_end_of_its_last_hour(tmp_path, last, end, is_noted):
