@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from settlement.clock import TimeSpan
 from settlement.events.codec import decode
 from settlement.events.resources import Resource
 from settlement.facts.merging import FactSet
@@ -14,6 +15,7 @@ class Directory:
     def __init__(self) -> None:
         self.registry = FactSet()  # the `resource` events
         self.ptids: defaultdict[str, set[int]] = defaultdict(set)  # by NYISO's name for a generator or zone
+        self.rtd_intervals: dict[int, TimeSpan] = {}  # of the price files, by their ends
         self.files: set[str] = set()  # that it has learnt from
 
     def learn_name(self, name: str, ptid: int, file: str) -> None:

@@ -119,6 +119,8 @@ def _without_look_ahead(series: Series, ends: list[int], finished: bool) -> list
 
 def _look_ahead(spans: list[TimeSpan], finished: bool) -> list[TimeSpan]:
     """RTC's advisory prices: the day's last rows, on quarter hours, with no five-minute price after them."""
+    if len(spans) == 1 and spans[0].end - spans[0].start > RTC_S:  # a row that was picked out of its day
+        return []
     count = 0
     for start, end in reversed(spans):
         if end % RTC_S or end - start <= RTD_S:

@@ -139,6 +139,11 @@ def _read(table: Table, file_set: FileSet, gives_sizes: bool) -> Iterator[Record
             yield table.bad(row.line, error)
     if unknown:
         table.note(f"speaks of a pickup in words that are not known: {first_of(unknown)}; give it as a pickup event")
+    if table.reading.rank(table.name):
+        table.note(
+            "a correction can move only a pickup's end; one with another start or size counts beside the old one, so"
+            " leave out the log that is wrong"
+        )
     days = {day_of(row.meanings[0]) for row in rows if row.meanings} | _days_in_name(table)
     table.account.covers = _covered(days, messages)
     logs.messages += messages

@@ -12,7 +12,7 @@ from settlement.errors import Refused
 from streams.sources.base import Record
 from streams.sources.kinds import FileSet
 from streams.sources.nyiso.headings import Headings, Role
-from streams.sources.nyiso.periods import Periods, cover, hours, intervals, rows_in, when
+from streams.sources.nyiso.periods import RTC_S, Periods, cover, hours, intervals, rows_in, when
 from streams.sources.nyiso.prices.markets import (
     Market,
     advisory,
@@ -23,7 +23,7 @@ from streams.sources.nyiso.prices.markets import (
 )
 from streams.sources.nyiso.prices.parts import Parts
 from streams.sources.nyiso.prices.points import Point, PricedNames, point_named, ptids_of
-from streams.sources.nyiso.rows import Cells, Row, Series, first_of
+from streams.sources.nyiso.rows import LONGEST_USUAL_S, Cells, Row, Series, first_of
 from streams.sources.tables.cells import BadCell
 
 FAMILY = "LBMPs"  # five-minute prices displace hourly ones, and one file may give the PTID of a name in another
@@ -108,7 +108,14 @@ class LbmpTable:
     def _one_market(self, series: Series, market: Market) -> Iterator[Record]:
         table = self.table
         table.account.why += f"; it holds {_TITLES[market]} prices"
+        if market is Market.RTD and self._is_correction(series):
+            cover(series, {end: TimeSpan(end - LONGEST_USUAL_S, end) for end in series.stamps})
+            self.file_set.deferred.append(self._corrected(series))
+            return
         periods = self._intervals(series) if market is Market.RTD else hours(series, f"{_TITLES[market]} prices")
+        if market is Market.RTD:
+            known = self.file_set.directory.rtd_intervals
+            known.update({span.end: max(span, known.get(span.end, span)) for span in periods.values()})
         cover(series, periods)
         if market is Market.HOURLY:
             self.file_set.deferred.append(self._after_the_others(self._hourly_real_time(series, periods)))
@@ -116,6 +123,30 @@ class LbmpTable:
             self.file_set.deferred.append(self._exact(series, periods, market))
         else:
             yield from self._exact(series, periods, market)
+
+    def _is_correction(self, series: Series) -> bool:
+        """Then it may have only the rows that changed, and the stamp before a row is not where its interval starts."""
+        role = series.time.role
+        if role is Role.START or (role is Role.STAMP if self.from_gridstatus else series.has_both_ends):
+            return False  # it says where they start
+        first_version = 1 if "version" in self.headings.column(Role.VERSION) else 0
+        is_given_as_one = self.table.reading.rank(self.table.name) > 0
+        return is_given_as_one or all((row.rev or 0) > first_version for row in series.rows())
+
+    def _corrected(self, series: Series) -> Iterator[Record]:
+        known = self.file_set.directory.rtd_intervals
+        if all(end in known for end in series.stamps):
+            series.time.explain("the end of an RTD interval of the prices that it corrects")
+            periods = {end: known[end] for end in series.stamps}
+            *earlier, last = periods.values()
+            if earlier and earlier[-1].end < last.start and not last.end % RTC_S:
+                self.table.note(
+                    f"its row of {when(last.end)} was taken for a corrected price; if the file was downloaded before"
+                    " that day ended, remove its look-ahead rows"
+                )
+        else:
+            periods = self._intervals(series)
+        yield from self._exact(series, periods, Market.RTD)
 
     def _intervals(self, series: Series) -> Periods:
         table, role = self.table, series.time.role

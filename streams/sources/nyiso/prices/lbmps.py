@@ -9,6 +9,7 @@ from streams.sources.kinds import FileSet
 from streams.sources.nyiso.headings import Headings, Role, is_known
 from streams.sources.nyiso.prices.lbmp_events import FAMILY, LbmpTable
 from streams.sources.nyiso.prices.markets import market_in_heading
+from streams.sources.tables.event_types import event_column
 from streams.sources.tables.table import Table, TableKind
 
 _QUANTITY = re.compile(r"(?:^|_)[mk]wh?$")
@@ -46,8 +47,11 @@ class Lbmps(TableKind):
 
 def _holds_only_prices(table: Table) -> bool:
     """Not a table of events, nor a plant's own sheet with a price beside its output."""
+    is_ours = {"market", "ptid", "start", "end"} <= set(map(event_column, table.columns))
+    if is_ours and Headings(table).first_cell(Role.MARKET).lower() in ("da", "rt"):
+        return False
     others = [column for column in table.columns if not is_known(column)]
-    return not any(column in ("type", "start", "tag") or _QUANTITY.search(column) for column in others)
+    return not any(column in ("type", "start", "end", "tag") or _QUANTITY.search(column) for column in others)
 
 
 class LbmpReport(Lbmps):

@@ -1,5 +1,7 @@
 """Invented price files as people cut, rename and filter them, and NYISO's custom reports."""
 
+from itertools import pairwise
+
 import pytest
 
 from streams.sources.loading import Reading
@@ -134,10 +136,37 @@ def test_what_cannot_be_settled_on_is_refused(tmp_path, name, text, message):
     assert message in refusal(written(tmp_path, name, text))
 
 
-def test_a_table_of_lbmp_events_is_not_taken_for_nyisos(tmp_path):
-    text, reading = "market,ptid,start,end,price\nrt,5,2024-07-15 14:00,2024-07-15 14:15,7\n", Reading()
+@pytest.mark.parametrize("times", ["start,end", "Start Time,End Time"])
+def test_a_table_of_lbmp_events_is_not_taken_for_nyisos(tmp_path, times):
+    text, reading = f"market,ptid,{times},price\nrt,5,2024-07-15 14:00,2024-07-15 14:15,7\n", Reading()
     assert prices(written(tmp_path, "realtime.csv", text), reading=reading) == [("rt", 5, "14:00", "14:15", 7)]
     assert not reading.notes
+
+
+def test_a_time_beside_an_end_is_not_taken_for_the_end(tmp_path):
+    text = "market,ptid,time,end,price\nrt,5,2024-07-15 14:05,2024-07-15 14:10,7\n"
+    assert "time" in refusal(written(tmp_path, "p.csv", text))
+
+
+@pytest.mark.parametrize("by_version", [True, False])
+@pytest.mark.parametrize("changed", [["00:10"], ["00:30"], ["00:10", "00:20"], ["00:15", "00:30"]])
+def test_a_correction_of_some_rows_keeps_the_intervals_that_it_corrects(tmp_path, changed, by_version):
+    ends = ["00:05", "00:10", "00:15", "00:20", "00:25", "00:27", "00:30"]
+    header, row = LBMP_HEADER, "07/15/2024 {at}:00,WEST,61752,%d,0,0"
+    old, new = row % 1, row % 2
+    if by_version:
+        header, old, new = RTD_REPORT, old + ",1", new + ",2"
+    second = written(tmp_path, "realtime-b.csv", header + rows(new, *changed))
+    first = written(tmp_path, "realtime-a.csv", header + rows(old, *ends))
+    reading = Reading(corrections=() if by_version else (second,))
+    expected = [(start, end, 2 if end in changed else 1) for start, end in pairwise(["00:00", *ends])]
+    assert [price[2:] for price in prices(second, first, reading=reading)] == expected
+    assert ["look-ahead" in note for note in reading.notes] == ([True] if changed == ["00:15", "00:30"] else [])
+
+
+def test_a_lone_row_on_a_quarter_hour_is_no_look_ahead(tmp_path):
+    path = written(tmp_path, "realtime.csv", LBMP_HEADER + "07/15/2024 14:30:00,WEST,61752,7,0,0\n")
+    assert prices(path) == [("rt", 61752, "14:25", "14:30", 7)]
 
 
 def test_a_report_starts_where_it_was_asked_to_and_its_highest_version_counts(tmp_path):
@@ -184,3 +213,17 @@ def test_an_ancillary_report(tmp_path):
     [found] = facts(written(tmp_path, "OASIS.csv", text))
     fields = ("market", "zone", "spin10", "nonsync10", "reserve30", "regulation", "rev")
     assert [found[field] for field in fields] == ["da", "N.Y.C.", 4, 3, 2, 9, 2]
+
+
+def test_a_frame_that_corrects_some_rows_keeps_the_intervals_too(tmp_path):
+    def frame(name, price, *ends):
+        lines = (f"2024-07-15 00:{end - 5:02},2024-07-15 00:{end:02},REAL_TIME_5_MIN,WEST,{price}\n" for end in ends)
+        return written(tmp_path, name, "Interval Start,Interval End,Market,Location,LMP\n" + "".join(lines))
+
+    found = prices(frame("a.csv", 1, 5, 10, 15, 20), reading=Reading(corrections=(frame("b.csv", 2, 10, 20),)))
+    assert [price[2:] for price in found] == [
+        ("00:00", "00:05", 1),
+        ("00:05", "00:10", 2),
+        ("00:10", "00:15", 1),
+        ("00:15", "00:20", 2),
+    ]

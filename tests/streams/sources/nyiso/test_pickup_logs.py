@@ -49,6 +49,13 @@ def test_without_the_messages_the_size_is_a_guess(tmp_path):
     assert read(log, messages(tmp_path)) == (found, "")
 
 
+def test_a_correction_says_that_it_withdraws_no_pickup(tmp_path):
+    log, sizes = events(tmp_path, ("08:00:00", START), ("08:05:00", END)), messages(tmp_path, "08:00:00")
+    reading = Reading(corrections=(written(tmp_path, "fixed.csv", sizes.read_text().replace("large", "small")),))
+    assert [each["kind"] for each in facts(log, sizes, reading=reading)] == ["large_reserve", "small_reserve"]
+    assert "leave out the log that is wrong" in reading.notes[0]
+
+
 def test_lost_ends_and_starts(tmp_path):
     rows = ("03:00:00", START), ("06:00:00", END), ("09:00:00", START), ("09:04:00", START), ("09:06:00", END)
     found, said = read(events(tmp_path, *rows), messages(tmp_path))
