@@ -7,11 +7,9 @@ from time import monotonic, time
 from settlement.errors import Unavailable
 from streams.kafka.broker import Broker
 from streams.live.base import Follower
-from streams.live.delivery import Delivery
+from streams.live.delivery import RETRY_S, Delivery
 from streams.live.ledger.ledger import Ledger
 from streams.live.progress import Progress
-
-_RETRY_S = 2  # for a broker that is away
 
 
 async def follow(
@@ -29,7 +27,7 @@ async def follow(
                 return
             pause_s = max(due_at - monotonic(), 0)
             with suppress(TimeoutError):
-                await asyncio.wait_for(stop.wait(), min(pause_s, _RETRY_S))
+                await asyncio.wait_for(stop.wait(), min(pause_s, RETRY_S))
             progress.active_at = time()
     finally:
         await follower.close()

@@ -70,6 +70,7 @@ def test_a_killed_follower_loses_nothing_and_shows_in_status(service, tmp_path):
     assert [(each["state"], each["troubles"]) for each in listed()] == [("stopped", [])]
 
 
+@pytest.mark.soak
 @pytest.mark.server
 def test_a_broker_that_is_away_is_waited_for_and_redis_is_not_needed(tmp_path):
     (inbox := tmp_path / "inbox").mkdir()
