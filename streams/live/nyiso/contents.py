@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
-from settlement.clock import hours_of
+from settlement.clock import day_of, hours_of
 from settlement.events.prices import Span
 from streams.live.ledger.series import Contents
 from streams.live.nyiso.catalog import DayFile, Holds
@@ -21,6 +21,7 @@ from streams.sources.opening import Source
 from streams.sources.tables.table import TableKind, tables_in
 
 _PTID_FIELD = re.compile(rb',"?(\d+)"?,')  # the first whole number between commas, as only the time and name precede it
+_TO_THE_CENT = re.compile(rb'\.\d\d"?$')
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Publishable:
 
 def prices_in(file: DayFile, body: bytes, ptids: Collection[int], has_ended: bool, reading: Reading) -> Publishable:
     """`has_ended` says that the site had finished the file's day before it gave this body."""
-    whole_rows = body[: body.rfind(b"\n") + 1]
+    whole_rows = _whole_rows(body)
     is_cut = bool(body[len(whole_rows) :].strip())
     if ptids and file.report.by_generator:
         whole_rows = _narrowed(file, whole_rows, ptids, reading)
@@ -50,12 +51,34 @@ def prices_in(file: DayFile, body: bytes, ptids: Collection[int], has_ended: boo
     found = _decoded([_table_records(source, kind, reading, file_set)], file_set)
     if is_cut and has_ended:
         found.faults.append(f"{file.name}: stops in the middle of a row")
-    day = hours_of(file.day)
-    if any(not day.start <= span.start < day.stop for span in found.spans):
-        raise FileFault(f"{file.name}: holds the prices of another day, and was not used")
+    elif is_cut:
+        reading.note("its last row has no line end and may be half written, so it waits", file.name)
+    _keep_own_day(found, file)
     if file.report.holds is Holds.REAL_TIME:
-        _hold_back_look_ahead(found, day.stop if has_ended else None)
+        _hold_back_look_ahead(found, hours_of(file.day).stop if has_ended else None)
     return found
+
+
+def _whole_rows(body: bytes) -> bytes:
+    """NYISO writes every price to the cent, so a last row that has them all needs no line end."""
+    ended, line_end, last = body.rpartition(b"\n")
+    *before, last_price = last.strip().split(b",")
+    has_all = len(before) == ended.partition(b"\n")[0].count(b",")
+    return body if has_all and _TO_THE_CENT.search(last_price) else ended + line_end
+
+
+def _keep_own_day(found: Publishable, file: DayFile) -> None:
+    """Another day's prices could overrule those of its own file."""
+    day = hours_of(file.day)
+    own = [span for span in found.spans if day.start <= span.start < day.stop]
+    strays = [day_of(span.start) for span in found.spans if not day.start <= span.start < day.stop]
+    if strays and not own:
+        raise FileFault(
+            f"{file.name}: holds the prices of another day, {strays[0]}, and was not used;"
+            f" to replay that day, serve it under its own date and give --since {strays[0]}"
+        )
+    found.spans = own
+    found.faults += [f"{file.name}: has a price of another day, {stray}" for stray in strays]
 
 
 def _hold_back_look_ahead(found: Publishable, day_end: int | None) -> None:

@@ -16,7 +16,7 @@ from streams.live.nyiso.intake import FileState, Intake
 from streams.live.nyiso.schedule import DAY, LATE_S, Schedule, is_last_check, retry_s
 from streams.live.nyiso.site import NoDownload, Site, SiteFault, instant_of, require_address
 from streams.live.progress import Progress
-from streams.sources.nyiso.periods import when
+from streams.sources.nyiso.periods import RTC_S, when
 
 _FIRST_DAY = "first_day"
 _FAULTS_IN_A_ROW = 3  # of single files, after which the site is taken to be failing
@@ -107,15 +107,19 @@ class NyisoFollower(Follower):
         # The rows that were held back are read again once the day has ended, though the file has not changed.
         known = Copy() if file.report.holds is Holds.REAL_TIME and has_ended and not state.has_ended else state.copy
         found = await self._downloads.fetch(file, known, day_of(int(now)), progress)
+        self._has_found_any |= found is not NoDownload.ABSENT
         if isinstance(found, Found):
             written_at = min(instant_of(found.copy.version.last_modified) or 0, now)
             has_ended = has_ended or written_at >= hours_of(file.day).stop
             state = await asyncio.to_thread(intake.take, file, found, has_ended)
-        if found is not NoDownload.ABSENT:
-            self._has_found_any = True
-        elif has_ended and not state.digest:
+        if not state.digest and has_ended:
             progress.counts["files_missing"] += 1
             progress.note(file.report.name, f"the site has no file for {file.day}; files_missing counts any others")
+        elif not state.digest and file.day <= day_of(int(now)):
+            progress.note(file.report.name, f"the site has no {file.name} yet, so it is asked for again")
+        if file.report.holds is Holds.REAL_TIME and state.reached > now + RTC_S:
+            ahead = f"has real-time prices up to {when(state.reached)}, which is ahead of this machine's clock"
+            progress.note(file.name, f"{ahead}; they are not laid out as look-ahead prices are, so they are published")
         if is_last_check(file, now) and state.digest and not state.is_closed:
             state.is_closed = True
             intake.keep(file, state)

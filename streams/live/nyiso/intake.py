@@ -1,5 +1,6 @@
 """Gives a downloaded file to the ledger, and remembers how far it was read."""
 
+import logging
 from collections.abc import Collection
 from hashlib import sha256
 
@@ -13,7 +14,9 @@ from streams.live.nyiso.downloads import Copy, Found
 from streams.live.nyiso.schedule import DAY
 from streams.live.progress import Progress
 from streams.sources.base import Reading
+from streams.sources.nyiso.periods import when
 
+log = logging.getLogger(__name__)
 _STATE, _LOG = "file/", "log/"
 
 
@@ -69,7 +72,10 @@ class Intake:
         for note in reading.account(file.name).notes:
             if has_ended or "look-ahead" not in note:  # today's file always has them
                 self._progress.note(file.name, note)
-        if has_ended and prices.reached < hours_of(file.day).stop:
+        is_short = prices.reached < hours_of(file.day).stop
+        held = "; any later rows may be look-ahead prices" if is_short and file.report.holds is Holds.REAL_TIME else ""
+        log.info("read %s: %s%s", file.name, f"up to {when(prices.reached)}" if prices.reached else "no prices", held)
+        if has_ended and is_short:
             self._progress.note(file.name, "does not reach the end of its day")
         return prices
 
@@ -79,7 +85,7 @@ class Intake:
         if len(body) < len(former) and former.startswith(body):  # it was caught while being written again
             return []
         self._ledger.remember(_LOG + file.name, body)
-        near = [DayFile(log, file.day + n * DAY) for n in range(-2, 3) for log in REPORTS if log.holds is Holds.LOG]
+        near = [DayFile(each, file.day + n * DAY) for n in range(-2, 3) for each in REPORTS if each.holds is Holds.LOG]
         logs = {each: kept for each in near if (kept := self._ledger.recall(_LOG + each.name)) is not None}
         reading = Reading(dates="month-first")
         pickups = pickups_in(logs, reading)

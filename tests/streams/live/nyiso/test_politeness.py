@@ -57,7 +57,7 @@ async def test_it_waits_as_long_as_it_is_told(rig, retry_after):
             Answer(body=b'{"type":"meter","resource":"U","hour":"2024-07-15T14:00:00Z","mwh":1}\n'),
             "not have the columns",
         ),
-        (Answer(body=day_ahead(date(2024, 7, 14)).encode()), "prices of another day"),
+        (Answer(body=day_ahead(date(2024, 7, 14)).encode()), "prices of another day, 2024-07-14"),
         (Answer(500), "answers 500"),
         (Answer(301, headers=(("Location", "/elsewhere"),)), "moved to /elsewhere"),
     ],
@@ -90,6 +90,9 @@ async def test_a_damaged_zip_is_reported_and_asked_for_again(rig):
 async def test_a_site_with_none_of_the_files_is_a_trouble(rig):
     await rig.at(NOON)
     assert "has none of the files" in rig.troubles
+    rig.site.put(ZONES, real_time(date(2024, 7, 1)))
+    await rig.at(NOON + 60)
+    assert "another day" in rig.troubles and "has none of the files" not in rig.troubles
 
 
 async def test_the_limits_on_size_and_time(rig):

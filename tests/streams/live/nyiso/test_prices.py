@@ -1,6 +1,7 @@
 """The follower publishes the prices of a site whose files grow, change and age."""
 
 import json
+import logging
 from datetime import date, timedelta
 
 import pytest
@@ -88,6 +89,34 @@ async def test_a_file_caught_half_written_changes_nothing(rig):
         rig.site.put(ZONES, body)
         assert ends(await rig.at(f"2024-07-15 00:{minute}")) == expected
         assert not rig.troubles
+
+
+@pytest.mark.parametrize(("last", "hours"), [("0,-1.25", 24), ("0,-1.25\r", 24), ("0,-1.2", 23), ("0.25", 23)])
+async def test_a_last_row_with_no_line_end_counts_if_it_has_every_price_to_the_cent(rig, caplog, last, hours):
+    caplog.set_level(logging.INFO)
+    rig.site.put("20240715damlbmp_zone.csv", day_ahead(DAY).removesuffix("0,0\r\n") + last)
+    assert len(await rig.at("2024-07-15 09:00")) == hours
+    assert ("may be half written" in caplog.text) == (hours == 23)
+
+
+async def test_a_row_of_the_day_before_is_left_out_and_the_others_are_published(rig):
+    rig.site.put(ZONES, LBMP_HEADER + lbmp_rows(instant(f"2024-07-15 00:{minute}") for minute in ("00", "05", "10")))
+    assert ends(await rig.at("2024-07-15 00:10")) == ["00:05", "00:10"]
+    assert rig.troubles == f"{ZONES}: has a price of another day, 2024-07-14; rows left out: 1"
+
+
+async def test_the_log_says_what_was_read_what_is_absent_and_what_is_ahead_of_the_clock(rig, caplog):
+    caplog.set_level(logging.INFO)
+    rig.site.put(ZONES, real_time(DAY))
+    assert len(await rig.at("2024-07-15 09:00")) == 287
+    await rig.at("2024-07-15 09:01")
+    for said in (
+        f"read {ZONES}: up to 23:55 EDT on 2024-07-15; any later rows may be look-ahead prices",
+        "ahead of this machine's clock",
+        "the site has no 20240715rtasp.csv yet",
+    ):
+        assert caplog.text.count(said) == 1
+    assert "20240716" not in caplog.text  # tomorrow's are not due
 
 
 async def test_a_price_corrected_days_later_gets_a_higher_rev_even_after_a_restart(rig):
