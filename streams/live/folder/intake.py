@@ -110,6 +110,8 @@ class Intake:
         if file.is_appended_to:
             return False
         if time() < (finished_at := file.quiet_since + self._finished_after_s):
+            wait = f"it waits for one, or until the file has been quiet for {self._finished_after_s:g} s"
+            self._place.progress.note(file.name, f"its last line has no line end and may be half written, so {wait}")
             _look_again(file, finished_at)
             return False
         if is_open_for_writing(listed.path):

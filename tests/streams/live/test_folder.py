@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import logging
 import os
 import sys
 import time
@@ -89,10 +90,12 @@ def test_half_a_row_is_held_back_in_any_encoding(inbox, encoding):
     assert (meters(inbox.run()), inbox.troubles) == ([(2, 123, 0)], [])
 
 
-def test_a_finished_file_with_no_last_line_end_counts_once_it_is_quiet(inbox, wait):
+def test_a_finished_file_with_no_last_line_end_counts_once_it_is_quiet(inbox, wait, caplog):
+    caplog.set_level(logging.INFO)
     with inbox.started(once=False) as rounds:
         inbox.write("meter.csv", sheet(10, 20).strip(), is_old=False)
         assert (looked(inbox, rounds), inbox.troubles) == ([(1, 10, 0)], [])
+        assert "until the file has been quiet for 30 s" in caplog.text
         wait(31)
         assert looked(inbox, rounds) == [(2, 20, 0)]
         inbox.write("meter.csv", sheet(10, 20, 30).strip())  # exported again in the same way
