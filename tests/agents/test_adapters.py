@@ -78,9 +78,8 @@ def test_a_part_that_is_gone_or_changed_is_noticed():
 
 
 def is_private(name):
-    return (
-        name.startswith("_") and not name.startswith("__") and name not in ("_replace", "_asdict", "_fields", "_exit")
-    )
+    documented = ("_replace", "_asdict", "_fields", "_make", "_exit")  # a named tuple's, and one of os
+    return name.startswith("_") and not name.startswith("__") and name not in documented
 
 
 def foreign_private_names(path):

@@ -247,6 +247,7 @@ def test_a_reversal_is_not_decided_without_the_month_that_it_corrects(root, toda
         printed(root, "2024-12")
 
 
+@pytest.mark.slow
 def test_the_command_says_what_is_held_and_what_is_damaged(root, today, tmp_path):
     upgrade(root, today, "2024-10-01")
 

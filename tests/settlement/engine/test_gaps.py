@@ -119,6 +119,7 @@ def test_real_time_bid_rules_warn(fields, offer, warning):
 
 
 @pytest.mark.parametrize("edition", ["restated", "2010"])
+@pytest.mark.slow
 def test_the_working_adds_up_in_every_case(edition):
     paths = [*sorted(CASES.glob("*.jsonl")), *(SHARED / "cases").glob("day-spring-*.jsonl.gz")]
     for book in (load([path], Reading()) for path in paths):

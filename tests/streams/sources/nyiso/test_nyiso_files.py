@@ -106,6 +106,7 @@ def test_every_masked_bid_is_read():
     assert (book.days()[0], book.days()[-1]) == (date(2019, 12, 1), date(2019, 12, 31))  # so its times are UTC
 
 
+@pytest.mark.slow
 def test_a_round_trip_through_a_workbook_changes_nothing(tmp_path):
     path = NYISO / "20241103realtime_zone.csv"
     header, *rows = csv.reader(path.read_text().splitlines())
