@@ -15,10 +15,10 @@ _DAY_S = 86_400
 
 async def kafka_warnings(broker: Broker, least_retention_s: float) -> list[str]:
     """One line for each fault, with the topics that have it. A lack of rights is a warning too."""
+    configs = await topic_configs(broker, _CHECKED)  # first, since it waits for topics that were just made
     async with broker.admin() as admin:
         described = await admin.describe_topics()  # all that may be seen; to name one could create it
     layouts = {each["topic"]: each["partitions"] for each in described}
-    configs = await topic_configs(broker, _CHECKED)
     faults: defaultdict[str, list[str]] = defaultdict(list)
     for topic in _CHECKED:
         name = broker.name(topic)
