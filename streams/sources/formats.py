@@ -23,7 +23,7 @@ from streams.sources.nyiso.prices.ancillary import AncillaryPrices
 from streams.sources.nyiso.prices.frames import GridstatusLbmps
 from streams.sources.nyiso.prices.lbmps import LbmpReport, Lbmps
 from streams.sources.opening import Form, Source, blocks, sources
-from streams.sources.tables.event_tables import EventTable
+from streams.sources.tables.events.event_tables import EventTable
 from streams.sources.tables.table import Table, TableKind, tables_in
 
 # Each is asked in turn, so the particular come before the general.

@@ -9,7 +9,7 @@ from settlement.errors import Refused
 from streams.sources.historian.tags import TAG_HEADINGS, UNITS_HEADINGS, Tag, letters
 from streams.sources.historian.words import BAD_HEADINGS, GOOD_HEADINGS, QUALITY_HEADINGS
 from streams.sources.tables.cells import split_zone
-from streams.sources.tables.event_tables import event_column
+from streams.sources.tables.events.event_tables import event_column
 from streams.sources.tables.table import Table, plain
 
 _TIMES = ("at", "time", "timestamp", "datetime", "ts", "tstamp", "eventtime", "sampletime", "sourcetimestamp")

@@ -9,9 +9,9 @@ from streams.sources.kinds import FileSet
 from streams.sources.meters.energy import MWH, Measure, measure_in, named_measure, reading_in, without_measure
 from streams.sources.meters.layout import Layout
 from streams.sources.meters.readings import Readings, type_of
-from streams.sources.tables.blanks import in_lines
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.event_types import unknown_column, with_name
+from streams.sources.tables.events.blanks import in_lines
+from streams.sources.tables.events.event_types import unknown_column, with_name
 from streams.sources.tables.hours.headings import Role, TimeHeading
 from streams.sources.tables.hours.placing import Timeline
 from streams.sources.tables.hours.spellings import DAY_S, Label, label_of, scale_of

@@ -8,7 +8,7 @@ from functools import cached_property
 from settlement.errors import Refused
 from streams.sources.meters.energy import MEASURES, Measure
 from streams.sources.tables.cells import fixed_zone
-from streams.sources.tables.event_types import event_column, is_remark
+from streams.sources.tables.events.event_types import event_column, is_remark
 from streams.sources.tables.hours.headings import Role, TimeHeading, time_heading
 from streams.sources.tables.hours.placing import is_total
 from streams.sources.tables.table import Table, plain

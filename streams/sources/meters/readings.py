@@ -11,8 +11,8 @@ from streams.sources.kinds import FileSet
 from streams.sources.meters.energy import MWH, Measure
 from streams.sources.meters.layout import Layout
 from streams.sources.meters.sums import Part, hourly_records, record_of
-from streams.sources.tables.blanks import in_lines
-from streams.sources.tables.event_types import listed
+from streams.sources.tables.events.blanks import in_lines
+from streams.sources.tables.events.event_types import listed
 from streams.sources.tables.hours.timed_row import TimedRow
 from streams.sources.tables.name_hints import hint_of, other_type
 from streams.sources.tables.table import plain

@@ -10,7 +10,7 @@ from streams.sources.meters.layout import Layout
 from streams.sources.meters.readings import Readings, type_of
 from streams.sources.meters.row_times import has_times, row_times
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.event_types import event_column, listed, with_name
+from streams.sources.tables.events.event_types import event_column, listed, with_name
 from streams.sources.tables.hours.headings import Role
 from streams.sources.tables.name_hints import hint_of
 from streams.sources.tables.table import Table, TableKind, plain

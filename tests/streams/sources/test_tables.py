@@ -15,7 +15,7 @@ from settlement.errors import Refused
 from settlement.events import EVENT_TYPES
 from simulator.market import Scenario, simulate
 from streams.sources.loading import Reading
-from streams.sources.tables.columns import columns_of
+from streams.sources.tables.events.columns import columns_of
 from streams.sources.tables.table import read_table
 from tests.support.files import facts, refusal, scans, workbook, written
 

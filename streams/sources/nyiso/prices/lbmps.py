@@ -9,7 +9,7 @@ from streams.sources.kinds import FileSet
 from streams.sources.nyiso.headings import Headings, Role, is_known
 from streams.sources.nyiso.prices.lbmp_events import FAMILY, LbmpTable
 from streams.sources.nyiso.prices.markets import market_in_heading
-from streams.sources.tables.event_types import event_column
+from streams.sources.tables.events.event_types import event_column
 from streams.sources.tables.table import Table, TableKind
 
 _QUANTITY = re.compile(r"(?:^|_)[mk]wh?$")

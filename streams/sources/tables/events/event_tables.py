@@ -13,10 +13,19 @@ from settlement.events.codec import unknown
 from settlement.events.values import shown
 from streams.sources.base import Reading, Record
 from streams.sources.kinds import FileSet
-from streams.sources.tables.blanks import Blanks
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.columns import DAY_START, HOUR_START, MEGAWATTS, NUMBER, TIME, WHOLE, Column, columns_of
-from streams.sources.tables.event_types import CONTEXT, Fields, event_column, listed, types_with
+from streams.sources.tables.events.blanks import Blanks
+from streams.sources.tables.events.columns import (
+    DAY_START,
+    HOUR_START,
+    MEGAWATTS,
+    NUMBER,
+    TIME,
+    WHOLE,
+    Column,
+    columns_of,
+)
+from streams.sources.tables.events.event_types import CONTEXT, Fields, event_column, listed, types_with
 from streams.sources.tables.hours.headings import Role, TimeHeading, time_heading
 from streams.sources.tables.hours.placing import Timeline, is_total
 from streams.sources.tables.hours.timed_row import TimedRow

@@ -9,7 +9,7 @@ from settlement.errors import Refused
 from settlement.events import EVENT_TYPES
 from settlement.events.codec import unknown
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.columns import columns_of
+from streams.sources.tables.events.columns import columns_of
 from streams.sources.tables.hours.headings import Role, time_heading
 from streams.sources.tables.name_hints import Hint, hint_of, other_type
 from streams.sources.tables.table import Table, plain

@@ -1,0 +1,1 @@
+"""Tables of our own events: their columns, and which type a table holds."""
