@@ -24,7 +24,8 @@ from streams.sources.nyiso.prices.frames import GridstatusLbmps
 from streams.sources.nyiso.prices.lbmps import LbmpReport, Lbmps
 from streams.sources.opening import Form, Source, blocks, sources
 from streams.sources.tables.events.event_tables import EventTable
-from streams.sources.tables.table import Table, TableKind, tables_in
+from streams.sources.tables.headers import tables_in
+from streams.sources.tables.table import Table, TableKind
 
 # Each is asked in turn, so the particular come before the general.
 WHOLE_FILE_KINDS: tuple[WholeFileKind, ...] = (MisDownload(), MeteringJson(), JsonEvents(), DownloadedOperMessages())

@@ -18,7 +18,8 @@ from streams.sources.nyiso.pickup_logs import DownloadedOperMessages, RealTimeEv
 from streams.sources.nyiso.prices.ancillary import AncillaryPrices
 from streams.sources.nyiso.prices.lbmps import Lbmps
 from streams.sources.opening import Source
-from streams.sources.tables.table import TableKind, tables_in
+from streams.sources.tables.headers import tables_in
+from streams.sources.tables.table import TableKind
 
 _PTID_FIELD = re.compile(rb',"?(\d+)"?,')  # the first whole number between commas, as only the time and name precede it
 _TO_THE_CENT = re.compile(rb'\.\d\d"?$')

@@ -14,7 +14,8 @@ from settlement.events import limits
 from settlement.events.values import NAME_PATTERN, shown
 from streams.sources.base import Reading
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.table import Table, plain, read_table
+from streams.sources.tables.headers import read_table
+from streams.sources.tables.table import Table, plain
 
 
 class Field(StrEnum):

@@ -11,7 +11,8 @@ from settlement.invoices.records import Adjustment
 from settlement.invoices.reversals import earliest_reversal
 from streams.sources.base import Reading
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.table import Table, read_table
+from streams.sources.tables.headers import read_table
+from streams.sources.tables.table import Table
 from tariff.billing.interest import quarter_of
 from tariff.exact import Number, cents
 

@@ -15,7 +15,8 @@ from settlement.events.values import shown
 from settlement.model.charges import CHARGES
 from streams.sources.base import Reading
 from streams.sources.tables.cells import BadCell
-from streams.sources.tables.table import Table, plain, read_table
+from streams.sources.tables.headers import read_table
+from streams.sources.tables.table import Table, plain
 from tariff.exact import Number, cents
 
 SKIP = "skip"  # in place of a charge: rows of that name are not compared

@@ -1,19 +1,13 @@
-"""Tables as people have them: CSV in any encoding and with any separator, the sheets of a workbook, or Parquet.
-
-table = read_table(path, ["party", "hour", "amount"])
-for line, cells in table.rows():
-    with table.at(line):
-        hour, amount = table.cell(cells, "hour", table.time), table.cell(cells, "amount", table.number)
-"""
+"""A table as people have it, whose cells are read in the light of the rest. `headers.py` finds one in a file."""
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
-from functools import cached_property, lru_cache, partial
-from itertools import islice, takewhile
+from functools import cached_property, lru_cache
+from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,7 +16,7 @@ from settlement.events import limits
 from settlement.events.values import NAME_PATTERN, shown
 from streams.sources.base import Account, Reading, Record
 from streams.sources.kinds import FileKind
-from streams.sources.opening import Form, Source, sources
+from streams.sources.opening import Source
 from streams.sources.tables.cells import (
     AMBIGUOUS_NUMBER,
     PLAIN_NUMBER,
@@ -37,16 +31,12 @@ from streams.sources.tables.cells import (
     split_zone,
     wall_time,
 )
-from streams.sources.tables.csv_rows import CutShort, csv_rows
+from streams.sources.tables.csv_rows import CutShort
 from streams.sources.tables.date_order import orders_by_clock_change
-from streams.sources.tables.parquet import parquet_rows
-from streams.sources.tables.workbooks import Rows, sheets
+from streams.sources.tables.workbooks import Rows
 from tariff.exact import Number
 
 T = TypeVar("T")
-Known = Callable[[str], bool]
-_SEPARATORS = ",;\t|"
-_TITLE_ROWS = 100
 _EVIDENCE_ROWS = 2000  # read past the first that settles a spelling, in case others contradict it
 _NAMED_DAY = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)(?!\d)")
 _GUARDED = re.compile(r"""'([-=+@].*)|="(.*)\"""")
@@ -296,55 +286,3 @@ class TableKind(FileKind[Table]):
     @abstractmethod
     def knows(self, column: str, reading: Reading, /) -> bool:
         """Whether a heading, spelt as by `plain`, may be one of its own. The header is the row with the most."""
-
-
-def read_table(path: Path, columns: Collection[str], reading: Reading | None = None) -> Table:
-    """The one table in a CSV, xlsx or Parquet file, packed or not. The module's docstring shows its use.
-
-    Its header is the row that has most of `columns`, at least two, which are spelt as by `plain`. Other columns are
-    allowed, and a missing one is refused when it is first read. Show the user `table.reading.notes` afterwards.
-    """
-    reading = reading or Reading()
-    found = [table for source in sources(path) for table in tables_in(source, columns.__contains__, reading)]
-    if len(found) > 1:
-        raise Refused(f"{path}: holds {len(found)} tables where one is needed: {', '.join(t.title for t in found)}")
-    if not found:
-        raise Refused(f"{path}: no header found; expected columns such as {', '.join(islice(columns, 6))}")
-    return found[0]
-
-
-def tables_in(source: Source, known: Known, reading: Reading) -> list[Table]:
-    """The tables whose headers have at least two known columns."""
-    if source.form is Form.PARQUET:
-        return _best_header(source, source.name, [("", partial(parquet_rows, source))], known, reading)
-    if source.form is Form.TEXT:
-        ways = [(separator, partial(csv_rows, source, reading, separator)) for separator in _SEPARATORS]
-        return _best_header(source, source.name, ways, known, reading)
-    found = []
-    for name, rows in sheets(source, reading):
-        if best := _best_header(source, name, [("", rows)], known, reading):
-            found += best
-        elif any(any(cells) for _, cells in rows()):
-            reading.note("has no header that is known, and was not read", name)
-    return found
-
-
-def _best_header(
-    source: Source, name: str, ways: Sequence[tuple[str, Rows]], known: Known, reading: Reading
-) -> list[Table]:
-    """The table under the row that has the most known columns, by any separator; or none."""
-    most, best, fault = 1, [], None
-    for separator, rows in ways:
-        try:
-            for line, cells in islice(rows(), _TITLE_ROWS):
-                if len(cells) <= most:  # it cannot win, and asking every kind about a cell is slow
-                    continue
-                columns = {plain(cell) for cell in set(cells)}
-                count = sum(map(known, columns))
-                if count > most:
-                    most, best = count, [Table(source, name, rows, line, cells, reading, separator)]
-        except Refused as error:  # perhaps only under this separator; if not, reading the rows meets it again
-            fault = fault or error
-    if fault and not best:
-        raise fault
-    return best

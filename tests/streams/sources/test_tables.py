@@ -16,7 +16,7 @@ from settlement.events import EVENT_TYPES
 from simulator.market import Scenario, simulate
 from streams.sources.loading import Reading
 from streams.sources.tables.events.columns import columns_of
-from streams.sources.tables.table import read_table
+from streams.sources.tables.headers import read_table
 from tests.support.files import facts, refusal, scans, workbook, written
 
 CLEAN = "resource,hour,mwh\nRivière 1,2024-07-15 14:00,1234.5\nU2,2024-07-16 00:00,-0.25\n"
