@@ -61,7 +61,8 @@ class Ledger:
         cells, covers = contents.tabulated()
         saved_ms = int(1000 * (time() if saved_at is None else saved_at))
         with self.transaction():
-            was_gone = bool(self._run("DELETE FROM gone WHERE origin = ? RETURNING 1", origin))
+            was_gone = bool(self._run("SELECT 1 FROM gone WHERE origin = ?", origin))
+            self._run("DELETE FROM gone WHERE origin = ?", origin)
             if contents.span:
                 covers = self._stretched(origin, covers, contents.span)
             former, changed = self._covers(origin), []
