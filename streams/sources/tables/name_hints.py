@@ -1,6 +1,7 @@
 """What a table's name says that it holds: its sheet's name, else its file's, else a title above its header."""
 
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 from settlement.errors import Refused
@@ -25,6 +26,7 @@ _WORDS = {
 }
 _SHEET, _FILE, _TITLE = "its sheet's name", "its name", "its title"
 _DAY_AHEAD = re.compile(r"\bdam?\b|\bday ?ahead\b")
+_SCHEDULES = re.compile(r"(?:(?:dam?|day ?ahead) )?(?:schedule|award)s?")  # a folder may hold anything, but for these
 _REAL_TIME = re.compile(r"\brt[cdm]?\b|\bham\b|\breal ?time\b|\bhour ?ahead\b")
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])")
 
@@ -70,6 +72,9 @@ def hint_of(table: Table) -> Hint:
         if match := _DAY_AHEAD.search(name):
             allows = frozenset(EVENT_TYPES) - {"meter"}
             return Hint(f"{source} says {match[0]!r}", ("schedule",), allows, vague=True, firm=source != _TITLE)
+    folder = Path(table.name).parent.name
+    if _SCHEDULES.fullmatch(_words(folder)):
+        return Hint(f"its folder is named {folder!r}", ("schedule",), frozenset(EVENT_TYPES) - {"meter"}, vague=True)
     return Hint()
 
 

@@ -188,10 +188,11 @@ class Table:
         return Number(*number.as_integer_ratio())
 
     def whole(self, text: str) -> int:
-        digits, _, fraction = self.number(text).partition(".")
-        if fraction.strip("0") or not digits.removeprefix("-").isdigit():
+        number = Decimal(self.number(text))
+        is_rounded = int(number.as_tuple().exponent) > 0  # as a spreadsheet shows 61752 in 6.18E+04
+        if is_rounded or number != int(number):
             raise BadCell(f"{shown(text)} is not a whole number")
-        return int(digits)
+        return int(number)
 
     def time(self, text: str, zone: str = "") -> int:
         """Seconds since 1970. A time with no zone of its own is in `zone`, or else New York's."""

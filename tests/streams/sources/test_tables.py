@@ -222,3 +222,9 @@ def test_read_table_serves_other_tables(tmp_path):
     assert table.cell(good, "amount", table.number) == "1234.50"
     with pytest.raises(Refused, match=r"invoice.csv:4: Amount \(\$\): 'n/a' is not a number"), table.at(line):
         table.cell(bad, "amount", table.number)
+
+
+def test_a_whole_number_may_have_an_exponent_if_no_digit_was_lost(tmp_path):
+    table = "market,ptid,start,end,price\nda,{},2024-07-15 14:00,2024-07-15 15:00,9\n"
+    assert facts(written(tmp_path, "a.csv", table.format("6.1752E+04")))[0]["ptid"] == 61752
+    assert "is not a whole number" in refusal(written(tmp_path, "a.csv", table.format("6.18E+04")))

@@ -34,6 +34,12 @@ def test_a_file_named_for_something_else_is_no_meter(tmp_path, name):
     assert "but its columns are those of meter events" in refused(tmp_path, BARE, ROW, name)
 
 
+def test_a_file_in_a_folder_of_schedules_is_no_meter_unless_it_says_so(tmp_path):
+    (folder := tmp_path / "DA Schedules").mkdir()
+    assert "its folder is named 'DA Schedules', but its columns" in refused(folder, BARE, ROW, "july.csv")
+    assert read(folder, BARE, ROW, "meter.csv").events[0]["type"] == "meter"
+
+
 def test_a_file_named_for_meters_is_no_schedule(tmp_path):
     assert "its name says 'meter', but its columns" in refused(tmp_path, "Unit,Date,HE,energy_mw", ROW)
 
