@@ -23,6 +23,7 @@ def test_a_later_or_unknown_version_passes(info):
     assert require_version("there", info) is None
 
 
+@pytest.mark.server
 def test_the_local_stacks_valkey_passes_with_no_warning(tmp_path):
     server = start_redis(tmp_path, port := free_port(), tmp_path / "log")
     try:
