@@ -1,7 +1,7 @@
 """A kind of file says whether a file is its own, and reads it. `formats.py` lists the kinds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from streams.sources.base import Reading, Record
@@ -26,6 +26,12 @@ class FileSet:
             self._shared[kind] = kind()
         found: Shared = self._shared[kind]
         return found
+
+    def gathering(self, kind: type[Shared], join: Callable[[Shared], Iterator[Record]]) -> Shared:
+        """As `shared`, and the first time defers the reader that joins all that is gathered."""
+        if kind not in self._shared:
+            self.deferred.append(join(self.shared(kind)))
+        return self.shared(kind)
 
 
 class FileKind(ABC, Generic[Content]):

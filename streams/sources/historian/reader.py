@@ -104,9 +104,8 @@ def _export(table: Table, layouts: Sequence[Layout]) -> Generator[Record, None, 
 
 
 def _leave(table: Table, export: Export, file_set: FileSet) -> None:
-    exports = file_set.shared(_Exports)
-    if not exports:
-        file_set.deferred.append(Joiner(exports, tag_map(table.reading), table.reading).records())
+    reading = table.reading
+    exports = file_set.gathering(_Exports, lambda found: Joiner(found, tag_map(reading), reading).records())
     exports.append(export)
 
 

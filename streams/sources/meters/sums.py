@@ -77,7 +77,6 @@ class _Unfinished:
         self.parts: defaultdict[_Hour, list[Part]] = defaultdict(list)  # of every hour, since any may be revised
         self.hours: set[_Hour] = set()
         self.given: defaultdict[_Hour, list[Part]] = defaultdict(list)
-        self.is_deferred = False
 
     def records(self, reading: Reading) -> Iterator[Record]:
         short: defaultdict[str, list[_Hour]] = defaultdict(list)  # by file
@@ -137,10 +136,7 @@ def hourly_records(table: Table, parts: list[Part], file_set: FileSet) -> Iterat
         return
     table.account.family, table.account.is_amended = FAMILY, True
     table.account.covers = TimeSpan(min(hours).start, max(hours).start + HOUR)
-    unfinished = file_set.shared(_Unfinished)
-    if not unfinished.is_deferred:
-        unfinished.is_deferred = True
-        file_set.deferred.append(unfinished.records(table.reading))
+    unfinished = file_set.gathering(_Unfinished, lambda found: found.records(table.reading))
     for hour, own in hours.items():
         unfinished.parts[hour] += own
         if whole := _whole(own):

@@ -27,15 +27,10 @@ class Gathered:
         self.rows: list[GeneratorRow] = []
         self.curves: list[StartupCurve] = []
         self.periods: list[Period] = []
-        self.will_be_joined = False
 
 
 def gathered(file_set: FileSet, reading: Reading) -> Gathered:
-    found = file_set.shared(Gathered)
-    if not found.will_be_joined:
-        found.will_be_joined = True
-        file_set.deferred.append(_joined(found, file_set.directory, reading))
-    return found
+    return file_set.gathering(Gathered, lambda found: _joined(found, file_set.directory, reading))
 
 
 def _joined(found: Gathered, directory: Directory, reading: Reading) -> Iterator[Record]:

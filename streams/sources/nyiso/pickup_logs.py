@@ -105,7 +105,7 @@ def _place(table: Table, columns: tuple[str, ...]) -> int | None:
 
 
 def _read(table: Table, file_set: FileSet, gives_sizes: bool) -> Iterator[Record]:
-    logs, headings = file_set.shared(Logs), Headings(table)
+    headings = Headings(table)
     time, text = _place(table, _TIMES) or 0, _place(table, _TEXTS) or 0
     zone, revision = headings.take_any(Role.TIME_ZONE), revision_reader(headings)
     table.describe(time, "when the message was logged")
@@ -146,12 +146,10 @@ def _read(table: Table, file_set: FileSet, gives_sizes: bool) -> Iterator[Record
         )
     days = {day_of(row.meanings[0]) for row in rows if row.meanings} | _days_in_name(table)
     table.account.covers = _covered(days, messages)
+    logs = file_set.gathering(Logs, lambda found: found.records(table.reading))
     logs.messages += messages
     if gives_sizes:
         logs.sized_days |= days
-    if not logs.awaited:
-        logs.awaited = True
-        file_set.deferred.append(logs.records(table.reading))
 
 
 def _meanings(table: Table, zone: str, text: str) -> tuple[int, ...]:

@@ -66,7 +66,6 @@ class Logs:
     def __init__(self) -> None:
         self.messages: list[Message] = []
         self.sized_days: set[date] = set()  # those that have an OperMessages file
-        self.awaited = False  # whether `records` is among the deferred readers
         self._doubts: defaultdict[tuple[str, _Doubt], set[int]] = defaultdict(set)
 
     def records(self, reading: Reading) -> Iterator[Record]:
