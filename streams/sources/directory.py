@@ -16,14 +16,11 @@ class Directory:
         self.registry = FactSet()  # the `resource` events
         self.ptids: defaultdict[str, set[int]] = defaultdict(set)  # by NYISO's name for a generator or zone
         self.rtd_intervals: dict[int, TimeSpan] = {}  # of the price files, by their ends
-        self.files: set[str] = set()  # that it has learnt from
 
-    def learn_name(self, name: str, ptid: int, file: str) -> None:
+    def learn_name(self, name: str, ptid: int) -> None:
         self.ptids[name].add(ptid)
-        self.files.add(file)
 
     def learn_registrations(self, record: Record) -> None:
         if _REGISTERS in record.data:
             events, _ = decode(record.data)
             self.registry.add(event for event in events if isinstance(event, Resource))
-            self.files.add(record.file)

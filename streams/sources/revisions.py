@@ -20,7 +20,8 @@ _FAULTS = (msgspec.DecodeError, ValueError, RecursionError)
 
 def read_revised(paths: Sequence[Path], reading: Reading) -> Iterator[Record]:
     file_set = FileSet()
-    records = read_files([path for path in paths if path not in reading.corrections], reading, file_set)
+    paths = [path for path in paths if path not in reading.corrections]
+    records = read_files(paths, reading, file_set)
     if (rev := reading.rev) is not None:
         records = (_revised(record, lambda own: rev if own is None else own) for record in records)
     if not reading.corrections:
@@ -32,8 +33,7 @@ class _Corrections:
     """Each correction stands above every event read before it, and keeps the order of its own revisions."""
 
     def __init__(self, paths: Sequence[Path], reading: Reading, corrected: FileSet) -> None:
-        self._paths = [path for path in paths if path not in reading.corrections]
-        self._reading, self._file_set = reading, FileSet()
+        self._paths, self._reading, self._file_set = paths, reading, FileSet()
         self._file_set.directory = corrected.directory
         self._highest = reading.rev or 0
         self._joined: set[int] = set()  # the hashes of the records that a family's files gave before the corrections

@@ -44,7 +44,7 @@ def template(
 
 def _guide(kind: str) -> dict[str, str]:
     from streams.sources.tables.events.columns import columns_of
-    from streams.sources.tables.events.event_tables import types_with
+    from streams.sources.tables.events.event_types import types_with
 
     columns = {name: column for name, column in columns_of(kind).items() if column.shown}
     guide = {name: f"{'required' if c.required else 'optional'}  {c.spelling.hint}" for name, c in columns.items()}

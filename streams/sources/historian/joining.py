@@ -66,8 +66,7 @@ class Joiner:
         resources: defaultdict[str, dict[Field, _Source]] = defaultdict(dict)
         seen = set()
         reading = self._reading
-        ranks = {file: n for n, path in enumerate(reading.corrections, 1) for file in reading.accounts_of(path)}
-        for number, export in enumerate(sorted(self._exports, key=lambda each: (ranks.get(each.file, 0), each.file))):
+        for number, export in enumerate(sorted(self._exports, key=lambda each: (reading.rank(each.file), each.file))):
             self._files.append(export.file)
             self._last_stamps.merge(export.last_stamps)
             while export.span and export.tags:
@@ -77,7 +76,7 @@ class Joiner:
                 end = export.held_until() if reading.hold_scans else export.span.end
                 for target in tag.targets:
                     source = resources[target.resource].setdefault(target.field, _Source(tag.name))
-                    if export.file in ranks:
+                    if reading.rank(export.file):
                         source.make_way_for(readings)
                     source.parts.append(readings)
                     source.spans.append(TimeSpan(int(scan_start(readings.at_ms.min())), end))

@@ -9,7 +9,7 @@ from settlement.errors import Refused
 from streams.sources.historian.tags import TAG_HEADINGS, UNITS_HEADINGS, Tag, letters
 from streams.sources.historian.words import BAD_HEADINGS, GOOD_HEADINGS, QUALITY_HEADINGS
 from streams.sources.tables.cells import split_zone
-from streams.sources.tables.events.event_tables import event_column
+from streams.sources.tables.events.event_types import event_column, is_remark
 from streams.sources.tables.table import Table, plain
 
 _TIMES = ("at", "time", "timestamp", "datetime", "ts", "tstamp", "eventtime", "sampletime", "sourcetimestamp")
@@ -21,13 +21,12 @@ _ROLES = {
     **dict.fromkeys(("rev", "priceversion"), "rev"),
     "name": "name",
 }
-_REMARKS = re.compile(r"x_.*|notes?|comments?|remarks?|description|unnamed_0|")
 
 
 def role_of(heading: str) -> str | None:
     """One of those above, `at`, `remark`, or a field of an event."""
     column = plain(heading)
-    if _REMARKS.fullmatch(column):
+    if not column or is_remark(column):
         return "remark"
     if role := _ROLES.get(letters(column)) or event_column(column):
         return role

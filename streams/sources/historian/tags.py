@@ -14,6 +14,7 @@ from settlement.events import limits
 from settlement.events.values import NAME_PATTERN, shown
 from streams.sources.base import Reading
 from streams.sources.tables.cells import BadCell
+from streams.sources.tables.events.event_types import is_remark
 from streams.sources.tables.headers import read_table
 from streams.sources.tables.table import Table, plain
 
@@ -48,7 +49,6 @@ _MAP_HEADINGS = {
     **dict.fromkeys(("scale", "scalefactor", "scaling", "multiplier", "factor"), "scale"),
     **dict.fromkeys(UNITS_HEADINGS, "units"),
 }
-_REMARKS = re.compile(r"x_.*|notes?|comments?|remarks?|description|unnamed_0|")
 _FIELDS = {
     **dict.fromkeys(("mw", "output", "outputmw"), Field.MW),
     **dict.fromkeys(("rtdmw", "rtd"), Field.RTD),
@@ -195,7 +195,7 @@ def _places(table: Table) -> dict[str, int]:
         if name := map_heading(column):
             if places.setdefault(name, place) != place:
                 raise Refused(f"{table.name}:{table.header_line}: {table.header[place]}: two columns hold {name}")
-        elif not _REMARKS.fullmatch(column):  # a misspelt scale would change the money
+        elif column and not is_remark(column):  # a misspelt scale would change the money
             raise Refused(
                 f"{table.name}:{table.header_line}: unknown column {shown(table.header[place])}; a tag map has tag,"
                 " resource, field and, if needed, scale (a column of your own starts with x_)"

@@ -59,7 +59,7 @@ def _gather(sheet: Sheet, reading: Reading, file_set: FileSet) -> Iterator[Recor
             else:
                 rows.append(each)
     for name, ptid in {(row.name, row.stated.ptid) for row in rows} | {(each.name, each.ptid) for each in curves}:
-        file_set.directory.learn_name(name, ptid, sheet.name)
+        file_set.directory.learn_name(name, ptid)
     found = gathered(file_set, reading)
     found.rows += rows
     found.curves += curves

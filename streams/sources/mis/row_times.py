@@ -7,7 +7,7 @@ from settlement.errors import Refused
 from settlement.events.values import shown
 from streams.sources.base import Record
 from streams.sources.nyiso.rows import RTD_S, Row, place_repeated_hour
-from streams.sources.tables.cells import BadCell, date_readings, one_instant
+from streams.sources.tables.cells import BadCell, date_readings
 from streams.sources.tables.table import Table
 
 
@@ -35,7 +35,7 @@ class RowTimes:
         return self._table.cell(cells, self._column, self._meanings)
 
     def _meanings(self, text: str) -> tuple[int, ...]:
-        meanings = self._table.times(text) or (one_instant(text, ()),)
+        meanings = self._table.meanings(text)
         if self._hourly and meanings[0] % HOUR:
             raise BadCell(f"{shown(text)} is not on the hour, as the times of GEN_SCH are")
         return meanings

@@ -35,7 +35,7 @@ class Generators(TableKind):
                 table.require_fit(cells)
                 if cells[ptid]:
                     found = table.cell(cells, name, table.text), table.cell(cells, ptid, table.whole)
-                    file_set.directory.learn_name(*found, table.name)
+                    file_set.directory.learn_name(*found)
             except BadCell as error:
                 yield table.bad(line, error)
 

@@ -122,7 +122,7 @@ def _read(table: Table, file_set: FileSet, gives_sizes: bool) -> Iterator[Record
             unknown.append(f"line {line}, {shown(words.strip())}")
         try:
             written = "" if zone is None else cells[zone]
-            row.meanings = table.cell(cells, time, partial(_meanings, table, written))
+            row.meanings = table.cell(cells, time, partial(table.meanings, zone=written))
             row.rev = revision(cells)
         except BadCell as error:
             if any(not match["own"] for match in row.values):  # other messages are not ours
@@ -150,10 +150,6 @@ def _read(table: Table, file_set: FileSet, gives_sizes: bool) -> Iterator[Record
     logs.messages += messages
     if gives_sizes:
         logs.sized_days |= days
-
-
-def _meanings(table: Table, zone: str, text: str) -> tuple[int, ...]:
-    return table.times(text, zone) or (one_instant(text, ()),)
 
 
 def _steps_back(rows: list[Row]) -> bool:

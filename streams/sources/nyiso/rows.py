@@ -12,13 +12,12 @@ from settlement.errors import Refused
 from settlement.events.values import read_value
 from streams.sources.base import Record
 from streams.sources.nyiso.headings import Headings, Role
-from streams.sources.tables.cells import BadCell, one_instant
+from streams.sources.tables.cells import CLOCK_ONLY, BadCell
 from tariff.exact import Number
 
 RTD_S = 300
 LONGEST_USUAL_S = 900
 _MINUTES_ONLY = re.compile(r"(?<![\d:])\d\d?:\d\d(?![\d:])")
-_CLOCK_ONLY = re.compile(r"\d\d?(:\d\d){1,2} ?([ap]m)?", re.IGNORECASE | re.ASCII)
 _OWN_ZONE = re.compile(r":\d\d(\.\d+)? ?([-+]\d|z|utc|e[sd]t)", re.IGNORECASE)
 
 Cells = list[str]
@@ -64,7 +63,7 @@ class TimeColumn:
         self.heading, self._heading_zone = table.header[self.place], table.heading_zone(self.place)
         self._zone = None if self._heading_zone == "utc" else headings.take_any(Role.TIME_ZONE)
         sample = headings.first_cell(role)
-        self._date = headings.take_any(Role.DATE) if _CLOCK_ONLY.fullmatch(sample) else None
+        self._date = headings.take_any(Role.DATE) if CLOCK_ONLY.fullmatch(sample) else None
         self._has_own_zone = bool(_OWN_ZONE.search(sample))
         table.usual_order = "month-first"
 
@@ -74,7 +73,7 @@ class TimeColumn:
         try:
             if self._date is not None:
                 text = f"{self._table.day(cells[self._date])} {text}"
-            return self._table.times(text, zone) or (one_instant(text, ()),)
+            return self._table.meanings(text, zone)
         except BadCell as error:
             raise BadCell(f"{self.heading}: {error}") from None
 

@@ -71,6 +71,7 @@ _CLOCK = (
     r"(?:(?:[t:_ ]|, | at )(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<sec>\d\d)(?:[.,](?P<part>\d+))?)?|(?= ?[ap]))"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[-+a-z][-+a-z_/:\d ]*)?)?"
 )
+CLOCK_ONLY = re.compile(r"\d\d?(:\d\d){1,2} ?([ap]m)?", re.IGNORECASE | re.ASCII)
 _MOMENT = re.compile(_DAY + _CLOCK, re.ASCII)
 _COMPACT = re.compile(r"^(\d{8})t?(\d\d)(\d\d)(\d\d)", re.ASCII)
 _SERIAL = re.compile(r"[3-7]\d{4}([.,]\d{1,20})?", re.ASCII)

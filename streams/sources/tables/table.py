@@ -198,6 +198,10 @@ class Table:
         """Seconds since 1970. A time with no zone of its own is in `zone`, or else New York's."""
         return one_instant(text, self.times(text, zone))
 
+    def meanings(self, text: str, zone: str = "") -> tuple[int, ...]:
+        """One instant, or two in the repeated hour. A time in the skipped hour is refused."""
+        return self.times(text, zone) or (one_instant(text, ()),)
+
     def heading_zone(self, column: str | int) -> str:
         """The zone that a heading such as "Time (UTC)" names, for `time`; or nothing."""
         return split_zone(self.header[column if isinstance(column, int) else self.index(column)]).zone

@@ -20,11 +20,10 @@ from streams.sources.historian.columns.batches import Batch, Texts, distinct, ma
 from streams.sources.historian.layout import Layout
 from streams.sources.historian.readings import Flags, Longs
 from streams.sources.historian.words import split_fraction
-from streams.sources.tables.cells import BadCell, date_readings, one_instant
+from streams.sources.tables.cells import CLOCK_ONLY, BadCell, date_readings, one_instant
 from streams.sources.tables.table import Table
 
 UNREAD = -1
-_CLOCK_ONLY = re.compile(r"\d\d?(:\d\d){1,2} ?([ap]m)?", re.IGNORECASE | re.ASCII)
 _MINUTES_ONLY = re.compile(r"\d\d:\d\d[.,]\d", re.ASCII)
 _EPOCH_S, _EPOCH_MS = r"\d{9,10}(?:\.\d{1,9})?", r"\d{12,13}(?:\.0+)?"
 _SERIAL = r"[3-7]\d{4}(?:[.,]\d{1,20})?"
@@ -85,7 +84,7 @@ class StampReader:
         return [(days[key // len(zones)], zones[key % len(zones)] or self._zone) for key in keys.tolist()], codes
 
     def _meanings(self, text: str, day: str, zone: str) -> tuple[int, ...]:
-        if day and _CLOCK_ONLY.fullmatch(text):
+        if day and CLOCK_ONLY.fullmatch(text):
             text = f"{self._table.day(day)} {text}"
         return self._table.times(text, zone)
 

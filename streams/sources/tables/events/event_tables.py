@@ -25,13 +25,11 @@ from streams.sources.tables.events.columns import (
     Column,
     columns_of,
 )
-from streams.sources.tables.events.event_types import CONTEXT, Fields, event_column, listed, types_with
+from streams.sources.tables.events.event_types import CONTEXT, Fields, event_column, listed
 from streams.sources.tables.hours.headings import Role, TimeHeading, time_heading
 from streams.sources.tables.hours.placing import Timeline, is_total
 from streams.sources.tables.hours.timed_row import TimedRow
 from streams.sources.tables.table import Table, TableKind, plain
-
-__all__ = ["EventTable", "event_column", "types_with"]
 
 _CLOCK_ONLY = re.compile(r"\d\d?(:\d\d){1,2}(\.0+)? ?([ap]m)?", re.IGNORECASE | re.ASCII)
 _SECONDS = re.compile(r"\d:\d\d:\d\d")
