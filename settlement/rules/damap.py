@@ -3,15 +3,24 @@
 The engine asks for each interval's `contribution`, in dollars an hour, adds those up, and then calls `pay_hour`.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
 
 from settlement.clock import HOUR, clock_time
-from settlement.events.resources import Basepoint, Bid, Product, Schedule
+from settlement.events.resources import Basepoint, Bid, Product, Resource, Schedule
 from settlement.facts.market_hour import Missing
 from settlement.facts.merging import FactSet
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import FLEXIBLE, Terms, mitigated
+from settlement.model.bars import (
+    Bar,
+    BidBar,
+    EnergyBidRaised,
+    MinimumRaised,
+    RegulationOfferCut,
+    StartupBidRaised,
+    Stretch,
+    Wind,
+)
 from settlement.model.trace import Trace
 from settlement.rules.tally import Tally
 from settlement.rules.whole_hour import WholeHour
@@ -42,11 +51,16 @@ def _why_ineligible(i: Interval) -> str | None:
     if basepoint.oom_type == merit.ENERGY_LIMITED:  # (v)
         return None
     # That leaves (i): a flexible generator that is dispatched or, as restated, available to RTC.
-    if i.terms.bid("rt").mode not in FLEXIBLE:
+    if not is_flexible(i.terms.bid("rt")):
         return "its real-time bid was not flexible, and it was not out of merit for reliability"
     if basepoint.mw > 0 or (i.terms.rules.edition == "restated" and "rtc_available" in resource.traits):
         return None
     return "it was not online and dispatched, nor taken off for reliability"
+
+
+def is_flexible(rt_bid: Bid) -> bool:
+    """The modes of (i)."""
+    return rt_bid.mode in FLEXIBLE
 
 
 # 25.2.2 Exceptions, each of which bars a whole hour
@@ -54,53 +68,53 @@ def _why_ineligible(i: Interval) -> str | None:
 BID_RULE_REACH_H = 2  # a raised bid bars this many hours on each side (25.2.2.4 and 25.2.2.5)
 
 
-class Bar(NamedTuple):
-    section: str
-    reason: str
-
-
 def _bar(terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> Bar | None:
     """`nearby` holds the facts of the hours within reach."""
-    resource, award, edition = terms.resource, terms.schedule, terms.rules.edition
-    if "wind" in resource.traits:
-        return Bar(cite("25.2.2.1", edition), "wind resources are not eligible")
+    award, edition = terms.schedule, terms.rules.edition
+    if "wind" in terms.resource.traits:
+        return Wind(cite("25.2.2.1", edition))
     for raised in (basepoint.raised_min for basepoint in basepoints if basepoint.raised_min):
-        why = "at its request" if raised.reason == "request" else "to match its output"
-        text = f"its minimum operating level was raised to {decimal(raised.mw)} MW {why}"
+        on_request = raised.reason == "request"
         if edition == "2010" or raised.mw > award.energy_mw:
-            return Bar(cite("25.2.2.1", edition), text)
-        if raised.reason == "request" and raised.mw > award.energy_mw - award.regulation_mw:
-            return Bar("MST 25.2.2.2", f"{text}, which leaves no room for its regulation schedule")
-    if edition == "2010":  # it has none of the rest
-        return None
-    offered = terms.rt_bid
-    if offered and offered.regulation_mw is not None and offered.regulation_mw < award.regulation_mw:
-        return Bar("MST 25.2.2.3", "its real-time regulation offer is below its day-ahead regulation schedule")
-    if resource.kind == "generator":
-        for hour in sorted(nearby, key=lambda hour: abs(hour - terms.hour)):  # the nearest is the one that is named
-            if bar := _raised_bid(terms, nearby[hour], hour):
-                return bar
-    return None
+            return MinimumRaised(cite("25.2.2.1", edition), raised.mw, on_request, award.energy_mw)
+        if on_request and raised.mw > award.energy_mw - award.regulation_mw:
+            return MinimumRaised("MST 25.2.2.2", raised.mw, on_request, award.energy_mw, award.regulation_mw)
+    return next(bars_by_bids(terms, nearby), None)
 
 
-def _raised_bid(terms: Terms, facts: FactSet, hour: int) -> Bar | None:
-    name = terms.resource.resource
+def bars_by_bids(terms: Terms, nearby: Mapping[int, FactSet]) -> Iterator[BidBar]:
+    """25.2.2.3 to 25.2.2.5, which need no interval. The nearest bid comes first."""
+    if terms.rules.edition == "2010":  # it has none of these
+        return
+    offered, scheduled = terms.rt_bid, terms.schedule.regulation_mw
+    if offered and offered.regulation_mw is not None and offered.regulation_mw < scheduled:
+        yield RegulationOfferCut(terms.hour, offered.regulation_mw, scheduled)
+    if terms.resource.kind == "generator":
+        for hour in sorted(nearby, key=lambda hour: abs(hour - terms.hour)):
+            yield from _raised_bids(terms.resource, nearby[hour], hour)
+
+
+def _raised_bids(resource: Resource, facts: FactSet, hour: int) -> Iterator[BidBar]:
+    name = resource.resource
     rt, award = facts.get(Bid, name, "rt", hour), facts.get(Schedule, name, hour)
-    da = mitigated(facts, facts.get(Bid, name, "da", hour), "da")
-    if not (rt and da and award):
-        return None
-    if _raises_energy_bid(da, rt, award.energy_mw):
-        return Bar("MST 25.2.2.4", f"the real-time bid for {clock_time(hour)} exceeds the day-ahead bid")
+    as_bid = facts.get(Bid, name, "da", hour)
+    if not (rt and award and as_bid and (da := mitigated(facts, as_bid, "da"))):
+        return
+    if stretches := _raised_stretches(da, rt, award.energy_mw):
+        yield EnergyBidRaised(hour, stretches, is_mitigated=da.steps != as_bid.steps)
     scheduled = award.energy_mw > 0 or award.regulation_mw > 0
-    if "rtc_available" in terms.resource.traits and scheduled and rt.startup_cost > da.startup_cost:
-        return Bar("MST 25.2.2.5", f"the real-time start-up bid for {clock_time(hour)} exceeds the day-ahead one")
-    return None
+    if "rtc_available" in resource.traits and scheduled and rt.startup_cost > da.startup_cost:
+        yield StartupBidRaised(hour, da.startup_cost, rt.startup_cost, da.startup_cost != as_bid.startup_cost)
 
 
-def _raises_energy_bid(da_bid: Curve, rt_bid: Curve, das: MW) -> bool:
+def _raised_stretches(da_bid: Curve, rt_bid: Curve, das: MW) -> tuple[Stretch, ...]:
     """The test of 25.2.2.4, over the scheduled capacity above both minimum generation levels."""
-    floor = max(da_bid.min_gen_mw, rt_bid.min_gen_mw)
-    return any(rt > da for _, da, rt in paired_prices(da_bid, rt_bid, floor, das))
+    raised, low = [], max(da_bid.min_gen_mw, rt_bid.min_gen_mw)
+    for width, da, rt in paired_prices(da_bid, rt_bid, low, das):
+        if rt > da:
+            raised.append(Stretch(low, low + width, da, rt))
+        low += width
+    return tuple(raised)
 
 
 def _doubt_about_bids(terms: Terms, nearby: Mapping[int, FactSet]) -> Missing | None:
@@ -280,6 +294,20 @@ def _movement_term(i: Interval, section: str, trace: Trace | None) -> Dollars:
         formula = "-RTMreg * max(RTPregm - RTBregm, 0)"
         trace.term("damap", section, "regulation movement", formula, dollars, RTMreg=moved, RTPregm=price, RTBregm=bid)
     return dollars * HOUR / i.seconds  # a rate, like the other terms
+
+
+def margin_at_day_ahead_prices(terms: Terms) -> Dollars:
+    """DMAP, were it held all hour at minimum generation with no reserves or regulation, at the day-ahead prices."""
+    award, kind, bid, prices = terms.schedule, terms.resource.kind, terms.bid("da"), terms.da_services
+    total = ZERO
+    if kind == "generator" and terms.energy_mw > bid.min_gen_mw:
+        total += _energy_below_schedule(terms.energy_mw, bid.min_gen_mw, terms.day_ahead_lbmp().price, bid)
+    if award.regulation_mw:
+        total += _regulation(award.regulation_mw, ZERO, prices.need("regulation"), bid.regulation_price)
+    for product, das in award.reserves_mw.items():
+        if das and kind != "storage":
+            total += _reserve(das, ZERO, prices.need(CLEARS_AT[product]), bid.reserve_prices.get(product, ZERO))
+    return max(total, ZERO)
 
 
 # 25.3.2.2 The reserve performance index

@@ -4,6 +4,7 @@ The engine asks for each hour's `hourly_term`, and calls the `note_` functions. 
 """
 
 from settlement.clock import HOUR, clock_time
+from settlement.events.resources import Bid
 from settlement.facts.market_hour import Missing
 from settlement.intervals.terms import SELF_COMMITTED, Terms, mitigated_startup, needed
 from settlement.model.results import PartyHours
@@ -22,8 +23,13 @@ def note_eligibility(tally: Tally, hour: WholeHour) -> None:
     bid = hour.terms.da_bid
     if hour.terms.schedule.energy_mw > 0:
         tally.marks.scheduled = True
-        if bid and bid.mode in SELF_COMMITTED:
+        if bid and commits_itself(bid):
             tally.marks.da_self_committed = True
+
+
+def commits_itself(bid: Bid) -> bool:
+    """The bids of (b)(iii)."""
+    return bid.mode in SELF_COMMITTED
 
 
 def _eligible_part(whole: Guarantee, hours: PartyHours, trace: Trace | None) -> Guarantee:

@@ -33,11 +33,11 @@ def note_eligibility(tally: Tally, hour: WholeHour) -> None:
     tally.marks.dispatched = bool(dispatched)
     if any(basepoint.oom_type in merit.RELIABILITY or "sre" in basepoint.flags for basepoint in hour.basepoints):
         tally.marks.directed = True  # (a)(iii), whatever its bid mode
-    elif bid and _commits_itself(bid, terms.schedule.energy_mw):
+    elif bid and commits_itself(bid, terms.schedule.energy_mw):
         tally.marks.rt_self_committed = any(not is_authorized(basepoint, terms.rules) for basepoint in dispatched)
 
 
-def _commits_itself(bid: Bid, scheduled: MW) -> bool:
+def commits_itself(bid: Bid, scheduled: MW) -> bool:
     """The bids of (b)(iii). A self-committed flexible one within the schedule is eligible, by (a)(ii)."""
     return bid.mode == "self_fixed" or (bid.mode == "self_flexible" and bid.min_gen_mw > scheduled)
 
@@ -154,6 +154,15 @@ def shortfall_of(i: Interval, bid: Bid, lbmp: Price, ei_rt: MW, deemed_zero: boo
         services = nasr.total(i) - nasr.day_ahead(terms)
         adjustment = i.rate_of("regulation_adjustment")
     return Shortfall(integral, bid.min_gen_price, mgi_rt, mgi_da, lbmp, ei_rt, ei_da, services, adjustment)
+
+
+def shortfall_at_minimum(terms: Terms) -> Dollars:
+    """An hour's shortfall at minimum generation, at the day-ahead LBMP. Within the schedule there is none."""
+    bid, ei_da = needed(terms.guaranteed.real_time, "rt"), terms.energy_mw
+    if (mgi_rt := bid.min_gen_mw) <= ei_da:
+        return ZERO
+    lbmp, mgi_da = terms.day_ahead_lbmp().price, _scheduled_minimum(terms)
+    return Shortfall(ZERO, bid.min_gen_price, mgi_rt, mgi_da, lbmp, mgi_rt, ei_da, ZERO, ZERO).rate()
 
 
 def _is_held_by_its_ramp(i: Interval) -> bool:
