@@ -13,7 +13,7 @@ from starlette.staticfiles import StaticFiles
 
 from console.guard import Guard
 from console.metrics import Metrics, Timed
-from console.routes import day_routes, service_routes
+from console.routes import day_routes, fleet_routes, invoice_routes, month_routes, service_routes
 from console.routes.routing import DESCRIBED, REFERENCE, Close, Service, answer
 from console.status import Streams
 from console.tokens import Tokens
@@ -27,8 +27,9 @@ def create_app(watch: Watch, tokens: Tokens, close: Close, topic_prefix: str, re
     streams = Streams(watch, tokens)
     metrics = Metrics(watch, streams, resource_metrics)
     app.state.service = Service(watch, tokens, streams, metrics, close, topic_prefix)
-    for router in (service_routes.root, service_routes.api, day_routes.api):
-        app.include_router(router)
+    app.include_router(service_routes.root)
+    for routes in (service_routes, day_routes, fleet_routes, month_routes, invoice_routes):
+        app.include_router(routes.api)
     app.mount("/static", StaticFiles(directory=service_routes.STATIC))
     for kind in (Refused, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _failure)

@@ -4,14 +4,19 @@ import { Attention, needsLook } from "./attention.js";
 import { Shared, apiUrl, call, link, useApi, useRoute, useStatus } from "./data.js";
 import { Days } from "./days.js";
 import { Explanation } from "./explanation.js";
+import { Fleet } from "./fleet.js";
+import { Invoices } from "./invoices.js";
+import { Month } from "./month.js";
 import { Empty, Waiting } from "./parts.js";
 import { Resource } from "./resource.js";
 import { Resources } from "./resources.js";
 import { Today } from "./today.js";
 import { clock, count, moment, sentence } from "./words.js";
 
-const PAGES = new Map(Object.entries({ today: Today, resources: Resources, resource: Resource, attention: Attention, days: Days }));
-const TABS = ["today", "resources", "attention", "days"];
+const PAGES = new Map(Object.entries({
+  today: Today, fleet: Fleet, resources: Resources, resource: Resource, attention: Attention, days: Days, month: Month, invoices: Invoices,
+}));
+const TABS = ["today", "fleet", "resources", "attention", "days", "month", "invoices"];
 const FEEDS = { live: "Live", stalled: "Stalled", ended: "Feed ended", waiting: "Waiting for input" };
 
 function SignIn() {

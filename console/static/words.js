@@ -9,6 +9,8 @@ export const GROUPS = {
 };
 export const ALERTS = {
   stalled_feed: "Feed stalled",
+  falling_behind: "Falling behind",
+  at_risk: "Uplift at risk",
   fault: "Faults",
   dead_letters: "Dead letters",
   conflict: "Conflicts",

@@ -6,7 +6,7 @@ from hashlib import sha256
 from itertools import groupby
 from typing import Literal, get_args
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from settlement.clock import HOUR, stamp
@@ -17,6 +17,8 @@ from tariff.exact import money
 # The most urgent first.
 Kind = Literal[
     "stalled_feed",
+    "falling_behind",
+    "at_risk",
     "fault",
     "dead_letters",
     "conflict",
@@ -52,6 +54,17 @@ class Alert(Struct, kw_only=True, frozen=True, tag="alert"):
     episodes: int = 1
     seconds: int = 0  # of all the episodes together
     forgone: str | None = None  # dollars of uplift
+    # Of `at_risk`:
+    charges: list[str] = field(default_factory=list)  # that it will bar
+    sections: list[str] = field(default_factory=list)  # of the tariff
+    at_stake: str | None = None  # dollars, on the assumption; None if they cannot be worked out yet
+    assumption: str | None = None
+    remedy: str | None = None
+    deadline: str | None = None  # when the next of its bids closes, or else when the last one did
+    in_time: bool | None = None  # whether a change can still help; None if that is not known
+    # Of `falling_behind`:
+    needed_mw: float | None = None
+    seconds_left: int | None = None
 
 
 def overdue(problems: Iterable[Problem], now: int) -> Iterator[Problem]:

@@ -1,12 +1,17 @@
-"""The market that the console's tests share."""
+"""The market and the browser that the console's tests share."""
+
+import shutil
+from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from console.tokens import Tokens
 from tests.support.console import CLOSED, TODAY, Market, closed_day, corrected, send, today
 from tests.support.stack import Service, eventually, web
 
 HOLDERS = {"operator": [], "read-only": [], "participant": ["OUR_CO", "OUR_LSE"]}
+expect.set_options(timeout=60_000)
 
 
 def has_seen_it_all(client):
@@ -36,3 +41,26 @@ def market(kafka, tmp_path_factory):
                 for each in (client, other):
                     eventually(lambda each=each: has_seen_it_all(each))
             yield found
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        found = [*map(shutil.which, ("chromium", "google-chrome")), playwright.chromium.executable_path]
+        if not (path := next((each for each in found if each and Path(each).exists()), None)):
+            pytest.skip("no Chromium is installed, so the console's pages were not tested")
+        launched = playwright.chromium.launch(executable_path=path)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def page(browser):
+    context = browser.new_context(timezone_id="Asia/Tokyo", viewport={"width": 1440, "height": 900})
+    context.set_default_timeout(60_000)
+    opened, faults = context.new_page(), []
+    opened.on("pageerror", lambda error: faults.append(str(error)))
+    opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    yield opened
+    context.close()
+    assert faults == []

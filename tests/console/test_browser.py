@@ -1,51 +1,22 @@
 """The pages, in Chromium, with its clock set far from New York."""
 
 import re
-import shutil
-from pathlib import Path
 from time import time
 from urllib.parse import quote
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from makewhole.stack.children import Child, stop
 from state.tables.follower_status import FollowerReport, FollowerStatus
 from state.tables.keys import FOLLOWERS
+from tests.support.browser import card
 from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, hour_of, send
 from tests.support.market import UNIT, held_down, prices
 from tests.support.stack import MAKEWHOLE, Service, eventually
 
 pytestmark = pytest.mark.any_broker
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        found = [*map(shutil.which, ("chromium", "google-chrome")), playwright.chromium.executable_path]
-        if not (path := next((each for each in found if each and Path(each).exists()), None)):
-            pytest.skip("no Chromium is installed, so the console's pages were not tested")
-        launched = playwright.chromium.launch(executable_path=path)
-        yield launched
-        launched.close()
-
-
-@pytest.fixture
-def page(browser):
-    context = browser.new_context(timezone_id="Asia/Tokyo", viewport={"width": 1440, "height": 900})
-    context.set_default_timeout(60_000)
-    opened, faults = context.new_page(), []
-    opened.on("pageerror", lambda error: faults.append(str(error)))
-    opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-    yield opened
-    context.close()
-    assert faults == []
-
-
-def card(page, title):
-    return page.locator(".card", has=page.get_by_role("heading", name=title, exact=True))
 
 
 def test_today_answers_on_the_first_screen_and_names_stay_text(page, market):

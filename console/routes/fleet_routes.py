@@ -1,0 +1,5 @@
+"""The fleet routes."""
+
+from fastapi import APIRouter
+
+api = APIRouter(prefix="/api/v1")

@@ -1,0 +1,5 @@
+"""The invoice routes."""
+
+from fastapi import APIRouter
+
+api = APIRouter(prefix="/api/v1")
