@@ -8,6 +8,7 @@ import cramjam
 import msgspec
 import numpy as np
 
+from settlement.analysis.at_risk.records import DayRisk
 from settlement.events.base import Fact
 from settlement.events.codec import encode_in_parts
 from settlement.facts.scan_table import ScanTable
@@ -71,9 +72,10 @@ _HOUR = msgspec.msgpack.Decoder(dict[str, StoredHour], dec_hook=_exact)
 _INTERVALS = msgspec.msgpack.Decoder(dict[str, list[IntervalRow]])
 _BY_PARTY = msgspec.msgpack.Decoder(dict[str, msgspec.Raw])
 _PARTY_DAYS = msgspec.msgpack.Decoder(dict[str, PartyDay])
+_RISKS = msgspec.msgpack.Decoder(dict[str, DayRisk], dec_hook=_exact)
 
 
-def pack_results(by_party: Mapping[str, HourResult | list[IntervalRow] | PartyDay]) -> bytes:
+def pack_results(by_party: Mapping[str, HourResult | list[IntervalRow] | PartyDay | DayRisk]) -> bytes:
     stored = {party: to_stored(own) if isinstance(own, HourResult) else own for party, own in by_party.items()}
     return _squeezed(_ENCODER.encode(stored))
 
@@ -94,6 +96,10 @@ def unpack_intervals_of(party: str, blob: bytes) -> dict[str, list[IntervalRow]]
 
 def unpack_party_days(blob: bytes) -> dict[str, PartyDay]:
     return _PARTY_DAYS.decode(_opened(blob))
+
+
+def unpack_risks(blob: bytes) -> dict[str, DayRisk]:
+    return _RISKS.decode(_opened(blob))
 
 
 def to_json(value: Any) -> bytes:

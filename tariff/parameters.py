@@ -47,6 +47,7 @@ class Parameters(msgspec.Struct, frozen=True):
     sparse_scan_share: Number
     default_decremental_bid: Number
     demand_bid_floor: Number
+    real_time_bids_close_minutes: Annotated[int, msgspec.Meta(ge=0, le=1440)]
     edrp_floor_price: Number
     quick_start_nonsync_share: Number
     voltage_support_rate: Number | None
@@ -83,6 +84,7 @@ class Parameters(msgspec.Struct, frozen=True):
         """The values as plain data, for a statement; `parameters_from` reads them back."""
         record: dict[str, Any] = msgspec.to_builtins(self, enc_hook=lambda number: decimal(number, 12))
         del record["revision"]
+        del record["real_time_bids_close_minutes"]  # only warnings read it, so changing it must restate no day
         return record
 
 

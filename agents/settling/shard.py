@@ -7,7 +7,9 @@ from datetime import date
 from time import monotonic
 from typing import NamedTuple, TypeVar
 
+from agents.settling import risks
 from agents.settling.readable import LatestIntervals, uplift_rows
+from settlement.analysis.at_risk.records import DayRisk
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.engine.day import settle_party_day
 from settlement.engine.hour import settle_hour
@@ -47,8 +49,14 @@ class _Day:
     day: date
     hours: dict[int, dict[str, HourResult]]
     party_days: dict[str, PartyDay]
+    risks: dict[str, DayRisk]
     has_table: bool  # of uplift
     stale: set[str] | None = None  # parties whose hours have changed since; None if that is not known
+
+    def amend_risks(self, changed: dict[str, DayRisk], commit: Commit) -> None:
+        if changed:
+            self.risks = {name: own for name, own in (self.risks | changed).items() if own.hours}
+            commit.set_risks(self.risks)
 
 
 class _PutOff(NamedTuple):
@@ -63,6 +71,7 @@ class _PutOff(NamedTuple):
 class _Hour:
     rows: Rows
     memos: dict[str, Memo] = field(default_factory=dict)
+    judged: dict[str, risks.Judged] = field(default_factory=dict)
     last_scan: int | None = None  # of those settled, in seconds from the hour
     put_off: _PutOff | None = None
 
@@ -199,8 +208,10 @@ class Shard:
             if _excused(day.hours[hour]) != _excused(settled.results):
                 self._mark_days_from(day.day, commit)
             day.hours[hour], known.rows = settled.results, settled.intervals
-            if day.stale is not None:
-                day.stale |= changed
+        found = risks.hour_risks(source, hour, rules.on(day.day), market, known.judged)
+        day.amend_risks(at_risk := risks.with_hour(day.risks, hour, found), commit)
+        if day.stale is not None:
+            day.stale |= changed | at_risk.keys()
         return changed_rows
 
     def _mark_days_from(self, first: date, commit: Commit) -> None:
@@ -213,8 +224,9 @@ class Shard:
         """Gives the records of the parties whose day changed."""
         day, changed = self._day(date_), dict[str, PartyDay | None]()
         stale = set(day.party_days).union(*day.hours.values()) if day.stale is None else day.stale
-        for party in stale:
-            own = {hour: results[party] for hour, results in day.hours.items() if party in results}
+        hours = {party: {hour: each[party] for hour, each in day.hours.items() if party in each} for party in stale}
+        day.amend_risks(risks.with_results(day.risks, hours), commit)
+        for party, own in hours.items():
             found = settle_party_day(party, date_, own) if own else None
             if found != day.party_days.get(party):
                 changed[party] = found
@@ -265,7 +277,8 @@ class Shard:
             self._results.hours([self.slot], day, hours_of(day)),
             self._results.rolled_up(self.slot, day),
         )
-        self._latest = _Day(day, hours, parties, self._results.has_uplift_table(self.slot, day))
+        at_risk = self._results.risks(self.slot, [day])[day]
+        self._latest = _Day(day, hours, parties, at_risk, self._results.has_uplift_table(self.slot, day))
         return self._latest
 
     def _latest_intervals(self) -> LatestIntervals:

@@ -79,15 +79,19 @@ class EnergyBidRaised:
         """Such as "$4 above the day-ahead bid between 100 and 150 MW"."""
         rises = {each.real_time - each.day_ahead for each in self.stretches}
         rise = price(max(rises)) if len(rises) == 1 else f"up to {price(max(rises))}"
-        where = listed([run.between for run in _adjoining(self.stretches)])
+        where = listed([run.between for run in _joined(self.stretches, at_any_price=True)])
         return f"{rise} above the {'mitigated ' if self.is_mitigated else ''}day-ahead bid {where}"
 
+    def by_day_ahead_price(self) -> list[Stretch]:
+        """The stretches, joined where only the real-time price changes."""
+        return _joined(self.stretches, at_any_price=False)
 
-def _adjoining(stretches: tuple[Stretch, ...]) -> list[Stretch]:
-    """Joined where one ends at the next one's start. Only their MW mean anything."""
+
+def _joined(stretches: tuple[Stretch, ...], at_any_price: bool) -> list[Stretch]:
+    """Where one ends at the next one's start. A run has the prices of its first."""
     runs: list[Stretch] = []
     for each in stretches:
-        if runs and runs[-1].high_mw == each.low_mw:
+        if runs and runs[-1].high_mw == each.low_mw and (at_any_price or runs[-1].day_ahead == each.day_ahead):
             runs[-1] = runs[-1]._replace(high_mw=each.high_mw)
         else:
             runs.append(each)

@@ -6,6 +6,7 @@ from datetime import date
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+from settlement.analysis.at_risk.records import DayRisk
 from settlement.clock import hours_of
 from settlement.events.base import Fact
 from settlement.events.codec import stored_facts
@@ -69,6 +70,9 @@ class Commit:
         self.values["parties"] = packing.pack_results(found)
         own = [problem for name in sorted(found) for problem in found[name].problems if problem.kind in FAULTS]
         self.faults[faults.day_field(self.day, "parties")] = faults.packed(own)
+
+    def set_risks(self, found: dict[str, DayRisk]) -> None:
+        self.values["risks"] = packing.pack_results(found)
 
     def set_settled_under(self, registrations: Sequence[Fact], rulebook: Rulebook) -> None:
         self.values["registry"] = packing.pack_facts(registrations)
@@ -220,6 +224,11 @@ class Results:
         if not folder:
             return {}
         return party_days(day, {hour: self._of_shards(folder.results(hour), {slot.shard}) for hour in hours_of(day)})
+
+    def risks(self, slot: Slot, days: Sequence[date]) -> dict[date, dict[str, DayRisk]]:
+        """The bids that put uplift at risk. The archive keeps none, since a closed day has nothing to warn of."""
+        blobs = self._redis.run(("HGET", slot.results(day), "risks") for day in days)
+        return {day: packing.unpack_risks(blob) if blob else {} for day, blob in zip(days, blobs, strict=True)}
 
     def _of_shards(self, by_party: Mapping[str, V], shards: set[int | None]) -> dict[str, V]:
         return {party: own for party, own in by_party.items() if keys.shard_of(party, self.store.shards) in shards}

@@ -17,6 +17,7 @@ from state.tables.changes import Changes
 from state.tables.days.day_index import DayIndex
 from state.tables.days.day_summary import Summaries, Summary
 from state.tables.days.live import Stamps
+from state.tables.days.risks import Risks
 from state.tables.faults import Faults
 from state.tables.keys import ALERTS
 from state.tables.store import Store
@@ -26,6 +27,7 @@ STALL_S = 60
 DEAD_LETTERS_CLEAR_S = 3600
 _SLOWEST_S = 15  # between looks at tables that nobody has said were changed
 _OPEN_DAYS = 7  # how many earlier days that have not closed are watched
+_DAYS_AHEAD = 2  # NYISO takes bids for today and tomorrow
 _IN_STEP = 500  # records; with a longer backlog, one topic may be read far ahead of another
 Feed = Literal["waiting", "live", "stalled", "ended"]
 
@@ -44,7 +46,7 @@ class Situation:
     settled_time: int | None  # the feed's time as far as its input has been settled; None until that is known
     today: date | None
     open_days: list[date]  # before today
-    summaries: dict[date, Summary]  # of today and the latest open days, but for any that cannot be read
+    summaries: dict[date, Summary]  # of today, the latest open days and those at risk, but for any that cannot be read
     faults: dict[date, list[Problem]]
     alerts: list[Alert]  # the most urgent first
 
@@ -61,6 +63,7 @@ class Monitor:
     def __init__(self, store: Store, stall_s: float = STALL_S) -> None:
         self.store, self.summaries, self._stall_s = store, Summaries(store), stall_s
         self._day_index, self._closed = DayIndex(store), set[date]()
+        self._risks = Risks(store)
         self._heard: deque[_Heard] = deque()
         self._settled: int | None = None
         self._status, self._changes = WorkerStatus(store), Changes(store, _SLOWEST_S)
@@ -87,8 +90,10 @@ class Monitor:
         today = day_of(feed_time) if feed_time else max(days or self.store.archive.days(), default=None)
         open_days = sorted(day for day in days if today and day < today and not self._is_closed(day))
         watched = [day for day in (*open_days[-_OPEN_DAYS:], today) if day]
+        at_risk = self._risks.alerts([*open_days, *(day for day in days if today and day >= today)], stamps, feed_time)
+        ahead = sorted({alert.day for alert in at_risk if alert.day}.difference(watched))[:_DAYS_AHEAD]
         stamps, summaries = stamps.including(self.store, watched), {}
-        for day in watched:
+        for day in watched + ahead:  # a later day's summary says whose its alerts are
             try:
                 summaries[day] = self.summaries.of(day, stamps)
             except PASSING:
@@ -97,7 +102,8 @@ class Monitor:
                 faults.setdefault(day, [fault("", "the day", error, hours_of(day))])
         feed = self._feed(health, today if feed_time else None)
         settled = self._settled_time(health, feed_time or 0)
-        alerts = [alert for summary in summaries.values() for alert in day_alerts(summary, settled or 0)]
+        alerts = [alert for day in summaries.keys() & watched for alert in day_alerts(summaries[day], settled or 0)]
+        alerts += at_risk
         alerts += [alert for day, own in faults.items() for alert in fault_alerts(day, own)]
         if feed == "stalled":
             since = stamp(int(health.last_input_at or 0))

@@ -1,0 +1,120 @@
+"""Finds the bids that will bar uplift. Each test is the one that settles; only the words are here."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from settlement.analysis.at_risk.records import Finding, HourRisk
+from settlement.events.resources import Bid, Mode
+from settlement.facts.market_hour import Missing
+from settlement.facts.merging import FactSet
+from settlement.intervals.terms import Terms
+from settlement.model.bars import BidBar, EnergyBidRaised, RegulationOfferCut
+from settlement.model.phrases import listed, megawatts, price
+from settlement.rules import damap
+from settlement.rules.bpcg import day_ahead, real_time
+from tariff.bids import top_mw
+from tariff.editions import cite
+from tariff.exact import ZERO, Dollars
+
+_MODES: dict[Mode, str] = {
+    "iso_flexible": "ISO-committed flexible",
+    "iso_fixed": "ISO-committed fixed",
+    "self_flexible": "self-committed flexible",
+    "self_fixed": "self-committed fixed",
+}
+_KEEPS_ITS_MODE = "A scheduled hour keeps its day-ahead mode (MST 4.4.1.2.1), so bid flexible day-ahead next time"
+
+
+def could_be_at_risk(name: str, hour: int, nearby: Mapping[int, FactSet]) -> bool:
+    """A quick test that spares most resources the rest: a plain day-ahead bid that stands alone bars nothing."""
+    bid = nearby[hour].get(Bid, name, "da", hour)
+    if bid and (day_ahead.commits_itself(bid) or not damap.is_flexible(bid) or bid.regulation_mw is not None):
+        return True
+    return any(facts.get(Bid, name, "rt", each) for each, facts in nearby.items())
+
+
+def hour_risk(terms: Terms, nearby: Mapping[int, FactSet]) -> HourRisk | None:
+    resource = terms.resource
+    has_damap = terms.has_award and resource.kind != "tie" and "wind" not in resource.traits
+    bars = list(damap.bars_by_bids(terms, nearby)) if has_damap else []
+    findings = [_of_bar(bar) for bar in bars if bar.hour == terms.hour]
+    if resource.kind == "generator":
+        findings += [*_of_real_time_mode(terms, has_damap), *_of_day_ahead_mode(terms)]
+    if not (bars or findings):
+        return None
+    commits_itself = any(finding.bars_real_time_bpcg for finding in findings)
+    return HourRisk(
+        tuple(findings),
+        margin=_if_known(damap.margin_at_day_ahead_prices, terms) if has_damap else ZERO,
+        shortfall=_if_known(real_time.shortfall_at_minimum, terms) if commits_itself else ZERO,
+    )
+
+
+def _if_known(amount: Callable[[Terms], Dollars], terms: Terms) -> Dollars | None:
+    try:
+        return amount(terms)
+    except Missing:
+        return None
+
+
+def _of_bar(bar: BidBar) -> Finding:
+    if isinstance(bar, EnergyBidRaised):
+        ceilings = listed([f"{price(each.day_ahead)} or less {each.between}" for each in bar.by_day_ahead_price()])
+        return Finding("energy_bid", bar.figures, f"Bid {ceilings}", bar.section)
+    if isinstance(bar, RegulationOfferCut):
+        remedy = f"Offer at least {megawatts(bar.scheduled_mw)} of regulation"
+        return Finding("regulation_offer", bar.figures, remedy, bar.section)
+    return Finding("startup_bid", bar.figures, f"Bid {price(bar.day_ahead)} or less to start", bar.section)
+
+
+def _of_real_time_mode(terms: Terms, has_damap: bool) -> Iterator[Finding]:
+    """MST 25.2.1(i) and Att. C 4.1(b)(iii)."""
+    bid, scheduled = terms.rt_bid, terms.schedule.energy_mw
+    if bid is None:
+        return
+    # Only a base point above zero commits it, and a day-ahead bid that was not scheduled will get none.
+    will_run = scheduled > 0 or (bid.market == "rt" and top_mw(bid) > 0)
+    bars_bpcg = will_run and real_time.commits_itself(bid, scheduled)
+    if damap.is_flexible(bid):
+        if bars_bpcg:
+            yield _minimum_above_schedule(bid, terms)
+        return
+    section, mode = cite("25.2.1", terms.rules.edition) if has_damap else None, _MODES[bid.mode]
+    if not (section or bars_bpcg):
+        return
+    decided = terms.da_bid if terms.has_award else None
+    if decided is None or damap.is_flexible(decided):
+        remedy = f"Bid {_MODES[decided.mode]}, as day-ahead" if decided else f"Bid {_MODES['iso_flexible']}"
+        yield Finding("fixed_mode", mode, remedy, section, bars_bpcg)
+    elif decided.mode == "iso_fixed" and bars_bpcg:
+        if bid.market == "da":
+            mode += ", as an ISO-committed fixed day-ahead bid becomes when no other is sent"
+        remedy = "Bid ISO-committed fixed, with the ISO's approval (MST 4.4.1.2.1)"
+        yield Finding("self_commitment", mode, remedy, bars_real_time_bpcg=True)
+        if section:
+            yield Finding("fixed_mode", _MODES[bid.mode], _KEEPS_ITS_MODE, section, can_change=False)
+    else:
+        yield Finding("fixed_mode", mode, _KEEPS_ITS_MODE, section, bars_bpcg, can_change=False)
+
+
+def _minimum_above_schedule(bid: Bid, terms: Terms) -> Finding:
+    scheduled = terms.schedule.energy_mw
+    figures = f"self-committed at a minimum of {megawatts(bid.min_gen_mw)}"
+    if scheduled > 0:
+        figures += f", above the day-ahead schedule of {megawatts(scheduled)}"
+        remedy = f"Bid a minimum of {megawatts(scheduled)} or less"
+    else:
+        figures += ", with no day-ahead schedule"
+        remedy = f"Bid {_MODES['iso_flexible']}"
+    return Finding("self_commitment", figures, remedy, bars_real_time_bpcg=True)
+
+
+def _of_day_ahead_mode(terms: Terms) -> Iterator[Finding]:
+    """Att. C 2.1(b)(iii). Once it is scheduled, what it forfeits is known, and `forfeited` says so."""
+    bid = terms.da_bid
+    if bid and day_ahead.commits_itself(bid) and not terms.has_award and top_mw(bid) > 0 and _asks_a_price(bid):
+        yield Finding("day_ahead_mode", _MODES[bid.mode], f"Bid {_MODES['iso_flexible']}")
+
+
+def _asks_a_price(bid: Bid) -> bool:
+    """Otherwise it has no bid cost to guarantee."""
+    return any(asked > 0 for asked in (bid.startup_cost, bid.min_gen_price, *(asked for _, asked in bid.steps)))
