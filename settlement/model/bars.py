@@ -79,8 +79,11 @@ class EnergyBidRaised:
         """Such as "$4 above the day-ahead bid between 100 and 150 MW"."""
         rises = {each.real_time - each.day_ahead for each in self.stretches}
         rise = price(max(rises)) if len(rises) == 1 else f"up to {price(max(rises))}"
-        where = listed([run.between for run in _joined(self.stretches, at_any_price=True)])
-        return f"{rise} above the {'mitigated ' if self.is_mitigated else ''}day-ahead bid {where}"
+        return f"{rise} above the {'mitigated ' if self.is_mitigated else ''}day-ahead bid {self.between}"
+
+    @property
+    def between(self) -> str:
+        return listed([run.between for run in _joined(self.stretches, at_any_price=True)])
 
     def by_day_ahead_price(self) -> list[Stretch]:
         """The stretches, joined where only the real-time price changes."""

@@ -101,11 +101,19 @@ def test_a_run_of_raised_bids_is_one_alert_whose_remedy_is_for_the_hours_still_o
     assert alert.message.startswith("The real-time bid for 15:00 through 16:00 is $4 above the day-ahead bid")
     assert "the same rule catches 17:00. That bars DAMAP from 13:00 to 20:00" in alert.message
     assert alert.at_stake == "6000.00"  # 14:00 to 20:00
+    assert "Bids that can no longer change bar $4,000 of it." in alert.message  # that of 15:00 reaches to 18:00
     assert alert.remedy == (
         "Bid $30 or less between 100 and 150 MW for 16:00. "
         "Bid $20 or less between 50 and 100 MW and $30 or less between 100 and 150 MW for 17:00."
     )
     assert "It is too late for 15:00, but there is still time for the rest: bids for 16:00 close" in alert.message
+
+
+def test_a_remedy_for_many_steps_stays_short(market):
+    steps = {"steps": [[80, 20], [110, 25], [200, 30]]}
+    (alert,) = market.send(*scheduled(offer=steps), bid(16, "rt", steps=[[200, 31]]), feed_at(12))
+    assert "is up to $11 above the day-ahead bid between 50 and 150 MW" in alert.message
+    assert alert.remedy == "Bid no more than the day-ahead prices, $20 to $30, between 50 and 150 MW."
 
 
 def test_tomorrows_bid_bars_tonights_hours(market):

@@ -21,6 +21,7 @@ _MODES: dict[Mode, str] = {
     "self_flexible": "self-committed flexible",
     "self_fixed": "self-committed fixed",
 }
+_MOST_CEILINGS = 2  # that a remedy spells out
 _KEEPS_ITS_MODE = "A scheduled hour keeps its day-ahead mode (MST 4.4.1.2.1), so bid flexible day-ahead next time"
 
 
@@ -58,12 +59,20 @@ def _if_known(amount: Callable[[Terms], Dollars], terms: Terms) -> Dollars | Non
 
 def _of_bar(bar: BidBar) -> Finding:
     if isinstance(bar, EnergyBidRaised):
-        ceilings = listed([f"{price(each.day_ahead)} or less {each.between}" for each in bar.by_day_ahead_price()])
-        return Finding("energy_bid", bar.figures, f"Bid {ceilings}", bar.section)
+        return Finding("energy_bid", bar.figures, _lower_energy_bid(bar), bar.section)
     if isinstance(bar, RegulationOfferCut):
         remedy = f"Offer at least {megawatts(bar.scheduled_mw)} of regulation"
         return Finding("regulation_offer", bar.figures, remedy, bar.section)
     return Finding("startup_bid", bar.figures, f"Bid {price(bar.day_ahead)} or less to start", bar.section)
+
+
+def _lower_energy_bid(bar: EnergyBidRaised) -> str:
+    ceilings = bar.by_day_ahead_price()
+    if len(ceilings) <= _MOST_CEILINGS:
+        return f"Bid {listed([f'{price(each.day_ahead)} or less {each.between}' for each in ceilings])}"
+    whose = "mitigated day-ahead" if bar.is_mitigated else "day-ahead"
+    prices = f"{price(ceilings[0].day_ahead)} to {price(ceilings[-1].day_ahead)}"
+    return f"Bid no more than the {whose} prices, {prices}, {bar.between}"
 
 
 def _of_real_time_mode(terms: Terms, has_damap: bool) -> Iterator[Finding]:
@@ -93,6 +102,8 @@ def _of_real_time_mode(terms: Terms, has_damap: bool) -> Iterator[Finding]:
         if section:
             yield Finding("fixed_mode", _MODES[bid.mode], _KEEPS_ITS_MODE, section, can_change=False)
     else:
+        if bid.mode == decided.mode:
+            mode += ", as it was day-ahead"
         yield Finding("fixed_mode", mode, _KEEPS_ITS_MODE, section, bars_bpcg, can_change=False)
 
 

@@ -23,9 +23,8 @@ _SUBJECTS: dict[Rule, str] = {
     "regulation_offer": "real-time regulation offer",
     "day_ahead_mode": "day-ahead bid",
 }
-_REACHING: tuple[Rule, ...] = ("energy_bid", "startup_bid")
 _DAMAP_ASSUMES = "the ISO holds it at minimum generation with no reserves or regulation, at day-ahead prices"
-_BPCG_ASSUMES = "its BPCG so far stands, and it runs those hours at its minimum at the day-ahead price"
+_BPCG_ASSUMES = "it runs those hours at its minimum, at the day-ahead price, on top of its BPCG so far"
 _MOST_REMEDIES = 3
 
 
@@ -88,6 +87,7 @@ class _Loss(NamedTuple):
     what: str
     amount: Dollars | None
     assumes: str
+    beyond_saving: Dollars | None  # the part that bids which can no longer change bar anyway
 
 
 @dataclass
@@ -107,6 +107,8 @@ class _RealTimeRun:
         amount = "What is at stake is not known without the day-ahead bid and prices."
         if stake is not None:
             amount = f"{dollars(stake)} is at stake, {assumption}."
+            if self._open and (lost := _total([loss.beyond_saving for loss in losses])):
+                amount += f" Bids that can no longer change bar {dollars(lost)} of it."
         span, remedy, barred = self._span, self._remedy(), ", and ".join(loss.what for loss in losses)
         return Alert(
             id=_id(name, self.findings),
@@ -132,7 +134,7 @@ class _RealTimeRun:
 
     @property
     def _span(self) -> TimeSpan:
-        reach = BID_RULE_REACH_H * HOUR if self._first.rule in _REACHING else 0
+        reach = _reach(self._first)
         return TimeSpan(min(self.findings) - reach, max(self.findings) + HOUR + reach)
 
     def _is_over(self, hour: int) -> bool:
@@ -144,20 +146,31 @@ class _RealTimeRun:
     @cached_property
     def _open(self) -> list[int]:
         """The hours whose bids can still be changed."""
-        if not self._first.can_change:
-            return []
-        return [hour for hour in self.findings if self.now is None or self.now < self._closes(hour)]
+        return [hour for hour, finding in self.findings.items() if self._is_open(hour, finding)]
+
+    def _is_open(self, hour: int, finding: Finding) -> bool:
+        return finding.can_change and (self.now is None or self.now < self._closes(hour))
 
     def _damap_loss(self) -> _Loss | None:
         """In the hours that have a day-ahead schedule to assure, and are not over."""
         sections = {hour: finding.damap_section for hour, finding in self.findings.items() if finding.damap_section}
-        barred = list(range(*self._span, HOUR) if self._first.rule in _REACHING else sections)
-        if not (left := [self.hours[hour] for hour in barred if hour in self.hours and not self._is_over(hour)]):
+        barred = list(range(*self._span, HOUR) if _reach(self._first) else sections)
+        if not (left := [hour for hour in barred if hour in self.hours and not self._is_over(hour)]):
             return None
         section = sections[min(sections)]
         spans = listed([f"from {time_of_day(each.start)} to {time_of_day(each.end)}" for each in _spans(barred)])
-        margin = _total([risk.margin for risk in left])
-        return _Loss(["damap"], section, f"DAMAP {spans} ({section})", margin, _DAMAP_ASSUMES)
+        margin = _total([self.hours[hour].margin for hour in left])
+        lost = _total([self.hours[hour].margin for hour in self._barred_for_good().intersection(left)])
+        return _Loss(["damap"], section, f"DAMAP {spans} ({section})", margin, _DAMAP_ASSUMES, lost)
+
+    def _barred_for_good(self) -> set[int]:
+        """The hours whose DAMAP is barred by any of the resource's bids that can no longer change."""
+        barred: set[int] = set()
+        for hour, risk in self.hours.items():
+            for finding in risk.findings:
+                if finding.damap_section and not self._is_open(hour, finding):
+                    barred.update(range(hour - _reach(finding), hour + HOUR + _reach(finding), HOUR))
+        return barred
 
     def _bpcg_loss(self) -> _Loss | None:
         """None if another hour has barred the day already, or is bound to."""
@@ -166,11 +179,13 @@ class _RealTimeRun:
             return None
         if self.day.self_committed_at is not None and self.day.self_committed_at < own[0]:
             return None
-        of_the_day = (finding for risk in self.day.hours.values() for finding in risk.findings)
-        if self._first.can_change and any(each.bars_real_time_bpcg and not each.can_change for each in of_the_day):
+        committing = [(h, f) for h, risk in self.day.hours.items() for f in risk.findings if f.bars_real_time_bpcg]
+        if self._first.can_change and not all(finding.can_change for _, finding in committing):
             return None
+        is_lost = any(not self._is_open(hour, finding) and not self._is_over(hour) for hour, finding in committing)
+        lost = self.day.real_time_bpcg if is_lost or self.day.self_committed_at is not None else ZERO
         charges, what = ["bpcg_rt", "bpcg_supplemental"], "real-time BPCG for the whole day (Att. C 4.1)"
-        return _Loss(charges, "Att. C 4.1", what, self.day.real_time_bpcg, _BPCG_ASSUMES)
+        return _Loss(charges, "Att. C 4.1", what, self.day.real_time_bpcg, _BPCG_ASSUMES, lost)
 
     def _remedy(self) -> str:
         """For the hours that are still open, if any are."""
@@ -201,6 +216,11 @@ class _RealTimeRun:
     def _closing_time(self, hour: int) -> str:
         closes = self._closes(hour)
         return time_of_day(closes) + (" the day before" if day_of(closes) < day_of(hour) else "")
+
+
+def _reach(finding: Finding) -> int:
+    """The seconds on each side of its hour that it bars too."""
+    return BID_RULE_REACH_H * HOUR if finding.rule in ("energy_bid", "startup_bid") else 0
 
 
 def _total(amounts: list[Dollars | None]) -> Dollars | None:
