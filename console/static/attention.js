@@ -2,12 +2,15 @@
 import { html } from "./vendor/htm-preact.js";
 import { apiUrl, link, useApi, useShared } from "./data.js";
 import { Amount, Card, Chip, PAGE, Paged, Table } from "./parts.js";
-import { ALERTS, count, duration, longDay, moment, sentence, span } from "./words.js";
+import { ALERTS, clock, count, dollars, duration, longDay, moment, sentence, span } from "./words.js";
 
-const LETTERS = 10;
+const LETTERS = 10, MOST_TO_ACT_ON = 3;
 const hourOf = (stamp) => `${stamp.slice(0, 14)}00:00${stamp.slice(19)}`;
 
 function when(alert, today) {
+  if (alert.kind === "at_risk") return deadline(alert, today);
+  if (alert.seconds_left != null && alert.status === "raised") return html`<span class="in-time">By ${clock(alert.end, { exact: !alert.end.includes(":00-") })}</span>`;
+  if (!alert.start && !alert.end) return null;
   if (!alert.day) return alert.start ? `since ${moment(alert.start)}` : `${count(alert.episodes, "event")}, the last by ${moment(alert.end)}`;
   const times = alert.episodes > 1 ? `${alert.episodes} times, ${duration(alert.seconds)} in all` : duration(alert.seconds);
   return html`${alert.day !== today && `${alert.day} `}${span(alert.start, alert.end)} <span class="note">${times}</span>`;
@@ -20,19 +23,61 @@ function forfeit(alert) {
   return html`<${Amount} value=${alert.forgone} href=${link("resource", params)} />`;
 }
 
-function alertColumns(today, own) {
-  const resource = (alert) => link("resource", { day: alert.day, name: alert.party, hour: hourOf(alert.start) });
+// The message holds all of it, for readers of the topic. Here the remedy stands out, and the assumption steps back.
+function Risk({ alert, brief }) {
+  const [found, rest] = alert.message.split(` ${alert.remedy}`);
+  const [said] = found.split(/ \S+ is at stake, /);
+  return html`<div class="warned">
+    <p>${said}</p>
+    <p><b>${alert.remedy}</b>${!brief && rest}</p>
+    ${!brief && alert.assumption && html`<p class="note">${dollars(alert.at_stake)} is at stake, ${alert.assumption}.</p>`}
+  </div>`;
+}
+
+function what(alert, brief) {
+  if (alert.kind === "at_risk") return html`<${Risk} alert=${alert} brief=${brief} />`;
+  return alert.message.startsWith("bpcg_") ? alert.message : sentence(alert.message);
+}
+
+function deadline(alert, today) {
+  if (alert.in_time === false) return html`<span class="note">Too late</span>`;
+  if (!alert.deadline) return "Before the day-ahead market closes";
+  return html`<span class=${alert.in_time && "in-time"}>By ${!alert.deadline.startsWith(today) && `${alert.deadline.slice(0, 10)} `}${clock(alert.deadline)}</span>`;
+}
+
+function stake(alert) {
+  if (alert.forgone) return html`${forfeit(alert)} <span class="note">forgone</span>`;
+  return alert.at_stake && html`<span title=${sentence(alert.assumption)}>${dollars(alert.at_stake, false)} <span class="note">at stake</span></span>`;
+}
+
+function alertColumns(today, { own, brief } = {}) {
+  // A raised bid's hours can begin the day before its own.
+  const hour = (alert) => (alert.start.startsWith(alert.day) ? hourOf(alert.start) : null);
+  const resource = (alert) => link("resource", { day: alert.day, name: alert.party, hour: hour(alert) });
   return [
-    ["Alert", (alert) => html`<span class="flag ${alert.status} ${alert.kind}">${ALERTS[alert.kind]}</span>${alert.status === "cleared" && html` <span class="note">cleared</span>`}`, "name"],
+    ["Alert", (alert) => html`<span class="flag ${alert.status} ${alert.kind} ${alert.in_time === false ? "late" : ""}">${ALERTS[alert.kind]}</span>${alert.status === "cleared" && html` <span class="note">cleared</span>`}`, "name"],
     !own && ["Resource", (alert) => alert.party && html`<a href=${resource(alert)}>${alert.party}</a>`, "name"],
-    ["What", (alert) => (alert.message.startsWith("bpcg_") ? alert.message : sentence(alert.message)), "prose"],
+    ["What", (alert) => what(alert, brief), "prose"],
     ["When", (alert) => when(alert, today)],
-    ["Forgone", (alert) => alert.forgone && forfeit(alert), "number"],
+    ["Uplift", stake, "number"],
   ].filter(Boolean);
 }
 
 export const AlertTable = ({ alerts, own }) =>
-  html`<${Table} headless columns=${alertColumns(alerts[0].day, own)} rows=${alerts} name=${(alert) => alert.id} />`;
+  html`<${Table} headless columns=${alertColumns(alerts[0].day, { own })} rows=${alerts} name=${(alert) => alert.id} />`;
+
+// The warnings that can still be acted on. It takes no room while there are none.
+export function ActNow() {
+  const { status } = useShared();
+  const any = status.alerts.falling_behind || status.alerts.at_risk;
+  const { data } = useApi(any && apiUrl("alerts", { limit: PAGE }), status.revision, 1000);
+  const open = (alert) => alert.status === "raised" && (alert.kind === "falling_behind" || (alert.kind === "at_risk" && alert.in_time !== false));
+  const alerts = any && data ? data.items.filter(open) : [];
+  if (!alerts.length) return null;
+  return html`<${Card} title="Still in time to act" kind="act" more=${html`<a href=${link("attention")}>${alerts.length > MOST_TO_ACT_ON ? "More in Attention" : "Attention"}</a>`}>
+    <${Table} headless columns=${alertColumns(status.today, { brief: true })} rows=${alerts.slice(0, MOST_TO_ACT_ON)} name=${(alert) => alert.id} />
+  <//>`;
+}
 
 function DeadLetters() {
   const { route, status } = useShared();

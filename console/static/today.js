@@ -1,5 +1,6 @@
 // How much uplift a day is costing, where, and why.
 import { html, useRef } from "./vendor/htm-preact.js";
+import { ActNow } from "./attention.js";
 import { Chart, columns, fromZero, hatched } from "./chart.js";
 import { apiUrl, link, useApi, useShared } from "./data.js";
 import { Amount, Bar, Card, Empty, GroupAmount, Standing, Swatch, Table, Waiting, resourceLink } from "./parts.js";
@@ -101,6 +102,7 @@ export function Today({ day: date }) {
       <${Standing} of=${day} />
       <span class="note">${day.through ? `Settled through ${until(day.start, day.through)}, New York time` : "No interval yet"}</span>
     </div>
+    ${day.day === status.today && html`<${ActNow} />`}
     <div class="grid ${day.status}">
       <${Headline} day=${day} />
       <${Clock} day=${day} />
