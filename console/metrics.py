@@ -1,7 +1,7 @@
 """The console's Prometheus metrics. docs/api.md lists them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from time import perf_counter
 
 import prometheus_client
@@ -11,11 +11,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from console.status import Streams
 from console.tokens import LOCAL
-from console.views import uplift
+from console.views import fleet, uplift
 from console.watch import Watch
 from settlement.analysis.alerts import KINDS
 from settlement.model.charges import CAUSES, UPLIFT
 from state.tables.days.day_summary import Summary
+from state.tables.days.fleet import Performance
 from state.tables.days.situation import Situation
 from state.tables.follower_status import FollowerReport
 
@@ -28,11 +29,12 @@ def _gauge(name: str, about: str, value: float) -> GaugeMetricFamily:
 
 
 def _gauges(
-    name: str, about: str, labels: list[str], values: Mapping[tuple[str, ...], int], scale: int = 1
+    name: str, about: str, labels: list[str], values: Mapping[tuple[str, ...], float | None], scale: int = 1
 ) -> GaugeMetricFamily:
     family = GaugeMetricFamily(f"makewhole_{name}", about, labels=labels)
     for key, value in sorted(values.items()):
-        family.add_metric(key, value / scale)
+        if value is not None:  # a gap is not a zero
+            family.add_metric(key, value / scale)
     return family
 
 
@@ -53,6 +55,55 @@ def _followers(reports: list[FollowerReport]) -> Iterator[GaugeMetricFamily]:
     yield gauges("published_timestamp_seconds", "When it last published.", lambda each: each.published_at)
 
 
+def _zone_label(zones: Iterable[str]) -> Callable[[str], str]:
+    """Zones are the senders' own text, so there must be a limit to how many become labels."""
+    kept = set(sorted(set(zones))[:MOST_ZONES])
+    return lambda zone: zone if zone in kept else "other"
+
+
+def _performance(everyone: fleet.Group) -> Iterator[GaugeMetricFamily]:
+    label = _zone_label(each.zone for each in everyone.measured)
+    zones = {zone: group.totals() for zone, group in everyone.by_zone(label).items()}
+    yield _gauges(
+        "performance_index",
+        "The mean index of the resources that are regulating.",
+        ["zone"],
+        {(zone,): own.performance_index for zone, own in zones.items()},
+    )
+    yield _gauges(
+        "control_error_mw",
+        "The sum of the resources' NCE (negative) or PCE (positive).",
+        ["zone", "direction"],
+        {(zone, "negative"): own.nce_mw for zone, own in zones.items()}
+        | {(zone, "positive"): own.pce_mw for zone, own in zones.items()},
+    )
+    yield _gauges(
+        "resources_below_plu",
+        "Generators whose output is below their penalty limit for under-generation.",
+        ["zone"],
+        {(zone,): own.below_plu for zone, own in zones.items()},
+    )
+
+
+def _resource_performance(measured: list[fleet.Measured]) -> Iterator[GaugeMetricFamily]:
+    own: dict[tuple[str, ...], Performance] = {(each.name, each.zone): each.performance for each in measured}
+
+    def gauges(name: str, about: str, value: Callable[[Performance], float | None]) -> GaugeMetricFamily:
+        return _gauges(f"resource_{name}", about, ["resource", "zone"], {key: value(each) for key, each in own.items()})
+
+    yield gauges("output_mw", "Its mean output, by telemetry.", lambda each: each.row.output_mw)
+    yield gauges("plu_mw", "Its penalty limit for under-generation.", lambda each: each.row.plu_mw)
+    yield gauges("below_plu", "Whether it is lagging below its PLU.", lambda each: each.below_plu)
+    yield gauges("performance_index", "Its index, while it regulates.", lambda each: each.row.performance_index)
+    yield _gauges(
+        "resource_control_error_mw",
+        "Its NCE (negative) or PCE (positive).",
+        ["resource", "zone", "direction"],
+        {(*key, "negative"): each.row.nce_mw for key, each in own.items()}
+        | {(*key, "positive"): each.row.pce_mw for key, each in own.items()},
+    )
+
+
 class _Market(Collector):
     def __init__(self, watch: Watch, streams: Streams, by_resource: bool) -> None:
         self._watch, self._streams, self._by_resource = watch, streams, by_resource
@@ -67,6 +118,11 @@ class _Market(Collector):
             yield from _followers(pulse.followers)
             if now.today in now.summaries:
                 yield from self._uplift(now.summaries[now.today], now.settled_time or 0)
+            if pulse.fleet:
+                everyone = fleet.visible(pulse.fleet, now, LOCAL)
+                yield from _performance(everyone)
+                if self._by_resource:
+                    yield from _resource_performance(everyone.measured)
 
     def _progress(self, now: Situation) -> Iterator[GaugeMetricFamily]:
         health, raised = now.health, Counter(alert.kind for alert in now.alerts if alert.status == "raised")
@@ -86,14 +142,15 @@ class _Market(Collector):
 
     def _uplift(self, summary: Summary, now: int) -> Iterator[GaugeMetricFamily]:
         parties, overview = summary.parties, uplift.overview(summary, LOCAL, now)
-        zones = sorted(set(map(uplift.zone_of, parties.values())))[:MOST_ZONES]
-        by_zone = Counter[tuple[str, ...]]({(charge, zone): 0 for charge in UPLIFT for zone in zones})
+        zones = set(map(uplift.zone_of, parties.values()))
+        label = _zone_label(zones)
+        by_zone = Counter[tuple[str, ...]]({(charge, label(zone)): 0 for charge in UPLIFT for zone in zones})
         by_cause = Counter[tuple[str, ...]]({(cause,): 0 for cause in CAUSES})
         by_resource = Counter[tuple[str, ...]]()
         for name, found in parties.items():
             zone = uplift.zone_of(found)
             for line in found.uplift:
-                by_zone[line.charge, zone if zone in zones else "other"] += line.cents
+                by_zone[line.charge, label(zone)] += line.cents
                 by_cause.update({(cause,): cents for cause, cents in uplift.causes_of(line).items()})
                 by_resource[name, line.charge] += line.cents
         yield _gauges("uplift_dollars", "Today's provisional uplift.", ["charge", "zone"], by_zone, 100)

@@ -14,12 +14,14 @@ from console.tokens import LOCAL
 from console.views import uplift
 from settlement.clock import HOUR, hours_of
 from settlement.errors import NotFound, Refused, Unavailable
+from settlement.model.faults import PASSING
 from settlement.model.results import IntervalRow
 from settlement.model.statement import Statement
 from settlement.statements.view import DayView
 from state.archive.folder import Folder
 from state.tables.days.day_index import DayIndex
 from state.tables.days.day_summary import Summary, final_summary
+from state.tables.days.fleet import Fleet, FleetReader
 from state.tables.days.situation import Monitor, Situation
 from state.tables.follower_status import FollowerReport, FollowerStatus
 from state.tables.results import Results
@@ -48,6 +50,7 @@ class Pulse:
     trouble: list[str]
     revision: str = ""
     followers: list[FollowerReport] = field(default_factory=list)
+    fleet: Fleet | None = None  # None if it cannot be read
     at: float = field(default_factory=monotonic)
 
 
@@ -72,6 +75,7 @@ class Watch:
         self._connect, self._stall_s = connect, stall_s
         self.day_index = connect()
         self._monitor: Monitor | None = None
+        self._fleet_reader = FleetReader(self.day_index.store)
         self.pulse = Pulse(None, ["the console is starting"])
         self.stopping = Event()
         self._looking, self._assembling, self._reading = Lock(), Lock(), Lock()
@@ -102,6 +106,15 @@ class Watch:
         if not (pulse := self.pulse).situation:
             raise Unavailable(pulse.trouble[0])
         return pulse.situation
+
+    def fleet(self) -> tuple[Fleet, Situation]:
+        """Both of one look."""
+        pulse = self.pulse
+        if not pulse.situation:
+            raise Unavailable(pulse.trouble[0])
+        if not pulse.fleet:
+            raise Unavailable("the resources' latest intervals cannot be read; the console's log says why")
+        return pulse.fleet, pulse.situation
 
     def waits_of(self, open_days: list[date]) -> dict[date, str]:
         worker_status = WorkerStatus(self.day_index.store)
@@ -166,14 +179,30 @@ class Watch:
         day_index = self.day_index if self._monitor else self._connect()
         monitor = self._monitor or Monitor(day_index.store, self._stall_s)
         situation = read(monitor)
+        if not self._monitor:
+            self._fleet_reader = FleetReader(day_index.store)
         self.day_index, self._monitor = day_index, monitor
-        before = self.pulse.situation
+        before, fleet = self.pulse.situation, self.pulse.fleet
         if not before or before.stamps is not situation.stamps:
-            self._tables = self._read_tables(situation)
+            self._tables, fleet = self._read_tables(situation), self._read_fleet(situation)
         if monotonic() > self._served_old_until:  # so that a page which was given an old statement asks again
             self._renewable_at = self._served_old_until
         revision = _digest(self._tables, bool(situation.health.workers), self._renewable_at)
-        return Pulse(situation, _trouble(situation.health), revision, FollowerStatus(day_index.store.redis).followers())
+        followers = FollowerStatus(day_index.store.redis).followers()
+        return Pulse(situation, _trouble(situation.health), revision, followers, fleet)
+
+    def _read_fleet(self, situation: Situation) -> Fleet | None:
+        """Results that are damaged must not take the rest of the console with them."""
+        if not situation.settled_time:  # until then, there is no telling which intervals are long past
+            return Fleet(0, {})
+        try:
+            return self._fleet_reader.read(situation.settled_time)
+        except PASSING:
+            raise
+        except Exception as error:
+            if self.pulse.fleet or not self.pulse.situation:
+                log.warning("the latest intervals cannot be read: %s", error, exc_info=not isinstance(error, Refused))
+            return None
 
     def _read_tables(self, situation: Situation) -> str:
         """A digest of all in them that an answer can show."""
