@@ -262,3 +262,91 @@ tests:
             exp_annotations:
               summary: "The follower of /data/inbox has 2 troubles, so input may be missing."
               runbook: docs/runbook.md#makewholefollowertroubled
+
+  - name: "ResourcesBelowPlu: two intervals are let pass, two consoles do not double the count, and a stopped feed ends it"
+    interval: 1m
+    input_series:
+      - {series: 'makewhole_resources_below_plu{zone="WEST",instance="a"}', values: 1x9 0x4 2x45}
+      - {series: 'makewhole_resources_below_plu{zone="WEST",instance="b"}', values: 1x9 0x4 2x45}
+      - {series: 'makewhole_resources_below_plu{zone="NORTH",instance="a"}', values: 0x60}
+      - {series: makewhole_last_input_timestamp_seconds, values: 0+60x39 2400x20}
+    alert_rule_test:
+      - {alertname: MakewholeResourcesBelowPlu, eval_time: 9m, exp_alerts: []}
+      - {alertname: MakewholeResourcesBelowPlu, eval_time: 29m, exp_alerts: []}
+      - alertname: MakewholeResourcesBelowPlu
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {severity: warning, zone: WEST}
+            exp_annotations:
+              summary: "In WEST, 2 generators are below their PLU."
+              runbook: docs/runbook.md#makewholeresourcesbelowplu
+      - {alertname: MakewholeResourcesBelowPlu, eval_time: 46m, exp_alerts: []}
+
+  - name: "RegulationPoor: a zone that stops regulating has no index, and a stopped feed ends it"
+    interval: 1m
+    input_series:
+      - {series: 'makewhole_performance_index{zone="WEST"}', values: 0.9x9 0.625001x50}
+      - {series: 'makewhole_performance_index{zone="NORTH"}', values: 0.5x12 stale}
+      - {series: 'makewhole_performance_index{zone="CAPITL"}', values: 0.85x60}
+      - {series: makewhole_last_input_timestamp_seconds, values: 0+60x39 2400x20}
+    alert_rule_test:
+      - {alertname: MakewholeRegulationPoor, eval_time: 16m, exp_alerts: []}
+      - alertname: MakewholeRegulationPoor
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: warning, zone: WEST}
+            exp_annotations:
+              summary: "In WEST, the mean regulation performance index is 0.63."
+              runbook: docs/runbook.md#makewholeregulationpoor
+      - {alertname: MakewholeRegulationPoor, eval_time: 46m, exp_alerts: []}
+
+  - name: "ControlErrorHigh: one interval is let pass, only NCE counts, and a stopped feed ends it"
+    interval: 1m
+    input_series:
+      - {series: 'makewhole_control_error_mw{zone="WEST",direction="negative"}', values: 300x4 20x9 150.2x45}
+      - {series: 'makewhole_control_error_mw{zone="NORTH",direction="positive"}', values: 900x60}
+      - {series: makewhole_last_input_timestamp_seconds, values: 0+60x39 2400x20}
+    alert_rule_test:
+      - {alertname: MakewholeControlErrorHigh, eval_time: 4m, exp_alerts: []}
+      - {alertname: MakewholeControlErrorHigh, eval_time: 14m, exp_alerts: []}
+      - alertname: MakewholeControlErrorHigh
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: warning, zone: WEST}
+            exp_annotations:
+              summary: "In WEST, negative control error adds up to 150 MW."
+              runbook: docs/runbook.md#makewholecontrolerrorhigh
+      - {alertname: MakewholeControlErrorHigh, eval_time: 46m, exp_alerts: []}
+
+  - name: "UpliftAtRisk: it fires at once, and clears with the corrected bid"
+    interval: 1m
+    input_series:
+      - {series: 'makewhole_alerts{kind="at_risk"}', values: 0 0 2 2 0}
+      - {series: 'makewhole_alerts{kind="forfeited"}', values: 1x4}
+    alert_rule_test:
+      - {alertname: MakewholeUpliftAtRisk, eval_time: 1m, exp_alerts: []}
+      - alertname: MakewholeUpliftAtRisk
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "2 warnings say that a bid will bar DAMAP or BPCG."
+              runbook: docs/runbook.md#makewholeupliftatrisk
+      - {alertname: MakewholeUpliftAtRisk, eval_time: 4m, exp_alerts: []}
+
+  - name: "FallingBehind: it fires at once, and a feed that stops within the interval ends it"
+    interval: 1m
+    input_series:
+      - {series: 'makewhole_alerts{kind="falling_behind"}', values: 0 0 3x10}
+      - {series: 'makewhole_alerts{kind="lagging"}', values: 1x12}
+      - {series: makewhole_last_input_timestamp_seconds, values: 0 60 120x10}
+    alert_rule_test:
+      - {alertname: MakewholeFallingBehind, eval_time: 1m, exp_alerts: []}
+      - alertname: MakewholeFallingBehind
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: info}
+            exp_annotations:
+              summary: "3 warnings say that a resource is falling behind in the running interval."
+              runbook: docs/runbook.md#makewholefallingbehind
+      - {alertname: MakewholeFallingBehind, eval_time: 8m, exp_alerts: []}

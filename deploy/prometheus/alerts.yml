@@ -135,3 +135,52 @@ groups:
         annotations:
           summary: "A day before today has not closed."
           runbook: docs/runbook.md#makewholedaynotclosed
+
+      # Performance is as of the feed's own time, so it stands still when input stops. Then it is no news.
+      - alert: MakewholeResourcesBelowPlu
+        expr: >-
+          max by (zone) (makewhole_resources_below_plu) > 0
+          and on () time() - max(makewhole_last_input_timestamp_seconds) < 300
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "In {{ $labels.zone }}, {{ $value }} generators are below their PLU."
+          runbook: docs/runbook.md#makewholeresourcesbelowplu
+
+      - alert: MakewholeRegulationPoor
+        expr: >-
+          max by (zone) (makewhole_performance_index) < 0.85
+          and on () time() - max(makewhole_last_input_timestamp_seconds) < 300
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: 'In {{ $labels.zone }}, the mean regulation performance index is {{ $value | printf "%.2f" }}.'
+          runbook: docs/runbook.md#makewholeregulationpoor
+
+      # The tariff sets no such limit. Fit it to the size of your fleet.
+      - alert: MakewholeControlErrorHigh
+        expr: >-
+          max by (zone) (makewhole_control_error_mw{direction="negative"}) > 100
+          and on () time() - max(makewhole_last_input_timestamp_seconds) < 300
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: 'In {{ $labels.zone }}, negative control error adds up to {{ $value | printf "%.0f" }} MW.'
+          runbook: docs/runbook.md#makewholecontrolerrorhigh
+
+      # These two are worth something only while there is time to act, so they do not wait.
+      - alert: MakewholeUpliftAtRisk
+        expr: max(makewhole_alerts{kind="at_risk"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} warnings say that a bid will bar DAMAP or BPCG."
+          runbook: docs/runbook.md#makewholeupliftatrisk
+
+      - alert: MakewholeFallingBehind
+        expr: >-
+          max(makewhole_alerts{kind="falling_behind"}) > 0
+          and on () time() - max(makewhole_last_input_timestamp_seconds) < 300
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $value }} warnings say that a resource is falling behind in the running interval."
+          runbook: docs/runbook.md#makewholefallingbehind

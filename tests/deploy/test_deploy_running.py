@@ -170,7 +170,7 @@ def test_labels_name_no_party_and_do_not_grow_with_requests(deployed):
     everything = before | series(worker_metrics(deployed))
     labels = {label for _, *own in everything for label in own}
     assert parties and parties.isdisjoint(value for _, value in labels)
-    names = {"topic", "le", "charge", "zone", "cause", "kind", "follows", "route", "status"}
+    names = {"topic", "le", "charge", "zone", "direction", "cause", "kind", "follows", "route", "status"}
     assert {name for name, _ in labels} == names
 
 
