@@ -1,15 +1,22 @@
 // uPlot, with New York's clock along the bottom and pickups marked.
-import { html, useLayoutEffect, useRef } from "./vendor/htm-preact.js";
+import { html, useLayoutEffect, useRef, useState } from "./vendor/htm-preact.js";
 import { HOUR, PICKUPS, clock, seconds } from "./words.js";
 
 export const INK = "#17202e";
 const FAINT = "#5f6b7c", GRID = "#e9edf2", PICKUP = "#c4314b", GAP = "#b26a00";
 const FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif";
-const AXIS = { stroke: FAINT, font: `12px ${FONT}`, grid: { stroke: GRID, width: 1 }, ticks: { show: false } };
 const TICKS_S = [6, 30, 60, 300, 600, 900, 1800, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR];
 
+// Sizes here and in a chart's props are a laptop's pixels. A wall display has a larger root font, and they grow with it.
+const pageScale = () => parseFloat(getComputedStyle(document.documentElement).fontSize) / 14;
+
+function scaledSeries({ width = 1.5, dash, points = { show: false }, ...rest }, scale) {
+  const dots = points.show ? { ...points, size: points.size * scale, width: points.width * scale } : points;
+  return { ...rest, width: width * scale, dash: dash?.map((length) => length * scale), points: dots };
+}
+
 function timeTicks(plot, _, from, to) {
-  const step = TICKS_S.find((s) => (plot.width * s) / (to - from) >= 76) ?? TICKS_S.at(-1);
+  const step = TICKS_S.find((s) => (plot.width * s) / (to - from) >= 76 * pageScale()) ?? TICKS_S.at(-1);
   const unit = Math.min(step, HOUR), ticks = [];
   for (let at = Math.ceil(from / unit) * unit; at <= to; at += unit) {
     if (step <= HOUR || parseInt(clock(at), 10) % (step / HOUR) === 0) ticks.push(at);
@@ -19,11 +26,11 @@ function timeTicks(plot, _, from, to) {
 
 // Provisional money is hatched; final money is solid.
 export function hatched(colour) {
-  const size = Math.round(7 * devicePixelRatio);
+  const px = devicePixelRatio * pageScale(), size = Math.round(7 * px);
   const pen = Object.assign(document.createElement("canvas"), { width: size, height: size }).getContext("2d");
   pen.fillStyle = colour;
   pen.fillRect(0, 0, size, size);
-  Object.assign(pen, { strokeStyle: "#ffffff55", lineWidth: 1.4 * devicePixelRatio });
+  Object.assign(pen, { strokeStyle: "#ffffff55", lineWidth: 1.4 * px });
   for (const shift of [-size, 0, size]) {
     pen.moveTo(shift, size);
     pen.lineTo(shift + size, 0);
@@ -46,7 +53,7 @@ export function steps(rows, values) {
   return data;
 }
 
-function drawBehind(plot, { pickups = [], now, chosen }) {
+function drawBehind(plot, { pickups = [], now, chosen, interval }) {
   const { ctx, bbox } = plot;
   const band = (from, to, colour) => {
     const [left, right] = [from, to].map((at) => Math.min(Math.max(plot.valToPos(at, "x", true), bbox.left), bbox.left + bbox.width));
@@ -56,12 +63,13 @@ function drawBehind(plot, { pickups = [], now, chosen }) {
   ctx.save();
   if (now) band(now, plot.scales.x.max, "#f4f6f9");
   if (chosen) band(chosen, chosen + HOUR, "#3a6fd81a");
+  if (interval) band(seconds(interval.start), seconds(interval.end), "#3a6fd81a");
   for (const pickup of pickups) band(seconds(pickup.start), seconds(pickup.end), `${PICKUP}30`);
   ctx.restore();
 }
 
 function drawOver(plot, { pickups = [], gaps = [], named }) {
-  const { ctx, bbox } = plot, px = devicePixelRatio, x = (at) => plot.valToPos(at, "x", true);
+  const { ctx, bbox } = plot, px = devicePixelRatio * pageScale(), x = (at) => plot.valToPos(at, "x", true);
   let free = 0;
   ctx.save();
   Object.assign(ctx, { font: `${11 * px}px ${FONT}`, textAlign: "left", textBaseline: "middle", fillStyle: PICKUP });
@@ -82,26 +90,29 @@ function drawOver(plot, { pickups = [], gaps = [], named }) {
 // `series` and the axes are read when the chart is made; give it a new `key` to change them.
 export function Chart(props) {
   const holder = useRef(), plot = useRef(), latest = useRef(), zoomed = useRef(false);
+  const [scale, setScale] = useState(pageScale);
   latest.current = props;
   useLayoutEffect(() => {
-    const { series, height, yLabel, yRange, xLabel, zooms } = props;
+    const { series, yLabel, yRange, xLabel, zooms } = props;
+    const px = (size) => Math.round(size * scale), height = px(props.height);
+    const axis = { stroke: FAINT, font: `${px(12)}px ${FONT}`, grid: { stroke: GRID, width: px(1) }, ticks: { show: false } };
     const xText = xLabel ?? ((at) => clock(Math.floor(at), { zone: true, exact: zooms }));
     const labelTicks = (_, ticks) => ticks.map((at) => clock(at, { exact: ticks[1] - ticks[0] < 60 }));
     const options = {
       width: holder.current.clientWidth,
       height,
-      padding: [props.marks?.named ? 18 : 8, 22, 0, 0],
+      padding: [px(props.marks?.named ? 18 : 8), px(22), 0, 0],
       legend: { markers: { width: 0, fill: (_, n) => series[n - 1]?.colour } },
       cursor: { y: false, points: { show: false }, drag: { x: !!zooms, y: false } },
       scales: { x: { time: false }, y: yRange ? { range: yRange } : {} },
       axes: [
-        { ...AXIS, size: 30, gap: 9, grid: { show: false }, ...(props.xTicks ? { values: (_, ticks) => ticks.map(xLabel), space: 80 } : { splits: timeTicks, values: labelTicks }) },
-        { ...AXIS, size: 62, space: height > 150 ? 34 : 20, values: (_, ticks) => ticks.map(yLabel) },
+        { ...axis, size: px(30), gap: px(9), grid: { show: false }, ...(props.xTicks ? { values: (_, ticks) => ticks.map(xLabel), space: px(80) } : { splits: timeTicks, values: labelTicks }) },
+        { ...axis, size: px(62), gap: px(5), space: px(props.height > 150 ? 34 : 20), values: (_, ticks) => ticks.map(yLabel) },
       ],
       series: [
         { label: props.xTitle ?? "Time", value: (_, at) => (at == null ? "" : xText(at)) },
         ...series.map(({ colour, text = yLabel, ...own }) => ({
-          stroke: colour, width: 1.5, points: { show: false }, value: (_, v, n, at) => (v == null ? "" : text(v, at)), ...own,
+          stroke: colour, value: (_, v, n, at) => (v == null ? "" : text(v, at)), ...scaledSeries(own, scale),
         })),
       ],
       hooks: {
@@ -116,13 +127,17 @@ export function Chart(props) {
       zoomed.current = false;
       made.setScale("x", { min: latest.current.from, max: latest.current.to });
     });
-    const observer = new ResizeObserver(() => made.setSize({ width: holder.current.clientWidth, height }));
+    const observer = new ResizeObserver(() => {
+      made.setSize({ width: holder.current.clientWidth, height });
+      setScale(pageScale());
+    });
     observer.observe(holder.current);
     return () => {
       observer.disconnect();
       made.destroy();
+      zoomed.current = false;
     };
-  }, []);
+  }, [scale]);
   useLayoutEffect(() => {
     const { min, max } = zoomed.current ? plot.current.scales.x : { min: props.from, max: props.to };
     plot.current.batch(() => {
