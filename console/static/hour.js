@@ -1,11 +1,12 @@
 // One hour of a resource: its six-second scans, its bid against the price, and its intervals.
-import { html } from "./vendor/htm-preact.js";
+import { html, useEffect } from "./vendor/htm-preact.js";
 import { Chart, INK } from "./chart.js";
 import { useApi, useShared } from "./data.js";
 import { Card, Empty, Explained, Table, Waiting } from "./parts.js";
 import { HOUR, clock, compact, dollars, figure, seconds, spaced, span } from "./words.js";
 
 const SCAN_S = 6;
+export const showHour = () => document.querySelector(".across")?.scrollIntoView();
 export const megawatts = (mw) => `${+mw.toFixed(2)} MW`;
 export const MEASURES = {
   output_mw: { label: "Output", colour: INK },
@@ -71,10 +72,15 @@ export function Hour({ found, name, hour, url }) {
   const bids = useApi(url("bids", { hour }), status.revision, 2000);
   const start = seconds(hour), standing = bids.data?.hours[0];
   const intervals = found.intervals.filter((row) => seconds(row.start) >= start && seconds(row.start) < start + HOUR);
+  // A link to the scans names an interval by its start. The page is too short to scroll to them until they are drawn.
+  const sought = route.params.scans, marked = intervals.find((row) => row.start === sought);
+  useEffect(() => {
+    if (sought && scans.data) showHour();
+  }, [sought, !scans.data]);
   const measure = (title, field, places) => [title, (row) => figure(row[field], places), "number"];
   const part = (title, field, charge, at) => [title, (row) => html`<${Explained} party=${name} charge=${charge} hour=${at} value=${row[field]} />`, "number"];
   const table = [
-    ["Interval", (row) => span(row.start, row.end)],
+    ["Interval", (row) => html`<span aria-current=${row === marked ? "true" : undefined}>${span(row.start, row.end)}</span>`],
     measure("Scans", "scans", 0), measure("Base point", "basepoint_mw"), measure("AGC", "agc_mw"), measure("Output", "output_mw"),
     measure("PLU", "plu_mw"), measure("EOP", "eop_mw"), measure("NCE", "nce_mw", 2), measure("PCE", "pce_mw", 2),
     measure("Index", "performance_index", 3), measure("LBMP", "lbmp", 2),
@@ -88,7 +94,7 @@ export function Hour({ found, name, hour, url }) {
     <div class="pair">
       <div class="panel"><h3>Six-second scans <span class="note">Drag to zoom; double-click to go back</span></h3>
         ${scans.data ? html`<${Chart} key=${hour} label="${scans.data.seconds.length} scans" height=${250} zooms from=${start} to=${start + HOUR} yLabel=${megawatts}
-          marks=${{ pickups: found.pickups, named: true }} data=${scanData(scans.data, found.intervals)}
+          marks=${{ pickups: found.pickups, named: true, interval: marked }} data=${scanData(scans.data, found.intervals)}
           series=${["plu_mw", "agc_mw", "basepoint_mw", "output_mw"].map((field) => MEASURES[field])} />` : html`<${Waiting} error=${scans.error} />`}
       </div>
       <div class="panel"><h3>Bid against price <span class="note">${spaced(standing?.rt?.mode ?? "").replace("iso", "ISO")}</span></h3>

@@ -3,7 +3,7 @@ import { html } from "./vendor/htm-preact.js";
 import { AlertTable } from "./attention.js";
 import { Chart, columns, fromZero, hatched, steps } from "./chart.js";
 import { apiUrl, useApi, useShared } from "./data.js";
-import { Hour, MEASURES, megawatts } from "./hour.js";
+import { Hour, MEASURES, megawatts, showHour } from "./hour.js";
 import { Amount, Card, Empty, Explained, Standing, Table, Waiting } from "./parts.js";
 import { GROUPS, HOUR, clock, compact, dollars, figure, groupOf, longDay, seconds, spaced } from "./words.js";
 
@@ -13,8 +13,6 @@ const DAY_CHARTS = [
   { title: "Control error", height: 110, yLabel: megawatts, yRange: fromZero, fields: ["nce_mw", "pce_mw"] },
   { title: "Regulation performance", height: 100, yLabel: (v) => figure(v, 2), yRange: [0, 1], fields: ["performance_index"] },
 ];
-
-const showHour = () => document.querySelector(".across")?.scrollIntoView();
 
 function Charges({ found, name }) {
   const { names, route } = useShared();
