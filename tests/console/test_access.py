@@ -11,7 +11,7 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
-from console.routes import day_routes, service_routes
+from console.routes import day_routes, fleet_routes, service_routes
 from console.tokens import Tokens
 from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
 from tests.support.market import at
@@ -21,7 +21,7 @@ from tests.support.stack import clean_env, command, fetch, web
 pytestmark = pytest.mark.any_broker
 ROUTES = sorted(
     (method, route.path_format)
-    for router in (service_routes.root, service_routes.api, day_routes.api)
+    for router in (service_routes.root, service_routes.api, day_routes.api, fleet_routes.api)
     for route in router.routes
     for method in route.methods
 )
