@@ -4,12 +4,13 @@ import logging
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
+from msgspec.structs import asdict
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from console.tokens import Tokens
+from console.tokens import Caller, Cookie, Denial, Tokens
 
 audit = logging.getLogger("console.audit")
 COOKIE = "makewhole_token"
@@ -31,9 +32,14 @@ def is_loopback(host: str | None) -> bool:
         return False
 
 
-def token_of(request: HTTPConnection) -> str | None:
+def cookie_of(request: HTTPConnection) -> Cookie:
+    return Cookie(request.cookies.get(COOKIE, ""))
+
+
+def token_of(request: HTTPConnection) -> str:
+    """The bearer's token, or else the browser's cookie."""
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
-    return token.strip() if scheme.lower() == "bearer" else request.cookies.get(COOKIE)
+    return token.strip() if scheme.lower() == "bearer" else cookie_of(request)
 
 
 def _names_loopback(request: HTTPConnection) -> bool:
@@ -52,6 +58,14 @@ def _is_cross_site(request: HTTPConnection) -> bool:
     return origin is not None and origin.partition("://")[2] != request.headers.get("host")
 
 
+def _logged(found: Caller | Denial) -> str:
+    if isinstance(found, Caller):
+        return f"{found.name} ({found.role})"
+    return {"token_expired": "an expired token", "sign_in_expired": "an expired sign-in"}.get(
+        found.reason, "no known token"
+    )
+
+
 class Guard:
     def __init__(self, app: ASGIApp, tokens: Tokens) -> None:
         self._app, self._tokens = app, tokens
@@ -61,14 +75,15 @@ class Guard:
             await self._app(scope, receive, send)
             return
         request, path, reads = HTTPConnection(scope), scope["path"], scope["method"] in _READS
-        caller = request.state.caller = self._tokens.caller(token_of(request))
+        found = self._tokens.check(token_of(request))
+        request.state.caller = found if isinstance(found, Caller) else None
 
         async def sending(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 headers.update(_HEADERS | {"cache-control": "no-cache" if path.startswith("/static/") else "no-store"})
                 if not reads:
-                    who = f"{caller.name} ({caller.role})" if caller else "no known token"
+                    who = _logged(found)
                     where = request.client.host if request.client else "an unknown address"
                     audit.info("%s %r by %s from %s: %d", scope["method"], path[:200], who, where, message["status"])
             await send(message)
@@ -80,6 +95,6 @@ class Guard:
             pass
         elif _is_cross_site(request):
             answer = JSONResponse({"error": "requests from another site's pages are refused"}, 403)
-        elif caller is None:
-            answer = JSONResponse({"error": "a valid token is needed"}, 401, {"www-authenticate": "Bearer"})
+        elif isinstance(found, Denial):
+            answer = JSONResponse(asdict(found), 401, {"www-authenticate": "Bearer"})
         await answer(scope, receive, sending)

@@ -49,12 +49,17 @@ class Settings(BaseSettings):
     keep_closed_hours: float = Field(default=24, ge=0)
     log_format: Literal["text", "json"] = "text"
     tokens_file: Path | None = None
+    sign_in_hours: float = Field(default=12, gt=0, le=9600)  # browsers keep no cookie over 400 days
     stall_seconds: float = Field(default=60, gt=0)
     resource_metrics: bool = False
 
     @property
     def tokens_path(self) -> Path:
         return self.tokens_file or self.home / "tokens.json"
+
+    @property
+    def sign_in_s(self) -> int:
+        return max(round(self.sign_in_hours * 3600), 1)
 
     def stack(self) -> dict[str, Any]:
         """What `up` recorded, while it runs."""

@@ -9,7 +9,7 @@ from fastapi.responses import FileResponse, StreamingResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from console import status
-from console.guard import COOKIE, token_of
+from console.guard import COOKIE, cookie_of, token_of
 from console.routes.routing import NOT_PARTICIPANTS, Asking, Paged, Services, answer, checked_day, gives, schema_of
 from console.views import documents
 from settlement.analysis.alerts import Alert, Kind, fault_alerts
@@ -88,17 +88,22 @@ async def events(request: Request, service: Services) -> Response:
 
 @api.post("/session", status_code=204)
 async def sign_in(request: Request, service: Services) -> Response:
-    """Keep the request's token in a cookie, which is how a browser signs in."""
+    """Exchange the bearer's token for a cookie that expires, which is how a browser signs in."""
     response = Response(status_code=204)
     if service.tokens.required:
+        if not (made := service.tokens.sign_in(token_of(request))):
+            raise HTTPException(403, "a sign-in cannot renew itself; send a token as the bearer")
         secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
-        response.set_cookie(COOKIE, token_of(request) or "", httponly=True, samesite="strict", secure=secure)
+        response.set_cookie(
+            COOKIE, made.cookie, made.ends - made.began, httponly=True, samesite="strict", secure=secure
+        )
     return response
 
 
 @api.delete("/session", status_code=204)
-async def sign_out() -> Response:
-    """Drop the cookie."""
+async def sign_out(request: Request, service: Services) -> Response:
+    """End the sign-in, and drop its cookie."""
+    service.tokens.sign_out(cookie_of(request))
     response = Response(status_code=204)
     response.delete_cookie(COOKIE, httponly=True, samesite="strict")
     return response

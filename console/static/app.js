@@ -19,7 +19,23 @@ const PAGES = new Map(Object.entries({
 const TABS = ["today", "fleet", "resources", "attention", "days", "month", "invoices"];
 const FEEDS = { live: "Live", stalled: "Stalled", ended: "Feed ended", waiting: "Waiting for input" };
 
-function SignIn() {
+// A browser drops its cookie when the sign-in expires, so only this note tells an expiry from a first visit.
+const SIGNED_IN = "makewhole signed in";
+function noted(action) {
+  try {
+    return action(localStorage);
+  } catch {
+    return null; // storage is turned off
+  }
+}
+
+function lapse(reason) {
+  if (reason === "sign_in_ended") return "Your sign-in has ended.";
+  if (reason === "sign_in_expired" || noted((notes) => notes.getItem(SIGNED_IN))) return "Your sign-in has expired.";
+}
+
+// The address is left alone, so that signing in comes back to the same place.
+function SignIn({ reason }) {
   const [error, setError] = useState();
   function submit(event) {
     event.preventDefault();
@@ -28,10 +44,11 @@ function SignIn() {
   }
   return html`<main><form class="card sign-in" onSubmit=${submit}>
     <h1>Sign in to makewhole</h1>
+    ${lapse(reason) && html`<p role="status"><span class="warning">${lapse(reason)}</span> Sign in again to carry on where you were.</p>`}
     <label for="token">Token</label>
     <input id="token" name="token" type="password" autocomplete="current-password" required autofocus />
     <button class="primary">Sign in</button>
-    ${error && html`<p class="failed" role="alert">${error.status === 401 ? "That token is not known." : sentence(error.message)}</p>`}
+    ${error && html`<p class="failed" role="alert">${error.reason === "no_token" ? "That token is not known." : `${sentence(error.message)}.`}</p>`}
   </form></main>`;
 }
 
@@ -42,6 +59,11 @@ function doubt(connection, status) {
   if (status?.feed === "stalled") return `The feed has stalled. Nothing has arrived since ${moment(status.last_input_at)}.`;
 }
 
+function signOut() {
+  noted((notes) => notes.removeItem(SIGNED_IN));
+  call(apiUrl("session"), { method: "DELETE" }).finally(() => location.reload());
+}
+
 function Top({ route, status, doubted }) {
   const { day, version } = route.params;
   const raised = Object.values(status?.alerts ?? {}).reduce((sum, n) => sum + n, 0) + (status?.followers ?? []).filter(needsLook).length;
@@ -50,7 +72,6 @@ function Top({ route, status, doubted }) {
     aria-current=${name === route.page || name === `${route.page}s` ? "page" : undefined}>
     ${sentence(name)}${name === "attention" && raised > 0 && html` <b class="badge">${raised}</b>`}
   </a>`;
-  const signOut = () => call(apiUrl("session"), { method: "DELETE" }).finally(() => location.reload());
   return html`<header class="top">
     <button class="skip" onClick=${() => document.querySelector("main").focus()}>Skip to the content</button>
     <span class="brand"><img src="static/icon.svg" alt="" />makewhole</span>
@@ -80,13 +101,16 @@ function Content({ route, status }) {
 }
 
 function App() {
-  const route = useRoute(), { connection, status } = useStatus();
+  const route = useRoute(), { connection, status, reason } = useStatus();
   const place = route.params.name ?? sentence(route.page);
   useEffect(() => {
     document.title = `${place} · makewhole`;
     scrollTo(0, 0);
   }, [place]);
-  if (connection === "refused") return html`<${SignIn} />`;
+  useEffect(() => {
+    if (status?.signed_in) noted((notes) => notes.setItem(SIGNED_IN, "yes"));
+  }, [status?.signed_in]);
+  if (connection === "refused") return html`<${SignIn} reason=${reason} />`;
   const doubted = doubt(connection, status);
   return html`<${Top} route=${route} status=${status} doubted=${doubted} />
     <div role="alert">${doubted && html`<p class="banner">${doubted}</p>`}</div>

@@ -20,7 +20,7 @@ export async function call(url, options) {
     throw new Error("the console cannot be reached");
   });
   const body = await response.json().catch(() => null);
-  if (!response.ok) throw Object.assign(new Error(body?.error ?? response.statusText), { status: response.status });
+  if (!response.ok) throw Object.assign(new Error(body?.error ?? response.statusText), { status: response.status, reason: body?.reason });
   return body;
 }
 
@@ -53,7 +53,7 @@ export function useApi(url, revision, pause = 400) {
   return state.url === url ? state : { previous: state.data };
 }
 
-// `connection` is opening, open, lost or refused. A hidden tab lets go of its stream, since a browser allows only six.
+// `connection` is opening, open, lost, or refused with a `reason`. A hidden tab lets go of its stream, since a browser allows only six.
 export function useStatus() {
   const [state, setState] = useState({ connection: "opening" });
   useEffect(() => {
@@ -69,7 +69,7 @@ export function useStatus() {
     async function lost() {
       stop();
       const error = await call(apiUrl("status"), { signal: AbortSignal.timeout(3000) }).then(() => null, (e) => e);
-      if (error?.status === 401) return setState({ connection: "refused" });
+      if (error?.status === 401) return setState({ connection: "refused", reason: error.reason });
       setState((old) => ({ ...old, connection: "lost" }));
       later(open, 1000);
     }
