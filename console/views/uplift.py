@@ -97,7 +97,7 @@ def _visible(summary: Summary, caller: Caller) -> Visible:
 
 def gap_hours(found: PartyDay, now: int) -> set[int]:
     """The hours in which a party lacks an input that is overdue."""
-    return {hour for each in overdue(found.problems, now) for hour in range(hour_of(each.start), each.end, HOUR)}
+    return {hour for each in overdue(found, now) for hour in range(hour_of(each.start), each.end, HOUR)}
 
 
 def so_far(parties: Iterable[PartyDay], hours: range, through: int | None) -> dict[int, dict[str, int]]:

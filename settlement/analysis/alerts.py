@@ -1,6 +1,6 @@
 """What needs an operator's attention, and how a party's problems become alerts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from datetime import date
 from hashlib import sha256
 from itertools import groupby
@@ -9,7 +9,8 @@ from typing import Literal, get_args
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from settlement.clock import HOUR, stamp
+from settlement.clock import HOUR, hour_of, stamp
+from settlement.facts.market_hour import MARKET_NAMES
 from settlement.model.faults import FAULTS
 from settlement.model.results import Party, PartyDay, Problem, Quality, coalesced
 from tariff.exact import money
@@ -31,6 +32,7 @@ Kind = Literal[
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 OVERDUE_S = 300  # of the feed's own time: an interval's price and scans may trail its base point
+_LONGEST_INTERVAL_S = 900  # of RTD's; the inputs of a longer one are not awaited any further
 _KIND_OF: dict[str, Kind] = {name: name for name in KINDS} | {
     "unreadable": "fault",
     "no_scans": "silent_telemetry",
@@ -67,21 +69,41 @@ class Alert(Struct, kw_only=True, frozen=True, tag="alert"):
     seconds_left: int | None = None
 
 
-def overdue(problems: Iterable[Problem], now: int) -> Iterator[Problem]:
+def overdue(found: PartyDay, now: int) -> Iterator[Problem]:
     """The blockers that the feed has gone on without. `now` is its own time, as far as it has been settled."""
-    for problem in problems:
+    for problem in found.problems:
         if problem.kind == "unfinished":
             if problem.start <= now - 2 * OVERDUE_S:
                 yield replace(problem, message="its intervals have stopped", end=min(problem.end, now))
+        elif _lacks_an_hours_mean_price(problem, found):
+            if problem.start < (over := hour_of(now - OVERDUE_S)):
+                yield replace(problem, end=min(problem.end, over))
         elif problem.blocks_close:
             allowed = 2 * HOUR if problem.kind == "missing_reduction" else OVERDUE_S  # it is verified after its hour
             if problem.kind in ("conflict", *FAULTS) or problem.start <= now - allowed:
                 yield problem
 
 
-def party_alerts(day: date, party: str, found: PartyDay, now: int) -> Iterator[Alert]:
+def _lacks_an_hours_mean_price(problem: Problem, found: PartyDay) -> bool:
+    """Virtual supply and demand response have no intervals. Their real-time price exists only once the hour is over."""
+    is_real_time = problem.kind == "missing_price" and MARKET_NAMES["rt"] in problem.message
+    return is_real_time and problem.end > (found.through or 0)
+
+
+def maybe_not_due(found: PartyDay, now: int) -> list[Problem]:
+    """Those that seem overdue, but are not if they span one long interval: its scans and price may come at its end."""
+    return [
+        problem
+        for problem in found.problems
+        if problem.kind in ("no_scans", "missing_price")
+        and now < problem.end <= (found.through or 0)
+        and OVERDUE_S <= now - problem.start < _LONGEST_INTERVAL_S
+    ]
+
+
+def party_alerts(day: date, party: str, found: PartyDay, now: int, not_due: Container[Problem] = ()) -> Iterator[Alert]:
     """`party` is empty for the market's own problems."""
-    late = [problem for problem in overdue(found.problems, now) if problem.kind not in FAULTS]
+    late = [problem for problem in overdue(found, now) if problem.kind not in FAULTS and problem not in not_due]
     return _alerts(day, party, found, [*found.alerts, *late])
 
 

@@ -1,7 +1,7 @@
 """The one list of alerts, which the console shows and the workers publish."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 from datetime import date
 from time import time
@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from settlement.analysis.alerts import Alert, by_urgency, fault_alerts, party_alerts
-from settlement.clock import day_of, hours_of, stamp
+from settlement.analysis.alerts import Alert, by_urgency, fault_alerts, maybe_not_due, party_alerts
+from settlement.clock import day_of, hour_of, hours_of, stamp
 from settlement.model.faults import PASSING, fault
 from settlement.model.results import Party, PartyDay, Problem, Quality
 from state.tables.changes import Changes
@@ -20,6 +20,7 @@ from state.tables.days.live import Stamps
 from state.tables.days.risks import Risks
 from state.tables.faults import Faults
 from state.tables.keys import ALERTS
+from state.tables.results import Results
 from state.tables.store import Store
 from state.tables.worker_status import Health, WorkerStatus
 
@@ -51,11 +52,11 @@ class Situation:
     alerts: list[Alert]  # the most urgent first
 
 
-def day_alerts(summary: Summary, now: int) -> list[Alert]:
+def day_alerts(summary: Summary, now: int, not_due: Container[Problem] = ()) -> list[Alert]:
     market = PartyDay(Party("market"), Quality.INCOMPLETE, None, problems=summary.conflicts)
     found = list(party_alerts(summary.day, "", market, now))
     for party, own in summary.parties.items():
-        found += party_alerts(summary.day, party, own, now)
+        found += party_alerts(summary.day, party, own, now, not_due)
     return sorted(found, key=by_urgency)
 
 
@@ -102,7 +103,7 @@ class Monitor:
                 faults.setdefault(day, [fault("", "the day", error, hours_of(day))])
         feed = self._feed(health, today if feed_time else None)
         settled = self._settled_time(health, feed_time or 0)
-        alerts = [alert for day in summaries.keys() & watched for alert in day_alerts(summaries[day], settled or 0)]
+        alerts = [alert for day in summaries.keys() & watched for alert in self._alerts(summaries[day], settled or 0)]
         alerts += at_risk
         alerts += [alert for day, own in faults.items() for alert in fault_alerts(day, own)]
         if feed == "stalled":
@@ -121,6 +122,19 @@ class Monitor:
     def note_published(self, listed: Iterable[Alert], gone: Iterable[Alert]) -> None:
         kept = [("HSET", ALERTS, alert.id, msgspec.json.encode(alert)) for alert in listed]
         self.store.redis.run([*kept, *(("HDEL", ALERTS, alert.id) for alert in gone)])
+
+    def _alerts(self, summary: Summary, now: int) -> list[Alert]:
+        """A problem does not say how many intervals it spans, so those are read where it matters."""
+        doubted = [problem for found in summary.parties.values() for problem in maybe_not_due(found, now)]
+        slots = list({self.store.slot_of(problem.party) for problem in doubted})
+        rows = Results(self.store).intervals(slots, summary.day, {hour_of(problem.start) for problem in doubted})
+        in_one_interval = {
+            problem
+            for problem in doubted
+            for row in rows[hour_of(problem.start)].get(problem.party, ())
+            if row.start == problem.start and now < row.end
+        }
+        return day_alerts(summary, now, in_one_interval)
 
     def _settled_time(self, health: Health, feed_time: int) -> int | None:
         """The feed's time just before the oldest unsettled input came. Workers that catch up are not silent units."""
