@@ -5,11 +5,13 @@
                        v
     shards topic --> settle --> results and the readable tables, in Redis --> intervals and uplift topics
 
+    new scans -----> falling_behind --> its warnings, in Redis
+
     each second  --> alerts --------> alerts topic
                      close ---------> the archive --> statements topic
                      housekeeping --> reviews, checkpoints, and closed days out of Redis
 
-Every worker runs the two agents. The owner of shard 0 also does the timers' work.
+Every worker runs the two agents, and falling_behind for its own shards. The owner of shard 0 does the timers' work.
 Beside the app, report.py tells Redis how the worker is.
 """
 
@@ -18,7 +20,7 @@ from typing import Any
 
 import faust
 
-from agents import alerts, close, housekeeping, ingest, settle
+from agents import alerts, close, falling_behind, housekeeping, ingest, settle
 from agents.context import Context
 from agents.runtime.faust_adapter import App
 from agents.starts import starts
@@ -29,7 +31,8 @@ def add_agents(app: App, context: Context) -> None:
     app.fetch_consumer.starts = partial(starts, context)
     ingest.add_agent(app, context)
     settle.add_agent(app, context)
-    alerts.add_timer(app, context)
+    falling_behind.add_task(app, context)
+    alerts.add_timers(app, context)
     close.add_timer(app, context)
     housekeeping.add_timer(app, context)
 

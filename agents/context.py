@@ -14,6 +14,7 @@ from agents.runtime.wakeups import Wakeups
 from agents.storing.storer import Storer
 from settlement.errors import Refused
 from state.tables.fact_cache import FactCache
+from state.tables.logs import Logs
 from state.tables.store import Store
 from streams.kafka.broker import ProducerLost
 from streams.kafka.sending import Sender
@@ -34,9 +35,11 @@ class Context:
         self.store, self.cluster, self.periods = store, cluster, periods
         self.broker, self.consumer, self.sender, self.wakeups = sender.broker, consumer, sender, wakeups
         self.troubles, self.fact_cache = Troubles(), FactCache()
+        self.logs = Logs(store, self.fact_cache)  # only for the thread that does the sums
         self.storer = Storer(store, cluster, self.fact_cache)
         self.stored = asyncio.Event()  # set after each part of a fetch
         self.has_work = asyncio.Event()  # wakes this worker's own settle agent
+        self.has_marks = asyncio.Event()  # set when that agent finds any, whether or not they are due
         self.is_settling = False  # whether the last round found work
         self.day_jobs = asyncio.Lock()  # each may hold a whole day in memory, so they take turns
         self.active_at = monotonic()  # when it last stored or settled anything

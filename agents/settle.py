@@ -60,7 +60,7 @@ async def _wake_from_within(context: Context, channel: Any) -> None:
 class _Settling:
     def __init__(self, context: Context) -> None:
         self._context, self._sender = context, context.sender.another()
-        self._settler = Settler(context.store, context.fact_cache)
+        self._settler = Settler(context.store, context.logs)
         self.looked_at = 0.0  # when the marks were last read
         self._again: asyncio.TimerHandle | None = None
 
@@ -87,6 +87,8 @@ class _Settling:
         self.looked_at = monotonic()
         tasks = await context.on_thread(self._settler.next_round, context.shards())
         context.is_settling = bool(tasks)
+        if tasks or self._settler.has_put_off:
+            context.has_marks.set()
         # 2. Commit each shard's results with an entry in its outbox.
         sent: dict[Slot, dict[int, str]] = {}
         causes = []

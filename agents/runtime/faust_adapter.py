@@ -257,5 +257,9 @@ class App(faust.App):
         """Faust's, with types. It starts once the worker has joined its group."""
         return super().timer(interval, traced=False)  # type: ignore[no-any-return]
 
+    def long_task(self, job: Callable[[], Awaitable[None]]) -> object:
+        """Likewise, but it is run once."""
+        return self.task(job, traced=False)
+
     def _create_directories(self) -> None:
         """They are for Faust's tables, and the working directory may be read-only."""

@@ -13,7 +13,6 @@ from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import FactSet
 from settlement.model.faults import PASSING
 from state.archive.folder import forget_folders
-from state.tables.fact_cache import FactCache
 from state.tables.faults import Faults
 from state.tables.keys import MARKET, Slot, mark
 from state.tables.logs import LiveSource, Logs
@@ -27,8 +26,8 @@ _RETRY_S = 10  # an hour with a fault is tried this often, since a mended file l
 
 
 class Settler:
-    def __init__(self, store: Store, fact_cache: FactCache | None = None) -> None:
-        self._store, self._logs, self.results = store, Logs(store, fact_cache), Results(store)
+    def __init__(self, store: Store, logs: Logs | None = None) -> None:
+        self._store, self._logs, self.results = store, logs or Logs(store), Results(store)
         self._shards: dict[Slot, Shard] = {}
         self._rounds, self._retry_at = 0, 0.0
         self.has_put_off = False  # after a round with no task: whether marks wait for their time

@@ -70,7 +70,7 @@ META, REACH, FEED, WAITING = map(MARKET.key, ("meta", "reach", "feed", "waiting"
 CLOSING, CHECKED, WORKERS, DEAD_LETTERS, COUNTS = map(MARKET.key, ("closing", "checked", "workers", "dead", "counts"))
 CLOSED, ALERTS = map(MARKET.key, ("closed", "alerts"))
 HEARD, ARRIVALS, WAITS = map(MARKET.key, ("heard", "arrivals", "waits"))
-FOLLOWERS = MARKET.key("followers")
+FOLLOWERS, BEHIND = map(MARKET.key, ("followers", "behind"))
 EXCUSED = "excused:"  # a shard's stamp, which changes with the failures of voltage support that its outages excuse
 
 

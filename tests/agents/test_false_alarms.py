@@ -48,8 +48,8 @@ def played(store, steps):
 
 def record_by_record(moments):
     """But for runs of frames, which are taken together: the last is the latest time at which they can be judged."""
-    for is_frame, run in groupby(moments, lambda moment: moment.type == "scans"):
-        yield from [list(run)] if is_frame else ([moment] for moment in run)
+    for kind, run in ((kind, list(run)) for kind, run in groupby(moments, lambda moment: moment.type)):
+        yield from [run] if kind == "scans" else ([moment] for moment in run)
 
 
 def every(seconds, moments):

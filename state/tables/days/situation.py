@@ -1,7 +1,7 @@
 """The one list of alerts, which the console shows and the workers publish."""
 
 from collections import deque
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from time import time
@@ -14,6 +14,7 @@ from settlement.clock import day_of, hour_of, hours_of, stamp
 from settlement.model.faults import PASSING, fault
 from settlement.model.results import Party, PartyDay, Problem, Quality
 from state.tables.changes import Changes
+from state.tables.days.behind import Behind, standing
 from state.tables.days.day_index import DayIndex
 from state.tables.days.day_summary import Summaries, Summary
 from state.tables.days.live import Stamps
@@ -30,6 +31,9 @@ _SLOWEST_S = 15  # between looks at tables that nobody has said were changed
 _OPEN_DAYS = 7  # how many earlier days that have not closed are watched
 _DAYS_AHEAD = 2  # NYISO takes bids for today and tomorrow
 _IN_STEP = 500  # records; with a longer backlog, one topic may be read far ahead of another
+# Of the wall clock. While input flows, one topic is read ahead of another, the workers' reports are a second old, and
+# daily figures trail their hours. In a fast replay that is hours of the feed's time.
+_LEEWAY_S = 6
 Feed = Literal["waiting", "live", "stalled", "ended"]
 
 
@@ -50,6 +54,11 @@ class Situation:
     summaries: dict[date, Summary]  # of today, the latest open days and those at risk, but for any that cannot be read
     faults: dict[date, list[Problem]]
     alerts: list[Alert]  # the most urgent first
+
+
+def latest_time(feed_times: Mapping[date, int]) -> int | None:
+    """One mistyped year must not become today."""
+    return max((at for at in feed_times.values() if at < time() + 86_400), default=None)
 
 
 def day_alerts(summary: Summary, now: int, not_due: Container[Problem] = ()) -> list[Alert]:
@@ -84,8 +93,7 @@ class Monitor:
 
     def look(self) -> Situation:
         health, faults = self._status.health(), Faults(self.store).all()
-        # One mistyped year must not become today.
-        feed_time = max((at for at in health.feed_times.values() if at < time() + 86_400), default=None)
+        feed_time = latest_time(health.feed_times)
         stamps = self._day_index.stamps()
         days = self._day_index.live_days(stamps)
         today = day_of(feed_time) if feed_time else max(days or self.store.archive.days(), default=None)
@@ -105,6 +113,9 @@ class Monitor:
         settled = self._settled_time(health, feed_time or 0)
         alerts = [alert for day in summaries.keys() & watched for alert in self._alerts(summaries[day], settled or 0)]
         alerts += at_risk
+        for warned in standing(Behind(self.store).looks(), feed_time or 0):
+            alerts.append(warned.alert)
+            self._changes.again_in(warned.until - time())
         alerts += [alert for day, own in faults.items() for alert in fault_alerts(day, own)]
         if feed == "stalled":
             since = stamp(int(health.last_input_at or 0))
@@ -113,6 +124,13 @@ class Monitor:
             alerts.append(_dead_letters(health))
         alerts.sort(key=by_urgency)
         return Situation(stamps, health, feed, feed_time, settled, today, open_days, summaries, faults, alerts)
+
+    def falling_behind(self) -> list[Alert]:
+        """That part of the list alone, for a caller that cannot wait for the rest."""
+        looks = Behind(self.store).looks()
+        if not any(look.warned for look in looks.values()):
+            return []
+        return [each.alert for each in standing(looks, latest_time(self._status.feed_times()) or 0)]
 
     def published(self) -> dict[str, Alert]:
         """The list as the topic last had it."""
@@ -138,7 +156,11 @@ class Monitor:
 
     def _settled_time(self, health: Health, feed_time: int) -> int | None:
         """The feed's time just before the oldest unsettled input came. Workers that catch up are not silent units."""
-        while self._heard and self._heard[0].at < time() - health.dirty_for_s:
+        is_at_rest = (
+            not health.lag and not health.dirty_hours and self._heard and self._heard[-1].feed_time == feed_time
+        )
+        heard_by = time() - health.dirty_for_s - (0 if is_at_rest else _LEEWAY_S)
+        while self._heard and self._heard[0].at < heard_by:
             self._settled = self._heard.popleft().feed_time
         if health.lag <= _IN_STEP and (not self._heard or self._heard[-1].feed_time != feed_time):
             self._heard.append(_Heard(time(), feed_time))
