@@ -11,12 +11,16 @@ from streams.sources.base import Reading
 if TYPE_CHECKING:
     from settlement.facts.merging import Book
 
+NO_DAY = "no day to settle: the files hold no bids, schedules, base points, scans or withdrawals"
+
+
+def remarks(reading: Reading) -> list[str]:
+    return [*(f"skipped {bad}" for bad in reading.bad), *(f"note: {note}" for note in reading.notes)]
+
 
 def report(reading: Reading) -> None:
-    for bad in reading.bad:
-        say(f"skipped {bad}")
-    for note in reading.notes:
-        say(f"note: {note}")
+    for remark in remarks(reading):
+        say(remark)
 
 
 def load_book(files: Sequence[Path], file_options: FileOptions | None = None) -> "Book":

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 from uuid import uuid4
@@ -11,7 +10,7 @@ import orjson
 
 from settlement.errors import Refused
 from settlement.invoices.records import Invoices, invoices_document
-from settlement.model.statement import Intervals, Statement, interval_documents, line_documents
+from settlement.model.statement import Intervals, Statement, interval_documents, line_documents, problem_document
 from streams.exports.spreadsheet import Kind, write_csv, write_xlsx
 
 Columns = Mapping[str, Kind]
@@ -65,7 +64,15 @@ INVOICES: Columns = {
     "amount": "dollars",
     "held": "dollars",  # in a column of its own, so that `amount` adds up to the invoice
 }
-_BATCH_ROWS = 50_000
+PROBLEMS: Columns = {
+    "day": "day",
+    "party": "text",
+    "kind": "text",
+    "message": "text",
+    "start": "time",
+    "end": "time",
+    "blocks_close": "flag",
+}
 
 
 def statement_rows(statement: Statement) -> Iterator[Row]:
@@ -75,6 +82,11 @@ def statement_rows(statement: Statement) -> Iterator[Row]:
 
 def interval_rows(statement: Statement, intervals: Intervals) -> Iterator[Row]:
     return ({"day": str(statement.day), "version": statement.version} | row for row in interval_documents(intervals))
+
+
+def problem_rows(statement: Statement) -> Iterator[Row]:
+    for problem in statement.problems:
+        yield {"day": str(statement.day), "blocks_close": problem.blocks_close} | problem_document(problem)
 
 
 def invoice_rows(invoices: Invoices) -> Iterator[Row]:
@@ -129,23 +141,13 @@ def _json(out: IO[bytes], title: str, columns: Columns, rows: Iterable[Row]) -> 
 
 
 def _parquet(out: IO[bytes], title: str, columns: Columns, rows: Iterable[Row]) -> None:
-    import pyarrow as pa  # slow to load
-    import pyarrow.parquet as pq
+    import pyarrow.parquet as pq  # slow to load
 
-    types = {
-        "text": pa.string(),
-        "day": pa.date32(),
-        "time": pa.timestamp("ms", "America/New_York"),
-        "whole": pa.int64(),
-        "number": pa.float64(),
-        "dollars": pa.decimal128(38, 2),
-        "microdollars": pa.decimal128(38, 6),
-    }
-    schema, rows = pa.schema({name: types[kind] for name, kind in columns.items()}), iter(rows)
-    given = pa.schema({n: types[kind] if kind in ("whole", "number") else pa.string() for n, kind in columns.items()})
-    with pq.ParquetWriter(out, schema, compression="zstd") as writer:
-        while batch := list(islice(rows, _BATCH_ROWS)):
-            writer.write_table(pa.Table.from_pylist(batch, given).cast(schema))
+    from streams.exports.arrow import batches, schema_of
+
+    with pq.ParquetWriter(out, schema_of(columns), compression="zstd") as writer:
+        for batch in batches(columns, rows):
+            writer.write_batch(batch)
 
 
 _WRITERS = {".csv": _csv, ".xlsx": write_xlsx, ".json": _json, ".parquet": _parquet}

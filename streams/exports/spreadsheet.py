@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import IO, Any, Literal, TextIO
 
 # Of a column. Days, times and amounts come as text, as in the JSON documents.
-Kind = Literal["text", "day", "time", "whole", "number", "dollars", "microdollars"]
+Kind = Literal["text", "day", "time", "whole", "number", "flag", "dollars", "microdollars"]
 SHEET_ROWS = (1 << 20) - 1  # under the header
 _WIDTHS = {"text": 22, "day": 12, "time": 26, "dollars": 16}
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
@@ -44,7 +44,7 @@ def write_xlsx(out: IO[bytes], title: str, columns: Mapping[str, Kind], rows: It
         return sheet
 
     def cell(kind: Kind, value: Any) -> Any:
-        if value is None or kind in ("time", "whole", "number"):
+        if value is None or kind in ("time", "whole", "number", "flag"):
             return value
         if kind == "day":
             return date.fromisoformat(value)

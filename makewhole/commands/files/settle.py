@@ -13,7 +13,7 @@ from makewhole.options import (
     WithIntervals,
     read_rulebook,
 )
-from makewhole.reading import load_book
+from makewhole.reading import NO_DAY, load_book
 from makewhole.terminal import progress, say
 
 
@@ -43,5 +43,5 @@ def settle(
             days.append((settled.statement, settled.intervals if intervals else None))
             show(f"{settled.statement.day} done")
     if not days:
-        say("warning: no day to settle: the files hold no bids, schedules, base points, scans or withdrawals")
+        say(f"warning: {NO_DAY}")
     print_statements(days, style)
