@@ -3,3 +3,5 @@
 from makewhole.api import InputError, Result, settle
 
 __all__ = ["InputError", "Result", "settle"]
+
+InputError.__module__ = Result.__module__ = __name__  # so that a traceback or a pickle gives the public name

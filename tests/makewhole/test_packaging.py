@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from makewhole.stack.children import Child, stop
+from tests.support.market import held_down, write_events
 from tests.support.paths import ROOT
 from tests.support.stack import clean_env, eventually, web
 
@@ -24,6 +25,14 @@ for package in sys.argv[1:]:
     for module in pkgutil.walk_packages(importlib.import_module(package).__path__, package + "."):
         if not module.name.endswith("__main__"):
             assert importlib.import_module(module.name).__file__.startswith(sys.prefix), module.name
+"""
+TYPED_USE = """
+from pathlib import Path
+import makewhole
+result = makewhole.settle("day.jsonl", Path("more"), edition="2010", corrections=["meter.csv"])
+reveal_type(result.warnings)
+makewhole.settle("day.jsonl", edition="1999")
+result.line
 """
 
 
@@ -50,6 +59,22 @@ def install(folder, requirement):
 def only_python(folder):
     """The environment of a machine that has no servers, and nothing to fetch them with."""
     return ENV | {name: str(folder) for name in ("PATH", "TMPDIR", "XDG_CACHE_HOME")}
+
+
+def check_python_interface(folder):
+    """Without pandas or Polars, and with its types seen by a user's own mypy."""
+    write_events(folder / "day.jsonl", held_down())
+    code = "import makewhole; print(max(makewhole.settle('day.jsonl').lines['amount'].to_pylist()))"
+    assert run("env/bin/python", "-c", code, cwd=folder) == "5250.00\n"  # 150 MW day-ahead at $35
+    (folder / "use.py").write_text(TYPED_USE)
+    mypy = [sys.executable, "-m", "mypy", "--strict", "--python-executable", "env/bin/python", "use.py"]
+    said = subprocess.run(mypy, cwd=folder, env=ENV, capture_output=True, text=True).stdout
+    assert re.search(r'Revealed type is "tuple\[(builtins\.)?str, \.\.\.\]"', said), said
+    errors = re.findall(r"^(\S+): error: .*\[(.+)\]$", said, re.M)
+    assert errors == [
+        ("use.py:6", "arg-type"),
+        ("use.py:7", "attr-defined"),
+    ]
 
 
 def check_demo(folder, monkeypatch):
@@ -81,7 +106,7 @@ def test_every_file_that_is_not_python_is_declared_as_package_data():
     packages = [(ROOT / path).parent for path in shipped() if path.name == "__init__.py"]
     declared = {path.relative_to(ROOT) for each in packages for pattern in patterns for path in each.glob(pattern)}
     data = {path for path in shipped() if path.suffix != ".py"}
-    assert {path.suffix for path in data} >= {".lua", ".toml", ".xml", ".html", ".js"}
+    assert {path.suffix for path in data} >= {".typed", ".lua", ".toml", ".xml", ".html", ".js"}
     assert data - declared == set()
 
 
@@ -104,6 +129,7 @@ def test_the_demo_runs_from_a_wheel(tmp_path, monkeypatch):
 
     install(tmp_path, wheel)  # as in the image, with no extra
     run("env/bin/python", "-c", IMPORT_ALL, *PACKAGES, cwd=tmp_path)
+    check_python_interface(tmp_path)
     up = subprocess.run(
         ["env/bin/makewhole", "up"], cwd=tmp_path, env=only_python(tmp_path), capture_output=True, text=True
     )
