@@ -1,85 +1,48 @@
-"""Two views of one day side by side: the lines that moved, and the changed facts that each of them reads."""
+"""Two views of one day side by side: the lines that moved, the changed facts that each reads, and their shares."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from copy import copy
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from settlement.analysis.changes import (
+    Change,
+    ChangedCarry,
+    ChangedFact,
+    ChangedParameter,
+    ChangedPool,
+    ChangedRules,
+    ChangedScans,
+)
+from settlement.analysis.corrections import Correction, of_changes, of_parameters, together
 from settlement.analysis.dependencies import Inputs, inputs_of, is_shared, owner_of, place_of
 from settlement.analysis.explain import fact_document, fact_order
+from settlement.analysis.reach import reaching_out
+from settlement.analysis.split import MOST_WORK, Split, Splits, split
 from settlement.billing.recovery.pools import PoolKey, recovering_charge
 from settlement.clock import HOUR, hours_of, stamp
 from settlement.events.base import Fact, Scope
 from settlement.events.prices import AncillaryPrice, Lbmp
 from settlement.facts.merging import Book, Source
+from settlement.facts.overlay import Remembered
 from settlement.facts.scan_table import MW, WHO, ScanTable, joined
 from settlement.model.results import Carry
 from settlement.model.statement import Statement, heading
 from settlement.rules.damap import BID_RULE_REACH_H
+from settlement.statements.assembly import assemble
 from settlement.statements.in_memory import under_revision
 from settlement.statements.line_changes import Moved, moved
 from settlement.statements.view import DayView
-from tariff import revisions
 from tariff.billing.baseline import LOOKBACK_DAYS
 from tariff.exact import money
 
+__all__ = ["Change", "ChangedCarry", "ChangedPool", "ChangedRules", "ChangedScans", "Diff", "diff", "diff_document"]
+
 _TO_THE_LSE = ("demand_energy", "demand_imbalance_lse")
-
-
-class ChangedFact(NamedTuple):
-    before: Fact | None  # None where it was absent or withdrawn
-    after: Fact | None
-
-    @property
-    def either(self) -> Fact:
-        fact = self.after or self.before
-        assert fact
-        return fact
-
-
-class ChangedScans(NamedTuple):
-    resource: str
-    hour: int
-    scans: int  # added, withdrawn or altered
-
-
-class ChangedCarry(NamedTuple):
-    """What an earlier interval handed on: the PLU, or a pickup's tail."""
-
-    resource: str
-    hour: int
-
-
-class ChangedPool(NamedTuple):
-    name: str
-    subzone: str | None
-    hour: int | None
-    before: int
-    after: int
-
-
-class ChangedParameter(NamedTuple):
-    name: str
-    before: Any
-    after: Any
-
-
-class ChangedRules(NamedTuple):
-    """The revision of our own rules."""
-
-    before: int
-    after: int
-
-    @property
-    def corrections(self) -> list[str]:
-        return [each.text for each in revisions.between(self.before, self.after)]
-
-
-Change = ChangedFact | ChangedScans | ChangedCarry | ChangedPool | ChangedRules
 
 
 @dataclass(frozen=True)
@@ -89,34 +52,45 @@ class Diff:
     lines: list[tuple[Moved, list[int]]]  # largest first, each with its places in `changes`
     changes: list[Change]  # a change that no moved line reads is here too
     parameters: list[ChangedParameter]
+    splits: Splits
 
 
-def diff(before: DayView, after: DayView, parties: Collection[str] | None = None) -> Diff:
-    """Given `parties`, it holds only their lines, their facts and the market's."""
+def diff(
+    before: DayView,
+    after: DayView,
+    parties: Collection[str] | None = None,
+    most_work: float = MOST_WORK,
+    progress: Callable[[str], None] = lambda done: None,
+) -> Diff:
+    """Given `parties`, it holds only their lines, their facts and the market's. All others' are one correction."""
     old, new = before.statement(), after.statement()
     lines = [line for line in moved(old, new) if parties is None or line.party in parties]
-    lines.sort(key=lambda line: -abs(line.after - line.before))
+    lines.sort(key=lambda line: -abs(line.change))
     changes = _Changes(before, after, parties)
     for pool in _changed_pools(old, new):
         changes.add(pool, recovering_charge(pool.name), f"{pool.name}_station_power")
     found = [(line, changes.behind(line)) for line in lines]
     if old.rules_revision != new.rules_revision:
         restated = under_revision(before, new.rules_revision).statement()
-        by_rules = {(line.party, line.charge, line.hour) for line in moved(old, restated)}
+        by_rules = {line.key for line in moved(old, restated)}
         for line, places in found:
-            if (line.party, line.charge, line.hour) in by_rules or not places:
+            if line.key in by_rules or not places:
                 places.insert(0, len(changes.all))
         changes.add(ChangedRules(old.rules_revision, new.rules_revision))
     read = {place for _, places in found for place in places}
     # Another party's price point or pool is no secret, but it is no concern of theirs either.
     kept = [n for n, change in enumerate(changes.all) if n in read or _stands_alone(change, parties)]
     renumbered = {place: n for n, place in enumerate(kept)}
+    corrections = [*of_parameters(before.rules, after.rules), *of_changes(after.day, changes.all)]
+    if others := of_changes(after.day, changes.withheld):
+        corrections.append(together(others, "others", "other parties' corrections"))
     return Diff(
         old,
         new,
         [(line, [renumbered[place] for place in places]) for line, places in found],
         [changes.all[place] for place in kept],
         [ChangedParameter(name, old.parameters[name], new.parameters[name]) for name in old.parameters_unlike(new)],
+        split(before, changes.earlier, after, lines, corrections, most_work, progress),
     )
 
 
@@ -131,14 +105,16 @@ class _Changes:
 
     def __init__(self, before: DayView, after: DayView, parties: Collection[str] | None) -> None:
         self.all: list[Change] = []
+        self.withheld: list[Change] = []  # other parties' own
         self._rules, self._parties, self._day = after.rules, parties, after.day
         self._index: defaultdict[tuple[str, Any], list[int]] = defaultdict(list)
         self._places = Book(), Book()  # the facts that say where a party is priced
         self._inputs: dict[tuple[str, str], Inputs] = {}
         old, new = before.source(), after.source()
+        self.earlier = Remembered(old)  # the facts that the changes are changes to
         if old is not new:
-            self._compare_facts(old, new)
-            self._compare_scans(old, new)
+            self._compare_facts(new, _billed_earlier(before, self.earlier), _billed_earlier(after, new))
+            self._compare_scans(self.earlier, new)
             self._compare_carries(before, after)
 
     def add(self, change: Change, *charges: str) -> None:
@@ -163,8 +139,11 @@ class _Changes:
             self._index[key].append(len(self.all))
         self.all.append(change)
 
-    def _shown(self, party: str | None) -> bool:
-        return party is None or self._parties is None or party in self._parties
+    def _found(self, change: Change, party: str | None, *keys: tuple[str, Any]) -> None:
+        if party is None or self._parties is None or party in self._parties:
+            self._file(change, *keys)
+        else:
+            self.withheld.append(change)
 
     def _inputs_of(self, line: Moved) -> Inputs:
         if (whole := self._inputs.get((line.party, line.charge))) is None:
@@ -177,31 +156,49 @@ class _Changes:
             inputs.hours = range(line.hour, line.hour + HOUR, HOUR)
         return inputs
 
-    def _compare_facts(self, before: Source, after: Source) -> None:
-        for scope, hour in _filed(self._day, before, after):
-            old, new = before.facts(scope, hour).winners, after.facts(scope, hour).winners
+    def _compare_facts(self, after: Source, billed_before: set[int], billed_after: set[int]) -> None:
+        for scope, hour in _filed(self._day, billed_before | billed_after, self.earlier, after):
+            later = after.facts(scope, hour)
+            old, new = self.earlier.facts(scope, hour).winners, later.winners
             if scope in ("standing", "party"):
                 for book, held in zip(self._places, (old, new), strict=True):
                     book.add_facts([fact for fact in held.values() if hasattr(fact, "ptid")])
-            if hour and hour < hours_of(self._day).start and scope == "billing" and not (old and new):
-                continue  # only one side had cause to read, and so to keep, that earlier hour
+            is_earlier = scope == "billing" and hour < hours_of(self._day).start
+            if is_earlier and not (old and new) and not (hour in billed_before and hour in billed_after):
+                # Only one side had cause to read, and so to keep, that earlier hour.
+                if not old and hour not in billed_before:
+                    self.earlier.sets[scope, hour] = later
+                continue
             pairs = ((old.get(key), new.get(key)) for key in old.keys() | new.keys())
             changed = [ChangedFact(_standing(was), _standing(now)) for was, now in pairs if was != now]
             for change in sorted(filter(any, changed), key=lambda change: fact_order(change.either)):
-                if self._shown(owner_of(change.either)):
-                    self._file(change, *_readers(change.either))
+                self._found(change, owner_of(change.either), *_readers(change.either))
 
     def _compare_scans(self, before: Source, after: Source) -> None:
-        for hour in hours_of(self._day):
-            counts = _changed_scans(before.scans(hour).standing()[0], after.scans(hour).standing()[0])
-            for resource in filter(self._shown, sorted(counts)):
-                self._file(ChangedScans(resource, hour, counts[resource]), ("party", resource))
+        whole = hours_of(self._day)
+        # Of the hours on either side, only the scans that an interval of this day reads.
+        beyond = {
+            hour: reaching_out(before, edge)[hour] | reaching_out(after, edge)[hour]
+            for hour, edge in ((whole.start - HOUR, whole.start), (whole.stop, whole[-1]))
+        }
+        for hour in sorted([*whole, *(hour for hour, readers in beyond.items() if readers)]):
+            later = after.scans(hour)
+            counts = _changed_scans(before.scans(hour).standing()[0], later.standing()[0])
+            for name in sorted(counts.keys() & beyond.get(hour, counts.keys())):
+                self._found(ChangedScans(name, hour, counts[name], later.of(name)), name, ("party", name))
 
     def _compare_carries(self, before: DayView, after: DayView) -> None:
         old, new = _carries_into_hours(before), _carries_into_hours(after)
         for party, hour in sorted(old.keys() | new.keys()):
-            if old.get((party, hour)) != new.get((party, hour)) and self._shown(party):
-                self._file(ChangedCarry(party, hour), ("party", party))
+            if old.get((party, hour)) != (carry := new.get((party, hour))):
+                self._found(ChangedCarry(party, hour, carry), party, ("party", party))
+
+
+def _billed_earlier(view: DayView, source: Source) -> set[int]:
+    """The hours of earlier days whose billing facts its statement reads, for a baseline or a billing period."""
+    noting = Remembered(source)
+    assemble(noting, view.day, view.rules, view.hours())
+    return {hour for scope, hour in noting.sets if scope == "billing" and hour < hours_of(view.day).start}
 
 
 def _carries_into_hours(view: DayView) -> dict[tuple[str, int], Carry]:
@@ -216,14 +213,14 @@ def _standing(fact: Fact | None) -> Fact | None:
     return None if fact is None or fact.void else fact
 
 
-def _filed(day: date, *sources: Source) -> Iterator[tuple[Scope, int]]:
+def _filed(day: date, billed_earlier: set[int], *sources: Source) -> Iterator[tuple[Scope, int]]:
     whole, margin = hours_of(day), BID_RULE_REACH_H * HOUR
     earlier = {hour for source in sources for hour in source.reaching(whole.start)}
     yield "standing", 0
     yield from (("party", hour) for hour in range(whole.start - margin, whole.stop + margin, HOUR))
     yield from (("price", hour) for hour in sorted({*earlier, *whole, whole.stop}))
-    yield from (("billing", hours_of(day - timedelta(n)).start) for n in range(LOOKBACK_DAYS, 0, -1))
-    yield from (("billing", hour) for hour in whole)
+    looked_back_on = (hours_of(day - timedelta(n)).start for n in range(1, LOOKBACK_DAYS + 1))
+    yield from (("billing", hour) for hour in sorted({*looked_back_on, *billed_earlier, *whole}))
 
 
 def _readers(fact: Fact) -> list[tuple[str, Any]]:
@@ -287,11 +284,34 @@ def _change_document(change: Change) -> dict[str, Any]:
     return found | {"kind": "scans", "scans": change.scans} if isinstance(change, ChangedScans) else found
 
 
+def _split_document(split: Split, numbers: dict[Correction, int]) -> dict[str, Any]:
+    if split.not_made:
+        return {"shares": None, "remainder": None, "not_split": split.not_made}
+    shares = [{"correction": numbers[share.correction], "amount": money(share.cents)} for share in split.shares]
+    return {"shares": shares, "remainder": money(split.remainder), "not_split": None}
+
+
+def _correction_documents(found: Diff, corrections: Collection[Correction]) -> Iterator[dict[str, Any]]:
+    places = {id(change): n for n, change in enumerate(found.changes)}  # a fact has no hash
+    for each in corrections:
+        own = [places[id(change)] for change in each.changes if id(change) in places]
+        yield {
+            "kind": each.kind,
+            "description": each.text,
+            "party": each.party,
+            "hour": each.hour and stamp(each.hour),
+            "changes": own,
+            "lacks_input_alone": each in found.splits.lacking,
+        }
+
+
 def diff_document(found: Diff) -> dict[str, Any]:
-    """A line's `changes` are places in the document's own list of them, from 0."""
+    """A line's `changes`, and a share's `correction`, are places in the document's own lists of them, from 0."""
+    shared = dict.fromkeys(share.correction for split in found.splits.lines.values() for share in split.shares)
+    numbers = {correction: n for n, correction in enumerate(shared)}
     by_charge: Counter[str] = Counter()
     for line, _ in found.lines:
-        by_charge[line.charge] += line.after - line.before
+        by_charge[line.charge] += line.change
     sides = {"before": heading(found.before), "after": heading(found.after)}
     return {
         "day": found.after.day.isoformat(),
@@ -301,8 +321,10 @@ def diff_document(found: Diff) -> dict[str, Any]:
             {"party": line.party, "charge": line.charge, "hour": line.hour and stamp(line.hour)}
             | _amounts(line.before, line.after)
             | {"changes": places}
+            | _split_document(found.splits.lines[line.key], numbers)
             for line, places in found.lines
         ],
         "changes": [_change_document(change) for change in found.changes],
         "parameters": [each._asdict() for each in found.parameters],
+        "corrections": list(_correction_documents(found, shared)),
     }

@@ -48,6 +48,24 @@ class FactSet:
                 if losers:
                     self.rivals[key] = losers
 
+    def replacing(self, facts: Mapping[Key, Fact | None]) -> "FactSet":
+        """A copy in which these stand, whatever their revisions. None takes a fact out."""
+        copy = FactSet()
+        copy.winners = dict(self.winners)
+        copy.rivals = {key: losers for key, losers in self.rivals.items() if key not in facts}
+        for key, fact in facts.items():
+            if fact:
+                copy.winners[key] = fact
+            else:
+                copy.winners.pop(key, None)
+        if "_by_party" in vars(self):  # only the parties touched are indexed again
+            touched = {key[1] for key in facts}
+            held = (fact for name in touched for own in self._by_party.get(name, {}).values() for fact in own)
+            anew = FactSet([*(fact for fact in held if fact.key not in facts), *filter(None, facts.values())])
+            copy._by_party = {name: own for name, own in self._by_party.items() if name not in touched}
+            copy._by_party |= anew._by_party
+        return copy
+
     def __iter__(self) -> Iterator[Fact]:
         """All that must be kept: what stands, withdrawals, and both sides of a conflict."""
         yield from self.winners.values()

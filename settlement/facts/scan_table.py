@@ -38,6 +38,16 @@ class ScanTable:
     def where(self, chosen: NDArray[np.bool_]) -> "ScanTable":
         return ScanTable(self.names, np.compress(chosen, self.rows, axis=1))
 
+    def of(self, name: str) -> "ScanTable":
+        """Of a merged table, one resource's scans."""
+        if name not in self.names:
+            return EMPTY
+        place = self.names.index(name)
+        low, high = np.searchsorted(self.rows[WHO], np.array([place, place + 1], np.int32))
+        rows = self.rows[:, low:high].copy()
+        rows[WHO] = 0
+        return ScanTable((name,), rows)
+
     def shifted(self, seconds: int) -> "ScanTable":
         rows = self.rows.copy()
         rows[AT] += seconds

@@ -171,7 +171,7 @@ def test_diff_tries_corrections_and_editions(folder):
     printed = run("diff", "2024-07-15", "day.jsonl", "--with", "price.jsonl", "--party", "GENCO_2", "--format", "csv")
     assert printed.splitlines()[2] == (
         'UNIT_2,damap,2024-07-15T14:00:00-04:00,1500.00,2000.00,500.00,"lbmp rt 61752 14:00 EDT, rev 0 -> 1: '
-        'price 60 -> 70"'
+        'price 60 -> 70",the real-time LBMPs for 14:00: 500.00,0.00,'
     )
     write_events(folder / "bid.jsonl", [bid(15, "rt", steps=[[150, 31]])])
     found = json.loads(run("diff", "2024-07-15", "day.jsonl", "bid.jsonl", "--format", "json"))

@@ -1,5 +1,6 @@
 """What changed between two versions or two editions of a day."""
 
+import math
 import sys
 from datetime import date
 from pathlib import Path
@@ -21,13 +22,14 @@ from makewhole.options import (
     Parties,
     Redis,
 )
+from makewhole.terminal import progress
 from settlement.errors import Refused
 
 if TYPE_CHECKING:
     from makewhole.commands.analysis.lookup import Days, StoredDays
     from settlement.statements.view import DayView
 
-_COLUMNS = ("party", "charge", "hour", "before", "after", "change", "reads")
+_COLUMNS = ("party", "charge", "hour", "before", "after", "change", "reads", "shares", "remainder", "not_split")
 
 
 @takes_file_options()
@@ -50,6 +52,9 @@ def diff(
         ),
     ] = None,
     parties: Parties = None,
+    split_all: Annotated[
+        bool, typer.Option("--split-all", help="Split every line among its corrections, however long that takes.")
+    ] = False,
     style: FormatOption = Format.table,
     edition: Edition = None,
     parameters: ParameterFile = None,
@@ -58,14 +63,16 @@ def diff(
     *,
     file_options: FileOptions,
 ) -> None:
-    """Show the lines that moved between two versions or editions of a day, and the facts that moved them.
+    """Show the lines that moved between two versions or editions of a day, and each correction's share.
 
     By default it shows a pending restatement, or else the last two versions. Given files, it compares the editions.
     """
     from makewhole.commands.analysis.lookup import StoredDays, look_in
+    from makewhole.commands.analysis.shares import print_shares, shares_text, warn_of_unsplit
     from makewhole.commands.analysis.workings import describe_change, print_diff
     from makewhole.printing import print_json
     from settlement.analysis import diff as diffing
+    from settlement.analysis.split import MOST_WORK
     from streams.exports.spreadsheet import write_csv
 
     if corrections and (not files or before or after):
@@ -78,15 +85,24 @@ def diff(
         if not (before or after):
             before, after = _usual(days, day) if isinstance(days, StoredDays) else ("restated", "2010")
         views = _sides(days, day, before, after)
-    found = diffing.diff(*views, _named(parties, views) if parties else None)
+    named = _named(parties, views) if parties else None
+    with progress("Comparing") as show:
+        found = diffing.diff(*views, named, math.inf if split_all else MOST_WORK, show)
     if style is Format.table:
         print_diff(found)
-    elif style is Format.json:
-        print_json(diffing.diff_document(found))
+        print_shares(found)
+        return
+    document = diffing.diff_document(found)
+    if style is Format.json:
+        print_json(document)
     else:
         texts = [describe_change(change) for change in found.changes]
-        lines = diffing.diff_document(found)["lines"]
-        write_csv(sys.stdout, _COLUMNS, (x | {"reads": "; ".join(texts[n] for n in x["changes"])} for x in lines))
+        rows = (
+            row | {"reads": "; ".join(texts[n] for n in places), "shares": shares_text(found, line)}
+            for row, (line, places) in zip(document["lines"], found.lines, strict=True)
+        )
+        write_csv(sys.stdout, _COLUMNS, rows)
+    warn_of_unsplit(found)
 
 
 def _usual(days: "StoredDays", day: date) -> tuple[str, str]:
