@@ -6,16 +6,20 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import orjson
+from msgspec.structs import replace
 
 from makewhole.options import Format
-from makewhole.terminal import say
+from makewhole.terminal import counted, say
 from settlement.clock import clock_time
 from settlement.model.charges import CHARGES, UPLIFT
 from settlement.model.faults import FAULTS
-from settlement.model.results import Problem, Quality
+from settlement.model.phrases import dollars_of_cents
+from settlement.model.results import Line, Problem, Quality
 from settlement.model.statement import Intervals, Statement, document, interval_documents, totals
+from settlement.statements.line_filter import Matches
 from streams.exports.flat_tables import INTERVALS, STATEMENTS, statement_rows
 from streams.exports.spreadsheet import write_csv
+from tariff.exact import money
 from tariff.revisions import CURRENT
 
 INTERVAL_COLUMNS = tuple(name for name in INTERVALS if name not in ("day", "version"))
@@ -92,32 +96,64 @@ def _warn(statement: Statement) -> None:
         say(f"warning: {statement.day}: {line}")
 
 
+def print_matches(statement: Statement, matches: Matches, intervals: Intervals | None, style: Format) -> None:
+    """Some of a statement's lines, each one shown. Its totals are theirs, but its pools and problems are the day's."""
+    part, quality = replace(statement, lines=matches.lines), matches.quality
+    verdict = f"{len(matches.lines):,} of {counted(matches.out_of, 'line')}"
+    if quality is not None:
+        verdict += f", which come to {dollars_of_cents(matches.cents)}; {quality.label}"
+    if style is Format.table:
+        _print_heading(statement)
+        print(f"{verdict}\n")
+        if matches.lines:
+            _print_lines(matches.lines)
+            _print_totals(matches.lines, ("These lines", "", dollars(matches.cents)))
+        _print_rest(statement, intervals)
+    elif style is Format.json:
+        found = {"lines": len(matches.lines), "out_of": matches.out_of, "amount": money(matches.cents)}
+        matching = found | {"quality": None if quality is None else quality.label}
+        print_json({"days": [document(part, intervals) | {"matching": matching}]})
+        _warn(statement)
+    else:
+        print_statements([(part, intervals)], style)
+        if intervals is None:
+            say(verdict)
+
+
 def _print_day(statement: Statement, intervals: Intervals | None) -> None:
+    _print_heading(statement)
+    shown, uplift = statement.lines, [line for line in statement.lines if line.charge in UPLIFT]
+    if len(shown) > _EVERY_LINE_UP_TO:
+        shown = sorted(uplift, key=lambda line: -line.cents)[: _EVERY_LINE_UP_TO // 3]
+        print(f"The largest uplift, of {len(statement.lines):,} lines (--format csv or json gives them all):")
+    _print_lines(shown)
+    _print_totals(statement.lines, ("All uplift", "", dollars(sum(line.cents for line in uplift))))
+    _print_rest(statement, intervals)
+
+
+def _print_heading(statement: Statement) -> None:
     status = "provisional" if statement.version is None else f"final, version {statement.version}"
     if statement.forced:
         status += ", forced"
     rules = rules_of(statement.edition, statement.rules_revision)
     print(f"{statement.day}: {status}; {statement.quality.label}; {rules}\n")
-    brief = len(statement.lines) > _EVERY_LINE_UP_TO
-    shown = [line for line in statement.lines if not brief or line.charge in UPLIFT]
-    if brief:
-        shown = sorted(shown, key=lambda line: -line.cents)[: _EVERY_LINE_UP_TO // 3]
-        print(f"The largest uplift, of {len(statement.lines):,} lines (--format csv or json gives them all):")
+
+
+def _print_lines(lines: Sequence[Line]) -> None:
     rows = [
-        (
-            x.party,
-            x.charge,
-            when(x.hour),
-            dollars(x.cents),
-            "" if x.quality == Quality.COMPLETE else x.quality.label,
-        )
-        for x in shown
+        (x.party, x.charge, when(x.hour), dollars(x.cents), "" if x.quality == Quality.COMPLETE else x.quality.label)
+        for x in lines
     ]
     print_table(("Party", "Charge", "Hour", "Amount $", ""), rows, right=[3])
-    by_charge = totals(statement.lines)
-    rows_by_charge = [(CHARGES[name].title, name, dollars(by_charge[name])) for name in CHARGES if name in by_charge]
-    uplift = sum(amount for name, amount in by_charge.items() if name in UPLIFT)
-    print_table(("Total", "Charge", "Amount $"), [*rows_by_charge, ("All uplift", "", dollars(uplift))], right=[2])
+
+
+def _print_totals(lines: Sequence[Line], last_row: Sequence[str]) -> None:
+    by_charge = totals(lines)
+    rows = [(CHARGES[name].title, name, dollars(by_charge[name])) for name in CHARGES if name in by_charge]
+    print_table(("Total", "Charge", "Amount $"), [*rows, last_row], right=[2])
+
+
+def _print_rest(statement: Statement, intervals: Intervals | None) -> None:
     if intervals:
         columns = INTERVAL_COLUMNS[:2] + INTERVAL_COLUMNS[5:13]
         cells = ([_cell(row[name]) for name in columns] for row in interval_documents(intervals))

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
+from console.routes.line_parameters import Filtered
 from console.routes.routing import (
     OPERATORS,
     Asking,
@@ -27,10 +28,12 @@ from settlement.analysis.explain import explain, explanation_document
 from settlement.clock import hours_of
 from settlement.errors import NotFound, Refused, Unavailable
 from settlement.model.results import PartyDay
-from settlement.model.statement import Statement, line_document
+from settlement.model.statement import Statement
 from settlement.statements.view import DayView
 from state.tables.days.day_summary import Summary
 from state.tables.days.live import LiveDay
+from streams.records.outputs import quality_name
+from tariff.exact import money
 
 api = APIRouter(prefix="/api/v1/days")
 _FILES: dict[str, Any] = {kind: {} for kind in downloads.MEDIA_TYPES.values()}
@@ -136,21 +139,23 @@ def scans(service: Services, caller: Asking, day: Day, version: Version, name: s
     return answer(resources.scans(_view(service, day_summary), day_summary.version, name, hour_in(day, hour)))
 
 
-@api.get("/{day}/lines", **gives(documents.Page[documents.StatementLine]))
-def lines(
-    service: Services,
-    caller: Asking,
-    day: Day,
-    version: Version,
-    paging: Paged,
-    party: str | None = None,
-    charge: str | None = None,
-) -> Response:
-    """A statement's lines."""
+@api.get("/{day}/lines", **gives(documents.Lines))
+def lines(service: Services, caller: Asking, day: Day, version: Version, paging: Paged, wanted: Filtered) -> Response:
+    """A statement's lines, or those that match, with their count and their sum."""
     statement = _statement(service, caller, day, version)
-    chosen = [line for line in statement.lines if party in (None, line.party) and charge in (None, line.charge)]
-    suppliers = {name: who.supplier for name, who in statement.parties.items()}
-    return paging.answer(chosen, lambda line: line_document(line, suppliers.get(line.party)))
+    matches = wanted.matches(statement)
+    page = paging.page(matches.lines)
+    return answer(
+        documents.Lines(
+            items=[statements.statement_line(statement, line) for line in page.items],
+            total=page.total,
+            next=page.next,
+            out_of=matches.out_of,
+            amount=money(matches.cents),
+            quality=None if matches.quality is None else quality_name(matches.quality),
+            note=wanted.misspelling,  # not an error, since callers may rely on the empty list
+        )
+    )
 
 
 @api.get("/{day}/problems", **gives(documents.Page[documents.StatementProblem]))
@@ -203,10 +208,13 @@ def explanation(
 
 @api.get("/{day}/download", response_class=Response, responses={200: {"content": _FILES}})
 def download(
-    service: Services, caller: Asking, day: Day, version: Version, format: downloads.Format = "csv"
+    service: Services, caller: Asking, day: Day, version: Version, wanted: Filtered, format: downloads.Format = "csv"
 ) -> Response:
-    """A statement's lines, as a file."""
-    return downloads.download(statements.visible(service.watch.view(day, version).statement(), caller), format)
+    """A statement's lines, or those that match, as a file."""
+    if wanted.misspelling:
+        raise Refused(f"charge: {wanted.misspelling}")
+    statement = statements.visible(service.watch.view(day, version).statement(), caller)
+    return downloads.download(statement, wanted, format)
 
 
 @api.post("/{day}/close", dependencies=OPERATORS, **gives(documents.Closed))

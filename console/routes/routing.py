@@ -1,5 +1,6 @@
 """What the routes share: their parameters, their answers, and how both reach the OpenAPI document."""
 
+import re
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -16,7 +17,7 @@ from console.watch import Watch, Which
 from settlement.clock import hours_of
 from settlement.errors import Refused
 from settlement.events import limits
-from settlement.events.values import Hour, read_value
+from settlement.events.values import Hour, read_value, shown
 from settlement.model.statement import Statement
 
 T = TypeVar("T")
@@ -56,10 +57,13 @@ class Paging:
     offset: int
     limit: int
 
-    def answer(self, items: Sequence[T], shown: Callable[[T], Any] = lambda item: item) -> Response:
+    def page(self, items: Sequence[T], shown: Callable[[T], Any] = lambda item: item) -> documents.Page[Any]:
         stop = self.offset + self.limit
         chosen = list(map(shown, items[self.offset : stop]))
-        return answer(documents.Page(chosen, len(items), stop if stop < len(items) else None))
+        return documents.Page(chosen, len(items), stop if stop < len(items) else None)
+
+    def answer(self, items: Sequence[T], shown: Callable[[T], Any] = lambda item: item) -> Response:
+        return answer(self.page(items, shown))
 
 
 def hour_in(day: date, text: str) -> int:
@@ -107,6 +111,14 @@ async def _day(day: Annotated[date, Path(description="A dispatch day.")]) -> dat
     return checked_day(day)
 
 
+async def _month(month: Annotated[str, Path(description="A month of service, such as 2024-07.")]) -> date:
+    if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month, re.ASCII):
+        raise Refused(f"month: {shown(month)} is not a month, such as 2024-07")
+    if not limits.FIRST_YEAR <= int(month[:4]) <= limits.LAST_YEAR:
+        raise Refused(f"month: {month} is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
+    return date.fromisoformat(f"{month}-01")
+
+
 def which_from(name: str, text: str) -> int | Literal["provisional"]:
     if text == "provisional":
         return "provisional"
@@ -128,5 +140,6 @@ Services = Annotated[Service, Depends(_service)]
 Asking = Annotated[Caller, Depends(_caller)]
 Paged = Annotated[Paging, Depends(_paging)]
 Day = Annotated[date, Depends(_day)]
+Month = Annotated[date, Depends(_month)]  # its first day
 Version = Annotated[Which, Depends(_which)]
 NOT_PARTICIPANTS, OPERATORS = [Depends(_not_participant)], [Depends(_operator)]

@@ -120,6 +120,18 @@ class StatementLine(Struct, omit_defaults=True):
     components: Amounts | None = None
 
 
+class Lines(Page[StatementLine]):
+    """`total` counts the lines that match, of `out_of` on the statement.
+
+    `amount` is their sum, on all pages together, and `quality` the worst among them. `note` says why none can match.
+    """
+
+    out_of: int
+    amount: str
+    quality: QualityName | None
+    note: str | None
+
+
 class ResourceHour(Struct):
     """`damap` is null for an hour that is not reached or, having no line, lacks input."""
 

@@ -5,8 +5,10 @@ from tempfile import TemporaryDirectory
 from typing import Literal
 
 from fastapi import Response
+from msgspec.structs import replace
 
 from settlement.model.statement import Statement
+from settlement.statements.line_filter import LineFilter
 from streams.exports.flat_tables import STATEMENTS, export, statement_rows
 
 Format = Literal["csv", "xlsx", "json", "parquet"]
@@ -18,9 +20,11 @@ MEDIA_TYPES: dict[Format, str] = {
 }
 
 
-def download(statement: Statement, format: Format) -> Response:
+def download(statement: Statement, wanted: LineFilter, format: Format) -> Response:
+    """The name tells a part of a statement from the whole."""
     version = f"v{statement.version}" if statement.version else "provisional"
-    name = f"statement-{statement.day}-{version}.{format}"
+    name = f"statement-{statement.day}-{version}{'-filtered' if wanted.narrows else ''}.{format}"
+    statement = replace(statement, lines=wanted.matches(statement).lines)
     with TemporaryDirectory(prefix="makewhole-") as folder:
         path = Path(folder, name)
         export(path, "Statement", STATEMENTS, statement_rows(statement))

@@ -10,7 +10,7 @@ from settlement.billing.recovery.pools import recovering_charge
 from settlement.clock import stamp
 from settlement.model.charges import UPLIFT
 from settlement.model.results import Line, Problem
-from settlement.model.statement import Statement, totals
+from settlement.model.statement import Statement, line_document, totals
 from settlement.statements.line_changes import moved
 from state.archive.folder import Folder
 from streams.records.outputs import quality_name
@@ -68,6 +68,11 @@ def summary(statement: Statement, versions: list[Folder], pending: bool | None, 
         pending=pending,
         rules_revision=statement.rules_revision,
     )
+
+
+def statement_line(statement: Statement, found: Line) -> documents.StatementLine:
+    who = statement.parties.get(found.party)
+    return documents.StatementLine(**line_document(found, who.supplier if who else None))
 
 
 def payers(statement: Statement) -> list[documents.Payer]:
