@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -19,6 +19,7 @@ from settlement.errors import Refused
 from settlement.events import limits
 from settlement.events.values import Hour, read_value, shown
 from settlement.model.statement import Statement
+from state.tables.days.day_digest import Digests
 
 T = TypeVar("T")
 Close = Callable[[date, bool], Awaitable[tuple[Statement, bool]]]  # given a day and `force`; says if it made a version
@@ -35,6 +36,7 @@ class Service:
     metrics: Metrics
     close: Close
     topic_prefix: str
+    digests: Digests = field(default_factory=Digests)
 
 
 def schema_of(kind: Any) -> dict[str, Any]:

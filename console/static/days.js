@@ -1,21 +1,22 @@
 // The days, and one day's statement: what blocks its close, its versions, who pays, and downloads.
 import { html, useState } from "./vendor/htm-preact.js";
 import { apiUrl, call, link, useApi, useShared } from "./data.js";
-import { Amount, Card, Chip, Explained, Paged, Standing, Table, Waiting } from "./parts.js";
+import { FILTERS, FORMATS, Lines } from "./lines.js";
+import { Amount, Card, Explained, Paged, Standing, Table, Waiting } from "./parts.js";
 import { GROUPS, clock, count, longDay, moment, sentence, spaced, span } from "./words.js";
 
 const ROWS = 12, DAYS = 20;
-const FORMATS = { csv: "CSV", xlsx: "Excel", json: "JSON", parquet: "Parquet" };
 const SLOW_MS = 4000; // a provisional statement is put together anew for each look
 
 function DayList({ chosen }) {
   const { route, status } = useShared();
   const list = useApi(apiUrl("days", { offset: route.params.offset, limit: DAYS }), status.revision, 2000);
+  const kept = Object.fromEntries(["offset", ...FILTERS].map((name) => [name, route.params[name]])); // to look at the same lines, day by day
   const columns = [
-    ["Day", (row) => html`<a href=${link("days", { day: row.day, offset: route.params.offset })} aria-current=${row.day === chosen ? "true" : undefined}>${row.day}</a>`],
+    ["Day", (row) => html`<a href=${link("days", { day: row.day, ...kept })} aria-current=${row.day === chosen ? "true" : undefined}>${row.day}</a>`],
     ["Status", (row) => html`<${Standing} of=${row} />${row.pending && html`<div class="warning">correction waiting</div>`}`, "number"],
   ];
-  return html`<${Card} title="Days"><${Paged} headless list=${list} param="offset" size=${DAYS} columns=${columns} name=${(row) => row.day} /><//>`;
+  return html`<${Card} title="Days" more=${html`<a href=${link("month", { month: chosen.slice(0, 7) })}>The month</a>`}><${Paged} headless list=${list} param="offset" size=${DAYS} columns=${columns} name=${(row) => row.day} /><//>`;
 }
 
 function Close({ summary }) {
@@ -39,12 +40,15 @@ function Close({ summary }) {
     </button>${state.error && html`<span class="failed" role="alert">${sentence(state.error.message)}.</span>`}`;
 }
 
-// One of the statement's lists. A final version never changes, so it is fetched once.
-function Listing({ summary, path, params, title, note, columns, empty, kind }) {
+// A final version never changes, so its lists are fetched once.
+const revisionOf = (summary, status) => summary.version ?? `${status.revision} ${summary.uplift} ${summary.blockers}`;
+
+// One of the statement's lists.
+function Listing({ summary, path, params, title, note, columns, empty }) {
   const { route, status } = useShared();
   const url = apiUrl(`days/${summary.day}/${path}`, { ...params, version: summary.version ?? "provisional", offset: route.params[path], limit: ROWS });
-  const list = useApi(url, summary.version ?? `${status.revision} ${summary.uplift} ${summary.blockers}`, SLOW_MS);
-  return html`<${Card} title=${title} note=${note} kind=${kind}><${Paged} list=${list} param=${path} size=${ROWS} columns=${columns} empty=${empty} /><//>`;
+  const list = useApi(url, revisionOf(summary, status), SLOW_MS);
+  return html`<${Card} title=${title} note=${note}><${Paged} list=${list} param=${path} size=${ROWS} columns=${columns} empty=${empty} /><//>`;
 }
 
 function Parties({ names }) {
@@ -67,13 +71,14 @@ function Versions({ summary }) {
 
 function Statement({ day }) {
   const { route, status, names } = useShared();
-  const { version, of } = route.params;
+  const { version } = route.params;
+  // Whoever follows a link to some lines came for those. After that they stay put, whatever the filter becomes.
+  const [linesFirst] = useState(FILTERS.some((name) => route.params[name]));
   const { data: summary, error } = useApi(apiUrl(`days/${day}`, { version }), status.revision, SLOW_MS);
   if (!summary) return html`<${Waiting} error=${error} />`;
   const shown = summary.version ?? "provisional", since = summary.version ? summary.version - 1 : summary.versions.length;
   const at = (row) => (row.hour ? clock(row.hour) : "day");
-  const explained = (row, value, more) => html`<${Explained} party=${row.party} charge=${row.charge} hour=${row.hour} value=${value} ...${more} />`;
-  const line = [["Party", (row) => row.party, "name"], ["Charge", (row) => names.charges[row.charge], "prose"], ["Hour", at]];
+  const explained = (row, value) => html`<${Explained} party=${row.party} charge=${row.charge} hour=${row.hour} value=${value} />`;
   const problems = [
     ["Effect", (row) => html`<span class="flag ${row.blocks_close ? "raised" : "cleared"}">${row.blocks_close ? "Blocker" : "Warning"}</span>`],
     ["Party", (row) => html`<${Parties} names=${row.parties} />`, "prose"],
@@ -88,7 +93,9 @@ function Statement({ day }) {
     ["Total", (row) => html`<b><${Amount} value=${row.total} quality=${row.quality} /></b>`, "number"],
   ];
   const differences = [
-    ...line,
+    ["Party", (row) => row.party, "name"],
+    ["Charge", (row) => names.charges[row.charge], "prose"],
+    ["Hour", at],
     ["Before", (row) => html`<${Amount} value=${row.before} href=${link("days", { day, version: since, explain: row.party, charge: row.charge, at: row.hour })} />`, "number"],
     ["After", (row) => explained(row, row.after), "number"],
     ["Change", (row) => html`<b><${Amount} value=${row.change} /></b>`, "number"],
@@ -97,7 +104,10 @@ function Statement({ day }) {
     ["Charge", ([charge]) => names.charges[charge], "prose"],
     ["Total", ([charge, value]) => html`<${Amount} value=${value} href=${route.with({ of: charge, lines: null })} />`, "number"],
   ];
-  const lines = [...line, ["Amount", (row) => explained(row, row.amount, { quality: row.quality }), "number"]];
+  const lines = html`<div class="pair lined">
+    <${Card} title="Totals by charge" kind="tight"><${Table} headless columns=${totals} rows=${Object.entries(summary.totals)} name=${([charge]) => charge} /><//>
+    <${Lines} summary=${summary} revision=${revisionOf(summary, status)} pause=${SLOW_MS} />
+  </div>`;
   const open = summary.status === "provisional";
   const unallocated = +summary.unallocated ? html` · <${Amount} value=${summary.unallocated} /> is unallocated` : "";
   return html`<div class="stack">
@@ -111,15 +121,12 @@ function Statement({ day }) {
         <span class="more">${status.caller.role === "operator" && open && (!since || summary.pending !== false) && html`<${Close} summary=${summary} />`}</span>
       </p>
     </section>
+    ${linesFirst && lines}
     ${summary.versions.length > 0 && html`<${Versions} summary=${summary} />`}
     ${since > 0 && html`<${Listing} summary=${summary} path="differences" params=${{ since }} title="Changes since version ${since}" columns=${differences} empty="No amount has changed." />`}
     <${Listing} summary=${summary} path="problems" title=${open ? "What blocks the close" : "Problems at the close"} note=${count(summary.blockers, "blocker")} columns=${problems} empty="Nothing." />
     <${Listing} summary=${summary} path="payers" title="Who pays" note=${html`Charges are negative; a name opens its parts${unallocated}`} columns=${payers} empty="No withdrawal carries any uplift." />
-    <div class="pair even">
-      <${Card} title="Totals by charge" kind="tight"><${Table} headless columns=${totals} rows=${Object.entries(summary.totals)} name=${([charge]) => charge} /><//>
-      <${Listing} summary=${summary} path="lines" params=${{ charge: of }} title="Lines" columns=${lines} kind="sticks"
-        note=${of && html`<${Chip} chosen href=${route.with({ of: null, lines: null })}>${names.charges[of]} <span aria-label="remove this filter">×</span><//>`} />
-    </div>
+    ${!linesFirst && lines}
   </div>`;
 }
 

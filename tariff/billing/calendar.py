@@ -3,7 +3,7 @@
 from calendar import monthrange
 from datetime import date, timedelta
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 DAY = timedelta(days=1)
 METER_SUNSET_DAYS = 60
@@ -138,3 +138,44 @@ def deadlines(service_month: date) -> Deadlines:
         challenge_deadline(service_month),
         close_out_date(service_month),
     )
+
+
+MilestoneKind = Literal[
+    "initial_invoice",
+    "payment_to_iso",
+    "payment_by_iso",
+    "meter_challenge",
+    "meter_revision",
+    "true_up",
+    "load_challenge",
+    "load_revision",
+    "challenge",
+    "close_out",
+]
+
+
+class Milestone(NamedTuple):
+    on: date
+    kind: MilestoneKind
+    title: str
+    section: str
+    invoice: date | None = None  # the month that names the invoice, where it is one
+
+
+def milestones(service_month: date) -> list[Milestone]:
+    """All of a service month's dates, in order, with the first payments and every true-up."""
+    due, month = deadlines(service_month), service_month.replace(day=1)
+    true_ups = [add_months(month, later) for later in true_up_months(month)]
+    found = [
+        Milestone(due.initial_invoice, "initial_invoice", "Initial invoice", "Manual 1.2.3", month),
+        Milestone(due_date(due.initial_invoice, True), "payment_to_iso", "Payment to the ISO", "Manual 1.2.5"),
+        Milestone(due_date(due.initial_invoice, False), "payment_by_iso", "Payment by the ISO", "Manual 1.2.5"),
+        Milestone(due.meter_challenge, "meter_challenge", "Last challenge of meter data", "Manual 3.3"),
+        Milestone(due.meter_revision, "meter_revision", "Last revision of meter data", "Manual 1.3.2"),
+        *(Milestone(invoice_date(each), "true_up", "True-up invoice", "Manual 1.3", each) for each in true_ups),
+        Milestone(due.load_challenge, "load_challenge", "Last challenge of load data", "Manual 3.3"),
+        Milestone(due.load_revision, "load_revision", "Last revision of load data", "Manual 1.3.2"),
+        Milestone(due.challenge, "challenge", "Last challenge of anything else", "Manual 1.4"),
+        Milestone(due.close_out, "close_out", "Close-out invoice", "Manual 1.4", next_invoice(due.close_out - DAY)),
+    ]
+    return sorted(found, key=lambda each: each.on)

@@ -15,14 +15,14 @@ from settlement.clock import HOUR, hours_of
 from settlement.engine.hour import describe_conflict
 from settlement.events.base import Scope
 from settlement.events.prices import Pickup
-from settlement.facts.merging import FactSet
+from settlement.facts.merging import FactSet, Source
 from settlement.model.charges import UPLIFT
 from settlement.model.results import Line, Party, PartyDay, Problem, Quality
 from settlement.statements.view import party_days
 from state.archive.folder import Folder
 from state.tables.days.live import Stamps
 from state.tables.keys import MARKET
-from state.tables.logs import Logs, NotingSource
+from state.tables.logs import LiveSource, Logs, NotingSource
 from state.tables.results import Results
 from state.tables.store import Store
 
@@ -136,12 +136,25 @@ class Summaries:
 
         if not kept.demand or kept.demand.inputs != inputs(kept.demand.priced_hours):
             source = NotingSource(self._logs, [], "price")
-            draft = Draft(day, source, self.store.rulebook().on(day), {}, None)
-            for each in draft.standing.resources(day):
-                draft.parties[each.resource] = Party(each.kind, each.supplier, each.zone, each.subzone)
-            run_steps(draft, [pay_demand_response])
+            draft = _demand_response(self.store, source, day)
             kept.demand = _Demand(inputs(source.hours), source.hours, draft)
         return kept.demand.draft
+
+
+def open_parties(store: Store, day: date) -> dict[str, PartyDay]:
+    """A provisional summary's parties alone, which spares reading the day's prices. Nothing is kept."""
+    parties = Results(store).party_days(store.shard_slots, day)
+    demand = _demand_response(store, LiveSource(Logs(store), []), day)
+    _add(parties, demand.parties, demand.lines, demand.problems)
+    return parties
+
+
+def _demand_response(store: Store, source: Source, day: date) -> Draft:
+    draft = Draft(day, source, store.rulebook().on(day), {}, None)
+    for each in draft.standing.resources(day):
+        draft.parties[each.resource] = Party(each.kind, each.supplier, each.zone, each.subzone)
+    run_steps(draft, [pay_demand_response])
+    return draft
 
 
 def _conflicts(facts: FactSet, start: int, end: int) -> list[Problem]:
