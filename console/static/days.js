@@ -1,7 +1,7 @@
 // The days, and one day's statement: what blocks its close, its versions, who pays, and downloads.
 import { html, useState } from "./vendor/htm-preact.js";
 import { apiUrl, call, link, useApi, useShared } from "./data.js";
-import { FILTERS, FORMATS, Lines } from "./lines.js";
+import { FILTERS, FORMATS, Lines, UNFILTERED } from "./lines.js";
 import { Amount, Card, Explained, Paged, Standing, Table, Waiting } from "./parts.js";
 import { GROUPS, clock, count, longDay, moment, sentence, spaced, span } from "./words.js";
 
@@ -102,7 +102,7 @@ function Statement({ day }) {
   ];
   const totals = [
     ["Charge", ([charge]) => names.charges[charge], "prose"],
-    ["Total", ([charge, value]) => html`<${Amount} value=${value} href=${route.with({ of: charge, lines: null })} />`, "number"],
+    ["Total", ([charge, value]) => html`<${Amount} value=${value} href=${route.with({ ...UNFILTERED, of: charge })} />`, "number"],
   ];
   const lines = html`<div class="pair lined">
     <${Card} title="Totals by charge" kind="tight"><${Table} headless columns=${totals} rows=${Object.entries(summary.totals)} name=${([charge]) => charge} /><//>

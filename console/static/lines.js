@@ -8,6 +8,7 @@ const ROWS = 20, TYPING_MS = 250;
 export const FORMATS = { csv: "CSV", xlsx: "Excel", json: "JSON", parquet: "Parquet" };
 // The API's own names, but for `of`: in an address, `charge` belongs to an open explanation.
 export const FILTERS = ["search", "of", "party", "supplier", "hour", "quality", "uplift", "min_amount", "order"];
+export const UNFILTERED = Object.fromEntries([...FILTERS, "lines"].map((name) => [name, null]));
 const ORDERS = { charge: "By charge", hour: "By hour", largest: "Largest first", paid: "Most paid first", charged: "Most charged first" };
 
 function useChange() {
@@ -73,8 +74,7 @@ export function Lines({ summary, revision, pause }) {
     ["Hour", (row) => (row.hour ? clock(row.hour) : "day")],
     ["Amount", (row) => html`<${Explained} party=${row.party} charge=${row.charge} hour=${row.hour} value=${row.amount} quality=${row.quality} />`, "number"],
   ];
-  const cleared = route.with(Object.fromEntries([...FILTERS, "lines"].map((name) => [name, null])));
-  return html`<${Card} title="Lines" kind="lines sticks" more=${isFiltered && html`<a href=${cleared}>Clear the filter</a>`}>
+  return html`<${Card} title="Lines" kind="lines sticks" more=${isFiltered && html`<a href=${route.with(UNFILTERED)}>Clear the filter</a>`}>
     <${Filter} summary=${summary} />
     <p class="chips matching">
       ${found && html`<span id="matching" role="status">${found.total < found.out_of && `${found.total.toLocaleString("en-US")} of `}${count(found.out_of, "line")}${found.total > 0 &&

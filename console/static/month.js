@@ -1,11 +1,12 @@
 // A month: each day's status and uplift by charge, what was forfeited and why, and the deadlines.
-import { html, useState } from "./vendor/htm-preact.js";
+import { html, useEffect, useState } from "./vendor/htm-preact.js";
 import { apiUrl, link, useApi, useShared } from "./data.js";
 import { Amount, Card, Chip, Empty, Paged, Standing, Table, Waiting } from "./parts.js";
 import { count, sentence, span } from "./words.js";
 
 const ROWS = 12, FEW = 8;
 const SLOW_MS = 2000;
+const STATUSES = { final: "final", provisional: "provisional", no_data: "with no data", unknown: "unknown" };
 
 const worded = (day, options) => new Date(`${day}T12:00Z`).toLocaleDateString("en-US", { ...options, timeZone: "UTC" });
 const longMonth = (month) => worded(`${month}-01`, { month: "long", year: "numeric" });
@@ -40,13 +41,9 @@ function Title({ month, months }) {
 
 function Headline({ month }) {
   const { days, deadlines: { next, clock }, forfeits_by_reason: [reason] } = month;
-  const counts = [
-    ["final", (day) => day.status === "final"],
-    ["provisional", (day) => day.status === "provisional"],
-    ["with no data", (day) => day.status === "no_data"],
-    ["with a correction waiting", (day) => day.pending],
-    ["unreadable", (day) => day.unreadable],
-  ].map(([title, is]) => [days.filter(is).length, title]).filter(([n]) => n);
+  const counted = (kinds) => kinds.map(([title, is]) => [days.filter(is).length, title]).filter(([n]) => n).map((each) => each.join(" ")).join(", ");
+  const statuses = counted(Object.entries(STATUSES).map(([status, title]) => [title, (day) => day.status === status]));
+  const doubts = counted([["with a correction waiting", (day) => day.pending], ["unreadable", (day) => day.unreadable]]);
   const known = days.filter((day) => day.uplift !== null).length;
   return html`<section class="card headline">
     <div class="total">
@@ -54,7 +51,7 @@ function Headline({ month }) {
       <p id="total"><${Amount} value=${month.uplift} quality=${month.quality} cents=${false} /></p>
     </div>
     <dl class="answers">
-      <div><dt>Days</dt><dd>${counts.map((each) => each.join(" ")).join(", ")}</dd></div>
+      <div><dt>Days</dt><dd>${statuses} ${doubts && html`<span class="note warning">${doubts}</span>`}</dd></div>
       <div><dt>Forfeited</dt><dd><${Amount} value=${month.forgone} quality=${month.quality} cents=${false} /> ${reason && html`<span class="note">Most for: ${reason.title}</span>`}</dd></div>
       <div><dt>Next</dt><dd>${next
         ? html`${next.title}, ${dated(next.day)} <span class="note">${fromNow(next)}${clock === "feed" && ", by the feed's day"}</span>`
@@ -97,7 +94,7 @@ function DayRow({ day, charges }) {
       ${day.uplift === null
         ? html`<td class="number"><${Amount} /></td><td class="prose ${day.unreadable ? "failed" : "note"}" colspan=${charges.length + 1}>${why && `${sentence(why)}.`}</td>`
         : html`<td class="number"><b><${Amount} value=${day.uplift} quality=${day.quality} href=${page("today")} /></b></td>
-          <td class="number apart"><${Amount} value=${day.forgone} href=${+day.forgone ? route.with({ lost_on: day.day, reason: null, party: null, forfeits: null }) : undefined} /></td>
+          <td class="number apart"><${Amount} value=${day.forgone} quality=${day.quality} href=${+day.forgone ? route.with({ lost_on: day.day, reason: null, party: null, forfeits: null }) : undefined} /></td>
           ${charges.map((charge) => html`<td class="number">${cell(charge)}</td>`)}`}
     </tr>
     ${day.waits_for && html`<tr class="remark"><td></td><td class="prose note" colspan=${charges.length + 3}>Before it closes by itself, it waits for ${day.waits_for}.</td></tr>`}`;
@@ -130,8 +127,6 @@ function Choice({ param, value, children }) {
   return html`<a href=${route.with({ [param]: chosen ? null : value, lost_on: null, forfeits: null })} aria-current=${chosen ? "true" : undefined}>${children}</a>`;
 }
 
-const nothingLost = (month) => (month.forgone === null ? "No day has figures." : "Nothing was forfeited.");
-
 function Reasons({ month }) {
   const columns = [
     ["Reason", (row) => html`<${Choice} param="reason" value=${row.reason}>${row.title}<//>`, "prose"],
@@ -139,7 +134,7 @@ function Reasons({ month }) {
     ["Forfeited", (row) => html`<${Amount} value=${row.amount} quality=${row.quality} />`, "number"],
   ];
   return html`<${Card} title="Why it was forfeited" kind="tight">
-    <${Table} headless columns=${columns} rows=${month.forfeits_by_reason} name=${(row) => row.reason} empty=${nothingLost(month)} />
+    <${Table} headless columns=${columns} rows=${month.forfeits_by_reason} name=${(row) => row.reason} />
   <//>`;
 }
 
@@ -156,7 +151,7 @@ function Losers({ month }) {
   ];
   return html`<${Card} title="Who forfeited it" note=${title} kind="tight"
     more=${rows.length > FEW && html`<button aria-expanded=${all} onClick=${() => showAll(!all)}>${all ? "Fewer" : `All ${rows.length}`}</button>`}>
-    <${Table} headless columns=${columns} rows=${all ? rows : rows.slice(0, FEW)} name=${(row) => row.name} empty=${nothingLost(month)} />
+    <${Table} headless columns=${columns} rows=${all ? rows : rows.slice(0, FEW)} name=${(row) => row.name} />
   <//>`;
 }
 
@@ -180,11 +175,14 @@ function Forfeits({ month }) {
   const { route, status, names } = useShared();
   const { reason, party, lost_on: day, forfeits: offset } = route.params;
   const list = useApi(apiUrl(`months/${month.month}/forfeits`, { reason, party, day, offset, limit: ROWS }), status.revision, SLOW_MS);
+  const isShown = Boolean(list.data);
+  useEffect(() => { // a day is chosen far above
+    if (day && isShown) document.querySelector(".forfeits").scrollIntoView({ block: "nearest" });
+  }, [day, isShown]);
   const columns = [
-    ["Day", (row) => shortDay(row.day)],
-    ["Hours", (row) => span(row.start, row.end)],
+    ["When", (row) => `${shortDay(row.day)}, ${span(row.start, row.end)}`],
     ["Resource", (row) => html`<a href=${link("resource", { name: row.party, day: row.day, hour: row.start })}>${row.party}</a>`, "name"],
-    ["Charge", (row) => names.charges[row.charge]],
+    ["Charge", (row) => (row.charge === "damap" ? "DAMAP" : names.charges[row.charge])],
     ["Why", (row) => sentence(row.why), "prose"],
     ["Forfeited", (row) => html`<${Amount} value=${row.amount} quality=${row.quality} href=${route.with({ explain: row.party, charge: row.charge, on: row.day, at: row.hour })} />`, "number"],
   ];
@@ -210,8 +208,12 @@ export function Month({ day }) {
     ${month ? html`<div class="stack">
       <${Headline} month=${month} />
       <${Days} month=${month} />
-      <div class="thirds"><${Reasons} month=${month} /><${Losers} month=${month} /><${Deadlines} deadlines=${month.deadlines} /></div>
-      ${month.forfeits_by_reason.length > 0 && html`<${Forfeits} month=${month} />`}
+      <div class="below">
+        ${month.forfeits_by_reason.length
+          ? html`<div class="lost"><${Reasons} month=${month} /><${Losers} month=${month} /><${Forfeits} month=${month} /></div>`
+          : html`<${Card} title="Forfeits"><${Empty}>${month.forgone === null ? "No day has figures." : "Nothing was forfeited on the days that have figures."}<//><//>`}
+        <${Deadlines} deadlines=${month.deadlines} />
+      </div>
     </div>` : html`<${Waiting} error=${error} />`}
   </div>`;
 }

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from settlement.model.results import Problem
+from settlement.model.results import PartyDay, Problem
 
 Reason = Literal[
     "energy_bid_raised",
@@ -40,6 +40,10 @@ class Forfeit(NamedTuple):
     charge: str
     reason: Reason
     why: str  # the rule's own words
+
+
+def forfeit_alerts(found: PartyDay) -> list[Problem]:
+    return [alert for alert in found.alerts if alert.kind == "forfeited"]
 
 
 def forfeit_of(alert: Problem) -> Forfeit:

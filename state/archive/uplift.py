@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import cramjam
 import msgspec
 
+from settlement.analysis.forfeits import forfeit_alerts
 from settlement.clock import hours_of
 from settlement.model.charges import UPLIFT
 from settlement.model.results import HourResult, Line, Problem, Quality
@@ -18,9 +19,6 @@ from state.archive.folder import DETAILS, Details, Folder
 from state.stored_hour import StoredHour, from_stored
 from tariff.exact import Number
 
-# A forfeit of DAMAP is stored with its hour. One of BPCG is found only when a party's day is rolled up, and needs an
-# hour that is marked as self-committed. So only a party whose stored hours hold one of these words can have any.
-_SIGNS_OF_A_FORFEIT = (b"forfeited", b"self_committed")
 _BY_PARTY = msgspec.msgpack.Decoder(dict[str, msgspec.Raw])
 _HOUR = msgspec.msgpack.Decoder(StoredHour, dec_hook=lambda _, text: Number(text))
 
@@ -60,15 +58,18 @@ def _forfeits(folder: Folder, details: Details) -> list[Problem]:
         for row in details.row_groups["hours"].get(str(hour), []):  # each hour is one row, in a group of its own
             # As bytes: a Raw that points into cramjam's own buffer crashes the interpreter when it is freed.
             stored[hour] = _BY_PARTY.decode(bytes(cramjam.zstd.decompress(blobs[row].as_py())))
-    suspects = {party for own in stored.values() for party, raw in own.items() if _shows_a_sign(bytes(raw))}
+    suspects = {party for own in stored.values() for party, raw in own.items() if _may_forfeit(bytes(raw))}
     hours: dict[int, dict[str, HourResult]] = {
         hour: {party: from_stored(_HOUR.decode(own[party])) for party in suspects & own.keys()}
         for hour, own in stored.items()
     }
-    return [
-        alert for found in party_days(details.statement.day, hours).values() for alert in found.alerts if alert.cents
-    ]
+    return [alert for found in party_days(details.statement.day, hours).values() for alert in forfeit_alerts(found)]
 
 
-def _shows_a_sign(stored_hour: bytes) -> bool:
-    return any(sign in stored_hour for sign in _SIGNS_OF_A_FORFEIT)
+def _may_forfeit(stored_hour: bytes) -> bool:
+    """Few parties do, and decoding the others would be most of the work.
+
+    A forfeit of DAMAP is stored with its hour. One of BPCG is found only when the party's day is rolled up, and needs
+    an hour that is marked as self-committed.
+    """
+    return b"forfeited" in stored_hour or b"self_committed" in stored_hour

@@ -6,6 +6,7 @@ from datetime import date
 from threading import Lock
 from typing import NamedTuple
 
+from settlement.analysis.forfeits import forfeit_alerts
 from settlement.model.results import Line, Party, PartyDay, Problem, Quality
 from state.archive.folder import Folder
 from state.archive.uplift import final_uplift
@@ -87,7 +88,7 @@ def _by_charge(lines: Iterable[Line]) -> tuple[tuple[str, Figure], ...]:
 
 def _of_open(parties: Mapping[str, PartyDay]) -> Digest:
     found = [
-        PartyDigest(name, own.who, own.quality, _by_charge(own.uplift), tuple(a for a in own.alerts if a.cents))
+        PartyDigest(name, own.who, own.quality, _by_charge(own.uplift), tuple(forfeit_alerts(own)))
         for name, own in parties.items()
     ]
     return Digest(found, max((each.quality for each in found), default=Quality.INCOMPLETE))
