@@ -11,7 +11,7 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
-from console.routes import day_routes, fleet_routes, service_routes
+from console.routes import day_routes, fleet_routes, month_routes, service_routes
 from console.tokens import Tokens
 from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
 from tests.support.market import at
@@ -21,14 +21,14 @@ from tests.support.stack import clean_env, command, fetch, web
 pytestmark = pytest.mark.any_broker
 ROUTES = sorted(
     (method, route.path_format)
-    for router in (service_routes.root, service_routes.api, day_routes.api, fleet_routes.api)
+    for router in (service_routes.root, service_routes.api, day_routes.api, fleet_routes.api, month_routes.api)
     for route in router.routes
     for method in route.methods
 )
 READS = [path for method, path in ROUTES if method == "GET"]
 OPEN = {"/", "/healthz", "/readyz", "/asyncapi.json", "/schemas/{topic}.json"}
 MARKET_WIDE = {"/metrics", "/api/v1/dead-letters"}
-NO_FIGURES = OPEN | {"/api/v1/names", "/api/v1/days"}
+NO_FIGURES = OPEN | {"/api/v1/names", "/api/v1/days", "/api/v1/months/{month}/forfeits"}  # nobody here forfeits
 # The others' names, their amounts, and the totals that would give those away.
 SECRETS = re.compile(r"RIVAL|onerror|\b(1110|1480|1850|2610|3480|4350|5010|3510|2320)\.0|\b113\b(?!\.\d*[1-9])")
 DAYS = [(CLOSED, {"version": 1}), (CLOSED, {}), (CLOSED, {"version": "provisional"}), (TODAY, {})]
@@ -52,7 +52,7 @@ def requests(openapi, path, names):
         values |= {"day": day} if path.endswith("alerts") and day == TODAY else {}
         params = {key: value for key, value in (values | {"since": 1, "limit": 1000}).items() if key in taken and value}
         if "since" not in taken or day == CLOSED:
-            yield path.format(day=day, name=quote(name or "", safe=""), topic="facts"), params
+            yield path.format(day=day, month=day[:7], name=quote(name or "", safe=""), topic="facts"), params
 
 
 def read(client, url, params):
@@ -125,7 +125,9 @@ def test_without_a_valid_token_only_what_holds_no_figure_answers(market):
     for headers in ({}, {"authorization": "Bearer mw_wrong"}, {"cookie": "makewhole_token="}):
         with web(market.guarded, headers=headers) as client:
             for method, path in ROUTES:
-                status = client.request(method, path.format(day=TODAY, name=OURS, topic="facts")).status_code
+                status = client.request(
+                    method, path.format(day=TODAY, month=TODAY[:7], name=OURS, topic="facts")
+                ).status_code
                 assert status == (200 if path in OPEN else 401), path
 
 
@@ -152,7 +154,7 @@ def test_only_an_operator_closes_and_each_try_is_logged_by_name(market):
 def test_on_loopback_another_sites_page_can_neither_read_nor_close(market, headers):
     for method, path in ROUTES:
         if path not in OPEN or "host" in headers:
-            url = path.format(day=TODAY, name=quote(ODD), topic="facts") + "?force=true"
+            url = path.format(day=TODAY, month=TODAY[:7], name=quote(ODD), topic="facts") + "?force=true"
             assert market.open.request(method, url, headers=headers).status_code == 403, path
     assert market.get(f"days/{TODAY}")["status"] == "provisional"
 
