@@ -2,14 +2,14 @@
 
 import asyncio
 from collections.abc import Collection
-from time import monotonic
+from time import monotonic, thread_time
 
 from msgspec.structs import replace
 
 from agents.context import Context
 from agents.runtime.faust_adapter import App
 from settlement.analysis.alerts import KINDS, Alert, Kind
-from state.tables.days.situation import STALL_S, Monitor
+from state.tables.days.situation import STALL_S, Monitor, Situation
 from state.tables.store import Store
 from streams.kafka.sending import Sender
 from streams.records import topics
@@ -54,14 +54,20 @@ class Alerts:
         return rested_s >= min(needed_s, _PAUSE_S)
 
     async def run_once(self) -> None:
-        began = monotonic()
-        situation = await asyncio.to_thread(self._monitor.follow)
-        self._monitor.summaries.keep_only(situation.summaries)
+        situation = await asyncio.to_thread(self._follow)
         # Until the feed's time is known, a worker that has just taken over would clear what still stands.
         if situation.settled_time is not None and situation.alerts is not self._told:
             await self._topic.tell(situation.alerts)
             self._told = situation.alerts
-        self._ended_at, self._took_s = monotonic(), monotonic() - began
+        self._ended_at = monotonic()
+
+    def _follow(self) -> Situation:
+        """Only its processor time earns a rest. Waiting for Kafka, or for a core, took nothing from the figures."""
+        began = thread_time()
+        situation = self._monitor.follow()
+        self._monitor.summaries.keep_only(situation.summaries)
+        self._took_s = thread_time() - began
+        return situation
 
 
 class PressingAlerts:

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import groupby
 
 import pytest
+from msgspec.structs import replace
 
 from agents.settling.rounds import Settler
 from settlement.clock import HOUR, hours_of, stamp
@@ -124,3 +125,24 @@ def test_the_scans_of_a_long_interval_may_come_at_its_end(store):
 def test_but_two_short_intervals_are_not_a_long_one(store):
     steps = [step(m.resource(), basepoint(0, 5)), step(basepoint(5, 10))]
     assert kinds_at(store, m.UNIT, *steps) == [[], [("silent_telemetry", "00:10")]]
+
+
+@pytest.mark.parametrize(
+    ("oldest_mark_s", "judged_to"),
+    [
+        ([None] * 20, 12),  # each look finds all settled, but one topic may be ahead of another
+        ([1] * 20, 4),
+        ([*range(1, 16), 5, 1, 1, 1, 1], None),  # the backlog is gone, but not yet added up into days
+        ([*range(1, 16), *[1] * 15], 14),
+    ],
+)
+def test_a_flowing_feed_is_judged_only_as_far_as_its_days_are_surely_settled(
+    store, monkeypatch, oldest_mark_s, judged_to
+):
+    """One look a second, and the feed's time is the number of the look."""
+    monitor, calm = Monitor(store), WorkerStatus(store).health()
+    for look, age in enumerate(oldest_mark_s):
+        monkeypatch.setattr("state.tables.days.situation.time", lambda look=look: 1000 + look)
+        health = replace(calm, dirty_hours=int(age is not None), dirty_for_s=age or 0)
+        found = monitor._settled_time(health, look)
+    assert found == judged_to

@@ -31,9 +31,8 @@ _SLOWEST_S = 15  # between looks at tables that nobody has said were changed
 _OPEN_DAYS = 7  # how many earlier days that have not closed are watched
 _DAYS_AHEAD = 2  # NYISO takes bids for today and tomorrow
 _IN_STEP = 500  # records; with a longer backlog, one topic may be read far ahead of another
-# Of the wall clock. While input flows, one topic is read ahead of another, the workers' reports are a second old, and
-# daily figures trail their hours. In a fast replay that is hours of the feed's time.
-_LEEWAY_S = 6
+_LEEWAY_S = 6  # one topic is read ahead of another, and in a backlog daily figures trail their hours by up to 5 s
+_CAUGHT_UP_S = 8  # no mark is older on a worker that keeps up: scans wait 7 s for more
 Feed = Literal["waiting", "live", "stalled", "ended"]
 
 
@@ -76,6 +75,7 @@ class Monitor:
         self._risks = Risks(store)
         self._heard: deque[_Heard] = deque()
         self._settled: int | None = None
+        self._behind_at = 0.0
         self._status, self._changes = WorkerStatus(store), Changes(store, _SLOWEST_S)
         self._last: Situation | None = None
 
@@ -155,16 +155,23 @@ class Monitor:
         return day_alerts(summary, now, in_one_interval)
 
     def _settled_time(self, health: Health, feed_time: int) -> int | None:
-        """The feed's time just before the oldest unsettled input came. Workers that catch up are not silent units."""
-        is_at_rest = (
-            not health.lag and not health.dirty_hours and self._heard and self._heard[-1].feed_time == feed_time
-        )
-        heard_by = time() - health.dirty_for_s - (0 if is_at_rest else _LEEWAY_S)
+        """The feed's time as far as the daily figures surely have it. Workers that catch up are not silent units."""
+        heard_by = self._sure_of(health, feed_time)
         while self._heard and self._heard[0].at < heard_by:
             self._settled = self._heard.popleft().feed_time
         if health.lag <= _IN_STEP and (not self._heard or self._heard[-1].feed_time != feed_time):
             self._heard.append(_Heard(time(), feed_time))
         return self._settled
+
+    def _sure_of(self, health: Health, feed_time: int) -> float:
+        """The wall clock's time, before which all input has been settled. A second of a replay may be hours."""
+        now = time()
+        if not health.dirty_hours:
+            is_at_rest = not health.lag and self._heard and self._heard[-1].feed_time == feed_time
+            return now if is_at_rest else now - _LEEWAY_S
+        if health.dirty_for_s > _CAUGHT_UP_S:
+            self._behind_at = now
+        return now - _LEEWAY_S - _CAUGHT_UP_S if now - self._behind_at > _LEEWAY_S else 0
 
     def _feed(self, health: Health, today: date | None) -> Feed:
         if health.last_input_at and time() - health.last_input_at < self._stall_s:
