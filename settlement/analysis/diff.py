@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from settlement.analysis.changes import (
+from settlement.analysis.dependencies import Inputs, inputs_of, is_shared, owner_of, place_of
+from settlement.analysis.explain import fact_document, fact_order
+from settlement.analysis.splitting.changes import (
     Change,
     ChangedCarry,
     ChangedFact,
@@ -18,11 +20,9 @@ from settlement.analysis.changes import (
     ChangedRules,
     ChangedScans,
 )
-from settlement.analysis.corrections import Correction, of_changes, of_parameters, together
-from settlement.analysis.dependencies import Inputs, inputs_of, is_shared, owner_of, place_of
-from settlement.analysis.explain import fact_document, fact_order
-from settlement.analysis.reach import reaching_out
-from settlement.analysis.split import MOST_WORK, Split, Splits, split
+from settlement.analysis.splitting.corrections import Correction, of_changes, of_parameters, together
+from settlement.analysis.splitting.reach import reaching_out
+from settlement.analysis.splitting.split import MOST_WORK, Split, Splits, split
 from settlement.billing.recovery.pools import PoolKey, recovering_charge
 from settlement.clock import HOUR, hours_of, stamp
 from settlement.events.base import Fact, Scope

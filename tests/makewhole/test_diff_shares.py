@@ -58,7 +58,7 @@ def test_many_shares_are_folded_and_still_add_up(files, tmp_path):
 
 def test_a_split_that_was_not_made_is_said_and_can_be_asked_for(files, monkeypatch):
     monkeypatch.setattr("gc.disable", lambda: None)
-    monkeypatch.setattr("settlement.analysis.split.MOST_WORK", 7)
+    monkeypatch.setattr("settlement.analysis.splitting.split.MOST_WORK", 7)
     args = "diff", DAY, files[0], "--with", files[1]
     sentence = "No split for 2 of 6 lines: too much would have to be settled again. Narrow it with --party, or give"
     assert sentence in (printed := in_process(*args).stdout) and DAMAP in printed

@@ -72,7 +72,7 @@ def diff(
     from makewhole.commands.analysis.workings import describe_change, print_diff
     from makewhole.printing import print_json
     from settlement.analysis import diff as diffing
-    from settlement.analysis.split import MOST_WORK
+    from settlement.analysis.splitting.split import MOST_WORK
     from streams.exports.spreadsheet import write_csv
 
     if corrections and (not files or before or after):

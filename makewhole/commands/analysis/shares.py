@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from makewhole.printing import dollars, print_table, when
 from makewhole.terminal import counted, say
-from settlement.analysis.corrections import Correction
 from settlement.analysis.diff import Diff
-from settlement.analysis.split import TOO_MUCH_WORK, UNACCOUNTED
+from settlement.analysis.splitting.corrections import Correction
+from settlement.analysis.splitting.split import TOO_MUCH_WORK, UNACCOUNTED
 from settlement.statements.line_changes import Moved
 from tariff.exact import money
 

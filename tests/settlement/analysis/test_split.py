@@ -14,7 +14,7 @@ import pytest
 from msgspec import structs
 
 from settlement.analysis.diff import diff, diff_document
-from settlement.analysis.split import TOO_MUCH_WORK, UNACCOUNTED
+from settlement.analysis.splitting.split import TOO_MUCH_WORK, UNACCOUNTED
 from settlement.clock import hours_of
 from settlement.facts.batch import Batch
 from settlement.facts.merging import Book

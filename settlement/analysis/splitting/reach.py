@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cache
 
-from settlement.analysis.corrections import Correction
 from settlement.analysis.dependencies import owner_of, place_of
+from settlement.analysis.splitting.corrections import Correction
 from settlement.clock import HOUR, hour_of, hours_of
 from settlement.engine.hour import nearby_hours
 from settlement.events.base import Fact

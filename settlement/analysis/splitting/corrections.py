@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from settlement.analysis.changes import Change, ChangedCarry, ChangedFact, ChangedRules, ChangedScans
 from settlement.analysis.dependencies import owner_of
+from settlement.analysis.splitting.changes import Change, ChangedCarry, ChangedFact, ChangedRules, ChangedScans
 from settlement.clock import day_of, hours_of
 from settlement.facts.market_hour import MARKET_NAMES
 from settlement.model.phrases import time_of_day

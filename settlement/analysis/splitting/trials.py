@@ -7,9 +7,9 @@ from functools import cache, cached_property
 
 from msgspec.structs import replace
 
-from settlement.analysis.corrections import Correction
 from settlement.analysis.dependencies import OWN_CHARGES
-from settlement.analysis.reach import Reach
+from settlement.analysis.splitting.corrections import Correction
+from settlement.analysis.splitting.reach import Reach
 from settlement.clock import HOUR, hours_of
 from settlement.engine.all_hours import by_party
 from settlement.engine.hour import settle_hour

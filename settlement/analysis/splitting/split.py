@@ -9,10 +9,10 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from settlement.analysis.corrections import Correction, together
 from settlement.analysis.dependencies import OWN_CHARGES
-from settlement.analysis.reach import Reach, Reaches
-from settlement.analysis.trials import Trial, Trials
+from settlement.analysis.splitting.corrections import Correction, together
+from settlement.analysis.splitting.reach import Reach, Reaches
+from settlement.analysis.splitting.trials import Trial, Trials
 from settlement.clock import hours_of
 from settlement.facts.merging import Source
 from settlement.statements.in_memory import InMemoryDay

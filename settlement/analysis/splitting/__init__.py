@@ -1,0 +1,1 @@
+"""Splits the lines of a diff among the corrections that moved them: changes, corrections, reach, trials, split."""
