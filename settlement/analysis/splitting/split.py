@@ -13,7 +13,6 @@ from settlement.analysis.dependencies import OWN_CHARGES
 from settlement.analysis.splitting.corrections import Correction, together
 from settlement.analysis.splitting.reach import Reach, Reaches
 from settlement.analysis.splitting.trials import Trial, Trials
-from settlement.clock import hours_of
 from settlement.facts.merging import Source
 from settlement.statements.in_memory import InMemoryDay
 from settlement.statements.line_changes import LineKey, Moved
@@ -21,7 +20,8 @@ from settlement.statements.view import DayView, Hours
 
 # Work is counted in parties' hours and never timed, so that a diff comes out the same on any machine.
 MOST_WORK = 80_000  # about five days of 700 resources
-_READ_PER_UNIT = 150  # the billing steps read so many results or facts in the time of one party's hour
+# In the time of one party's hour, the billing steps read about so many results, or write so many lines.
+_RESULTS_READ, _LINES_BILLED = 150, 50
 
 TOO_MUCH_WORK = "too much would have to be settled again"
 UNACCOUNTED = "the changes that were found do not account for the amount"
@@ -62,7 +62,7 @@ def split(
         return Splits({})
     if len(corrections) == 1 and corrections[0].rules and _differ_only_by_rules(before, after):
         return Splits({line.key: Split([Share(corrections[0], line.change)]) for line in lines})
-    plan = _Plan(before, source, lines, corrections, most_work)
+    plan = _Plan(before, source, after, lines, corrections, most_work)
     trials = Trials(before, source)
 
     alone = []
@@ -110,6 +110,7 @@ class _Plan:
         self,
         before: DayView,
         source: Source,
+        after: DayView,
         lines: Sequence[Moved],
         corrections: Sequence[Correction],
         most_work: float,
@@ -129,8 +130,8 @@ class _Plan:
             self._parties = _affordable((x.party for x in lines if x.charge in OWN_CHARGES), work, most_work)
             self.reaches = {correction: _only(reach, self._parties) for correction, reach in self.reaches.items()}
         read = sum(len(results) for results in before.hours().values())
-        read += sum(len(source.facts("billing", hour).winners) for hour in hours_of(before.day))
-        self._billing_work = 1 + read // _READ_PER_UNIT
+        billed = sum(line.charge not in OWN_CHARGES for line in after.statement().lines)
+        self._billing_work = 1 + read // _RESULTS_READ + billed // _LINES_BILLED
 
     def affords_billing(self, times: int) -> bool:
         return times * self._billing_work <= self._left

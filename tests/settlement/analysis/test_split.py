@@ -25,7 +25,7 @@ from simulator.market import Scenario, simulate
 from tariff.exact import Number
 from tariff.parameters import Rulebook
 from tests.support.fleet import fleet_day, meter, real_time_price, withdrawal
-from tests.support.market import UNIT, at, bid, book_of, held_down, prices, resource, run, schedule
+from tests.support.market import PTID, UNIT, at, bid, book_of, held_down, prices, resource, run, schedule
 from tests.support.seeds import seeds
 
 TEXT = "2024-07-15"
@@ -112,6 +112,18 @@ def test_scans_and_a_registration():
         "UNIT_1's scans for 14:00": "-120.00",  # 2 MW at $60
         "remainder": "-40.00",
     }
+
+
+def test_prices_reach_a_zones_resources_and_a_transaction_and_a_pickup_reaches_everyone():
+    virtual = {"type": "virtual_supply", "transaction": "V", "hour": at(14), "ptid": PTID, "supplier": "T", "mw": 5}
+    events = [*held_down(output=110), schedule(15, regulation_mw=10), bid(15), *prices(15), virtual]
+    pickup = {"type": "pickup", "kind": "large_reserve", "start": at(14), "end": at(15)}
+    found = corrected(events, prices(15)[2] | {"regulation": 15, "rev": 1}, DEARER, pickup)
+    assert found[UNIT, "da_regulation", "15"] == {"the day-ahead ancillary prices for 15:00": "30.00"}
+    assert found["V", "balancing_energy", "14"] == {PRICES: "-50.00"}
+    # In a pickup it is paid for all 110 MW, and not for 106.
+    by_pickup = {"the new pickups for 14:00": "240.00", "remainder": "40.00"}
+    assert found[UNIT, "balancing_energy", "14"] == {PRICES: "-440.00"} | by_pickup
 
 
 def test_an_interval_past_midnight_reads_the_next_days_scans():
