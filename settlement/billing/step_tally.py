@@ -3,6 +3,7 @@
 from settlement.billing.draft import Draft
 from settlement.model.charges import CHARGES, Cause
 from settlement.model.results import Line, Quality
+from settlement.model.topics import Topic
 from settlement.rules.tally import by_cause
 from tariff.exact import ZERO, Dollars, Number, cents
 
@@ -17,6 +18,12 @@ class Account:
         self.amount, self.quality = ZERO, Quality.COMPLETE
         self.causes: dict[Cause, Number] = {}
 
+    def about(self, topic: Topic, subject: str = "", detail: str = "", /, **figures: Number) -> "Account":
+        """Says what the next term or remark is about."""
+        if self.trace:
+            self.trace = self.trace.about(topic, subject, detail, **figures)
+        return self
+
     def add(self, section: str, text: str, formula: str, amount: Dollars, /, **values: Number) -> None:
         self.amount += amount
         if self.trace:
@@ -25,7 +32,7 @@ class Account:
     def cut(self, section: str, text: str, exact: Dollars, posted_cents: int) -> None:
         """Move a term just added to the whole cents that make a larger sum come out exactly."""
         if (posted := Number(posted_cents, 100)) != exact:
-            self.add(section, text, "posted - exact", posted - exact, posted=posted, exact=exact)
+            self.about(Topic.ROUNDING).add(section, text, "posted - exact", posted - exact, posted=posted, exact=exact)
 
     def arose(self, cause: Cause, weight: Number) -> None:
         """Uplift is split by each cause's positive contributions."""
@@ -34,7 +41,8 @@ class Account:
 
     def floor(self, section: str) -> None:
         if self.amount < 0:
-            self.add(section, "the day's sum is floored at zero", "-total", -self.amount, total=self.amount)
+            text = "the day's sum is floored at zero"
+            self.about(Topic.FLOOR).add(section, text, "-total", -self.amount, total=self.amount)
 
     def remark(self, section: str, text: str) -> None:
         if self.trace:

@@ -66,6 +66,29 @@ CHARGES: dict[str, Charge] = {
     "ferc_fee_non_physical": Charge("FERC fee on non-physical activity", "daily", "OATT 6.1.15.2"),
 }
 
+# How a sentence names a charge, where that is not simply its title.
+_SPOKEN = {
+    "damap": "DAMAP",
+    "undergeneration": "under-generation charges",
+    "financial_impact": "financial impact charges",
+    "demand_energy": "demand reduction payments",
+    "demand_imbalance_lse": "demand reduction imbalance",
+    "black_start": "black start payments",
+    "black_start_forfeited": "forfeited black start payments",
+    "voltage_support": "voltage support payments",
+    "voltage_support_withheld": "withheld voltage support payments",
+    "dispute_resolution": "share of dispute resolutions",
+    "ferc_fee_physical": "FERC fees on physical activity",
+    "ferc_fee_non_physical": "FERC fees on non-physical activity",
+}
+
+
+def spoken_name(charge: str) -> str:
+    """As it stands in the middle of a sentence, such as "real-time BPCG"."""
+    title = CHARGES[charge].title
+    return _SPOKEN.get(charge) or (title if title[1].isupper() else title[0].lower() + title[1:])
+
+
 UPLIFT = frozenset(name for name, charge in CHARGES.items() if charge.pool)
 
 # Why uplift arose. The first two also decide who pays for it.

@@ -7,6 +7,7 @@ from settlement.events.resources import Basepoint, QuickStart, VoltageSupport
 from settlement.facts.market_hour import Missing
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import FLEXIBLE, Terms
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.tally import Tally
 from settlement.rules.whole_hour import WholeHour
@@ -27,7 +28,8 @@ def day_ahead_regulation(terms: Terms, _: dict[str, Dollars], trace: Trace | Non
     mw = terms.schedule.regulation_mw
     amount = terms.da_services.worth(mw, "regulation")
     if trace and mw:
-        trace.term("da_regulation", SECTION, "the day-ahead schedule", "MW * price", amount, MW=mw, price=amount / mw)
+        at = trace.about(Topic.DAY_AHEAD_SERVICE, "regulation")
+        at.term("da_regulation", SECTION, "the day-ahead schedule", "MW * price", amount, MW=mw, price=amount / mw)
     return amount
 
 
@@ -36,7 +38,8 @@ def day_ahead_reserves(terms: Terms, _: dict[str, Dollars], trace: Trace | None)
     worth = {p: (mw, terms.da_services.worth(mw, CLEARS_AT[p])) for p, mw in awards if mw}
     if trace:
         for product, (mw, amount) in worth.items():
-            trace.term("da_reserves", SECTION, product, "MW * price", amount, MW=mw, price=amount / mw)
+            at = trace.about(Topic.DAY_AHEAD_SERVICE, product)
+            at.term("da_reserves", SECTION, product, "MW * price", amount, MW=mw, price=amount / mw)
     return sum((amount for _, amount in worth.values()), ZERO)
 
 
@@ -52,7 +55,8 @@ def balancing_regulation(i: Interval) -> Dollars:
     if i.trace and deviation:
         text = "the real-time schedule, scaled by performance, less the day-ahead one"
         values = {"RT": rt_mw, "K": k, "DA": da_mw, "price": rate / deviation}
-        i.trace.rate("balancing_regulation", SECTION, text, "(RT * K - DA) * price", rate, **values)
+        at = i.trace.about(Topic.REGULATION_DEVIATION)
+        at.rate("balancing_regulation", SECTION, text, "(RT * K - DA) * price", rate, **values)
     return rate
 
 
@@ -67,7 +71,8 @@ def balancing_reserves(i: Interval) -> Dollars:
         total += rate
         if i.trace and rt_mw != da_mw:
             values = {"RT": rt_mw, "DA": da_mw, "price": rate / (rt_mw - da_mw)}
-            i.trace.rate("balancing_reserves", SECTION, product, "(RT - DA) * price", rate, **values)
+            at = i.trace.about(Topic.RESERVE_DEVIATION, product)
+            at.rate("balancing_reserves", SECTION, product, "(RT - DA) * price", rate, **values)
     return total
 
 
@@ -85,7 +90,7 @@ def regulation_adjustment(i: Interval) -> Dollars:
         if cost != bid_cost(bid, low, high):
             text += "; the bid is held near its reference level"
         formula = "bid_cost - LBMP * (high - low)" if upward else "LBMP * (high - low) - bid_cost"
-        i.trace.rate(
+        i.trace.about(Topic.MOVED_BY_AGC, "above" if upward else "below").rate(
             "regulation_adjustment", SECTION, text, formula, rate, bid_cost=cost, LBMP=i.lbmp, high=high, low=low
         )
     return rate
@@ -114,16 +119,19 @@ def _undergeneration_exemption(i: Interval) -> str | None:
 
 def undergeneration(i: Interval) -> Dollars:
     if i.regulating or not i.nce:
+        if i.trace and not i.regulating:
+            i.trace.about(Topic.NOT_BELOW_PLU, PLU=i.plu, output=i.output).aside("undergeneration", SECTION)
         return ZERO
     if exemption := _undergeneration_exemption(i):
         if i.trace:
-            i.trace.remark("undergeneration", "Manual 5.2.4, App. I", f"output was below PLU, but {exemption}")
+            at = i.trace.about(Topic.EXEMPT_BELOW_PLU, exemption, PLU=i.plu, output=i.output)
+            at.remark("undergeneration", "Manual 5.2.4, App. I", f"output was below PLU, but {exemption}")
         return ZERO
     price = i.services.need("regulation")
     rate = -i.nce * price
     if i.trace:
         values = {"PLU": i.plu, "output": i.output, "price": price}
-        i.trace.rate(
+        i.trace.about(Topic.BELOW_PLU).rate(
             "undergeneration", SECTION, "output below the penalty limit", "-(PLU - output) * price", rate, **values
         )
     return rate
@@ -137,7 +145,8 @@ def lost_opportunity_cost(i: Interval) -> Dollars:
     if i.trace and rate:
         values = {"EOP": i.eop, "point": point, "LBMP": i.lbmp, "bid_cost": bid_cost(bid, point, i.eop)}
         text = "held below its economic operating point for voltage support"
-        i.trace.rate("lost_opportunity_cost", SECTION, text, "(EOP - point) * LBMP - bid_cost", rate, **values)
+        at = i.trace.about(Topic.HELD_FOR_VOLTAGE)
+        at.rate("lost_opportunity_cost", SECTION, text, "(EOP - point) * LBMP - bid_cost", rate, **values)
     return rate
 
 
@@ -187,7 +196,7 @@ def pay_quick_start(tally: Tally, hour: WholeHour) -> None:
 def _quick_start(terms: Terms, offer: QuickStart, produced: bool, trace: Trace | None) -> Dollars:
     if produced:
         if trace:
-            trace.remark(
+            trace.about(Topic.QUICK_START_RAN, C=offer.capacity_mw).remark(
                 "quick_start_reserves", SECTION, "nothing is due for an hour in which the block produced energy"
             )
         return ZERO
@@ -199,5 +208,6 @@ def _quick_start(terms: Terms, offer: QuickStart, produced: bool, trace: Trace |
         share = terms.rules.quick_start_nonsync_share
         values = {"C": offer.capacity_mw, "share": share, "P10": nonsync10, "P30": reserve30, "Q": accepted}
         formula = "C * (share * P10 + (1 - share) * P30) - Q * P30"
-        trace.term("quick_start_reserves", SECTION, "capacity offered for quick start", formula, amount, **values)
+        at = trace.about(Topic.QUICK_START)
+        at.term("quick_start_reserves", SECTION, "capacity offered for quick start", formula, amount, **values)
     return amount

@@ -21,6 +21,7 @@ from settlement.model.bars import (
     Stretch,
     Wind,
 )
+from settlement.model.topics import Gist, Topic
 from settlement.model.trace import Trace
 from settlement.rules.tally import Tally
 from settlement.rules.whole_hour import WholeHour
@@ -32,6 +33,8 @@ from tariff.exact import MW, ONE, ZERO, Dollars, Number, Price, decimal
 from tariff.parameters import Parameters
 
 # 25.2.1 Eligibility, interval by interval
+
+_NOT_FLEXIBLE = "its real-time bid was not flexible, and it was not out of merit for reliability"
 
 
 def _why_ineligible(i: Interval) -> str | None:
@@ -52,7 +55,7 @@ def _why_ineligible(i: Interval) -> str | None:
         return None
     # That leaves (i): a flexible generator that is dispatched or, as restated, available to RTC.
     if not is_flexible(i.terms.bid("rt")):
-        return "its real-time bid was not flexible, and it was not out of merit for reliability"
+        return _NOT_FLEXIBLE
     if basepoint.mw > 0 or (i.terms.rules.edition == "restated" and "rtc_available" in resource.traits):
         return None
     return "it was not online and dispatched, nor taken off for reliability"
@@ -152,13 +155,15 @@ def pay_hour(tally: Tally, hour: WholeHour) -> None:
 
     forgone = max(max(total, total + lagging) - paid, ZERO)  # what a bar or lagging cost it
     if trace and bar:
-        trace.cancel("damap", bar.section, f"no DAMAP, since {bar.reason}", total, forgone)
+        barred = trace.with_gist(Gist(Topic.BARRED, bar=bar))
+        barred.cancel("damap", bar.section, f"no DAMAP, since {bar.reason}", total, forgone)
     elif trace:
         if total < 0:
             section = cite(_SECTION_OF_FORMULA[terms.resource.kind], edition)
-            trace.cancel("damap", section, "the hour's sum is floored at zero", total)
+            trace.about(Topic.FLOOR).cancel("damap", section, "the hour's sum is floored at zero", total)
         if forgone:
-            trace.remark("damap", cite("25.4", edition), "the lagging intervals would have added to the hour", forgone)
+            text = "the lagging intervals would have added to the hour"
+            trace.about(Topic.LOST_BY_LAGGING).remark("damap", cite("25.4", edition), text, forgone)
     if paid and (doubt := _doubt_about_bids(terms, hour.nearby)):
         tally.lacks("damap", doubt, None)
     if forgone and "wind" not in terms.resource.traits:
@@ -172,12 +177,25 @@ def contribution(i: Interval) -> Dollars:
         return ZERO  # it took no part in the day-ahead market, so it has no margin to assure
     if reason := _why_ineligible(i):
         if i.trace:
-            i.trace.remark("damap", cite("25.2.1", i.terms.rules.edition), f"does not count: {reason}")
+            mode_or_reason = i.terms.bid("rt").mode if reason == _NOT_FLEXIBLE else reason
+            at = _beside_schedule(i, i.trace, Topic.INELIGIBLE, mode_or_reason)
+            at.remark("damap", cite("25.2.1", i.terms.rules.edition), f"does not count: {reason}")
         return ZERO
     if i.terms.resource.kind == "generator" and _is_lagging(i.output, i.plu):
         _note_lagging(i)
         return ZERO
     return _sum_of_terms(i, i.trace)
+
+
+def _beside_schedule(i: Interval, trace: Trace, topic: Topic, detail: str = "") -> Trace:
+    """With its two schedules for the product that matters to its kind."""
+    award, basepoint, kind = i.terms.schedule, i.basepoint, i.terms.resource.kind
+    if kind == "storage":
+        return trace.about(topic, "regulation", detail, DA=award.regulation_mw, RT=basepoint.regulation_mw)
+    if kind == "demand":
+        day_ahead, real_time = sum(award.reserves_mw.values(), ZERO), sum(basepoint.reserves_mw.values(), ZERO)
+        return trace.about(topic, "reserve", detail, DA=day_ahead, RT=real_time)
+    return trace.about(topic, "energy", detail, DA=i.terms.energy_mw, RT=i.agc)
 
 
 def _sum_of_terms(i: Interval, trace: Trace | None) -> Dollars:
@@ -187,6 +205,8 @@ def _sum_of_terms(i: Interval, trace: Trace | None) -> Dollars:
     if "derated" in i.basepoint.flags and kind != "storage":
         energy, regulation, reserves = _derated_schedules(i, trace)
     section = cite(_SECTION_OF_FORMULA[kind], edition) if trace else ""
+    if trace and "derated" not in i.basepoint.flags:
+        _beside_schedule(i, trace, Topic.ON_SCHEDULE).aside("damap", section)
     total = ZERO
     if kind == "generator":
         total = _energy_term(i, energy, section, trace)
@@ -218,7 +238,8 @@ def _energy_term(i: Interval, das: MW, section: str, trace: Trace | None) -> Dol
             text = "energy below schedule: the cost of buying it back, less the bid cost avoided"
             formula = "(DASen - LL) * RTPen - DABen"
             values = {"DASen": das, "LL": ll, "RTPen": i.lbmp, "DABen": bid_cost(bid, ll, das)}
-            trace.rate("damap", section, text, formula, rate, **values, RTSen=rts, AEI=aei, EOP=i.eop)
+            at = trace.about(Topic.HELD_BELOW_SCHEDULE, scheduled=i.terms.energy_mw)
+            at.rate("damap", section, text, formula, rate, **values, RTSen=rts, AEI=aei, EOP=i.eop)
         return rate
     if rts == das and aei <= das:
         return ZERO  # UL is DASen whatever the EOP, so no bid or price is needed
@@ -228,7 +249,8 @@ def _energy_term(i: Interval, das: MW, section: str, trace: Trace | None) -> Dol
         text = "energy above schedule: a real-time profit offsets the hour's loss"
         formula = "min((DASen - UL) * RTPen + RTBen, 0)"
         values = {"DASen": das, "UL": ul, "RTPen": i.lbmp, "RTBen": bid_cost(bid, das, ul)}
-        trace.rate("damap", section, text, formula, rate, **values, RTSen=rts, AEI=aei, EOP=i.eop)
+        at = trace.about(Topic.RAN_ABOVE_SCHEDULE, scheduled=i.terms.energy_mw)
+        at.rate("damap", section, text, formula, rate, **values, RTSen=rts, AEI=aei, EOP=i.eop)
     return rate
 
 
@@ -257,7 +279,8 @@ def _reserve_terms(i: Interval, day_ahead: Mapping[Product, MW], section: str, t
             if converted:
                 formula += " * RPI"
                 values["RPI"] = rpi
-            trace.rate("damap", section, f"{product} reserve", formula, rate, **values)
+            at = trace.about(Topic.RESERVE_MARGIN, product)
+            at.rate("damap", section, f"{product} reserve", formula, rate, **values)
     return total
 
 
@@ -278,7 +301,7 @@ def _regulation_term(i: Interval, das: MW, section: str, trace: Trace | None) ->
             formula, values["DABreg"] = "(DASreg - RTSreg) * (RTPreg - DABreg)", bid
         else:
             formula, values["RTBreg"] = "(DASreg - RTSreg) * max(RTPreg - RTBreg, 0)", bid
-        trace.rate("damap", section, "regulation", formula, rate, **values)
+        trace.about(Topic.REGULATION_MARGIN).rate("damap", section, "regulation", formula, rate, **values)
     return rate
 
 
@@ -292,7 +315,8 @@ def _movement_term(i: Interval, section: str, trace: Trace | None) -> Dollars:
     dollars = _movement(moved, price, bid)
     if trace:
         formula = "-RTMreg * max(RTPregm - RTBregm, 0)"
-        trace.term("damap", section, "regulation movement", formula, dollars, RTMreg=moved, RTPregm=price, RTBregm=bid)
+        at = trace.about(Topic.MOVEMENT)
+        at.term("damap", section, "regulation movement", formula, dollars, RTMreg=moved, RTPregm=price, RTBregm=bid)
     return dollars * HOUR / i.seconds  # a rate, like the other terms
 
 
@@ -355,7 +379,8 @@ def _note_lagging(i: Interval) -> None:
         i.rates[_LAGGING] = ZERO
     if i.trace:
         text = f"lagging: output of {decimal(i.output, 3)} MW is not above the PLU of {decimal(i.plu, 3)} MW"
-        i.trace.remark("damap", cite("25.4", i.terms.rules.edition), text)
+        at = i.trace.about(Topic.LAGGING, output=i.output, PLU=i.plu)
+        at.remark("damap", cite("25.4", i.terms.rules.edition), text)
 
 
 # 25.5 Derates
@@ -382,5 +407,5 @@ def _derated_schedules(i: Interval, trace: Trace | None) -> tuple[MW, MW, dict[P
     )
     if trace:
         text = f"derated to {decimal(i.uol)} MW, so the day-ahead schedules below are cut to fit"
-        trace.remark("damap", cite("25.5", i.terms.rules.edition), text)
+        trace.about(Topic.DERATED, limit=i.uol).remark("damap", cite("25.5", i.terms.rules.edition), text)
     return energy, regulation, dict(zip(products, reserves, strict=True))

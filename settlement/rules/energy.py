@@ -5,6 +5,7 @@ from settlement.facts.market_hour import missing_lbmp
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import Terms
 from settlement.model.charges import part_names
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from tariff import energy, merit
 from tariff.exact import MW, ZERO, Dollars
@@ -35,7 +36,8 @@ def day_ahead(terms: Terms, rates: dict[str, Dollars], trace: Trace | None) -> D
         if sale != award.energy_mw:
             text, formula = "the day-ahead schedule, net of bilaterals and pumping", "(EH - TH - PH + PBH) * LBMP"
             values |= {"TH": award.bilateral_mw, "PH": award.pumping_mw, "PBH": award.pumping_bilateral_mw}
-        trace.term("da_energy", SECTION, text, formula, amount, **values)
+        net = "net of bilaterals and pumping" if sale != award.energy_mw else ""
+        trace.about(Topic.DAY_AHEAD_ENERGY, net, MW=sale).term("da_energy", SECTION, text, formula, amount, **values)
     return amount
 
 
@@ -69,6 +71,8 @@ def balancing(i: Interval) -> Dollars:
         contracts -= basepoint.pumping_bilateral_mw - award.pumping_bilateral_mw
     deviation = basis - scheduled - contracts
     if not deviation:
+        if i.trace:
+            i.trace.about(Topic.NO_DEVIATION, EH=scheduled).aside("balancing_energy", SECTION)
         return ZERO
     if i.energy_price is None:
         raise missing_lbmp("rt", i.terms.resource.ptid)
@@ -79,5 +83,6 @@ def balancing(i: Interval) -> Dollars:
         if contracts:
             formula = "(EB - EH - TH) * LBMP"
             values["TH"] = contracts
-        i.trace.rate("balancing_energy", SECTION, f"EB is actual output, {why}", formula, rate, **values)
+        at = i.trace.about(Topic.ENERGY_DEVIATION, MW=deviation)
+        at.rate("balancing_energy", SECTION, f"EB is actual output, {why}", formula, rate, **values)
     return rate

@@ -3,26 +3,38 @@
 The engine asks for each interval's `contribution`, in dollars an hour, adds those up, and then calls `pay_hour`.
 """
 
+from typing import NamedTuple
+
 from settlement.events.transactions import ImportInterval, ImportSchedule
 from settlement.intervals.transaction_terms import TransactionTerms, decremental_bid
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.tally import Tally
 from tariff.editions import cite
-from tariff.exact import MW, ZERO, Dollars, Price
+from tariff.exact import MW, ZERO, Dollars, Number, Price
 
 # 25.6.1 Eligibility. The text of 2010 asks only that the ISO curtailed it.
 
 
-def _why_ineligible(terms: TransactionTerms, award: ImportSchedule) -> str | None:
+class _Refusal(NamedTuple):
+    topic: Topic
+    reason: str
+    figures: dict[str, Number]
+
+
+def _why_ineligible(terms: TransactionTerms, award: ImportSchedule) -> _Refusal | None:
     if terms.rules.edition == "2010":
         return None
     bus = terms.rules.proxy_buses.get(str(terms.ptid))
     if bus and bus.cts:
-        return f"{bus.name} is a CTS enabled proxy bus"
+        return _Refusal(Topic.CURTAILED_AT_CTS_BUS, f"{bus.name} is a CTS enabled proxy bus", {})
     if award.profile_mw is not None and award.profile_mw < award.da_mw:
-        return "its real-time energy profile is below its day-ahead schedule"
-    if decremental_bid(award, "rt") > terms.rules.default_decremental_bid:
-        return "its real-time decremental bid is above the default"
+        reason = "its real-time energy profile is below its day-ahead schedule"
+        return _Refusal(Topic.PROFILE_BELOW_SCHEDULE, reason, {"profile": award.profile_mw})
+    bid, default = decremental_bid(award, "rt"), terms.rules.default_decremental_bid
+    if bid > default:
+        reason = "its real-time decremental bid is above the default"
+        return _Refusal(Topic.BID_ABOVE_DEFAULT, reason, {"rt_bid": bid, "default": default})
     return None
 
 
@@ -41,9 +53,12 @@ def contribution(
     scheduled = award.da_mw if edition == "restated" else interval.rtc_mw
     if not interval.curtailed or scheduled == interval.rtd_mw:
         return ZERO
-    if reason := _why_ineligible(terms, award):
+    if refusal := _why_ineligible(terms, award):
         if trace:
-            trace.remark("import_curtailment", "MST 25.6.1", f"not eligible, since {reason}")
+            at = trace.about(
+                refusal.topic, refusal.reason, scheduled=scheduled, RTDen=interval.rtd_mw, **refusal.figures
+            )
+            at.remark("import_curtailment", "MST 25.6.1", f"not eligible, since {refusal.reason}")
         return ZERO
     bid = decremental_bid(award, "da" if edition == "restated" else "rt")
     lbmp = terms.lbmp("rt", interval).price
@@ -52,7 +67,8 @@ def contribution(
         rate, formula = max(rate, ZERO), f"max({formula}, 0)"
     if trace:
         values = {"LBMP": lbmp, "DecBid": bid, "scheduled": scheduled, "RTDen": interval.rtd_mw}
-        trace.rate("import_curtailment", cite("25.6.2", edition), "curtailed by the ISO", formula, rate, **values)
+        at = trace.about(Topic.CURTAILED, rt_bid=decremental_bid(award, "rt"))
+        at.rate("import_curtailment", cite("25.6.2", edition), "curtailed by the ISO", formula, rate, **values)
     return rate
 
 
@@ -61,4 +77,5 @@ def pay_hour(tally: Tally) -> None:
     if total < 0:
         tally.amounts["import_curtailment"] = ZERO
         if tally.trace:
-            tally.trace.cancel("import_curtailment", "MST 25.6.2", "the hour's sum is floored at zero", total)
+            at = tally.trace.about(Topic.FLOOR)
+            at.cancel("import_curtailment", "MST 25.6.2", "the hour's sum is floored at zero", total)

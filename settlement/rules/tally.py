@@ -8,6 +8,7 @@ from settlement.facts.market_hour import Missing
 from settlement.model.charges import CHARGES, Cause, part_names
 from settlement.model.faults import require_can_be_kept
 from settlement.model.results import HourResult, Line, Party, Problem, Quality, Starts, coalesced
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from tariff.exact import ONE, ZERO, Dollars, Number, apportion, cents
 
@@ -86,7 +87,9 @@ class Tally:
         self.problem(missing.kind, missing.what, span)
         if self.trace:
             at = self.trace.at(self.hour, TimeSpan(span.start, span.end) if span else None)
-            at.remark(charge, CHARGES[charge].section, f"unsettled: {missing.what}")
+            at.about(Topic.UNSETTLED, missing.what).remark(
+                charge, CHARGES[charge].section, f"unsettled: {missing.what}"
+            )
 
     def give_up(self, kind: str, message: str) -> None:
         """Some or all of the hour cannot be settled."""

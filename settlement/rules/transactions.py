@@ -6,6 +6,7 @@ from settlement.events.resources import Market
 from settlement.events.transactions import ImportInterval, ImportSchedule
 from settlement.facts.market_hour import Missing
 from settlement.intervals.transaction_terms import TransactionTerms
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.energy import SECTION, components
 from settlement.rules.tally import Tally
@@ -20,7 +21,8 @@ def hourly_energy(tally: Tally, terms: TransactionTerms, market: Market, mw: MW,
     price = terms.lbmp(market)
     amount = _worth(tally, charge, mw, price, HOUR)
     if tally.trace:
-        tally.trace.term(charge, SECTION, text, "MW * LBMP", amount, MW=mw, LBMP=price.price)
+        at = tally.trace.about(Topic.DAY_AHEAD_ENERGY if market == "da" else Topic.VIRTUAL_BUY_BACK)
+        at.term(charge, SECTION, text, "MW * LBMP", amount, MW=mw, LBMP=price.price)
     return amount
 
 
@@ -34,7 +36,8 @@ def balancing(
     rate = _worth(tally, "balancing_energy", interval.rtd_mw - award.da_mw, price, interval.end - interval.start)
     if trace:
         values = {"RT": interval.rtd_mw, "DA": award.da_mw, "LBMP": price.price}
-        trace.rate("balancing_energy", SECTION, "the change in schedule", "(RT - DA) * LBMP", rate, **values)
+        at = trace.about(Topic.IMPORT_DEVIATION)
+        at.rate("balancing_energy", SECTION, "the change in schedule", "(RT - DA) * LBMP", rate, **values)
     return rate
 
 
@@ -62,5 +65,6 @@ def financial_impact(terms: TransactionTerms, interval: ImportInterval, trace: T
     if trace:
         values = {"RTC": interval.rtc_mw, "RTD": interval.rtd_mw, "LBMP": lbmp, "RTC_price": interval.rtc_price}
         formula = "-(RTC - RTD) * max(LBMP - RTC_price, 0)"
-        trace.rate("financial_impact", "Manual 4.3.2", "it failed checkout", formula, rate, **values)
+        at = trace.about(Topic.FAILED_CHECKOUT)
+        at.rate("financial_impact", "Manual 4.3.2", "it failed checkout", formula, rate, **values)
     return rate

@@ -10,6 +10,7 @@ from settlement.billing.payments.voltage_support import CUMULATIVE
 from settlement.billing.step_tally import StepTally
 from settlement.events.services import BlackStart, BlackStartTest
 from settlement.model.results import Quality
+from settlement.model.topics import Topic
 from tariff.billing.black_start import days_paid_over, days_payment
 from tariff.billing.calendar import DAY
 from tariff.exact import Dollars, Number
@@ -32,7 +33,10 @@ def pay_black_start(draft: Draft) -> None:
         if not tests or tests[-1].passed:
             _pay(tally, filing, quality)
             continue
-        tally.account(name, "black_start", None, quality).remark(_SECTION, f"not paid: failed a test on {tests[-1].on}")
+        account = tally.account(name, "black_start", None, quality)
+        account.about(Topic.TEST_FAILED, str(tests[-1].on)).remark(
+            _SECTION, f"not paid: failed a test on {tests[-1].on}"
+        )
         if tests[-1].on == draft.day and not filing.con_edison_kv and (len(tests) == 1 or tests[-2].passed):
             _forfeit(tally, filings, tests[-2].on if len(tests) > 1 else date.min, quality)
     tally.post()
@@ -57,6 +61,7 @@ def _pay(tally: StepTally, filing: BlackStart, quality: Quality) -> None:
         annual += fixed
     account, days = tally.account(filing.resource, "black_start", None, quality), days_paid_over(draft.day, monthly)
     text = "a twelfth of the year, over the month's days" if monthly else "the filed costs, over the year from May 1"
+    account.about(Topic.BLACK_START, "month" if monthly else "year")
     account.add(_SECTION, text, "annual / days", annual / days, annual=annual, days=Number(days))
     account.cut(_SECTION, CUMULATIVE, annual / days, days_payment(annual, draft.day, monthly))
 
@@ -68,4 +73,5 @@ def _forfeit(tally: StepTally, filings: Sequence[BlackStart], passed: date, qual
     filed = ((day, filing) for day in days if (filing := _in_force(filings, day)) and not filing.con_edison_kv)
     paid = Number(sum(days_payment(_filed_costs(filing), day, False) for day, filing in filed), 100)
     account = tally.account(filings[0].resource, "black_start_forfeited", None, quality)
+    account.about(Topic.PAYMENTS_FORFEITED, str(first))
     account.add(_SECTION, f"all payments since {first}", "-paid", -paid, paid=paid)

@@ -7,6 +7,7 @@ from settlement.billing.step_tally import StepTally
 from settlement.clock import clock_time
 from settlement.events.demand import AwardedHour, DemandAward
 from settlement.model.results import Quality
+from settlement.model.topics import Topic
 from tariff.bids import Steps, bid_cost
 from tariff.exact import MW, ZERO, Dollars, Price
 
@@ -36,9 +37,11 @@ def pay(tally: StepTally, award: DemandAward, hours: Sequence[DeliveredHour]) ->
         text = f"bid cost less revenue in the hour from {clock_time(hour.bid.hour)}"
         amount = minimum + incremental - hour.lbmp * hour.mwh
         values = {"minimum": minimum, "incremental": incremental, "lbmp": hour.lbmp, "mwh": hour.mwh}
+        account.about(Topic.REDUCTION_COST)
         account.add("Att. C 8.2", text, "minimum + incremental - lbmp * mwh", amount, **values)
     done, due = sum((hour.mwh for hour in hours), ZERO), sum((hour.bid.mw for hour in hours), ZERO)
     cost, text = award.initiation_cost, "the initiation cost, for the share delivered"
+    account.about(Topic.INITIATION_COST)
     account.add("Att. C 8.2", text, "cost * done / due", cost * done / due, cost=cost, done=done, due=due)
     account.floor("Att. C 8.2")
 

@@ -8,6 +8,7 @@ from settlement.clock import clock_time
 from settlement.events.demand import DemandCall
 from settlement.model.charges import Cause
 from settlement.model.results import Quality
+from settlement.model.topics import Topic
 from tariff.exact import MW, Price
 
 
@@ -33,7 +34,7 @@ def pay(tally: StepTally, resource: str, called: Sequence[CalledHour]) -> None:
         amount = (each.call.nomination - each.lbmp) * each.mwh
         text = f"the nomination less revenue in the hour from {clock_time(each.hour)}"
         values = {"nomination": each.call.nomination, "lbmp": each.lbmp, "mwh": each.mwh}
-        account.add("Att. C 9.2", text, "(nomination - lbmp) * mwh", amount, **values)
+        account.about(Topic.NOMINATION).add("Att. C 9.2", text, "(nomination - lbmp) * mwh", amount, **values)
         account.arose(cause_of(each.call), amount)
     account.floor("Att. C 9.2")
 

@@ -13,6 +13,7 @@ from settlement.clock import HOUR, hour_of, hours_of
 from settlement.events.demand import AwardedHour, DemandAward, DemandCall, Enrollment
 from settlement.facts.market_hour import MarketHour, Missing, missing_lbmp
 from settlement.model.results import Party, Quality
+from settlement.model.topics import Topic
 from tariff.billing import demand_response as formulas
 from tariff.billing.calendar import DAY
 from tariff.exact import MW, ZERO, Number, Price
@@ -99,7 +100,7 @@ class Provider:
         except Missing:
             self.tally.doubt(lse, "demand_energy", hour)
             raise
-        account = self.tally.account(lse, "demand_energy", hour, quality)
+        account = self.tally.account(lse, "demand_energy", hour, quality).about(Topic.REDUCTION_SCHEDULED)
         account.add(_APP_B, f"the reduction scheduled for {self.name}", "mw * lbmp", mw * da, mw=mw, lbmp=da)
 
         found = reductions.of(hour)
@@ -107,6 +108,7 @@ class Provider:
         quality, text = max(quality, measured), "the reduction" if found else "no meter data yet, so as scheduled"
         account = self.tally.account(self.name, "demand_incentive", hour, quality)
         actual = min(reduced, mw)
+        account.about(Topic.REDUCTION_DELIVERED if found else Topic.REDUCTION_UNMETERED)
         account.add(_APP_B, text, "min(reduced, mw) * lbmp", actual * da, reduced=reduced, mw=mw, lbmp=da)
         delivered.append(DeliveredHour(scheduled, actual, da, quality))
         if actual < mw:
@@ -116,10 +118,13 @@ class Provider:
         rt, priced = self._lbmp("rt", self.enrollment.ptid, hour)
         account = self.tally.account(self.name, "demand_imbalance", hour, max(quality, priced))
         text = "the shortfall, at the higher LBMP"
+        account.about(Topic.REDUCTION_SHORT)
         account.add(_APP_B, text, "-short * max(da, rt)", -short * max(da, rt), short=short, da=da, rt=rt)
         if self.enrollment.lse != self.enrollment.provider:
+            account.about(Topic.PAID_BY_LSE)
             account.add(_APP_B, "less what its LSE pays", "short * da", short * da, short=short, da=da)
             account = self.tally.account(self.enrollment.lse, "demand_imbalance_lse", hour, quality)
+            account.about(Topic.SERVED_REDUCTION_SHORT)
             account.add(_APP_B, f"the shortfall of {self.name}", "-short * da", -short * da, short=short, da=da)
 
     def settle_calls(self, calls: Sequence[DemandCall]) -> None:
@@ -153,7 +158,7 @@ class Provider:
         ptid = self.enrollment.ptid if self.enrollment.zone_ptid is None else self.enrollment.zone_ptid
         lbmp, priced = self._lbmp("rt", ptid, hour)
         quality = max(quality, priced)
-        account = self.tally.account(self.name, call.program, hour, quality)
+        account = self.tally.account(self.name, call.program, hour, quality).about(Topic.REDUCTION_CALLED)
         account.arose(cause_of(call), mwh)
         values = {"reduced": reduced, "day_ahead": sold, "lbmp": lbmp}
         if call.program == "edrp" and place < formulas.floor_hours(len(range(hour_of(call.start), call.end, HOUR))):
@@ -177,4 +182,4 @@ class Provider:
         self.draft.problem(self.name, missing.kind, missing.what, hour)
         self.draft.unsettled_demand.append((kind, self.enrollment.subzone, int(hour)))
         account = self.tally.account(self.name, charge, hour, Quality.COMPLETE)
-        account.remark("Manual App. D", f"unsettled: {missing.what}")
+        account.about(Topic.UNSETTLED, missing.what).remark("Manual App. D", f"unsettled: {missing.what}")

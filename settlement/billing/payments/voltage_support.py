@@ -13,6 +13,7 @@ from settlement.facts.market_hour import Missing
 from settlement.facts.voltage_failures import Penalized, excuses_for, penalized
 from settlement.model.faults import FAULTS, fault
 from settlement.model.results import Quality
+from settlement.model.topics import Topic
 from settlement.rules.ancillary import voltage_support_rate
 from tariff.ancillary import voltage_support_hourly
 from tariff.exact import ZERO, Dollars, Number, cents
@@ -35,7 +36,9 @@ def pay_voltage_support(draft: Draft) -> None:
         try:
             if any(day_of(each.at) == draft.day and excuses_for(draft.source, each, draft.rules) for each in own):
                 account = tally.account(name, "voltage_support_withheld", None, Quality.COMPLETE)
-                account.remark(_FAILURES, "a failure during an outage or a derate is excused")
+                account.about(Topic.FAILURE_EXCUSED).remark(
+                    _FAILURES, "a failure during an outage or a derate is excused"
+                )
             supplier.settle(penalized(draft.source, draft.standing, name, draft.day, draft.rules))
         except Missing as missing:
             draft.problem(name, missing.kind, missing.what)
@@ -70,6 +73,9 @@ class Supplier:
         account = self.tally.account(self.name, "voltage_support", None, max(quality, self.quality))
         text = "every hour, as installed capacity" if self.support.installed_capacity else "the hours in service"
         formula, earned = "rate * mvar / 12 / month_hours * hours", hourly * hours
+        account.about(
+            Topic.VOLTAGE_SUPPORT, "as installed capacity" if self.support.installed_capacity else "in service"
+        )
         account.add(
             "Manual App. I", text, formula, earned, rate=rate, mvar=mvar, month_hours=Number(len(month)), hours=hours
         )
@@ -98,24 +104,28 @@ class Supplier:
 
     def _bar(self, since: date) -> None:
         account = self.tally.account(self.name, "voltage_support", None, self.quality)
-        account.remark(_FAILURES, f"not paid: disqualified since {since}")
+        account.about(Topic.DISQUALIFIED, str(since)).remark(_FAILURES, f"not paid: disqualified since {since}")
         for line in self.draft.lines:
             if line.charge == "lost_opportunity_cost" and line.party == self.name:
                 paid, text = Number(line.cents, 100), "no lost opportunity cost while disqualified"
-                self._withheld(line.quality).add(_FAILURES, text, "-paid", -paid, paid=paid)
+                account = self._withheld(line.quality).about(Topic.OPPORTUNITY_COST_WITHHELD, str(since))
+                account.add(_FAILURES, text, "-paid", -paid, paid=paid)
 
     def _withhold(self, failure: VoltageFailure, months: int) -> None:
         text = f"a {failure.kind.replace('_', '-')} failure"
         if cost := failure.replacement_cost:
-            self._withheld().add(_FAILURES, "the cost of replacement support", "-cost", -cost, cost=cost)
+            account = self._withheld().about(Topic.REPLACEMENT_COST, text)
+            account.add(_FAILURES, "the cost of replacement support", "-cost", -cost, cost=cost)
         if not months:
             return
         if self.support.installed_capacity:
             rate, mvar = voltage_support_rate(self.support, self.draft.rules), self.support.mvar
             formula, amount = "-rate * mvar / 12 * months", -rate * mvar / 12 * months
-            self._withheld().add(_FAILURES, text, formula, amount, rate=rate, mvar=mvar, months=Number(months))
+            account = self._withheld().about(Topic.MONTHS_WITHHELD, text)
+            account.add(_FAILURES, text, formula, amount, rate=rate, mvar=mvar, months=Number(months))
         elif len(failure.recent_payments) < months:
             raise Missing("missing_history", f"its voltage_failure needs {months} of recent_payments")
         else:
             paid: Dollars = sum(failure.recent_payments[:months], ZERO)
-            self._withheld().add(_FAILURES, f"{text}: its latest payments", "-paid", -paid, paid=paid)
+            account = self._withheld().about(Topic.MONTHS_WITHHELD, text, months=Number(months))
+            account.add(_FAILURES, f"{text}: its latest payments", "-paid", -paid, paid=paid)

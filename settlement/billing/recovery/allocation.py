@@ -14,6 +14,7 @@ from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units
 from settlement.events.billing import MarketCost, RealTimePurchase, ResidualCost
 from settlement.model.results import Quality
+from settlement.model.topics import Topic
 from tariff.billing.recovery import HOURLY_POOLS, RECOVERY, Recovery
 from tariff.exact import Number, cents, decimal, money
 
@@ -153,7 +154,9 @@ class Allocation:
         cost, charged = Number(sum(each.cents for each in by_hour.values()), 100), 0
         for customer, mwh in station.own.items():
             account, exact = self.tally.account(customer, charge, None, quality), -cost / total * mwh
-            text = f"the day's rate {f'in {subzone}' if subzone else 'statewide'}, on station power"
+            where = f"in {subzone}" if subzone else "statewide"
+            text = f"the day's rate {where}, on station power"
+            account.about(Topic.STATION_POWER, name, where)
             account.add(recovery.section, text, "-cost / total * mwh", exact, cost=cost, total=total, mwh=mwh)
             account.cut(recovery.section, "whole cents, since they are credited to others", exact, cents(exact))
             charged += cents(exact)

@@ -7,6 +7,7 @@ from settlement.billing.draft import Draft
 from settlement.billing.step_tally import StepTally
 from settlement.events.billing import FercFee, NonPhysicalActivity
 from settlement.model.results import Quality
+from settlement.model.topics import Topic
 from tariff.billing.recovery import EVERY_KIND, injection_units
 from tariff.exact import ZERO, Number
 
@@ -29,7 +30,8 @@ def charge_ferc_fee(draft: Draft) -> None:
             draft.problem("", "missing_total", f"the month's {activity}_mwh in ferc_fee is less than one party's day")
             tally.doubt(party, charge, None)
         elif mwh:
-            tally.account(party, charge, None, max(quality, draft.quality_of(month))).add(
+            account = tally.account(party, charge, None, max(quality, draft.quality_of(month)))
+            account.about(Topic.FERC_FEE, activity).add(
                 section,
                 f"the day's {activity} MWh, of the month's total",
                 "-mwh * share * fee / total",

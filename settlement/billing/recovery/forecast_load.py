@@ -11,6 +11,7 @@ from settlement.clock import hours_of
 from settlement.events.billing import RealTimePurchase, ZoneForecast
 from settlement.model.results import Quality
 from settlement.model.statement import Pool
+from settlement.model.topics import Topic
 from tariff.billing.recovery import ZonePurchases, forecast_load_factors, positive_sum
 from tariff.exact import ONE, ZERO, Number, apportion
 
@@ -30,7 +31,8 @@ def share_forecast_load(tally: StepTally, section: str, cost: int, quality: Qual
         weight = k_fe * k_loc * k_customer
         weights[customer] += weight
         if customer != OTHERS:
-            tally.account(customer, "forecast_load_charge", None, quality).add(
+            account = tally.account(customer, "forecast_load_charge", None, quality)
+            account.about(Topic.FORECAST_LOAD_SHARE, zone).add(
                 section,
                 f"real-time purchases in zone {zone}",
                 "-cost * k_fe * k_loc * k_customer",

@@ -5,10 +5,12 @@ from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units
 from settlement.model.results import Quality
 from settlement.model.statement import Pool
+from settlement.model.topics import Topic
 from tariff.exact import Number, apportion
 
 OTHERS = "\U0010ffff" * 129  # longer than any name, and last in a tie
 LARGEST_REMAINDER = "cut to the cent by largest remainder, so that the pool adds up"
+_BY_PERIOD = ("dispute", "penalty")  # a day may have several of each, which `what` tells apart
 
 
 def share(
@@ -37,6 +39,7 @@ def share(
             where = f"in {subzone}" if subzone else "statewide"
             text = f"share of {what or f'the {name} pool'} {where}, by MWh"
             exact = -dollars * own / total
+            account.about(Topic.POOL_SHARE, name, what.rstrip(",") if name in _BY_PERIOD else where)
             account.add(section, text, "-cost * own / total", exact, cost=dollars, own=own, total=total)
             account.cut(section, LARGEST_REMAINDER, exact, -amount)
         else:

@@ -2,6 +2,7 @@
 
 from settlement.events.resources import AbortedStart
 from settlement.model.results import PartyHours
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bpcg.guarantee import Guarantee, summed
 from settlement.rules.tally import Tally
@@ -19,7 +20,8 @@ def add_hourly_term(tally: Tally, hour: WholeHour) -> None:
     if tally.trace:
         text, formula = "the part of the start that was completed", "SUC * min(completed_h / startup_h, 1)"
         values = {"SUC": start.startup_cost, "completed_h": start.completed_h, "startup_h": start.startup_h}
-        tally.trace.term("bpcg_aborted_start", "Att. C 7.2", text, formula, amount, **values)
+        at = tally.trace.about(Topic.ABORTED_START)
+        at.term("bpcg_aborted_start", "Att. C 7.2", text, formula, amount, **values)
 
 
 def _prorated_bid(startup_bid: Dollars, completed_h: Number, startup_h: Number) -> Dollars:

@@ -8,9 +8,19 @@ from settlement.events.resources import Bid
 from settlement.facts.market_hour import Missing
 from settlement.intervals.terms import SELF_COMMITTED, Terms, mitigated_startup, needed
 from settlement.model.results import PartyHours
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bpcg import nasr
-from settlement.rules.bpcg.guarantee import Guarantee, StartupCost, barred, floored, marks_of, not_committed, summed
+from settlement.rules.bpcg.guarantee import (
+    Guarantee,
+    StartupCost,
+    barred,
+    floored,
+    marks_of,
+    not_committed,
+    note_self_commitment,
+    summed,
+)
 from settlement.rules.tally import Tally
 from settlement.rules.whole_hour import WholeHour
 from tariff.bids import Curve, bid_cost, minimum_generation
@@ -25,6 +35,8 @@ def note_eligibility(tally: Tally, hour: WholeHour) -> None:
         tally.marks.scheduled = True
         if bid and commits_itself(bid):
             tally.marks.da_self_committed = True
+            if tally.trace:
+                note_self_commitment(tally.trace, "bpcg_da", "Att. C 2.1", bid, hour.terms.schedule.energy_mw)
 
 
 def commits_itself(bid: Bid) -> bool:
@@ -37,7 +49,8 @@ def _eligible_part(whole: Guarantee, hours: PartyHours, trace: Trace | None) -> 
         return not_committed(whole, "Att. C 2.1", "it had no day-ahead energy schedule", trace)
     for hour, result in hours.items():
         if result.marks.da_self_committed:  # (b)(iii)
-            return barred(whole, "Att. C 2.1", f"it was self-committed day-ahead for {clock_time(hour)}", trace)
+            at = trace.recalling("bpcg_da", Topic.SELF_COMMITTED, hour) if trace else None
+            return barred(whole, "Att. C 2.1", f"it was self-committed day-ahead for {clock_time(hour)}", at)
     return whole
 
 
@@ -60,7 +73,8 @@ def hourly_term(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dol
     if trace and (energy or services):
         text = "minimum generation and incremental bid cost, less revenue"
         values = {"bid_cost": cost, "LBMP": lbmp, "EH": energy, "NASR": services}
-        trace.term("bpcg_da", "Att. C 2.2", text, "bid_cost - LBMP * EH - NASR", amount, **values)
+        at = trace.about(Topic.DAY_AHEAD_COST)
+        at.term("bpcg_da", "Att. C 2.2", text, "bid_cost - LBMP * EH - NASR", amount, **values)
     return amount
 
 
@@ -110,7 +124,9 @@ def _startup_costs(hours: PartyHours, trace: Trace | None) -> dict[int, StartupC
             formula = "SUC * NSUH * hours_run / hours_scheduled"
             values = {"SUC": starts.day_ahead_bid, "NSUH": Number(starts.day_ahead)}
             values |= {"hours_run": Number(len(ran)), "hours_scheduled": Number(len(scheduled))}
-            trace.at(hour).term("bpcg_da", "Att. C 2.2", "start-up", formula, cost, **values)
+            trace.at(hour).about(Topic.DAY_AHEAD_START).term(
+                "bpcg_da", "Att. C 2.2", "start-up", formula, cost, **values
+            )
     return costs
 
 

@@ -3,6 +3,7 @@
 from settlement.events.transactions import ImportSchedule
 from settlement.intervals.transaction_terms import TransactionTerms, decremental_bid
 from settlement.model.results import PartyHours
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bpcg.guarantee import Guarantee, floored, summed
 from tariff.exact import MW, ZERO, Dollars, Price
@@ -16,7 +17,8 @@ def hourly_term(terms: TransactionTerms, award: ImportSchedule, trace: Trace | N
     amount = _shortfall(bid, lbmp, award.da_mw)
     if trace:
         values = {"DecBid": bid, "LBMP": lbmp, "DA": award.da_mw}
-        trace.term("bpcg_da_import", "Att. C 3.3", "bid less revenue", "(DecBid - LBMP) * DA", amount, **values)
+        at = trace.about(Topic.DAY_AHEAD_IMPORT_COST)
+        at.term("bpcg_da_import", "Att. C 3.3", "bid less revenue", "(DecBid - LBMP) * DA", amount, **values)
     return amount
 
 

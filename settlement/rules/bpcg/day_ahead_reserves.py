@@ -2,6 +2,7 @@
 
 from settlement.intervals.terms import Terms
 from settlement.model.results import PartyHours
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bpcg import nasr
 from settlement.rules.bpcg.guarantee import Guarantee, floored, not_committed, summed
@@ -34,5 +35,6 @@ def hourly_term(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dol
     revenue = nasr.day_ahead(terms)
     if trace and revenue:
         text = "ancillary service bids, less revenue"
-        trace.term("bpcg_da_reserves", "Att. C 10.2", text, "-NASR", -revenue, NASR=revenue)
+        at = trace.about(Topic.DAY_AHEAD_RESERVE_COST, DA=nasr.counted_mw(terms.schedule))
+        at.term("bpcg_da_reserves", "Att. C 10.2", text, "-NASR", -revenue, NASR=revenue)
     return -revenue

@@ -1,12 +1,15 @@
 """What the daily guarantees share: the sum over the day's hours, a bar, and the floor."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
+from settlement.events.resources import Bid
 from settlement.model.charges import Cause
 from settlement.model.results import Marks, PartyHours
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
-from tariff.exact import ZERO, Dollars
+from tariff.exact import MW, ZERO, Dollars
 
 _NO_MARKS = Marks()
 
@@ -44,6 +47,11 @@ def summed(charge: str, hours: PartyHours, startups: Mapping[int, StartupCost] =
     return Guarantee(charge, terms, startups)
 
 
+def note_self_commitment(trace: Trace, charge: str, section: str, bid: Bid, scheduled: MW) -> None:
+    """An hour keeps only the mark, so the figures wait in the trace for the day's bar."""
+    trace.about(Topic.SELF_COMMITTED, bid.mode, minimum=bid.min_gen_mw, scheduled=scheduled).aside(charge, section)
+
+
 def barred(whole: Guarantee, section: str, reason: str, trace: Trace | None, spared: Iterable[int] = ()) -> Guarantee:
     """Only the spared hours count, and the rest is forfeited."""
     terms = {hour: whole.terms[hour] for hour in spared if hour in whole.terms}
@@ -51,6 +59,8 @@ def barred(whole: Guarantee, section: str, reason: str, trace: Trace | None, spa
     left = Guarantee(whole.charge, terms, startups, reason)
     forgone = max(whole.amount - left.amount, ZERO)
     if trace:
+        if trace.gist:
+            trace = trace.with_gist(replace(trace.gist, spared=tuple(terms)))
         outcome = "only its directed hours count" if terms else "not eligible"
         trace.cancel(whole.charge, section, f"{outcome}, since {reason}", whole.total - left.total, forgone)
     return left._replace(forgone=forgone)
@@ -58,12 +68,13 @@ def barred(whole: Guarantee, section: str, reason: str, trace: Trace | None, spa
 
 def not_committed(whole: Guarantee, section: str, reason: str, trace: Trace | None) -> Guarantee:
     """Nothing counts. The party had no claim to forfeit, so it gets no alert."""
-    return barred(whole, section, reason, trace)._replace(forgone=ZERO)
+    at = trace.about(Topic.NOT_COMMITTED, reason) if trace else None
+    return barred(whole, section, reason, at)._replace(forgone=ZERO)
 
 
 def floored(guarantee: Guarantee, section: str, trace: Trace | None) -> Guarantee:
     """Its `amount` is never below zero, and this shows that in the working."""
     if trace and guarantee.total < 0:
         text = "revenue covers the day's bid costs, so the sum is floored at zero"
-        trace.cancel(guarantee.charge, section, text, guarantee.total)
+        trace.about(Topic.FLOOR).cancel(guarantee.charge, section, text, guarantee.total)
     return guarantee

@@ -1,6 +1,7 @@
 """Net ancillary services revenue (NASR), as Att. C 2.2 and 4.2 define it. Sections 5, 10 and 11 use it too."""
 
 from settlement.clock import day_of, hours_of_month
+from settlement.events.resources import Basepoint, Schedule
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import Terms
 from settlement.rules.ancillary import in_service, voltage_support_rate
@@ -41,6 +42,11 @@ def total(i: Interval) -> Dollars:
             da_price, rt_price = _prices(i, CLEARS_AT[product], da_mw, rt_mw)
             revenue += _net_revenue(da_mw, rt_mw, da_price, rt_price, da_bid, rt_bid=ZERO)
     return revenue
+
+
+def counted_mw(schedule: Schedule | Basepoint) -> MW:
+    """Its regulation and synchronized reserves together, for a trace."""
+    return sum((schedule.reserves_mw.get(product, ZERO) for product in SYNCHRONIZED), schedule.regulation_mw)
 
 
 def _net_revenue(da_mw: MW, rt_mw: MW, da_price: Price, rt_price: Price, da_bid: Price, rt_bid: Price) -> Dollars:

@@ -14,9 +14,18 @@ from settlement.facts.market_hour import Missing
 from settlement.intervals.interval import Interval, is_authorized
 from settlement.intervals.terms import SELF_COMMITTED, Terms, mitigated_startup, needed
 from settlement.model.results import PartyHours, SreBid
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bpcg import nasr
-from settlement.rules.bpcg.guarantee import Guarantee, StartupCost, barred, floored, marks_of, summed
+from settlement.rules.bpcg.guarantee import (
+    Guarantee,
+    StartupCost,
+    barred,
+    floored,
+    marks_of,
+    note_self_commitment,
+    summed,
+)
 from settlement.rules.tally import Tally
 from settlement.rules.whole_hour import WholeHour
 from tariff import merit
@@ -35,6 +44,8 @@ def note_eligibility(tally: Tally, hour: WholeHour) -> None:
         tally.marks.directed = True  # (a)(iii), whatever its bid mode
     elif bid and commits_itself(bid, terms.schedule.energy_mw):
         tally.marks.rt_self_committed = any(not is_authorized(basepoint, terms.rules) for basepoint in dispatched)
+        if tally.trace and tally.marks.rt_self_committed:
+            note_self_commitment(tally.trace, "bpcg_rt", "Att. C 4.1", bid, terms.schedule.energy_mw)
 
 
 def commits_itself(bid: Bid, scheduled: MW) -> bool:
@@ -47,7 +58,8 @@ def eligible_part(whole: Guarantee, hours: PartyHours, section: str, trace: Trac
     for hour, result in hours.items():
         if result.marks.rt_self_committed:
             directed = [each for each in hours if hours[each].marks.directed]
-            return barred(whole, section, f"it was self-committed in real time at {clock_time(hour)}", trace, directed)
+            at = trace.recalling("bpcg_rt", Topic.SELF_COMMITTED, hour) if trace else None
+            return barred(whole, section, f"it was self-committed in real time at {clock_time(hour)}", at, directed)
     return whole
 
 
@@ -94,7 +106,7 @@ def contribution(i: Interval) -> Dollars:
     if i.authorized:  # M (ii)
         if i.trace:
             text = "does not count: an authorized start-up, shutdown or testing period"
-            i.trace.remark("bpcg_rt", "Att. C 4.2", text)
+            i.trace.about(Topic.AUTHORIZED_PERIOD, output=i.actual).remark("bpcg_rt", "Att. C 4.2", text)
         return ZERO
     if is_out_of_the_market(i, i.aei):
         return ZERO
@@ -121,6 +133,8 @@ def contribution(i: Interval) -> Dollars:
     rate = shortfall.rate()
     below = only_profit_below and ei_rt <= ei_da
     if below and rate >= ZERO:
+        if i.trace:
+            i.trace.about(Topic.WITHIN_SCHEDULE, EI_RT=ei_rt, EI_DA=ei_da).aside("bpcg_rt", "Att. C 4.2")
         return ZERO
 
     if i.trace:
@@ -132,7 +146,7 @@ def contribution(i: Interval) -> Dollars:
         if deemed_zero:
             text += "; the incremental bid cost is deemed zero"
         formula, values = shortfall.working(i.aei, eop)
-        i.trace.rate("bpcg_rt", "Att. C 4.2", text, formula, rate, **values)
+        i.trace.about(Topic.REAL_TIME_COST).rate("bpcg_rt", "Att. C 4.2", text, formula, rate, **values)
     return rate
 
 
@@ -260,7 +274,9 @@ def _startup_costs(hours: PartyHours, trace: Trace | None) -> dict[int, StartupC
             if bid.share != 1:
                 formula += " * share"
                 values["share"] = bid.share
-            trace.at(hour).term("bpcg_rt", "Att. C 4.2", bid.text, formula, cost, **values)
+            why_zero = bid.text if bid in (_DEEMED_ZERO, _ADJOINS_DAY_AHEAD) else ""
+            at = trace.at(hour).about(Topic.REAL_TIME_START, why_zero)
+            at.term("bpcg_rt", "Att. C 4.2", bid.text, formula, cost, **values)
     return costs
 
 

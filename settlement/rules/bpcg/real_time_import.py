@@ -3,6 +3,7 @@
 from settlement.events.transactions import ImportInterval, ImportSchedule
 from settlement.intervals.transaction_terms import TransactionTerms, decremental_bid
 from settlement.model.results import PartyHours
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bpcg.guarantee import Guarantee, floored, summed
 from tariff.exact import MW, ZERO, Dollars, Price
@@ -17,13 +18,15 @@ def contribution(
         return ZERO
     if award.export_constrained:
         if trace:
-            trace.remark("bpcg_rt_import", "Att. C 6.1", "does not count: the proxy bus was export constrained")
+            at = trace.about(Topic.EXPORT_CONSTRAINED, RT=interval.rtd_mw, DA=award.da_mw)
+            at.remark("bpcg_rt_import", "Att. C 6.1", "does not count: the proxy bus was export constrained")
         return ZERO
     bid, lbmp = decremental_bid(award, "rt"), terms.lbmp("rt", interval).price
     rate = _shortfall(bid, lbmp, interval.rtd_mw, award.da_mw)
     if trace:
         values = {"DecBid": bid, "LBMP": lbmp, "RT": interval.rtd_mw, "DA": award.da_mw}
-        trace.rate("bpcg_rt_import", "Att. C 6.3", "bid less revenue", "(DecBid - LBMP) * (RT - DA)", rate, **values)
+        at = trace.about(Topic.REAL_TIME_IMPORT_COST)
+        at.rate("bpcg_rt_import", "Att. C 6.3", "bid less revenue", "(DecBid - LBMP) * (RT - DA)", rate, **values)
     return rate
 
 

@@ -2,6 +2,7 @@
 
 from settlement.intervals.interval import Interval
 from settlement.model.results import PartyHours
+from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bpcg import nasr
 from settlement.rules.bpcg.guarantee import Guarantee, floored, not_committed, summed
@@ -39,5 +40,7 @@ def contribution(i: Interval) -> Dollars:
     if i.trace and rate:
         text = "the change in net ancillary services revenue"
         values = {"NASR_TOT": total, "NASR_DA": scheduled}
-        i.trace.rate("bpcg_rt_reserves", "Att. C 11.2", text, "NASR_DA - NASR_TOT", rate, **values)
+        day_ahead, real_time = nasr.counted_mw(i.terms.schedule), nasr.counted_mw(i.basepoint)
+        at = i.trace.about(Topic.REAL_TIME_RESERVE_COST, DA=day_ahead, RT=real_time)
+        at.rate("bpcg_rt_reserves", "Att. C 11.2", text, "NASR_DA - NASR_TOT", rate, **values)
     return rate
