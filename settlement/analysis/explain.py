@@ -1,34 +1,32 @@
 """Why a statement line is what it is. The line is worked again by the code that settled it, with a trace on."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import msgspec
 
-from settlement.analysis.dependencies import OWN_CHARGES, input_name, inputs_of, is_shared
-from settlement.analysis.symbols import SYMBOLS, why_nothing
-from settlement.clock import HOUR, clock_time, hours_of, stamp
-from settlement.engine.day import settle_party_day
-from settlement.engine.hour import settle_hour
+from settlement.analysis.dependencies import input_name, inputs_of, is_shared
+from settlement.analysis.explaining.answer import Answer
+from settlement.analysis.explaining.folding import Fold, filled, folded
+from settlement.analysis.explaining.readings import OtherReading, other_readings
+from settlement.analysis.explaining.working import OwnFacts, Working, work
+from settlement.analysis.symbols import SYMBOLS
+from settlement.clock import hours_of, stamp
 from settlement.errors import NotFound, Refused
-from settlement.events.base import Fact, Scope
+from settlement.events.base import Fact
 from settlement.events.codec import encode
-from settlement.facts.merging import FactSet, Source
-from settlement.facts.scan_table import EMPTY, REV, WHO, ScanTable
+from settlement.facts.scan_table import REV
 from settlement.model.charges import CHARGES, UPLIFT
 from settlement.model.results import Line, Problem, Quality
 from settlement.model.statement import Statement, problem_document
-from settlement.model.trace import Step, Trace
-from settlement.statements.assembly import assemble
+from settlement.model.trace import Step
 from settlement.statements.view import DayView
-from tariff.exact import ZERO, Number, cents, decimal, money
-
-_NAME = re.compile(r"[A-Za-z_]\w*")
+from tariff.exact import Number, cents, decimal, money
 
 
 class UsedFact(NamedTuple):
@@ -54,10 +52,15 @@ class Explanation:
     charge: str
     hour: int | None
     lines: list[Line]  # as the statement has them; none for a zero
-    steps: list[Step]
+    working: Working
     facts: list[UsedFact]
     scans: list[UsedScans]
     problems: list[Problem]
+    reread: Callable[[Quality], Iterable[OtherReading]] = field(compare=False, repr=False)
+
+    @property
+    def steps(self) -> list[Step]:
+        return self.working.steps
 
     @property
     def stated(self) -> int:
@@ -66,10 +69,7 @@ class Explanation:
     @property
     def worked(self) -> int:
         """What the steps add up to, rounded once for each line."""
-        sums: defaultdict[int | None, Number] = defaultdict(lambda: ZERO)
-        for step in self.steps:
-            sums[_line_hour(step)] += step.amount
-        return sum(map(cents, sums.values()))
+        return self.working.cents
 
     @property
     def forgone(self) -> int:
@@ -82,77 +82,25 @@ class Explanation:
 
     @property
     def summary(self) -> str:
-        when = f"at {clock_time(self.hour)}" if self.hour else f"on {self.day}"
-        forgone = f" ${money(self.forgone)} is forgone." if self.forgone else ""
+        """The answer: the amount, and the cause that matters most."""
         if self.worked != self.stated:
             why = "its facts have just changed" if self.version is None else "run `makewhole verify`"
             return f"The statement has ${money(self.stated)}, but the working gives ${money(self.worked)}: {why}."
-        if not self.stated:
-            why = self._why_zero().replace("no DAMAP, since", "since")
-            return f"{self.party} has no {self.charge} {when}{',' if why.startswith('since') else ':'} {why}.{forgone}"
-        verb = "is paid" if self.stated > 0 else "is charged"
-        return f"{self.party} {verb} ${money(abs(self.stated))} of {self.charge} {when}.{forgone}"
+        return Answer(self.day, self.party, self.charge, self.hour, self.quality, self.problems, self.working).text()
 
-    def _why_zero(self) -> str:
-        telling = [step for step in self.steps if step.forgone] or [
-            step for step in self.steps if not step.formula or (step.formula == "-total" and step.amount)
-        ]
-        if reasons := list(dict.fromkeys(f"{step.text} ({step.section})" for step in telling)):
-            if len(reasons) > 3:
-                reasons[3:] = ["and more"]
-            return "; ".join(reasons)
-        if blocker := next((problem for problem in self.problems if problem.blocks_close), None):
-            return f"it may be unsettled: {blocker.message}"
-        if any(step.amount for step in self.steps):
-            return "its terms come to less than half a cent"
-        return f"{self.steps[-1].text} ({self.steps[-1].section})" if self._barred else why_nothing(self.charge)
-
-    @property
-    def _barred(self) -> bool:
-        return bool(self.steps) and self.steps[-1].formula == "-total"
-
-
-def _line_hour(step: Step) -> int | None:
-    return None if step.charge in OWN_CHARGES and CHARGES[step.charge].period != "hourly" else step.hour
-
-
-class _OwnFacts:
-    """A source cut down to one party, and read only once."""
-
-    def __init__(self, source: Source, party: str) -> None:
-        self._source, self._party = source, party
-        self._facts: dict[tuple[Scope, int], FactSet] = {}
-        self._scans: dict[int, ScanTable] = {}
-
-    def facts(self, scope: Scope, hour: int) -> FactSet:
-        if (scope, hour) not in self._facts:
-            held = self._source.facts(scope, hour)
-            own = FactSet(fact for fact in held if fact.party == self._party) if scope == "party" else held
-            self._facts[scope, hour] = own
-        return self._facts[scope, hour]
-
-    def scans(self, hour: int) -> ScanTable:
-        if hour not in self._scans:
-            table = self._source.scans(hour)
-            scanned = self._party in table.names
-            self._scans[hour] = table.where(table.rows[WHO] == table.names.index(self._party)) if scanned else EMPTY
-        return self._scans[hour]
-
-    def reaching(self, hour: int) -> Iterable[int]:
-        return self._source.reaching(hour)
+    @cached_property
+    def other_readings(self) -> list[OtherReading]:
+        """Worked only when asked for, since each settles the line again."""
+        return list(self.reread(self.quality))
 
 
 def explain(view: DayView, party: str, charge: str, hour: int | None) -> Explanation:
     """It holds the party's own facts and the market's, and no other party's."""
     statement, day = view.statement(), view.day
     _check(statement, party, charge, hour)
-    source, trace = _OwnFacts(view.source(party), party), Trace(party)
+    source = OwnFacts(view.source(party), party)
     inputs = inputs_of(day, view.rules, party, charge, hour).locate(source)
-    if charge in OWN_CHARGES:
-        _work_hours(view, source, inputs.hours, trace)
-    else:
-        assemble(source, day, view.rules, view.hours(), trace)
-    steps = [step for step in trace.steps if step.charge == charge and hour in (None, _line_hour(step))]
+    working = work(view, source, view.rules, charge, hour)
     lines = [x for x in statement.lines if x.party == party and x.charge == charge and hour in (None, x.hour)]
     if hour is not None and not lines and CHARGES[charge].period != "hourly":
         raise Refused(f"{charge} is settled for the whole day, so it takes no hour")
@@ -166,10 +114,11 @@ def explain(view: DayView, party: str, charge: str, hour: int | None) -> Explana
         charge,
         hour,
         lines,
-        steps,
+        working,
         sorted((UsedFact(*each) for each in inputs.facts(source)), key=lambda used: fact_order(used.fact)),
         [UsedScans(each, len(table), int(table.rows[REV].max())) for each, table in scans if len(table)],
         [p for p in statement.problems if _touches(p, party, charge, inputs.hours)],
+        partial(other_readings, view, source, charge, hour, working),
     )
 
 
@@ -188,43 +137,9 @@ def _check(statement: Statement, party: str, charge: str, hour: int | None) -> N
         raise NotFound(f"{party!r} is not on the statement of {statement.day}")
 
 
-def _work_hours(view: DayView, source: Source, hours: range, trace: Trace) -> None:
-    whole, party, own = hours_of(view.day), trace.party, {}
-    if hours.start == whole.start:
-        carries = view.carries()
-    else:
-        before = view.hours().get(hours.start - HOUR, {}).get(party)
-        carries = {party: before.carry} if before and before.carry else {}
-    for hour in hours:
-        settled = settle_hour(source, hour, view.rules, carries, trace=trace)
-        carries = settled.carries()
-        if party in settled.results:
-            own[hour] = settled.results[party]
-    if own and hours == whole:
-        settle_party_day(party, view.day, own, trace)
-
-
 def fact_order(fact: Fact) -> tuple[Any, ...]:
     scope = ("standing", "party", "billing", "price").index(fact.SCOPE)
     return scope, input_name(fact), fact.filed_hour, str(fact.key)
-
-
-def background(step: Step) -> dict[str, Number]:
-    """The values that are not in the formula, but led to those that are."""
-    named = set(_NAME.findall(step.formula))
-    return {name: Number(value) for name, value in step.values.items() if name not in named}
-
-
-def filled(step: Step) -> str:
-    """The formula with its values in place of their names."""
-
-    def value(name: re.Match[str]) -> str:
-        number = step.values.get(name[0])
-        if number is None:
-            return name[0]
-        return f"({decimal(number)})" if number < 0 else decimal(number)
-
-    return _NAME.sub(value, step.formula)
 
 
 def fact_document(fact: Fact) -> dict[str, Any]:
@@ -245,6 +160,38 @@ def _step_document(step: Step) -> dict[str, Any]:
         "values": {name: decimal(Number(value)) for name, value in step.values.items()},
         "amount": decimal(step.amount),
         "forgone": money(cents(step.forgone)),
+    }
+
+
+def _fold_document(fold: Fold) -> dict[str, Any]:
+    section, text, formula = fold.kind
+    return {
+        "start": stamp(fold.span.start) if fold.span else None,
+        "end": stamp(fold.span.end) if fold.span else None,
+        "seconds": fold.seconds,
+        "section": section,
+        "text": text,
+        "formula": formula or None,
+        "filled": fold.filled,
+        "figures": fold.figures or None,
+        "values": {
+            name: {"low": decimal(each.low), "high": decimal(each.high), "mean": decimal(each.mean)}
+            for name, each in fold.values.items()
+        },
+        "amount": decimal(fold.amount),
+        "rounded": money(fold.cents),
+        "forgone": money(cents(fold.forgone)),
+        "steps": list(fold.places),
+    }
+
+
+def _reading_document(other: OtherReading) -> dict[str, Any]:
+    return {
+        "setting": other.reading.setting,
+        "value": other.reading.value,
+        "amount": money(other.cents),
+        "quality": other.quality.label,
+        "text": other.text,
     }
 
 
@@ -270,8 +217,10 @@ def explanation_document(explanation: Explanation) -> dict[str, Any]:
         "forgone": money(e.forgone),
         "quality": e.quality.label,
         "summary": e.summary,
+        "other_readings": [_reading_document(other) for other in e.other_readings],
         "sections": list(dict.fromkeys(step.section for step in e.steps)) or [charge.section],
         "causes" if e.charge in UPLIFT else "components": {name: money(amount) for name, amount in parts.items()},
+        "folded": [_fold_document(fold) for fold in folded(e.steps)],
         "steps": [_step_document(step) for step in e.steps],
         "symbols": {name: meaning for name, meaning in SYMBOLS.items() if name in names},
         "facts": [{"event": fact_document(used.fact), "conflict": used.conflict} for used in e.facts],

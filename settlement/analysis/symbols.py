@@ -1,7 +1,5 @@
 """Words for explanations: what the tariff's symbols stand for, and why a charge can have no terms at all."""
 
-from settlement.analysis.dependencies import is_shared
-
 SYMBOLS = {
     "DASen": "day-ahead energy schedule, MW",
     "RTSen": "real-time energy schedule: the mean AGC base point, MW",
@@ -65,10 +63,31 @@ _NOTHING = {
     "bpcg_supplemental": "no large reserve or maximum generation pickup left a bid cost uncovered",
     "import_curtailment": "no curtailment by the ISO cost it anything",
     "financial_impact": "no failed checkout raised the price",
+    "quick_start_reserves": "it offered no capacity for quick start",
+    "bpcg_da": "it is not a generator with a day-ahead energy schedule",
+    "bpcg_da_import": "it has no day-ahead import schedule",
+    "bpcg_rt_import": "it imported nothing above a day-ahead schedule",
+    "bpcg_aborted_start": "the ISO aborted no start of it",
+    "bpcg_da_reserves": "it sold no demand side reserves day-ahead for less than it bid",
+    "bpcg_rt_reserves": "no real-time change to its demand side reserves cost it anything",
+    "demand_energy": "it serves no demand that was scheduled to reduce",
+    "demand_incentive": "it has no demand reduction scheduled day-ahead",
+    "demand_imbalance": "it fell short of no scheduled demand reduction",
+    "demand_imbalance_lse": "no other provider's demand that it serves fell short of a scheduled reduction",
+    "edrp": "it has no reduction under an emergency call, beyond any that it sold day-ahead",
+    "scr": "it has no reduction as a special case resource, beyond any that it sold day-ahead",
+    "bpcg_demand_reduction": "it has no settled demand reduction that was scheduled day-ahead",
+    "bpcg_scr": "it has no settled call as a special case resource, other than a test",
+    "voltage_support": "it is not registered for voltage support",
+    "voltage_support_withheld": "it has no failure of voltage support that forfeits a payment on this day",
+    "black_start": "it has no black start filing in force",
+    "black_start_forfeited": "no failed black start test forfeits its payments on this day",
+    "forecast_load_charge": "no forecast load BPCG fell on real-time purchases of its own",
+    "ferc_fee_physical": "it has no injections or withdrawals, or the month has no FERC fee",
+    "ferc_fee_non_physical": "it has no virtual trades or congestion contracts, or the month has no FERC fee",
 }
 
 
 def why_nothing(charge: str) -> str:
-    if is_shared(charge):
-        return "no pool was shared by withdrawals of its kind and place"
-    return _NOTHING.get(charge, "none of its facts gives this charge an amount")
+    """Each of the others is a share of a pool."""
+    return _NOTHING.get(charge, "there was no such cost to share, or it has no withdrawals that carry it")

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from decimal import Decimal
 from urllib.parse import quote
 
 import jsonschema
@@ -74,6 +75,10 @@ def test_every_route_agrees_on_a_version(market, version, ours, total):
     assert market.get(f"{day}/bids/{OURS}", **version)["hours"][14]["schedule"]["energy_mw"] == 150
     explained = market.get(f"{day}/explanation", party=OURS, charge="damap", **version)
     assert explained["amount"] == explained["worked"] == ours
+    # As Att. C prints it, real-time BPCG would pay for the same megawatts, and OUR_LSE would carry a third of all that.
+    for party, charge, other in ((OURS, "bpcg_rt", Decimal(ours)), ("OUR_LSE", "bpcg_charge", -Decimal(total) / 3)):
+        found = market.get(f"{day}/explanation", party=party, charge=charge, **version)
+        assert (found["amount"], [each["amount"] for each in found["other_readings"]]) == ("0.00", [str(other)])
 
 
 def test_a_day_shows_its_versions_differences_and_payers(market):

@@ -45,7 +45,7 @@ def test_the_keyboard_reaches_an_explanation_of_the_second_one_oclock_hour(page,
         if amount.evaluate("link => link === document.activeElement"):
             break
     page.keyboard.press("Enter")
-    expect(page.get_by_role("dialog")).to_contain_text("OURS is paid $900.00 of damap at 01:00 EST")
+    expect(page.get_by_role("dialog")).to_contain_text("OURS is paid an estimated $900 in DAMAP for 01:00 EST")
     address = page.url
     page.keyboard.press("Escape")
     expect(page.get_by_role("dialog")).to_be_hidden()
@@ -58,6 +58,26 @@ def test_the_keyboard_reaches_an_explanation_of_the_second_one_oclock_hour(page,
     page.goto("about:blank")
     page.goto(address)
     expect(page.get_by_role("dialog")).to_contain_text("$900.00")
+
+
+@pytest.mark.parametrize("role", ["operator", "participant"])
+def test_an_explanation_answers_first_and_unfolds_its_intervals(page, market, role):
+    page.goto(market.guarded)
+    page.get_by_label("Token").fill(market.tokens[role])
+    page.keyboard.press("Enter")
+    expect(page.locator("#total")).to_be_visible()
+    address, dialog = f"{market.guarded}/#/resource?day={CLOSED}&name={OURS}&on={CLOSED}", page.get_by_role("dialog")
+    page.goto(f"{address}&explain={OURS}&charge=damap")
+    expect(dialog.locator(".answer")).to_contain_text("It was held 50 MW below its schedule of 150 MW for 1 hour")
+    expect(dialog.locator("td.number")).to_have_text(["$2,000.00"])
+    dialog.get_by_text("12 intervals, 1 h").click()
+    expect(dialog.locator(".fold td.number")).to_have_text(["$166.67"] * 12)
+    expect(dialog.locator(".other-reading")).to_have_count(0)
+    page.goto(f"{address}&explain={OURS}&charge=bpcg_rt")
+    expect(dialog.locator(".other-reading")).to_contain_text("Under the other reading, it would be paid $2,000")
+    page.goto(f"{address}&explain=OUR_LSE&charge=bpcg_charge")
+    expect(dialog.locator(".other-reading")).to_contain_text("it would be charged $1,160")
+    assert "RIVAL" not in dialog.text_content()
 
 
 def test_an_hour_picked_as_an_explanation_closes_stays_picked(page, market):

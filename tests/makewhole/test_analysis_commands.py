@@ -181,8 +181,19 @@ def test_diff_tries_corrections_and_editions(folder):
 @pytest.mark.parametrize("hour", ["14", "14:00", "2 pm", "13:00 EST", "2024-07-15T18:00:00Z"])
 def test_explain_takes_an_hour_as_people_write_it(hour):
     printed = run("explain", "2024-07-15", "LSE_A", "damap_charge", "day.jsonl", "--hour", hour)
-    assert printed.startswith("LSE_A is charged $2250.00 of damap_charge at 14:00 EDT.")
+    assert printed.startswith("LSE_A is charged an estimated $2,250 as its share of DAMAP for 14:00. Its share is 75%")
     assert "-3000 * 30 / 40" in printed
+
+
+def test_explain_folds_like_intervals_unless_each_is_asked_for():
+    command = "explain", "2024-07-15", FORMULA, "damap", "odd.jsonl", "--hour", "14"
+    assert "14:00-15:00 EDT     12  1500.000000  ((150 - 100) * 60 - 1500) * 3600 / 3600" in run(*command)
+    assert run(*command, "--intervals").count("125.000000  ((150 - 100) * 60 - 1500) * 300 / 3600") == 12
+
+
+def test_explain_gives_the_other_reading_straight_after_the_answer():
+    second = run("explain", "2024-07-15", FORMULA, "bpcg_rt", "odd.jsonl").splitlines()[1]
+    assert second.startswith("Under the other reading, it would be paid $1,500")
 
 
 @pytest.mark.parametrize(

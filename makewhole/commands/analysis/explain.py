@@ -36,6 +36,9 @@ def explain(
             show_default="the whole day",
         ),
     ] = None,
+    intervals: Annotated[
+        bool, typer.Option("--intervals", help="Show each interval, instead of folding like ones together.")
+    ] = False,
     version: Version = None,
     provisional: Provisional = False,
     style: ReportOption = Report.table,
@@ -46,9 +49,9 @@ def explain(
     *,
     file_options: FileOptions,
 ) -> None:
-    """Show the working behind a statement line, or why there is no such line.
+    """Say why a statement line is what it is, or why there is no such line.
 
-    It gives the tariff section, each term's formula with its values, and the facts used with their revisions.
+    The working follows: each term's tariff section, formula and values, and the facts used with their revisions.
     """
     from makewhole.commands.analysis.lookup import look_in
     from makewhole.commands.analysis.workings import print_explanation
@@ -61,7 +64,7 @@ def explain(
     if style is Report.json:
         print_json(explaining.explanation_document(found))
     else:
-        print_explanation(found)
+        print_explanation(found, intervals)
     if found.worked != found.stated:
         raise Refused(found.summary)
 

@@ -12,14 +12,14 @@ from makewhole.printing import describe, dollars, print_table, rules_of, when
 from makewhole.terminal import counted
 from settlement.analysis.dependencies import input_name
 from settlement.analysis.diff import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans, Diff
-from settlement.analysis.explain import Explanation, UsedFact, background, fact_document, filled
+from settlement.analysis.explain import Explanation, UsedFact, fact_document
+from settlement.analysis.explaining.folding import Fold, folded
 from settlement.analysis.symbols import SYMBOLS
 from settlement.clock import clock_time, day_of, local
 from settlement.events.base import Fact
 from settlement.events.values import Instant
 from settlement.model.charges import CHARGES
 from settlement.model.statement import Statement
-from settlement.model.trace import Step
 from tariff.exact import Number, cents, decimal
 
 _SHOWN = 30
@@ -31,21 +31,20 @@ def status_of(version: int | None) -> str:
     return "provisional" if version is None else f"version {version}"
 
 
-def print_explanation(e: Explanation) -> None:
-    print(e.summary)
+def print_explanation(e: Explanation, each_interval: bool = False) -> None:
+    print(e.summary, flush=True)  # the other reading of a share can take a while
+    for other in e.other_readings:
+        print(other.text)
     rules = rules_of(e.edition, e.rules_revision)
-    print(f"{CHARGES[e.charge].title}; {e.day}, {status_of(e.version)}; {e.quality.label}; {rules}\n")
-    for (section, text, formula), run in groupby(_gathered(e.steps), _kind):
-        steps = list(run)
-        print(f"{section}: {text}" + (f"\n  {formula}" if formula else ""))
-        if formula:
-            print_table(("When", "Working", "Amount $", ""), map(_step_row, steps), right=[2])
-        else:
-            print(f"  {', '.join(dict.fromkeys(map(_span, steps)))}\n")
+    print(f"\n{CHARGES[e.charge].title} of {e.party}; {e.day}, {status_of(e.version)}; {e.quality.label}; {rules}\n")
+    folds = folded(e.steps, apart=each_interval)
+    for kind in dict.fromkeys(fold.kind for fold in folds):
+        _print_folds([fold for fold in folds if fold.kind == kind])
     if len(e.lines) > 1:
         print_table(("Line", "Amount $"), [(when(line.hour), dollars(line.cents)) for line in e.lines], right=[1])
     exact = decimal(sum((step.amount for step in e.steps), Number(0)))
-    print(f"The terms add up to {exact}; the statement has {dollars(e.stated)}.\n")
+    hint = " Like intervals are folded together; --intervals shows each." if len(folds) < len(e.steps) else ""
+    print(f"The terms add up to {exact}; the statement has {dollars(e.stated)}.{hint}\n")
     names = {name for step in e.steps for name in step.values}
     if symbols := [(name, meaning) for name, meaning in SYMBOLS.items() if name in names]:
         print_table(("Where", "Is"), symbols)
@@ -59,28 +58,39 @@ def print_explanation(e: Explanation) -> None:
         print("Problems:", *map(describe, e.problems), sep="\n  ", end="\n\n")
 
 
-def _kind(step: Step) -> tuple[str, str, str]:
-    return step.section, step.text, step.formula
+def _print_folds(folds: Sequence[Fold]) -> None:
+    """Those of one kind."""
+    section, text, formula = folds[0].kind
+    print(f"{section}: {text}" + (f"\n  {formula}" if formula else ""))
+    if formula:
+        rows = [(_span(fold), _terms(fold), _six_places(fold.amount), _working(fold)) for fold in folds]
+        print_table(("When", "Terms", "Amount $", "Working"), rows, right=[1, 2])
+    elif any(map(_working, folds)):
+        print(*(f"  {_span(fold)}  {_working(fold)}" for fold in folds), sep="\n", end="\n\n")
+    else:
+        print(f"  {', '.join(dict.fromkeys(map(_span, folds)))}\n")
 
 
-def _gathered(steps: Sequence[Step]) -> list[Step]:
-    """Terms of one kind together, in the order of their first."""
-    order = {kind: n for n, kind in enumerate(dict.fromkeys(map(_kind, steps)))}
-    return sorted(steps, key=lambda step: order[_kind(step)])
+def _span(fold: Fold) -> str:
+    if fold.span is None:
+        return when(None)
+    start, end = clock_time(fold.span.start), clock_time(fold.span.end)
+    time, _, zone = start.rpartition(" ")
+    return f"{time if end.endswith(zone) else start}-{end}"
 
 
-def _span(step: Step) -> str:
-    if step.span is None:
-        return when(step.hour)
-    return f"{clock_time(step.span[0]).rpartition(' ')[0]}-{clock_time(step.span[1])}"
+def _terms(fold: Fold) -> str:
+    return str(len(fold.steps))
 
 
-def _step_row(step: Step) -> tuple[str, ...]:
-    beside = [f"{name} {decimal(value, 3)}" for name, value in background(step).items()]
-    if step.forgone:
-        beside.append(f"{dollars(cents(step.forgone))} forgone")
-    whole, _, fraction = decimal(step.amount).partition(".")
-    return _span(step), filled(step), f"{whole}.{fraction:0<6}", ", ".join(beside)
+def _six_places(amount: Number) -> str:
+    whole, _, fraction = decimal(amount).partition(".")
+    return f"{whole}.{fraction:0<6}"
+
+
+def _working(fold: Fold) -> str:
+    forgone = f"{dollars(cents(fold.forgone))} forgone" if fold.forgone else None
+    return "; ".join(filter(None, (fold.filled, fold.figures, forgone)))
 
 
 def _fact_rows(facts: Sequence[UsedFact], day: date) -> Iterator[tuple[str, ...]]:
