@@ -1,11 +1,10 @@
 """Why a statement line is what it is. The line is worked again by the code that settled it, with a trace on."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import msgspec
@@ -13,7 +12,7 @@ import msgspec
 from settlement.analysis.dependencies import input_name, inputs_of, is_shared
 from settlement.analysis.explaining.answer import Answer
 from settlement.analysis.explaining.folding import Fold, filled, folded
-from settlement.analysis.explaining.readings import OtherReading, other_readings
+from settlement.analysis.explaining.readings import OtherReading, Rereading
 from settlement.analysis.explaining.working import OwnFacts, Working, work
 from settlement.analysis.symbols import SYMBOLS
 from settlement.clock import hours_of, stamp
@@ -56,7 +55,7 @@ class Explanation:
     facts: list[UsedFact]
     scans: list[UsedScans]
     problems: list[Problem]
-    reread: Callable[[Quality], Iterable[OtherReading]] = field(compare=False, repr=False)
+    rereading: Rereading = field(compare=False, repr=False)
 
     @property
     def steps(self) -> list[Step]:
@@ -91,11 +90,14 @@ class Explanation:
     @cached_property
     def other_readings(self) -> list[OtherReading]:
         """Worked only when asked for, since each settles the line again."""
-        return list(self.reread(self.quality))
+        return list(self.rereading.others(self.quality))
 
 
-def explain(view: DayView, party: str, charge: str, hour: int | None) -> Explanation:
-    """It holds the party's own facts and the market's, and no other party's."""
+def explain(view: DayView, party: str, charge: str, hour: int | None, can_wait: bool = False) -> Explanation:
+    """It holds the party's own facts and the market's, and no other party's.
+
+    With `can_wait`, a share's other reading is worked however large the market is.
+    """
     statement, day = view.statement(), view.day
     _check(statement, party, charge, hour)
     source = OwnFacts(view.source(party), party)
@@ -118,7 +120,7 @@ def explain(view: DayView, party: str, charge: str, hour: int | None) -> Explana
         sorted((UsedFact(*each) for each in inputs.facts(source)), key=lambda used: fact_order(used.fact)),
         [UsedScans(each, len(table), int(table.rows[REV].max())) for each, table in scans if len(table)],
         [p for p in statement.problems if _touches(p, party, charge, inputs.hours)],
-        partial(other_readings, view, source, charge, hour, working),
+        Rereading(view, source, charge, hour, working, can_wait),
     )
 
 
@@ -189,7 +191,7 @@ def _reading_document(other: OtherReading) -> dict[str, Any]:
     return {
         "setting": other.reading.setting,
         "value": other.reading.value,
-        "amount": money(other.cents),
+        "amount": None if other.cents is None else money(other.cents),
         "quality": other.quality.label,
         "text": other.text,
     }

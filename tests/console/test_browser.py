@@ -74,7 +74,7 @@ def test_an_explanation_answers_first_and_unfolds_its_intervals(page, market, ro
     expect(dialog.locator(".fold td.number")).to_have_text(["$166.67"] * 12)
     expect(dialog.locator(".other-reading")).to_have_count(0)
     page.goto(f"{address}&explain={OURS}&charge=bpcg_rt")
-    expect(dialog.locator(".other-reading")).to_contain_text("Under the other reading, it would be paid $2,000")
+    expect(dialog.locator(".other-reading")).to_contain_text("Under the other reading it would be paid $2,000")
     page.goto(f"{address}&explain=OUR_LSE&charge=bpcg_charge")
     expect(dialog.locator(".other-reading")).to_contain_text("it would be charged $1,160")
     assert "RIVAL" not in dialog.text_content()

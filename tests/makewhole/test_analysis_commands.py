@@ -193,7 +193,7 @@ def test_explain_folds_like_intervals_unless_each_is_asked_for():
 
 def test_explain_gives_the_other_reading_straight_after_the_answer():
     second = run("explain", "2024-07-15", FORMULA, "bpcg_rt", "odd.jsonl").splitlines()[1]
-    assert second.startswith("Under the other reading, it would be paid $1,500")
+    assert second.startswith("Under the other reading it would be paid $1,500")
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def explain(
 
     start = None if hour is None else _start_of(day, hour)
     view = look_in(files, file_options, edition, parameters, redis, archive).view(day, version, provisional)
-    found = explaining.explain(view, party, charge, start)
+    found = explaining.explain(view, party, charge, start, can_wait=True)
     if style is Report.json:
         print_json(explaining.explanation_document(found))
     else:

@@ -1,12 +1,15 @@
 """What a line would be under the other reading of a setting, worked by the code that settled it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from settlement.analysis.explaining.working import OwnFacts, Working, work
+from settlement.clock import hours_of
 from settlement.engine.all_hours import settle_hours
+from settlement.events.billing import LoadForecast, Withdrawal
 from settlement.model.phrases import dollars_of_cents, price
 from settlement.model.results import Quality
 from settlement.model.topics import Topic
@@ -15,6 +18,7 @@ from settlement.statements.view import DayView
 from tariff.exact import Number
 from tariff.parameters import Parameters
 
+MOST_SETTLED_AGAIN = 100  # parties, for a share, unless the caller can wait: a console serves others meanwhile
 _CENT = Number(1, 100)
 _ABOVE_ANY_BID = Number(10**12 - 1)
 _GUARANTEES = ("bpcg_rt", "bpcg_supplemental")
@@ -31,37 +35,83 @@ class Reading(NamedTuple):
 
 class OtherReading(NamedTuple):
     reading: Reading
-    cents: int
+    cents: int | None  # None if it was too much work
     quality: Quality
 
     @property
     def text(self) -> str:
+        if self.cents is None:
+            why = "it means settling a large market again; `makewhole explain` does that"
+            return f"The other reading of {self.reading.setting} was not worked, since {why}."
         outcome = f"{'paid' if self.cents > 0 else 'charged'} {dollars_of_cents(abs(self.cents))}"
         if not self.cents:
             outcome = "$0"
         if self.quality != Quality.COMPLETE:
             outcome += f" ({self.quality.label})"
-        return f"Under the other reading, it would be {outcome}: that is, if {self.reading.supposing}."
+        return f"Under the other reading it would be {outcome}, if {self.reading.supposing}."
 
 
-def other_readings(
-    view: DayView, source: OwnFacts, charge: str, hour: int | None, working: Working, quality: Quality
-) -> Iterator[OtherReading]:
-    """Only those under which the amount differs."""
-    rules = view.rules
-    if charge in _BPCG_SHARES:
-        yield from _of_a_share(view, _other_intervals(rules), "generator", source.party, charge, hour, working)
-    elif charge in _CURTAILMENT_SHARES and rules.edition == "restated":
-        supposing = "no import's real-time bid were above the default decremental bid (default_decremental_bid)"
-        reading = Reading(
-            "default_decremental_bid", None, replace(rules, default_decremental_bid=_ABOVE_ANY_BID), supposing
-        )
-        yield from _of_a_share(view, reading, "import", source.party, charge, hour, working)
-    else:
-        for reading in [_other_intervals(rules)] if charge in _GUARANTEES else _other_defaults(rules, working):
-            other = work(view, source, reading.rules, charge, hour)
-            if other.cents != working.cents:
+@dataclass(frozen=True)
+class Rereading:
+    """A line, and all that is needed to work it again."""
+
+    view: DayView
+    source: OwnFacts
+    charge: str
+    hour: int | None
+    working: Working
+    can_wait: bool
+
+    def others(self, quality: Quality) -> Iterator[OtherReading]:
+        """Only those under which the amount differs. `quality` is the line's own."""
+        rules = self.view.rules
+        if self.charge in _BPCG_SHARES:
+            yield from self._of_a_share(_other_intervals(rules), "generator")
+        elif self.charge in _GUARANTEES:
+            yield from self._of_its_own([_other_intervals(rules)], quality)
+        elif rules.edition == "restated":  # the text of 2010 has no default decremental bid
+            if self.charge in _CURTAILMENT_SHARES:
+                yield from self._of_a_share(_no_bid_above_default(rules), "import")
+            else:
+                yield from self._of_its_own(_other_defaults(rules, self.working), quality)
+
+    def _of_its_own(self, readings: Iterable[Reading], quality: Quality) -> Iterator[OtherReading]:
+        for reading in readings:
+            other = work(self.view, self.source, reading.rules, self.charge, self.hour)
+            if other.cents != self.working.cents:
                 yield OtherReading(reading, other.cents, max(quality, _quality(other)))
+
+    def _of_a_share(self, reading: Reading, kind: str) -> Iterator[OtherReading]:
+        hours = self.view.hours().values()
+        names = {name for results in hours for name, result in results.items() if result.settled_as == kind}
+        if not names or not self._has_withdrawals():
+            return
+        if len(names) > MOST_SETTLED_AGAIN and not self.can_wait:
+            yield OtherReading(reading, None, Quality.INCOMPLETE)
+            return
+        amount, quality = self._share(reading.rules, names)
+        if amount == self.working.cents:
+            return
+        # An open day's facts can be ahead of its results, and that is no difference between the readings.
+        if self.view.statement().version is not None or self._share(self.view.rules, names)[0] != amount:
+            yield OtherReading(reading, amount, quality)
+
+    def _has_withdrawals(self) -> bool:
+        billing = [self.source.facts("billing", hour) for hour in hours_of(self.view.day)]
+        stated = (fact for facts in billing for fact in (*facts.of(Withdrawal), *facts.of(LoadForecast)))
+        return any(fact.party == self.source.party for fact in stated)
+
+    def _share(self, rules: Parameters, names: set[str]) -> tuple[int, Quality]:
+        """With those parties settled again, and the pools shared again."""
+        view, source, settled = self.view, self.view.source(), self.view.hours()
+        again = settle_hours(source, view.day, rules, view.carries(), chosen=names.__contains__)
+        hours = {hour: {**settled.get(hour, {}), **again[hour].results} for hour in again}
+        own = [
+            line
+            for line in assemble(source, view.day, rules, hours).lines
+            if (line.party, line.charge) == (self.source.party, self.charge) and self.hour in (None, line.hour)
+        ]
+        return sum(line.cents for line in own), max((line.quality for line in own), default=Quality.COMPLETE)
 
 
 def _quality(working: Working) -> Quality:
@@ -95,30 +145,13 @@ def _other_defaults(rules: Parameters, working: Working) -> Iterator[Reading]:
         value = other.record()["default_decremental_bid"]
         return Reading("default_decremental_bid", value, other, f"{supposing} (default_decremental_bid)")
 
-    if rules.edition == "restated":
-        if refused := bids(Topic.BID_ABOVE_DEFAULT):
-            yield reading(max(refused), "more")
-        if accepted := bids(Topic.CURTAILED):
-            yield reading(min(accepted) - _CENT, "less")
+    if refused := bids(Topic.BID_ABOVE_DEFAULT):
+        yield reading(max(refused), "more")
+    if accepted := bids(Topic.CURTAILED):
+        yield reading(min(accepted) - _CENT, "less")
 
 
-def _of_a_share(
-    view: DayView, reading: Reading, kind: str, party: str, charge: str, hour: int | None, working: Working
-) -> Iterator[OtherReading]:
-    """The parties of one kind are settled again, and the pools shared again."""
-    settled, source = view.hours(), view.source()
-    names = {name for results in settled.values() for name, result in results.items() if result.settled_as == kind}
-
-    def share(rules: Parameters) -> OtherReading:
-        again = settle_hours(source, view.day, rules, view.carries(), chosen=names.__contains__)
-        hours = {each: {**settled.get(each, {}), **again[each].results} for each in again}
-        lines = assemble(source, view.day, rules, hours).lines
-        own = [line for line in lines if (line.party, line.charge) == (party, charge) and hour in (None, line.hour)]
-        quality = max((line.quality for line in own), default=Quality.COMPLETE)
-        return OtherReading(reading, sum(line.cents for line in own), quality)
-
-    if not names or (other := share(reading.rules)).cents == working.cents:
-        return
-    # An open day's facts can be ahead of its results, and that is no difference between the readings.
-    if view.statement().version is not None or share(view.rules).cents != other.cents:
-        yield other
+def _no_bid_above_default(rules: Parameters) -> Reading:
+    """For a share, which must not show any import's bid."""
+    supposing = "no import's real-time bid were above the default decremental bid (default_decremental_bid)"
+    return Reading("default_decremental_bid", None, replace(rules, default_decremental_bid=_ABOVE_ANY_BID), supposing)

@@ -252,3 +252,12 @@ def test_facts_that_are_ahead_of_an_open_days_results_are_not_taken_for_another_
     view.facts = book_of([*events, bid(15), schedule(15), *prices(15, rt=25), *run(15)])
     found = explain(view, "A", "bpcg_charge", None)
     assert (found.stated, found.other_readings) == (-50000, [])
+
+
+def test_a_share_in_a_large_market_is_worked_again_only_for_a_caller_who_can_wait(monkeypatch):
+    monkeypatch.setattr("settlement.analysis.explaining.readings.MOST_SETTLED_AGAIN", 0)
+    events = [*held_down(), *withdrawals("A", 30)]
+    (unworked,) = explained(events, "bpcg_charge", None, "A")["other_readings"]
+    assert unworked["amount"] is None and "was not worked" in unworked["text"]
+    found = explain(book_day(book_of(events), DAY, Rulebook()), "A", "bpcg_charge", None, can_wait=True)
+    assert [other.cents for other in found.other_readings] == [-150000]
