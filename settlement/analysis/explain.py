@@ -170,7 +170,7 @@ def _fold_document(fold: Fold) -> dict[str, Any]:
     return {
         "start": stamp(fold.span.start) if fold.span else None,
         "end": stamp(fold.span.end) if fold.span else None,
-        "seconds": fold.seconds,
+        "seconds": fold.seconds if fold.span else None,
         "section": section,
         "text": text,
         "formula": formula or None,

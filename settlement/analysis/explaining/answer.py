@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from settlement.analysis.explaining import billing_words, guarantee_words, market_words
-from settlement.analysis.explaining.causes import Cause, duration, figure_of, seconds_of
-from settlement.analysis.explaining.working import Working, line_hour
+from settlement.analysis.explaining.causes import Cause, duration, figure_of
+from settlement.analysis.explaining.working import Working, line_hour, seconds_of
 from settlement.analysis.symbols import why_nothing
 from settlement.clock import hours_of
 from settlement.model.bars import Wind
@@ -91,15 +91,15 @@ class Answer:
             return []
         main = max(losses, key=_cost)
         more = f"{self._estimate(main.steps, 'an estimated ')}{dollars(_cost(main))} more"
-        return [_capitalized(f"{more} was lost because {_cited(main)}{_other_losses(main, losses)}")]
+        lost = "was lost, with lagging," if _includes_lagging(main) else "was lost"
+        return [_capitalized(f"{more} {lost} because {_cited(main)}{_other_losses(main, losses)}")]
 
     # A line with none
 
     def _why_nothing(self) -> list[str]:
         if losses := self._losses():
             main = max(losses, key=_cost)
-            lagged = main.gist.topic is Topic.BARRED and any(s.forgone > max(-s.amount, ZERO) for s in main.steps)
-            cost = f"{'With lagging, that' if lagged else 'That'} cost {dollars(_cost(main))}"
+            cost = f"{'With lagging, that' if _includes_lagging(main) else 'That'} cost {dollars(_cost(main))}"
             estimated = self._estimate(main.steps, ", as estimated from telemetry")
             return [_said(main), f"{cost}{estimated}{_other_losses(main, losses)}"]
         remarks = self._causes(step for step in self.working.steps if not step.formula)
@@ -155,7 +155,7 @@ class Answer:
         return [step for step in self.working.steps if step.topic in topics]
 
     def _all_terms(self) -> list[Step]:
-        return [step for step in self.working.steps if step.formula and step.topic not in _BARS]
+        return [step for step in self.working.steps if step.formula and step.topic not in (*_BARS, Topic.FLOOR)]
 
     def _terms(self) -> list[Step]:
         """Those that no bar took back."""
@@ -222,6 +222,11 @@ def _longest(causes: Sequence[Cause]) -> Cause:
 def _cost(cause: Cause) -> Dollars:
     """Rounded hour by hour, as the explanation's `forgone` is."""
     return Dollars(sum(cents(step.forgone) for step in cause.steps), 100)
+
+
+def _includes_lagging(loss: Cause) -> bool:
+    """A barred hour's loss is more than the terms taken back where it also had lagging intervals."""
+    return loss.gist.topic is Topic.BARRED and any(step.forgone > max(-step.amount, ZERO) for step in loss.steps)
 
 
 def _other_losses(main: Cause, losses: Sequence[Cause]) -> str:

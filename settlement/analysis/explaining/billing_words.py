@@ -123,7 +123,7 @@ def _pool_share(c: Cause) -> str:
     else:
         pool = f"the {dollars(cost)} of {c.gist.detail}"
     withdrew = f"it withdrew {quantity(c.total('own'))} of the {_mwh(c.total('total'))}"
-    share = percent(abs(c.amount) / cost)
+    share = percent(abs(c.amount) / cost if cost else c.total("own") / c.total("total"))
     if len(c.steps) == 1:
         return f"its share is {share} of {pool}, since {withdrew} that share it"
     return f"its share is {share} of {pool} in {len(c.steps)} hours, in which {withdrew} that share it"

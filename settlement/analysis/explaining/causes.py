@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from settlement.analysis.explaining.working import Steps, seconds_of
 from settlement.clock import HOUR
 from settlement.model.phrases import dollars, listed, time_of_day
 from settlement.model.topics import Gist
 from settlement.model.trace import Step
-from tariff.exact import ONE, ZERO, Dollars, Number, decimal
+from tariff.exact import ONE, ZERO, Number, decimal
 
 Values = Mapping[str, Number]
 Figure = str | Callable[[Values], Number]  # one of a step's values by name, or arithmetic on them
@@ -22,11 +23,6 @@ class Wording(NamedTuple):
     noun: str = ""  # where another cause matters more; it may hold {side}, {subject}, {detail} or {product}
     mw: Figure | None = None  # the signed quantity that is priced; the steps of each sign are a cause apart
     is_clipped: bool = False  # by a min or max, so that a step which comes to nothing is a cause apart
-
-
-def seconds_of(step: Step) -> int:
-    """A step on no interval stands for an hour."""
-    return step.span.end - step.span.start if step.span else HOUR
 
 
 def figure_of(step: Step, figure: Figure) -> Number:
@@ -65,23 +61,10 @@ def hours_named(hours: Sequence[int]) -> str:
 
 
 @dataclass(frozen=True)
-class Cause:
-    steps: Sequence[Step]
+class Cause(Steps):
     gist: Gist
     wording: Wording
     asked_hour: int | None
-
-    @property
-    def amount(self) -> Dollars:
-        return sum((step.amount for step in self.steps), ZERO)
-
-    @property
-    def forgone(self) -> Dollars:
-        return sum((step.forgone for step in self.steps), ZERO)
-
-    @property
-    def seconds(self) -> int:
-        return sum(map(seconds_of, self.steps))
 
     @property
     def hours(self) -> list[int]:

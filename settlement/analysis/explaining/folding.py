@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from settlement.analysis.explaining.causes import seconds_of
-from settlement.analysis.explaining.working import line_hour
+from settlement.analysis.explaining.working import Steps, line_hour, seconds_of
 from settlement.clock import HOUR, TimeSpan
 from settlement.model.topics import Topic
 from settlement.model.trace import Step
@@ -27,9 +26,8 @@ class Spread(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fold:
-    steps: Sequence[Step]
-    places: Sequence[int]  # of those, in the working
+class Fold(Steps):
+    places: Sequence[int]  # of its steps, in the working
     cents: int  # rounded on the line so far, so that a line's folds add up to it
 
     @property
@@ -41,19 +39,6 @@ class Fold:
     def span(self) -> TimeSpan | None:
         first, last = time_of(self.steps[0]), time_of(self.steps[-1])
         return TimeSpan(first.start, last.end) if first and last else None
-
-    @property
-    def seconds(self) -> int | None:
-        """Less than its span, if other intervals came between."""
-        return sum(map(seconds_of, self.steps)) if self.span else None
-
-    @property
-    def amount(self) -> Dollars:
-        return sum((step.amount for step in self.steps), ZERO)
-
-    @property
-    def forgone(self) -> Dollars:
-        return sum((step.forgone for step in self.steps), ZERO)
 
     @property
     def values(self) -> dict[str, Spread]:
@@ -75,7 +60,7 @@ class Fold:
         if not named or any(values[name].low != values[name].high for name in named if name in values):
             return None
         if _SECONDS in named:
-            return _filled(first.formula, first.values | {_SECONDS: Number(sum(map(seconds_of, self.steps)))})
+            return _filled(first.formula, first.values | {_SECONDS: Number(self.seconds)})
         return filled(first) if len(self.steps) == 1 else f"({filled(first)}) * {len(self.steps)}"
 
     @property

@@ -1,7 +1,7 @@
 """A line worked again by the code that settled it, with a trace on."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from settlement.analysis.dependencies import OWN_CHARGES
@@ -16,7 +16,7 @@ from settlement.model.results import HourResult, Quality
 from settlement.model.trace import Step, Trace
 from settlement.statements.assembly import assemble
 from settlement.statements.view import DayView
-from tariff.exact import ZERO, Number, cents
+from tariff.exact import ZERO, Dollars, Number, cents
 from tariff.parameters import Parameters
 
 
@@ -42,6 +42,30 @@ class Working:
 def line_hour(step: Step) -> int | None:
     """The hour of the line that it belongs to."""
     return None if step.charge in OWN_CHARGES and CHARGES[step.charge].period != "hourly" else step.hour
+
+
+def seconds_of(step: Step) -> int:
+    """A step on no interval stands for an hour."""
+    return step.span.end - step.span.start if step.span else HOUR
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Some of a working's steps, taken together."""
+
+    steps: Sequence[Step]
+
+    @property
+    def amount(self) -> Dollars:
+        return sum((step.amount for step in self.steps), ZERO)
+
+    @property
+    def forgone(self) -> Dollars:
+        return sum((step.forgone for step in self.steps), ZERO)
+
+    @property
+    def seconds(self) -> int:
+        return sum(map(seconds_of, self.steps))
 
 
 class OwnFacts:
