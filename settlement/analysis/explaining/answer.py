@@ -21,6 +21,7 @@ WORDS = market_words.WORDS | guarantee_words.WORDS | billing_words.WORDS
 _BARS = (Topic.BARRED, Topic.SELF_COMMITTED, Topic.NOT_COMMITTED)  # each takes back the terms before it
 _ROUTINE = (Topic.DERATED, Topic.AUTHORIZED_PERIOD, Topic.INELIGIBLE, Topic.LAGGING)  # seldom why a line is zero
 _ON_OUTPUT = ("damap", "bpcg_rt", "bpcg_supplemental")  # of the charges with a floor or a bar
+_UNCOVERED = ("gap", "unfinished")
 _SINGULAR = frozenset({"share", "credit", "adjustment", "incentive", "guarantee"})  # in a charge's name
 _NEGLIGIBLE = 200  # other terms go unsaid if they move the amount by less than one part in this many
 
@@ -65,7 +66,7 @@ class Answer:
         blockers = [problem for problem in self.problems if problem.blocks_close]
         if not blockers:
             return "some of the data that it rests on is still to come, or is in conflict"
-        problem = min(blockers, key=lambda each: (each.kind in ("gap", "unfinished"), each.start))
+        problem = min(blockers, key=lambda each: (each.kind in _UNCOVERED, each.start))
         end = "24:00" if problem.end == hours_of(self.day).stop else time_of_day(problem.end)
         if problem.kind == "unfinished":
             return f"there is no interval yet from {time_of_day(problem.start)}"
@@ -83,7 +84,7 @@ class Answer:
         if not causes:
             return ""
         main = max(causes, key=lambda cause: cause.amount * sign)
-        rest = _the_rest(main, causes)
+        rest = _the_rest(main, causes, "add{s}", "offset{s}")
         return f"{_said(main)}; that comes to {dollars(abs(main.amount))}{rest}" if rest else _said(main)
 
     def _also_forfeited(self) -> list[str]:
@@ -104,13 +105,18 @@ class Answer:
             return [_said(main), f"{cost}{estimated}{_other_losses(main, losses)}"]
         remarks = self._causes(step for step in self.working.steps if not step.formula)
         refused = [cause for cause in remarks if cause.gist.topic not in _ROUTINE or cause.sign]
-        # Intervals that were refused while off their schedule say more than a few that were floored.
-        if refused and not (self._on(Topic.FLOOR) and _longest(refused).seconds < _seconds(self._terms())):
+        # Intervals that were refused while off their schedule say more than fewer that were floored.
+        was_floored = self._on(Topic.FLOOR) and not self._had_no_margin_at_stake()
+        if refused and not (was_floored and _longest(refused).seconds < _seconds(self._terms())):
             return [_said(_longest(refused))]
         if bar := self._bar_of_it_all():
             had_no_claim = bar.gist.topic is Topic.NOT_COMMITTED
             return [_said(bar), "" if had_no_claim or self.quality == Quality.INCOMPLETE else "That cost nothing"]
         return [self._why_the_terms_give_nothing(remarks)]
+
+    def _had_no_margin_at_stake(self) -> bool:
+        """Of DAMAP: whatever was floored, no interval that counts was below a schedule."""
+        return self.charge == "damap" and not any(map(market_words.is_below_schedule, self._causes(self._all_terms())))
 
     def _bar_of_it_all(self) -> Cause | None:
         """One that leaves nothing of what was asked about."""
@@ -122,12 +128,8 @@ class Answer:
 
     def _why_the_terms_give_nothing(self, remarks: Sequence[Cause]) -> str:
         terms, asides = self._causes(self._terms()), self._causes(self.working.asides)
-        if (
-            self.charge == "damap"
-            and asides
-            and not any(map(market_words.is_below_schedule, self._causes(self._all_terms())))
-        ):
-            return _said(_longest(asides))  # whatever was floored, there was no margin to assure
+        if asides and self._had_no_margin_at_stake():
+            return _said(_longest(asides))
         if floors := self._on(Topic.FLOOR):
             lines = {line_hour(step) for step in floors}
             return self._floored(self._causes(step for step in self._terms() if line_hour(step) in lines), floors)
@@ -138,7 +140,10 @@ class Answer:
         others = [*remarks, *(cause for cause in asides if cause.gist.topic not in (Topic.ON_SCHEDULE, *_BARS))]
         if others or (others := self._causes(self._on(*_BARS))):
             return _said(_longest(others))
-        return "" if self.quality == Quality.INCOMPLETE else _capitalized(why_nothing(self.charge))
+        if self.quality != Quality.INCOMPLETE:
+            return _capitalized(why_nothing(self.charge))
+        lacks_only_time = all(problem.kind in _UNCOVERED for problem in self.problems if problem.blocks_close)
+        return f"So far, {why_nothing(self.charge)}" if lacks_only_time else ""
 
     def _floored(self, terms: Sequence[Cause], floors: Sequence[Step]) -> str:
         main = min(terms, key=lambda cause: cause.amount)
@@ -146,7 +151,7 @@ class Answer:
         whose = "the day's sum is"
         if CHARGES[self.charge].period == "hourly":
             whose = "the hour's sum is" if len(floors) == 1 else f"the sums of {len(floors)} hours are"
-        rest = _the_rest(main, terms)
+        rest = _the_rest(main, terms, "take{s} off a further", "add{s} only")
         return f"{_said(main)}; that comes to {amount}{rest}, so {whose} floored at zero"
 
     # The working, by cause
@@ -234,17 +239,16 @@ def _other_losses(main: Cause, losses: Sequence[Cause]) -> str:
     return f"; other causes cost {dollars(rest)}" if rest else ""
 
 
-def _the_rest(main: Cause, causes: Sequence[Cause]) -> str:
-    """What stands between the main cause and the amount."""
+def _the_rest(main: Cause, causes: Sequence[Cause], along: str, against: str) -> str:
+    """What stands between the main cause and the amount. The verbs are for the main cause's way, and the other."""
     others = [cause for cause in causes if cause is not main and cents(cause.amount)]
     rest = sum((cause.amount for cause in others), ZERO)
     if abs(rest) * _NEGLIGIBLE < abs(main.amount + rest) or not cents(rest):
         return ""
-    adds = (rest > 0) == (main.amount > 0)
-    noun = _noun(others[0])
+    verb, noun = along if (rest > 0) == (main.amount > 0) else against, _noun(others[0])
     if len(others) > 1 or noun in ("", _noun(main)):
-        return f", and other terms {'add' if adds else 'offset'} {dollars(abs(rest))}"
-    return f", and {noun} {'adds' if adds else 'offsets'} {dollars(abs(rest))}"
+        return f", and other terms {verb.format(s='')} {dollars(abs(rest))}"
+    return f", and {noun} {verb.format(s='s')} {dollars(abs(rest))}"
 
 
 def _noun(cause: Cause) -> str:

@@ -66,7 +66,7 @@ def _real_time_start(c: Cause) -> str:
 def _within_schedule(c: Cause) -> str:
     when = f"{c.gist.subject}, " if c.gist.subject else ""
     if not any(c.each("EI_DA")):
-        return f"{when}it was off {c.lasting}, with a day-ahead schedule of 0 MW"
+        return f"{when}it had no energy to guarantee {c.lasting}, and a day-ahead schedule of 0 MW"
     schedule = f"its day-ahead schedule of {c.mw_range('EI_DA')}"
     return f"{when}it ran at or below {schedule} {c.lasting}, and only energy above that is guaranteed"
 
@@ -119,6 +119,11 @@ def _self_committed(c: Cause) -> str:
     return f"{bid}, with a minimum of {megawatts(minimum)} {schedule}, which bars {bars}"
 
 
+def _not_committed(c: Cause) -> str:
+    market = {"bpcg_da_reserves": " day-ahead", "bpcg_rt_reserves": " in real time"}
+    return c.gist.subject + market.get(c.steps[0].charge, "")
+
+
 _IMPORTED = Wording(_real_time_import_cost, mw=lambda v: v["RT"] - v["DA"])
 
 WORDS: dict[Topic, Wording] = {
@@ -137,5 +142,5 @@ WORDS: dict[Topic, Wording] = {
     Topic.DAY_AHEAD_RESERVE_COST: Wording(_day_ahead_reserve_cost),
     Topic.REAL_TIME_RESERVE_COST: Wording(_real_time_reserve_cost),
     Topic.SELF_COMMITTED: Wording(_self_committed),
-    Topic.NOT_COMMITTED: Wording(lambda c: c.gist.subject),
+    Topic.NOT_COMMITTED: Wording(_not_committed),
 }

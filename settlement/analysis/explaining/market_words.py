@@ -175,7 +175,7 @@ def _movement(c: Cause) -> str:
 
 def _on_schedule(c: Cause) -> str:
     if not any(c.each("DA")):
-        return f"its day-ahead {c.gist.subject} schedule was 0 MW {c.lasting}, so it had no margin to assure"
+        return f"its day-ahead {c.gist.subject} schedule was 0 MW {c.lasting}, so there was none to buy back"
     return f"it was dispatched at or above its {c.gist.subject} schedule of {c.mw_range('DA')} {c.lasting}"
 
 
