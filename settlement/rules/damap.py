@@ -205,8 +205,6 @@ def _sum_of_terms(i: Interval, trace: Trace | None) -> Dollars:
     if "derated" in i.basepoint.flags and kind != "storage":
         energy, regulation, reserves = _derated_schedules(i, trace)
     section = cite(_SECTION_OF_FORMULA[kind], edition) if trace else ""
-    if trace and "derated" not in i.basepoint.flags:
-        _beside_schedule(i, trace, Topic.ON_SCHEDULE).aside("damap", section)
     total = ZERO
     if kind == "generator":
         total = _energy_term(i, energy, section, trace)
@@ -216,6 +214,8 @@ def _sum_of_terms(i: Interval, trace: Trace | None) -> Dollars:
         total += _regulation_term(i, regulation, section, trace)
     if edition == "restated" and i.basepoint.movement_mw:
         total += _movement_term(i, section, trace)
+    if trace and "derated" not in i.basepoint.flags:  # last, since an unsettled interval must leave none
+        _beside_schedule(i, trace, Topic.ON_SCHEDULE).aside("damap", section)
     return total
 
 

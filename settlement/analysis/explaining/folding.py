@@ -14,7 +14,11 @@ from tariff.exact import ZERO, Dollars, Number, cents, decimal
 _NAME = re.compile(r"[A-Za-z_]\w*")
 _SECONDS = "s"  # the name of an interval's length in a formula
 _BREAK_S = HOUR  # telemetry flips an interval between branches, so a run outlasts any shorter gap
-_LAGGING = "lagging: output is not above the PLU"  # each such step has its own figures in its text
+# Each step on these has its own figures in its text, so their folds need another.
+_TEXTS: dict[Topic | None, str] = {
+    Topic.LAGGING: "lagging: output is not above the PLU",
+    Topic.DERATED: "derated, so the day-ahead schedules are cut to fit the limit",
+}
 
 
 class Spread(NamedTuple):
@@ -65,9 +69,13 @@ class Fold(Steps):
 
     @property
     def figures(self) -> str:
-        """The values that `filled` does not show, such as "DASen 150, LL 99.8 to 100.3 (mean 100.1)"."""
-        shown = _NAME.findall(self.steps[0].formula) if self.filled else []
-        return ", ".join(f"{name} {_range(spread)}" for name, spread in self.values.items() if name not in shown)
+        """Beside `filled`, the values that led to it. In its place, the formula's own: "LL 99 to 101 (mean 100)"."""
+        named, values = _NAME.findall(self.steps[0].formula), self.values
+        if named and not self.filled:
+            shown = [name for name in values if name in named]
+        else:
+            shown = [name for name in values if name not in named]
+        return ", ".join(f"{name} {_range(values[name])}" for name in shown)
 
 
 def _range(spread: Spread) -> str:
@@ -76,11 +84,11 @@ def _range(spread: Spread) -> str:
 
 
 def _values(step: Step) -> Mapping[str, Number]:
-    return step.gist.figures if step.gist and step.topic is Topic.LAGGING else step.values
+    return step.gist.figures if step.gist and step.topic in _TEXTS else step.values
 
 
 def _kind(step: Step) -> tuple[str, str, str]:
-    return step.section, _LAGGING if step.topic is Topic.LAGGING else step.text, step.formula
+    return step.section, _TEXTS.get(step.topic, step.text), step.formula
 
 
 def time_of(step: Step) -> TimeSpan | None:

@@ -18,7 +18,7 @@ from settlement.statements.view import DayView
 from tariff.exact import Number
 from tariff.parameters import Parameters
 
-MOST_SETTLED_AGAIN = 100  # parties, for a share, unless the caller can wait: a console serves others meanwhile
+MOST_SETTLED_AGAIN = 50  # parties, for a share, unless the caller can wait: a console serves others meanwhile
 _CENT = Number(1, 100)
 _ABOVE_ANY_BID = Number(10**12 - 1)
 _GUARANTEES = ("bpcg_rt", "bpcg_supplemental")

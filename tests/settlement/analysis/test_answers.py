@@ -132,6 +132,12 @@ def test_the_cause_that_matters_most_is_named_with_its_figures(events, said):
     assert said in answer(events)
 
 
+def test_an_unsettled_hour_is_not_said_to_have_kept_to_its_schedule():
+    assert answer(without(held_down(), "lbmp", market="rt")) == (
+        "No DAMAP for 14:00, but the figure is incomplete: no single real-time LBMP for PTID 61752 (1 hour from 14:00)."
+    )
+
+
 def test_a_day_of_an_hourly_charge_says_what_was_paid_and_what_was_lost():
     hours = [metered(unit_hour(hour), hour=hour) for hour in range(12, 19)]
     assert answer([*day_with(*hours), bid(15, "rt", steps=RAISED)], hour=None) == (
