@@ -1,16 +1,15 @@
 """The consolidated invoice: one month's first bill, with the true-ups and close-outs that fall due (Manual 1.2.4)."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import cache
 
 from settlement.errors import Refused
 from settlement.invoices.history import History, Unreadable
-from settlement.invoices.months import ServiceMonth
+from settlement.invoices.months import Provisional, ServiceMonth
 from settlement.invoices.records import Adjustment, Coverage, Invoice, Invoices, Item, Run, Status, month_name
 from settlement.invoices.reversals import Reversals
-from settlement.model.statement import Statement
 from tariff.billing.calendar import DAY, due_date, invoice_date
 from tariff.billing.interest import MissingRate, interest
 from tariff.exact import Number, cents
@@ -22,17 +21,28 @@ class NoRate(Refused):
     """Interest is due for a quarter that the table lacks."""
 
 
+def days_to_draft(month: date, today: date, closed: Container[date], known: Callable[[], Iterable[date]]) -> list[date]:
+    """The open days that an invoice takes as they stand. Only a draft takes any, or asks which days are known."""
+    if today >= invoice_date(month):
+        return []
+    return sorted(day for day in known() if day.replace(day=1) == month and day <= today and day not in closed)
+
+
 def invoices(
     history: History,
     month: date,
     today: date,
     rates: Rates,
     adjustments: Sequence[Adjustment] = (),
-    provisional: Iterable[Statement] = (),
+    provisional: Provisional = (),
+    need_rates: bool = True,
 ) -> Invoices:
-    """Before its date it is a draft, and only a draft reads `provisional`: the month's days that have no version."""
+    """Before its date it is a draft, and only a draft reads `provisional`: the month's days that have no version.
+
+    Without `need_rates`, one that is past its date is drawn up though a rate is missing, with no total where it is.
+    """
     dated = invoice_date(month)
-    status = _status(history, dated, today)
+    status = status_of(history, dated, today)
     bills = _Bills(history, month, min(dated, today + DAY))
     for service in sorted({month, *history.months, *(each.month for each in adjustments)}, reverse=True):
         if service <= month:
@@ -44,13 +54,16 @@ def invoices(
         total = invoice.total + sum(item.cents or 0 for item in accrued)
         if (total < 0) != (invoice.total < 0):  # the interest changes who pays, and so when
             accrued = list(_interest(invoice, due_date(dated, total < 0), rates, status))
+        for item in accrued:
+            if item.lacks and need_rates and status != "draft":
+                raise NoRate(f"{month_name(item.month)} is resettled with interest, but there is {item.lacks}")
         invoice.items += accrued
         invoice.items.sort(key=lambda item: item.month, reverse=True)
     by_name = [bills.invoices[name] for name in sorted(bills.invoices)]
     return Invoices(month, dated, status, bills.coverage, by_name, bills.unreversed, bills.unreadable)
 
 
-def _status(history: History, dated: date, today: date) -> Status:
+def status_of(history: History, dated: date, today: date) -> Status:
     if today < dated:
         return "draft"
     return "issued" if history.was_issued(dated) else "reconstructed"
@@ -69,7 +82,7 @@ class _Bills:
     def of(self, customer: str) -> Invoice:
         return self.invoices.setdefault(customer, Invoice(customer))
 
-    def add_month(self, service: date, provisional: Iterable[Statement]) -> None:
+    def add_month(self, service: date, provisional: Provisional) -> None:
         served = self._service_month(service)
         if is_billed := served.is_on(self.month):
             bill = served.bill(self.month, provisional)
@@ -108,10 +121,10 @@ def _interest(invoice: Invoice, paid: date, rates: Rates, status: Status) -> Ite
         if not balance:
             continue
         first_due = due_date(invoice_date(month), balance < 0)
+        name = f"interest from {first_due} to {paid}"
         try:
-            amount = cents(interest(Number(balance, 100), first_due, paid, rates))
+            yield Item(month, run, "interest", name, cents(interest(Number(balance, 100), first_due, paid, rates)))
         except MissingRate as missing:
-            if status != "draft":
-                raise NoRate(f"{month_name(month)} is resettled with interest, but there is {missing}") from None
-            amount = None
-        yield Item(month, run, "interest", f"interest from {first_due} to {paid}", amount)
+            # Past its date, a file of it could be taken as whole, so the row itself says why it is blank.
+            said = name if status == "draft" else f"{name}: not known, since there is {missing}"
+            yield Item(month, run, "interest", said, None, lacks=str(missing))

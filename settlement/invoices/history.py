@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 
 from settlement.clock import day_of
 from settlement.errors import Refused
@@ -10,6 +10,8 @@ from settlement.invoices.holds import Version
 from settlement.invoices.versions import Closed, DamagedVersion, Dated, Undated
 from tariff.billing.calendar import DAY, deadlines, invoice_date, next_invoice
 from tariff.revisions import Correction
+
+Work = Callable[[tuple[Dated, ...]], Version]  # given a day's versions up to the one that is wanted
 
 
 def _first_issue(opened: date) -> date:
@@ -31,15 +33,18 @@ class History:
         opened_at: int | None,
         upgrades: Mapping[int, date] = {},
         undated: Iterable[date] = (),
+        work: Work = Version,
     ) -> None:
         """`upgrades` has the day on which each revision replaced an earlier one; any other was always in force.
 
         Of the `undated` days, damage hides when they were first closed. The books may have opened with one of them.
+        `work` may give a version that an earlier history has worked out already.
         """
         self.days, self._versions, self._upgrades = sorted(days), versions, upgrades
         self.first_issue = date.max if opened_at is None else _first_issue(day_of(opened_at))
         self._may_have_opened = min(undated, default=None)
         self._days: dict[date, DayHistory] = {}
+        self._work = work
 
     @cached_property
     def months(self) -> list[date]:
@@ -81,7 +86,7 @@ class History:
                 undated.append(Undated(max(earliest, booked), max(latest, booked), fault))
             elif isinstance(each, Closed):
                 dated.append(self._dated(each, dated[-1] if dated else None))
-        return DayHistory(day, dated, undated)
+        return DayHistory(day, dated, undated, self._work)
 
     def _dated(self, each: Closed, before: Dated | None) -> Dated:
         closed = day_of(each.closed_at)
@@ -102,9 +107,9 @@ class History:
 class DayHistory:
     """`versions` are those before the first damaged one. They are the whole story only where `require` says so."""
 
-    def __init__(self, day: date, versions: list[Dated], undated: list[Undated]) -> None:
+    def __init__(self, day: date, versions: list[Dated], undated: list[Undated], work: Work) -> None:
         self.day, self.versions, self._undated = day, versions, undated
-        self._worked = {each.closed.version: Version(versions[: n + 1]) for n, each in enumerate(versions)}
+        self._work = cache(work)
 
     def require(self, since: date, before: date) -> None:
         """Refused if damage hides a version that may have been booked between two dates."""
@@ -122,7 +127,7 @@ class DayHistory:
         return next((each for each in known if each.closed.ordered or each.booked < close_out), None)
 
     def worked(self, dated: Dated) -> Version:
-        return self._worked[dated.closed.version]
+        return self._work(tuple(self.versions[: self.versions.index(dated) + 1]))
 
 
 class Unreadable(Refused):

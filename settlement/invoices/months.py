@@ -6,15 +6,15 @@ from datetime import date
 from typing import NamedTuple
 
 from settlement.errors import Refused
-from settlement.invoices.amounts import Amounts, Billable, Reason, billable
+from settlement.invoices.amounts import Amounts, Billable, Reason
 from settlement.invoices.history import DayHistory, History, Unreadable
 from settlement.invoices.holds import Holds
-from settlement.invoices.records import Coverage, Held, Run
+from settlement.invoices.records import BilledDay, Coverage, Held, Run
 from settlement.invoices.versions import Dated
-from settlement.model.results import Quality
-from settlement.model.statement import Statement
 from tariff.billing.calendar import DAY, add_months, deadlines, invoice_date, next_invoice, true_up_months
 from tariff.revisions import Correction
+
+Provisional = Iterable[tuple[date, Billable]]  # what open days come to so far
 
 
 def scheduled_runs(service_month: date) -> dict[date, Run]:
@@ -57,13 +57,13 @@ class ServiceMonth:
                 day.require(invoice_date(add_months(month, -1)), self._cutoff_of(month))
         return month in self.runs
 
-    def bill(self, month: date, provisional: Iterable[Statement] = ()) -> Bill:
+    def bill(self, month: date, provisional: Provisional = ()) -> Bill:
         """What the month comes to on one of its runs, and what it came to on the one before, by that one's rules."""
         if month not in self._bills:
             self._bills[month] = self._bill(month, provisional)
         return self._bills[month]
 
-    def _bill(self, month: date, provisional: Iterable[Statement]) -> Bill:
+    def _bill(self, month: date, provisional: Provisional) -> Bill:
         last_run = max((each for each in self.runs if each < month), default=None)
         for day in self.days:
             day.require(date.min, self._cutoff_of(month))
@@ -71,22 +71,20 @@ class ServiceMonth:
         for day in self.days:
             if taken := day.allowed(self._cutoff_of(month)):
                 versions[day.day] = taken.closed.version
-        now, before = Amounts(), Amounts()
-        qualities: list[Quality] = []
+        now: dict[date, BilledDay] = {}
+        before: dict[date, BilledDay] = {}
         if any(self._has_changed(day, last_run, month) for day in self.days):
             for day in self.days:
                 if new := self._admitted(day, month):
-                    now.update(new.amounts)
-                    qualities.append(new.quality)
+                    now[day.day] = new
                 if last_run and (old := self._admitted(day, last_run)):
-                    before.update(old.amounts)
-        for statement in provisional:
-            if statement.day not in versions:
-                versions[statement.day] = None
-                now.update(billable(statement).amounts)
-                qualities.append(statement.quality)
-        quality = max(qualities, default=None)
-        return Bill(Coverage(self._service, self.runs[month], dict(sorted(versions.items())), quality), now, before)
+                    before[day.day] = old
+        for open_day, so_far in provisional:
+            if open_day not in versions:
+                versions[open_day], now[open_day] = None, BilledDay(None, so_far)
+        quality = max((each.billable.quality for each in now.values()), default=None)
+        coverage = Coverage(self._service, self.runs[month], dict(sorted(versions.items())), quality, now, before)
+        return Bill(coverage, _summed(now.values()), _summed(before.values()))
 
     def held(self, day: DayHistory, month: date) -> list[tuple[str, Held]]:
         """By customer. Each run lists all that is held; another invoice, only the days that have a new version."""
@@ -124,10 +122,11 @@ class ServiceMonth:
         with _reading(day):
             return then != now and day.worked(new).reduced(then) != day.worked(new).reduced(now)
 
-    def _admitted(self, day: DayHistory, month: date) -> Billable | None:
-        taken = day.allowed(self._cutoff_of(month))
+    def _admitted(self, day: DayHistory, month: date) -> BilledDay | None:
+        if not (taken := day.allowed(self._cutoff_of(month))):
+            return None
         with _reading(day):
-            return day.worked(taken).admitted(self._holds(taken, month)) if taken else None
+            return BilledDay(taken.closed.version, day.worked(taken).admitted(self._holds(taken, month)))
 
     def _holds(self, taken: Dated, month: date) -> Holds:
         if month > self._close_out:  # only an order reopens a day, so an upgrade does not (1.4)
@@ -137,6 +136,13 @@ class ServiceMonth:
             late_calls=self._history.has(Correction.LATE_REDUCTIONS_HELD, month),
             unmetered=last_run > self._service and self._history.has(Correction.UNMETERED_REDUCTIONS_HELD, last_run),
         )
+
+
+def _summed(days: Iterable[BilledDay]) -> Amounts:
+    found = Amounts()
+    for each in days:
+        found.update(each.billable.amounts)
+    return found
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """What an invoice holds, and the document that users read. A positive amount is paid to the customer."""
 
-from dataclasses import dataclass, field
+from collections.abc import Container
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
+from settlement.invoices.amounts import Billable
 from settlement.model.results import Quality
 from tariff.billing.calendar import days_of, deadlines, due_date
 from tariff.exact import money
@@ -29,8 +31,9 @@ class Item(NamedTuple):
     run: Run
     kind: Literal["charge", "adjustment", "reversal", "interest"]
     name: str  # the charge, or a description
-    cents: int | None  # None for interest on a draft, until the rate is known
+    cents: int | None  # None for interest, until the rate is known
     invoiced: int = 0  # of that charge and month, on earlier invoices
+    lacks: str | None = None  # the rate for want of which it has no amount
 
 
 class Held(NamedTuple):
@@ -47,6 +50,13 @@ class Held(NamedTuple):
         return "; ".join(self.reasons)
 
 
+class BilledDay(NamedTuple):
+    """What a day comes to on one run of its month."""
+
+    version: int | None  # None for an open day, on a draft
+    billable: Billable
+
+
 class Coverage(NamedTuple):
     """The statements behind one service month of an invoice."""
 
@@ -54,6 +64,8 @@ class Coverage(NamedTuple):
     run: Run
     versions: dict[date, int | None]
     quality: Quality | None  # None if no day has changed since its last invoice
+    billed: dict[date, BilledDay]  # this and the next are empty too, if none has
+    billed_before: dict[date, BilledDay]
 
     @property
     def missing(self) -> list[date]:
@@ -84,8 +96,19 @@ class Invoices:
     # Damaged days that no amount rests on, but of which it might have listed something held.
     unreadable: dict[date, str]
 
+    def total(self, invoice: Invoice) -> int | None:
+        """A draft leaves out interest whose rate is not known yet. Any other has no total without it."""
+        return None if self.status != "draft" and any(item.lacks for item in invoice.items) else invoice.total
+
     def due(self, invoice: Invoice) -> date | None:
-        return due_date(self.dated, invoice.total < 0) if invoice.total else None
+        return due_date(self.dated, invoice.total < 0) if self.total(invoice) else None
+
+    def only(self, customers: Container[str]) -> "Invoices":
+        return replace(
+            self,
+            invoices=[each for each in self.invoices if each.customer in customers],
+            unreversed=[each for each in self.unreversed if each.customer in customers],
+        )
 
 
 def month_name(month: date) -> str:
@@ -102,6 +125,7 @@ def _item_document(item: Item) -> dict[str, Any]:
         "description": None if charge else item.name,
         "invoiced_before": money(item.invoiced) if charge else None,
         "amount": None if item.cents is None else money(item.cents),
+        **({"lacks": item.lacks} if item.lacks else {}),
     }
 
 
@@ -127,7 +151,7 @@ def invoices_document(found: Invoices) -> dict[str, Any]:
         "invoices": [
             {
                 "customer": invoice.customer,
-                "total": money(invoice.total),
+                "total": None if (total := found.total(invoice)) is None else money(total),
                 "due": (due := found.due(invoice)) and str(due),
                 "items": [_item_document(item) for item in invoice.items],
                 "held": [

@@ -1,7 +1,6 @@
 """Monthly invoices."""
 
 import sys
-from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
@@ -61,7 +60,7 @@ def invoice(
         look_in(files, file_options, edition, parameters, redis, archive), [month], rates, adjustments, as_of
     )
     if customer is not None:
-        found = replace(found, invoices=[each for each in found.invoices if each.customer == customer])
+        found = found.only({customer})
         if not found.invoices:
             raise NotFound(
                 f"{customer!r} has nothing on the invoices of {month:%Y-%m}; a resource is under its supplier"
