@@ -107,9 +107,13 @@ services:
   console:
     <<: *makewhole
     command: [serve, --host, 0.0.0.0, --port, "8700"]
-    environment: *settings
+    environment:
+      <<: *settings
+      # For invoices, put the tables in deploy/invoice-tables, and name them:
+      # MAKEWHOLE_RATES: /data/invoice-tables/rates.csv
+      # MAKEWHOLE_ADJUSTMENTS: /data/invoice-tables/adjustments.csv
     ports: ["127.0.0.1:8700:8700"]
-    volumes: ["archive:/data/archive", "tokens:/data/tokens"]
+    volumes: ["archive:/data/archive", "tokens:/data/tokens", "./deploy/invoice-tables:/data/invoice-tables:ro"]
     depends_on:
       secrets: {condition: service_completed_successfully}
       redis: {condition: service_healthy}

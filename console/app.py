@@ -18,20 +18,25 @@ from console.routes.routing import DESCRIBED, REFERENCE, Close, Service, answer
 from console.status import Streams
 from console.tokens import Tokens
 from console.views import documents
+from console.views.invoice_cache import Busy, InvoiceCache
+from console.views.invoice_inputs import TableFiles
 from console.watch import Watch
 from settlement.errors import NotFound, Refused, Unavailable
 
 
-def create_app(watch: Watch, tokens: Tokens, close: Close, topic_prefix: str, resource_metrics: bool) -> FastAPI:
+def create_app(
+    watch: Watch, tokens: Tokens, close: Close, topic_prefix: str, resource_metrics: bool, tables: TableFiles
+) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False)  # their pages come from a CDN
     streams = Streams(watch, tokens)
     metrics = Metrics(watch, streams, resource_metrics)
     app.state.service = Service(watch, tokens, streams, metrics, close, topic_prefix)
+    app.state.invoices = InvoiceCache(lambda: watch.day_index, tables)
     app.include_router(service_routes.root)
     for routes in (service_routes, day_routes, fleet_routes, month_routes, invoice_routes):
         app.include_router(routes.api)
     app.mount("/static", StaticFiles(directory=service_routes.STATIC))
-    for kind in (Refused, HTTPException, RequestValidationError):
+    for kind in (Refused, Busy, HTTPException, RequestValidationError):
         app.add_exception_handler(kind, _failure)
     app.add_middleware(Guard, tokens=tokens)
     app.add_middleware(Timed, metrics=metrics)
@@ -47,6 +52,10 @@ async def _failure(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         return answer(documents.Failure(f"{first['loc'][-1]}: {first['msg']}"), 400)
+    if isinstance(error, Busy):
+        response = answer(documents.Failure(str(error)), 503)
+        response.headers["retry-after"] = "2"
+        return response
     if isinstance(error, Unavailable):
         told = request.state.caller and request.state.caller.sees_all  # the message names servers
         return answer(documents.Failure(str(error) if told else "the service cannot answer just now"), 503)
@@ -54,7 +63,7 @@ async def _failure(request: Request, error: Exception) -> Response:
 
 
 def _openapi(app: FastAPI) -> dict[str, Any]:
-    about = "Uplift, statements and alerts. Amounts are dollars, as decimal strings. Times are New York's."
+    about = "Uplift, statements, invoices and alerts. Amounts are dollars, as decimal strings. Times are New York's."
     found = get_openapi(title="makewhole", version=version("makewhole"), description=about, routes=app.routes)
     (failure, *_), schemas = msgspec.json.schema_components(DESCRIBED, ref_template=REFERENCE)
     for operation in (each for methods in found["paths"].values() for each in methods.values()):

@@ -16,6 +16,7 @@ import { clock, count, moment, sentence } from "./words.js";
 const PAGES = new Map(Object.entries({
   today: Today, fleet: Fleet, resources: Resources, resource: Resource, attention: Attention, days: Days, month: Month, invoices: Invoices,
 }));
+const DAYLESS = [Attention, Fleet, Invoices]; // these open before any day has arrived
 const TABS = ["today", "fleet", "resources", "attention", "days", "month", "invoices"];
 const FEEDS = { live: "Live", stalled: "Stalled", ended: "Feed ended", waiting: "Waiting for input" };
 
@@ -92,7 +93,7 @@ function Content({ route, status }) {
   const Page = PAGES.get(route.page), day = route.params.day ?? status.today ?? lastToday;
   if (!names.data) return html`<${Waiting} error=${names.error} />`;
   if (!Page || [day, route.params.on].some((text) => text && !/^\d{4}-\d\d-\d\d$/.test(text))) return html`<${Empty}>There is no such page.<//>`;
-  if (!day && Page !== Attention) {
+  if (!day && !DAYLESS.includes(Page)) {
     return html`<${Empty}>No day has arrived yet. Send files with <code>makewhole publish</code>, or a simulated day with <code>makewhole simulate --publish</code>.<//>`;
   }
   return html`<${Shared.Provider} value=${{ route, status, day, names: names.data }}>

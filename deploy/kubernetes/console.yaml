@@ -48,12 +48,15 @@ spec:
           volumeMounts:
             - {name: archive, mountPath: /data/archive}
             - {name: tokens, mountPath: /data/tokens, readOnly: true} # no subPath, which would miss a revocation
+            - {name: invoice-tables, mountPath: /data/invoice-tables, readOnly: true}
             - {name: tmp, mountPath: /tmp}
       volumes:
         - name: archive
           persistentVolumeClaim: {claimName: makewhole-archive}
         - name: tokens
           secret: {secretName: makewhole-tokens}
+        - name: invoice-tables
+          secret: {secretName: makewhole-invoice-tables, optional: true} # adjustments name customers
         - name: tmp
           emptyDir: {}
 ---

@@ -9,3 +9,6 @@ data:
   MAKEWHOLE_ARCHIVE: /data/archive
   MAKEWHOLE_TOKENS_FILE: /data/tokens/tokens.json
   MAKEWHOLE_LOG_FORMAT: json
+  # For invoices in the console, put the tables in the secret makewhole-invoice-tables, and name them:
+  # MAKEWHOLE_RATES: /data/invoice-tables/rates.csv
+  # MAKEWHOLE_ADJUSTMENTS: /data/invoice-tables/adjustments.csv

@@ -11,7 +11,7 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
-from console.routes import day_routes, fleet_routes, month_routes, service_routes
+from console.routes import day_routes, fleet_routes, invoice_routes, month_routes, service_routes
 from console.tokens import Tokens
 from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
 from tests.support.market import at
@@ -19,16 +19,19 @@ from tests.support.paths import ROOT
 from tests.support.stack import clean_env, command, fetch, web
 
 pytestmark = pytest.mark.any_broker
+ROUTERS = [each.api for each in (service_routes, day_routes, fleet_routes, month_routes, invoice_routes)]
 ROUTES = sorted(
     (method, route.path_format)
-    for router in (service_routes.root, service_routes.api, day_routes.api, fleet_routes.api, month_routes.api)
+    for router in (service_routes.root, *ROUTERS)
     for route in router.routes
     for method in route.methods
 )
 READS = [path for method, path in ROUTES if method == "GET"]
 OPEN = {"/", "/healthz", "/readyz", "/asyncapi.json", "/schemas/{topic}.json"}
 MARKET_WIDE = {"/metrics", "/api/v1/dead-letters"}
-NO_FIGURES = OPEN | {"/api/v1/names", "/api/v1/days", "/api/v1/months/{month}/forfeits"}  # nobody here forfeits
+NO_FIGURES = OPEN | {"/api/v1/names", "/api/v1/days", "/api/v1/invoices"}
+NO_FIGURES |= {"/api/v1/months/{month}/forfeits"}  # nobody here forfeits
+CUSTOMERS = {OURS: "OUR_CO", RIVAL: "RIVAL_CO"}
 # The others' names, their amounts, and the totals that would give those away.
 SECRETS = re.compile(r"RIVAL|onerror|\b(1110|1480|1850|2610|3480|4350|5010|3510|2320)\.0|\b113\b(?!\.\d*[1-9])")
 DAYS = [(CLOSED, {"version": 1}), (CLOSED, {}), (CLOSED, {"version": "provisional"}), (TODAY, {})]
@@ -43,12 +46,15 @@ def requests(openapi, path, names):
     """A route's URL and parameters, for each day, version, party and format that it takes."""
     taken = {each["name"]: each for each in openapi["paths"].get(path, {}).get("get", {}).get("parameters", [])}
     formats = taken["format"]["schema"]["enum"] if "format" in taken else [None]
-    parties = [*names, *[None] * (not taken.get("party", {"required": True})["required"])]
+    parties = [*names, *[None] * (not (taken.get("party") or taken.get("customer") or {"required": True})["required"])]
     for (day, version), name, format in itertools.product(
-        DAYS if "day" in taken else DAYS[:1], parties if taken.keys() & {"name", "party"} else [None], formats
+        DAYS if "day" in taken else DAYS[:1],
+        parties if taken.keys() & {"name", "party", "customer"} else [None],
+        formats,
     ):
         values = {"party": name, "format": format, "hour": at(14) if day == CLOSED else at(2, day=TODAY), **version}
-        values |= {"charge": "damap"} if taken.get("charge", {}).get("required") else {}
+        values |= {"customer": CUSTOMERS.get(name)}
+        values |= {"charge": "damap"} if taken.get("charge", {}).get("required") or "customer" in taken else {}
         values |= {"day": day} if path.endswith("alerts") and day == TODAY else {}
         params = {key: value for key, value in (values | {"since": 1, "limit": 1000}).items() if key in taken and value}
         if "since" not in taken or day == CLOSED:
@@ -61,9 +67,9 @@ def read(client, url, params):
         if response.headers["content-type"].startswith("text/event-stream"):
             return response.status_code, json.dumps(next_status(response.iter_lines()))
         body = response.read()
-    if params.get("format") == "parquet":
+    if response.is_success and params.get("format") == "parquet":
         return response.status_code, str(pq.read_table(io.BytesIO(body)).to_pylist())
-    if params.get("format") == "xlsx":
+    if response.is_success and params.get("format") == "xlsx":
         return response.status_code, str([list(sheet.values) for sheet in openpyxl.load_workbook(io.BytesIO(body))])
     return response.status_code, body.decode()
 
@@ -85,12 +91,12 @@ def test_a_participant_sees_nothing_of_anyone_else(market, openapi, path):
             assert not SECRETS.search(text), (url, params, SECRETS.search(text))
             shown_to_overseer |= bool(SECRETS.search(read(overseer, url, params)[1]))
         for url, params in requests(openapi, path, [RIVAL]):
-            if RIVAL in url + str(params):
-                shown_to_overseer |= bool(SECRETS.search(read(overseer, url, params)[1].replace(RIVAL, "")))
-                unknown = {key: str(value).replace(RIVAL, "NOBODY") for key, value in params.items()}
+            if (rival := params.get("customer", RIVAL)) in url + str(params):
+                shown_to_overseer |= bool(SECRETS.search(read(overseer, url, params)[1].replace(rival, "")))
+                unknown = {key: str(value).replace(rival, "NOBODY") for key, value in params.items()}
                 status, text = read(participant, url, params)
-                assert (status, text.replace(RIVAL, "NOBODY")) == read(
-                    participant, url.replace(RIVAL, "NOBODY"), unknown
+                assert (status, text.replace(rival, "NOBODY")) == read(
+                    participant, url.replace(rival, "NOBODY"), unknown
                 )
     assert shown_to_overseer == (path not in NO_FIGURES) or path.endswith("bids/{name}")  # the bids are all alike
 

@@ -42,6 +42,7 @@ def serve(
     from console import server
     from console.app import create_app
     from console.tokens import Tokens
+    from console.views.invoice_inputs import TableFiles
     from console.watch import Watch
     from makewhole.logs import start_logging
     from makewhole.settings import read_settings
@@ -58,7 +59,8 @@ def serve(
 
         return await close_day(watch.day_index.store, settings.broker(), day, CloseOptions(force=force))
 
-    app = create_app(watch, tokens, close, settings.topic_prefix, settings.resource_metrics)
+    tables = TableFiles(settings.rates, settings.adjustments)
+    app = create_app(watch, tokens, close, settings.topic_prefix, settings.resource_metrics, tables)
     listener = server.listen(host, port, tokens)
     logging.getLogger(__name__).info(
         "the console is at http://%s:%d", f"[{host}]" if ":" in host else host, listener.getsockname()[1]
