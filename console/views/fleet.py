@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from math import fsum
 from statistics import fmean
-from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -79,7 +78,7 @@ class FleetNow(Struct, kw_only=True):
     silent: list[SilentResource]
 
 
-class Measured(NamedTuple):
+class Measured(Struct, gc=False):
     name: str
     zone: str
     supplier: str | None
