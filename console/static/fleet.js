@@ -8,8 +8,7 @@ import { clock, count, duration, figure, longDay, seconds, sentence, span } from
 const ROWS = { behind: 3, below_plu: 6, lowest_index: 12, silent: 4 };
 const MOST_ROWS = 1000;
 
-const hourOf = (stamp) => `${stamp.slice(0, 14)}00:00${stamp.slice(19)}`;
-const scansLink = ({ name, day, hour, start }) => link("resource", { name, day, hour, scans: start ?? hour });
+const scansLink = ({ name, day, hour, start }) => link("resource", { name, day, scans: start ?? hour });
 const named = (row) => html`<a href=${scansLink(row)} title="${row.name}: its scans">${row.name}</a> <span class="note">${row.zone}</span>`;
 
 // A list's first rows, and the way to the rest.
@@ -28,7 +27,7 @@ function FallingBehind() {
   const { data, error } = useApi(apiUrl("alerts", { kind: "falling_behind", limit: MOST_ROWS }), status.revision);
   const raised = (data?.items ?? []).filter((alert) => alert.status === "raised");
   raised.sort((a, b) => a.seconds_left - b.seconds_left || b.needed_mw - a.needed_mw);
-  const scans = (alert) => scansLink({ name: alert.party, day: alert.day, hour: hourOf(alert.start), start: alert.start });
+  const scans = (alert) => scansLink({ name: alert.party, day: alert.day, start: alert.start });
   const columns = [
     ["Resource", (alert) => html`<a href=${scans(alert)}>${alert.party}</a>`, "name"],
     ["Needs", (alert) => alert.needed_mw != null && html`<b>${figure(alert.needed_mw)} MW</b> <span class="note">needed</span>`, "number"],

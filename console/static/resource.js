@@ -91,14 +91,15 @@ function telling(found) {
 
 export function Resource({ day }) {
   const { route, status } = useShared();
-  const { name = "", version, hour } = route.params;
+  const { name = "", version, hour, scans } = route.params;
   const url = (what, params) => apiUrl(`days/${day}/${what}/${encodeURIComponent(name)}`, { version, ...params });
   const { data: found, error } = useApi(url("resources"), status.revision);
   const bids = useApi(url("bids"), status.revision, 10000).data;
   const alerts = useApi(apiUrl("alerts", { day, party: name }), status.revision, 1000).data;
   if (!found) return html`<${Waiting} error=${error} />`;
   const { kind, zone, supplier } = found.uplift;
-  const chosen = found.hours.some((row) => row.hour === hour) ? hour : telling(found);
+  const sought = found.hours.findLast((row) => seconds(row.hour) <= seconds(scans));
+  const chosen = found.hours.some((row) => row.hour === hour) ? hour : (sought?.hour ?? telling(found));
   return html`<div class="title">
       <h1>${name}</h1><${Standing} of=${found} />
       <span class="note">${[spaced(kind), zone, supplier, longDay(day)].filter(Boolean).join(" · ")}</span>
