@@ -193,10 +193,8 @@ class Watch:
 
     def _read_fleet(self, situation: Situation) -> Fleet | None:
         """Results that are damaged must not take the rest of the console with them."""
-        if not situation.settled_time:  # until then, there is no telling which intervals are long past
-            return Fleet(0, {})
         try:
-            return self._fleet_reader.read(situation.settled_time)
+            return self._fleet_reader.read(situation.settled_time or 0)
         except PASSING:
             raise
         except Exception as error:

@@ -68,7 +68,7 @@ class SilentResource(Struct):
 
 
 class FleetNow(Struct, kw_only=True):
-    """`now` is the feed's time as far as it is settled, or null until it is. Each list has the worst first."""
+    """`now` is the feed's time as far as it is settled, or null until any is. Each list has the worst first."""
 
     now: str | None
     totals: FleetTotals
@@ -118,8 +118,9 @@ class Group:
 def visible(fleet: Fleet, situation: Situation, caller: Caller) -> Group:
     """Of the resources on the days that are watched, so one that has retired leaves when its last day closes."""
     latest_days: dict[str, PartyDay] = {}
-    for day in sorted(situation.summaries):
-        latest_days |= situation.summaries[day].parties
+    for day, summary in sorted(situation.summaries.items()):
+        if situation.today and day <= situation.today:  # tomorrow's supplier may be another
+            latest_days |= summary.parties
     unheard = {each.party for each in situation.alerts if (each.kind, each.status) == ("silent_telemetry", "raised")}
     found = Group()
     for name, latest_day in latest_days.items():
@@ -131,7 +132,7 @@ def visible(fleet: Fleet, situation: Situation, caller: Caller) -> Group:
             continue
         if current:
             found.measured.append(Measured(name, zone_of(party), party.who.supplier, current))
-        elif recent and recent.has_stopped(fleet.now):
+        elif recent and recent.has_stopped(fleet.settled):
             found.silent.append(_silent(name, party, recent.latest.row.start, recent.latest.row.end))
         elif name in unheard and not (recent and recent.latest.row.scans):
             found.silent.append(_silent(name, party, recent.latest.row.start if recent else fleet.now, None))

@@ -16,7 +16,7 @@ from settlement.errors import Unavailable
 from state.restore import restore
 from state.tables.days.day_index import DayIndex
 from state.tables.results import Results
-from tests.support.market import UNIT, at, run
+from tests.support.market import UNIT, at, bid, run, schedule
 from tests.support.paths import ROOT
 from tests.support.performing import REGULATING, fleet, part_of, registered
 from tests.support.settling import add, work
@@ -181,6 +181,23 @@ def test_a_unit_is_silent_once_its_scans_are_overdue_and_comes_back_with_them(co
     assert (names(console.fleet().silent), console.fleet().totals.measured) == (["MUTE"], 2)
 
 
+def test_in_a_replay_a_unit_that_stopped_does_not_count_before_it_is_known_to_be_silent(console):
+    def fleet_after(events):
+        add(console.store, events)
+        work(console.store, console.settler)
+        console.watch.look()  # which cannot yet know that all is settled
+        found = console.fleet()
+        return found.now, found.totals.measured, found.below_plu, found.silent
+
+    peer = next(f"P{n}" for n in range(99) if console.store.slot_of(f"P{n}") == console.store.slot_of(UNIT))
+    apart = next(f"A{n}" for n in range(99) if console.store.slot_of(f"A{n}") != console.store.slot_of(UNIT))
+    stopped = run(12, name=apart, output=5, minutes=[0])
+    assert fleet_after([*map(registered, (UNIT, peer, apart)), *stopped, *run(13)]) == (at(13, 55), 1, [], [])
+    console.watch.look()
+    now, measured, below, silent = fleet_after([*run(output=5, minutes=[0]), *run(name=peer)])
+    assert (now, measured, below, names(silent)) == (at(14, 55), 1, [], [apart])
+
+
 def test_a_correction_moves_the_figures_though_time_stands_still(console):
     console.feed(fleet())
     console.feed([run(name="LAGGARD", minutes=[5], flags=["testing"], rev=1)[0]])
@@ -194,6 +211,15 @@ def test_an_interval_is_its_own_days_suppliers(console):
     assert (names(console.fleet(OURS).below_plu), console.fleet(buyer).zones) == ([UNIT], [])
     console.feed(part_of(0, range(3, 50), 0, day=NEXT_DAY))
     assert (console.fleet(OURS).zones, console.fleet(buyer).totals.measured) == ([], 1)
+
+
+def test_a_bid_at_risk_tomorrow_does_not_show_the_unit_to_tomorrows_supplier(console):
+    sold = registered("LAGGARD", supplier="BUYER", **{"from": NEXT_DAY})
+    own = {"name": "LAGGARD", "day": NEXT_DAY}
+    raised = [bid(**own), bid(market="rt", steps=[[200, 90]], **own), schedule(energy_mw=150, **own)]
+    console.feed([*fleet(), sold, *raised, *run(name="LOW", minutes=[10, 15])])
+    assert console.raised("at_risk") == {"LAGGARD"} and "LAGGARD" in names(console.fleet(OURS).silent)
+    assert console.fleet(Caller("them", "participant", frozenset({"BUYER"}))).zones == []
 
 
 def test_zones_beyond_the_limit_share_a_label(console):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from operator import itemgetter
 from time import time
 
@@ -34,12 +34,13 @@ class Recent(Struct, gc=False):
     """A resource's latest interval. While that may still be running, the one before it is kept too."""
 
     latest: Performance
+    shard_reached: int  # the start of the latest interval with a scan, among those that are settled with it
     before: Performance | None = None
 
     def current(self, now: int) -> Performance | None:
         """Its latest finished interval. On its first scans a running one would make every figure jump."""
         row = self.latest.row
-        if not _is_recent(row, now):
+        if not _is_recent(row, max(now, self.shard_reached)):  # in a replay, `now` trails the results by hours
             return None
         if _has_all_scans(row) or row.end < now:
             return self.latest
@@ -53,8 +54,13 @@ class Recent(Struct, gc=False):
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    now: int  # the feed's time, as far as it has been settled
+    settled: int  # the feed's time, as far as it is known to be settled; 0 until it is
     resources: dict[str, Recent]
+
+    @cached_property
+    def now(self) -> int:
+        """What an interval must be close to, to count. Only `settled` can show that a resource is silent."""
+        return self.settled or max((each.shard_reached for each in self.resources.values()), default=0)
 
 
 def _expected_scans(row: IntervalRow) -> int:
@@ -89,26 +95,29 @@ class FleetReader:
         self._shards: dict[Slot, dict[str, Recent]] = {}
         self._last = Fleet(0, {})
 
-    def read(self, now: int) -> Fleet:
+    def read(self, settled: int) -> Fleet:
         """The same object, while nothing has changed."""
-        if now < self._last.now:  # Redis has gone back, so what was too old to be read in full may be recent
+        if settled < self._last.settled:  # Redis has gone back, so what was too old to be read in full may be recent
             self._revisions = {}
         slots = self._store.shard_slots
         revisions = dict(zip(slots, self._store.redis.run(("GET", slot.revision) for slot in slots), strict=True))
-        if revisions != self._revisions or now != self._last.now:
+        if revisions != self._revisions or settled != self._last.settled:
             for slot in slots:
                 if slot not in self._revisions or revisions[slot] != self._revisions[slot]:
-                    self._shards[slot] = self._shard(slot, now)
+                    self._shards[slot] = self._shard(slot, settled)
             self._revisions = revisions
-            self._last = Fleet(now, {name: own for shard in self._shards.values() for name, own in shard.items()})
+            resources = {name: own for shard in self._shards.values() for name, own in shard.items()}
+            self._last = Fleet(settled, resources)
         return self._last
 
-    def _shard(self, slot: Slot, now: int) -> dict[str, Recent]:
+    def _shard(self, slot: Slot, settled: int) -> dict[str, Recent]:
         """The table is read first, so that the results which are read for it are never older than it is."""
         rows = {name: _row_of(text) for name, text in self._results.performance_table(slot).items()}
         horizon = time() + _AHEAD_S
-        found = {name: Recent(Performance(row)) for name, row in rows.items() if row.start < horizon}
-        recent = {name: own for name, own in found.items() if _is_recent(own.latest.row, now)}
+        rows = {name: row for name, row in rows.items() if row.start < horizon}
+        reached = max((row.start for row in rows.values() if row.scans), default=0)
+        found = {name: Recent(Performance(row), reached) for name, row in rows.items()}
+        recent = {name: own for name, own in found.items() if _is_recent(own.latest.row, max(settled, reached))}
         running = {name: own.latest.row for name, own in recent.items() if not _has_all_scans(own.latest.row)}
         for name, row in self._rows_before(slot, running).items():
             recent[name].before = Performance(row)
