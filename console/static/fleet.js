@@ -34,8 +34,8 @@ function FallingBehind() {
     ["Time left", (alert) => alert.seconds_left != null && html`<b>${alert.seconds_left} s</b> <span class="note">left</span>`, "number"],
     ["What", (alert) => sentence(alert.message), "prose grows"],
   ];
-  const quiet = data ? "No resource is, in the interval that is running." : error ? sentence(error.message) : "Loading…";
-  return html`<${Card} title="Falling behind" kind="behind ${raised.length ? "raised" : ""}" note=${raised.length ? "In the interval that is running, so there is still time" : quiet}>
+  const quiet = data ? "No warning in the interval that is running" : error ? sentence(error.message) : "Loading…";
+  return html`<${Card} title="Falling behind" kind="behind ${raised.length ? "raised" : ""}" note=${raised.length ? "In the interval that is running, the least time left first" : quiet}>
     ${raised.length > 0 && html`<${Worst} list="behind" headless columns=${columns} rows=${raised} total=${raised.length} name=${(alert) => alert.id} />`}
   <//>`;
 }
@@ -108,7 +108,7 @@ function Zones({ fleet }) {
     ["PCE", ({ totals }) => figure(totals.pce_mw), "number"],
     ["Silent", ({ totals }) => counted(totals.silent), "number"],
   ];
-  return html`<${Card} title="By zone" note="Mean index, and total error in MW">
+  return html`<${Card} title="By zone" note="Mean index, and total error in MW" kind="zones">
     <${Table} columns=${columns} rows=${fleet.zones} name=${(row) => row.zone} />
   <//>`;
 }

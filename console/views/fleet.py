@@ -172,8 +172,12 @@ def _furthest_below(measured: Iterable[Measured]) -> list[Measured]:
 
 
 def _lowest_index(measured: Iterable[Measured]) -> list[Measured]:
-    regulating = (each for each in measured if each.performance.row.performance_index is not None)
-    return sorted(regulating, key=lambda each: (each.performance.row.performance_index, each.name))
+    def order(each: Measured) -> tuple[float | None, float, str]:
+        """The allowance leaves many with an index of 1, and their errors still differ."""
+        row = each.performance.row
+        return row.performance_index, -(row.nce_mw or 0) - (row.pce_mw or 0), each.name
+
+    return sorted((each for each in measured if each.performance.row.performance_index is not None), key=order)
 
 
 def _latest_to_stop(silent: Iterable[SilentResource]) -> list[SilentResource]:

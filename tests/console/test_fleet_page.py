@@ -9,7 +9,7 @@ from console.tokens import Tokens
 from tests.support.browser import card
 from tests.support.console import ODD, send
 from tests.support.market import run
-from tests.support.performing import UNITS, fleet, registered
+from tests.support.performing import UNITS, fleet, part_of, registered
 from tests.support.stack import Service, fetch
 
 pytestmark = pytest.mark.any_broker
@@ -87,3 +87,10 @@ def test_a_participant_sees_only_its_own_and_the_page_follows_the_feed(page, run
     expect(page.get_by_role("heading", level=1)).to_contain_text("14:14:54")
     expect(card(page, "Below PLU").locator("tbody tr")).to_have_text(["EAGER NORTH50.054.34.314:10\N{EN DASH}14:15"])
     expect(card(page, "Lowest index")).to_contain_text("No resource is regulating.")
+
+    # With three minutes to go, both are far below a PLU of 64.3 MW.
+    send(running, [each for name in ("EAGER", "RIVAL_LAGGARD") for each in part_of(15, range(20), name=name, output=9)])
+    behind = card(page, "Falling behind")
+    expect(behind.locator("tbody tr")).to_have_text([re.compile("^EAGER.* MW needed180 s left")])
+    behind.get_by_role("link", name="EAGER").click()
+    expect(page.get_by_role("img", name="170 scans")).to_be_in_viewport(ratio=1)
