@@ -10,6 +10,8 @@ from threading import Event, Lock, Thread
 from time import monotonic
 from typing import Literal, NamedTuple
 
+import msgspec
+
 from console.tokens import LOCAL
 from console.views import uplift
 from settlement.clock import HOUR, hours_of
@@ -210,7 +212,7 @@ class Watch:
         days = sorted(day_index.live_days(situation.stamps))
         versions = [len(day_index.versions(day)) for day in days]
         waits = WorkerStatus(day_index.store).waits_of(days, has_workers=True)
-        alerts = [(alert.id, alert.status, alert.episodes) for alert in situation.alerts]
+        alerts = msgspec.json.encode(situation.alerts)  # whole, since a warning's figures change after the stamps do
         return _digest(situation.stamps, situation.settled_time, versions, alerts, day_index.checks(days), waits)
 
 

@@ -1,5 +1,6 @@
 """A page fetches again only when the revision changes, so it must change whenever an answer would."""
 
+from dataclasses import replace
 from datetime import date
 from time import monotonic
 
@@ -7,6 +8,7 @@ import pytest
 
 from agents.settling.rounds import Settler
 from console import watch as watching
+from settlement.analysis.alerts import Alert
 from settlement.model.statement import totals
 from state.restore import restore
 from state.snapshot import Snapshot
@@ -65,3 +67,13 @@ def test_it_changes_once_a_statement_that_was_served_old_can_be_renewed(watch, m
     old = revision(watch)
     monkeypatch.setattr(watching, "monotonic", lambda: monotonic() + 10**12)
     assert revision(watch) != old and damap() == 200_000
+
+
+def test_it_changes_with_the_figures_of_a_warning(watch):
+    def with_seconds_left(seconds):
+        warning = Alert(id="behind", kind="falling_behind", message="", seconds_left=seconds)
+        watch.look(lambda monitor: replace(monitor.look(), alerts=[warning]))
+        return watch.pulse.revision
+
+    revision(watch)
+    assert with_seconds_left(60) == with_seconds_left(60) != with_seconds_left(54)
