@@ -7,6 +7,7 @@ from threading import Lock
 from typing import NamedTuple
 
 from settlement.analysis.forfeits import forfeit_alerts
+from settlement.clock import hours_of
 from settlement.model.results import Line, Party, PartyDay, Problem, Quality
 from state.archive.folder import Folder
 from state.archive.uplift import final_uplift
@@ -62,11 +63,11 @@ class Digests:
         return self._get(day, folder.manifest.token, lambda: _of_final(folder))
 
     def of_summary(self, summary: Summary) -> Digest:
-        return self._get(summary.day, summary.revision, lambda: _of_open(summary.parties))
+        return self._get(summary.day, summary.revision, lambda: _of_open(summary.day, summary.parties))
 
     def of_open(self, day: date, store: Store, stamps: Stamps) -> Digest:
         """For an open day of which nobody keeps a summary."""
-        return self._get(day, stamps.fingerprint(day), lambda: _of_open(open_parties(store, day)))
+        return self._get(day, stamps.fingerprint(day), lambda: _of_open(day, open_parties(store, day)))
 
     def _get(self, day: date, token: str, read: Callable[[], Digest]) -> Digest:
         with self._lock:  # so that ten pages which open a month at once read it once
@@ -86,12 +87,14 @@ def _by_charge(lines: Iterable[Line]) -> tuple[tuple[str, Figure], ...]:
     return tuple((charge, added(own)) for charge, own in found.items())
 
 
-def _of_open(parties: Mapping[str, PartyDay]) -> Digest:
+def _of_open(day: date, parties: Mapping[str, PartyDay]) -> Digest:
     found = [
         PartyDigest(name, own.who, own.quality, _by_charge(own.uplift), tuple(forfeit_alerts(own)))
         for name, own in parties.items()
     ]
-    return Digest(found, max((each.quality for each in found), default=Quality.INCOMPLETE))
+    # Until the day is over, even a unit that has only bid may be called on, so its zero is not yet one.
+    is_running = all((own.through or 0) < hours_of(day).stop for own in parties.values())
+    return Digest(found, max((each.quality for each in found), default=Quality.INCOMPLETE), is_running)
 
 
 def _of_final(folder: Folder) -> Digest:
