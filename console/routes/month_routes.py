@@ -12,7 +12,9 @@ from console.views import month_documents, months
 from settlement.analysis.forfeits import Reason
 from settlement.clock import day_of
 from settlement.errors import Refused
+from state.tables.days.day_digest import added
 from state.tables.days.month_days import known_days
+from streams.records.outputs import quality_name
 from tariff.billing.calendar import days_of
 from tariff.exact import money
 
@@ -53,5 +55,7 @@ def forfeits(
         if reason in (None, each.forfeit.reason) and party in (None, each.party.name)
     ]
     page = paging.page(sorted(found, key=lambda each: (-each.alert.cents, each.alert)), months.forfeit)
-    amount = money(sum(each.alert.cents for each in found)) if any(each.total for each in days) else None
-    return answer(month_documents.Forfeits(page.items, page.total, page.next, amount))
+    cents, quality = added(each.figure for each in found)
+    amount = money(cents) if any(each.total for each in days) else None
+    worst = quality_name(quality) if found else None
+    return answer(month_documents.Forfeits(page.items, page.total, page.next, amount, worst))

@@ -193,7 +193,7 @@ function Forfeits({ month }) {
     day && without("lost_on", day),
   ];
   return html`<${Card} title="Each forfeit" kind="forfeits" note=${html`<span class="chips">An amount opens its explanation. ${chips}</span>`}
-    more=${list.data && html`${count(list.data.total, "forfeit")}, <b><${Amount} value=${list.data.amount} /></b>`}>
+    more=${list.data && html`${count(list.data.total, "forfeit")}, <b><${Amount} value=${list.data.amount} quality=${list.data.quality ?? "complete"} /></b>`}>
     <${Paged} list=${list} param="forfeits" size=${ROWS} columns=${columns} empty="None matches." />
   <//>`;
 }

@@ -107,6 +107,10 @@ class Forfeit(Struct, kw_only=True):
 
 
 class Forfeits(Page[Forfeit]):
-    """`amount` is the sum of those that match, on all pages together; null if no day in question has figures."""
+    """`amount` is the sum of those that match, on all pages together; null if no day in question has figures.
+
+    `quality` is the worst among them.
+    """
 
     amount: str | None
+    quality: QualityName | None

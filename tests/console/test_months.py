@@ -2,7 +2,7 @@
 
 July 10 is forfeiting.py's day, closed by force. July 11 and 12 are fleet.py's, with 3,000 of DAMAP each; the 12th is
 then damaged. July 14 is open, and too far back to be watched: OUR_BIDDER forfeits 1,500, and RIVAL_BIDDER is paid it.
-July 20 to 27 are open, and pay OUR_BIDDER 1,500 each. July 28 has only a withdrawal.
+July 20 to 27 are open, and pay OUR_BIDDER 1,500 each. July 28 has only a withdrawal, and July 29 only a bid.
 """
 
 import re
@@ -30,7 +30,7 @@ from tests.support.browser import card
 from tests.support.console import CLOSED, ODD, TODAY, Market, send
 from tests.support.fleet import fleet_day, withdrawal
 from tests.support.forfeiting import FORFEITS, forfeiting_day, held, raised_bid
-from tests.support.market import at
+from tests.support.market import at, bid
 from tests.support.stack import Service, eventually, web
 
 pytestmark = pytest.mark.any_broker
@@ -52,7 +52,7 @@ def july(kafka, tmp_path_factory):
         events += [event for day in OPEN for event in held("OUR_BIDDER", day)]
         with web(url, tokens["operator"]) as client:
             eventually(lambda: client.get("/readyz").status_code == 200)
-            send(service, [*events, withdrawal("2024-07-28", "LSE_A", 1)])
+            send(service, [*events, withdrawal("2024-07-28", "LSE_A", 1), bid(name="OUR_BIDDER", day="2024-07-29")])
             for day in (10, 11, 12):
                 assert client.post(f"/api/v1/days/2024-07-{day}/close?force=true").status_code == 200
             assert client.post(f"/api/v1/days/{OPEN[-1]}/close").status_code == 409  # returns once all is settled
@@ -83,6 +83,7 @@ def test_each_day_says_where_it_stands_and_a_missing_one_is_no_zero(july):
         27: ("provisional", None, False, "1500.00", "incomplete", "0.00"),
         28: ("provisional", None, False, None, None, None),
     }
+    eventually(lambda: by_day(july.get("months/2024-07"))["2024-07-29"]["quality"] == "incomplete")
     assert "2024-07-12/v1/lines.parquet does not match its checksum" in days["2024-07-12"]["unreadable"]
     assert (month["uplift"], month["quality"], month["forgone"]) == ("16500.00", "incomplete", "13400.00")
     assert month["charges"] == {"damap": {"amount": "16500.00", "quality": "incomplete"}}
@@ -121,7 +122,7 @@ def test_a_correction_that_is_waiting_leaves_the_final_figures(market):
 def test_each_forfeit_has_its_reason_and_an_explanation_of_the_same_amount(july):
     found = july.get("months/2024-07/forfeits", day="2024-07-10")
     assert {each["party"]: (each["charge"], each["reason"], each["amount"]) for each in found["items"]} == FORFEITS
-    assert (found["amount"], found["items"][0]["party"]) == ("11900.00", "OUR_SELF_DA")
+    assert (found["amount"], found["quality"], found["items"][0]["party"]) == ("11900.00", "incomplete", "OUR_SELF_DA")
     for each in found["items"]:
         asked = {name: each[name] for name in ("party", "charge", "hour") if each[name]}
         steps = july.get("days/2024-07-10/explanation", **asked)["steps"]
@@ -195,7 +196,7 @@ def test_a_day_is_read_once_and_no_other_cache_is_touched(july, monkeypatch):
     first = known_days(days, day_index, situation, digests)
     ticked = {day: replace(summary, revision="later") for day, summary in situation.summaries.items()}
     assert known_days(days, day_index, replace(situation, summaries=ticked), digests)[:20] == first[:20]
-    assert (day_digest.final_uplift.call_count, day_digest.open_parties.call_count) == (2, 2)
+    assert (day_digest.final_uplift.call_count, day_digest.open_parties.call_count) == (2, 3)  # the 14th, 28th and 29th
     assert [cache.cache_info().currsize for cache in (folders._statement, folders._results)] == [0, 0]
 
     few = Digests(kept_days=1)
