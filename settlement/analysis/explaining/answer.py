@@ -133,10 +133,11 @@ class Answer:
         if floors := self._on(Topic.FLOOR):
             lines = {line_hour(step) for step in floors}
             return self._floored(self._causes(step for step in self._terms() if line_hour(step) in lines), floors)
-        if moving := [cause for cause in terms if cents(cause.amount)]:
+        moving = [cause for cause in terms if cents(cause.amount)]
+        if len(moving) > 1:
             return f"{_said(max(moving, key=lambda cause: abs(cause.amount)))}, but other terms cancel that"
         if terms:
-            return f"{_said(_longest(terms))}, which comes to nothing"
+            return f"{_said(_longest(moving or terms))}, which comes to nothing"
         others = [*remarks, *(cause for cause in asides if cause.gist.topic not in (Topic.ON_SCHEDULE, *_BARS))]
         if others or (others := self._causes(self._on(*_BARS))):
             return _said(_longest(others))

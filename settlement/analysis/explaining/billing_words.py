@@ -121,7 +121,7 @@ def _pool_share(c: Cause) -> str:
     elif name in _POOLS:
         pool = f"the {dollars(cost)} of {_POOLS[name]} {c.gist.detail}"
     else:
-        pool = f"the {dollars(cost)} of {c.gist.detail}"
+        pool = f"the {dollars(cost)} {c.gist.detail}"
     withdrew = f"it withdrew {quantity(c.total('own'))} of the {_mwh(c.total('total'))}"
     share = percent(abs(c.amount) / cost if cost else c.total("own") / c.total("total"))
     if len(c.steps) == 1:

@@ -39,7 +39,7 @@ def share(
             where = f"in {subzone}" if subzone else "statewide"
             text = f"share of {what or f'the {name} pool'} {where}, by MWh"
             exact = -dollars * own / total
-            account.about(Topic.POOL_SHARE, name, what.rstrip(",") if name in _BY_PERIOD else where)
+            account.about(Topic.POOL_SHARE, name, f"of {what.rstrip(',')}" if name in _BY_PERIOD else where)
             account.add(section, text, "-cost * own / total", exact, cost=dollars, own=own, total=total)
             account.cut(section, LARGEST_REMAINDER, exact, -amount)
         else:
