@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from console.tokens.callers import LOCAL, Caller
 from console.tokens.file import Holder, Holders, digest_of, editing, read_holders
-from console.tokens.sign_ins import Cookie, SignIn, key_of
+from console.tokens.sign_ins import Cookie, SignIn, label_of
 from settlement.clock import HOUR, local, stamp
 from settlement.errors import NotFound, Refused
 
@@ -67,11 +67,11 @@ class Tokens:
         if isinstance(token, Cookie) or not (holder := self._holders.get(digest_of(token))):
             return None
         now = int(time())
-        return SignIn.of(token, now, self._latest_end(holder, now))
+        return SignIn(token, now, self._latest_end(holder, now))
 
     def sign_out(self, cookie: Cookie) -> None:
         """Only this console learns of it, and only until it stops."""
-        if self.caller(cookie) and (sign_in := SignIn.read(cookie)):
+        if self.caller(cookie) and (sign_in := self._opened(cookie)):
             self._signed_out[sign_in.nonce] = None
             if len(self._signed_out) > _MOST_SIGNED_OUT:
                 del self._signed_out[next(iter(self._signed_out))]
@@ -105,15 +105,19 @@ class Tokens:
                 del holders[digest]
 
     def _check_cookie(self, cookie: Cookie) -> Caller | Denial:
-        if not (sign_in := SignIn.read(cookie)) or sign_in.key not in self._by_key:
+        sign_in = self._opened(cookie)
+        if not sign_in or sign_in.nonce in self._signed_out:
             return _ENDED
-        digest, holder = self._by_key[sign_in.key]
-        if not sign_in.is_genuine(digest) or sign_in.nonce in self._signed_out:
+        if not (holder := self._holders.get(digest_of(sign_in.token))):
             return _ENDED
         ends = min(sign_in.ends, self._latest_end(holder, sign_in.began))  # a shorter setting applies at once
         if time() >= ends:
             return Denial(f"this sign-in expired at {stamp(ends)}; sign in again", "sign_in_expired")
         return holder.caller
+
+    def _opened(self, cookie: Cookie) -> SignIn | None:
+        digest = self._digests.get(cookie.label)
+        return SignIn.read(cookie, digest) if digest else None
 
     def _latest_end(self, holder: Holder, began: int) -> int:
         ends = began + (holder.sign_in_s or self._sign_in_s)
@@ -121,7 +125,7 @@ class Tokens:
 
     def _take(self, holders: Holders) -> None:
         self._holders = holders
-        self._by_key = {key_of(digest): (digest, holder) for digest, holder in holders.items()}
+        self._digests = {label_of(digest): digest for digest in holders}
 
     def _state(self) -> tuple[int, ...] | None:
         try:
