@@ -1,10 +1,8 @@
 """Where the analysis commands find their days: in files, the archive, or the running service."""
 
 import gc
-import json
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -15,14 +13,9 @@ from makewhole.reading import load_book
 from makewhole.settings import read_settings
 from makewhole.terminal import say
 from settlement.errors import NotFound, Refused
-from settlement.invoices.history import History
-from settlement.invoices.versions import Closed, DamagedVersion
 from settlement.model.statement import Intervals, Statement
 from settlement.statements.in_memory import book_day, settle_days
 from settlement.statements.view import DayView
-from state.archive.folder import DETAILS, Folder
-from state.archive.layout import Archive
-from state.archive.upgrades import upgrades
 from state.tables.days.day_index import DayIndex
 
 
@@ -47,9 +40,6 @@ class FileDays:
         needed = [day for day in self.days() if days and day <= max(days)]
         found = settle_days(self._book, needed, self._rulebook)
         return ((each.statement, each.intervals) for each in found if each.statement.day in days)
-
-    def history(self) -> History:
-        return History([], lambda day: [], None)
 
     def _require(self, day: date) -> None:
         if day not in (days := self.days()):
@@ -87,17 +77,6 @@ class StoredDays:
                 say(f"note: a restatement of {day} is pending; this is its latest final statement")
             yield view.statement(), view.intervals() if intervals else {}
 
-    def history(self) -> History:
-        listed = {day: found for day in self.archive.days() if (found := self.archive.versions_ever_made(day))}
-        first_closes = {day: _closed_at(self.archive, found[0]) for day, found in listed.items()}
-
-        def versions(day: date) -> list[Closed | DamagedVersion]:
-            return [_closed(self.archive, day, number, folder) for number, folder in enumerate(listed[day], 1)]
-
-        opened_at = min(filter(None, first_closes.values()), default=None)
-        undated = [day for day, closed_at in first_closes.items() if closed_at is None]
-        return History(listed, versions, opened_at, upgrades(self.archive), undated)
-
     @cached_property
     def _day_index(self) -> DayIndex:
         return self._settings.day_index()
@@ -105,24 +84,6 @@ class StoredDays:
     @cached_property
     def _has_service(self) -> bool:
         return self._settings.has_redis and self._day_index.store.is_set_up
-
-
-def _closed(archive: Archive, day: date, number: int, folder: Folder) -> Closed | DamagedVersion:
-    try:
-        heading = folder.details.statement
-    except Refused as error:
-        return DamagedVersion(day, number, _closed_at(archive, folder), str(error))
-    assert heading.version and heading.closed_at
-    return Closed(heading.day, heading.version, heading.closed_at, heading.received, heading.ordered, lambda: folder)
-
-
-def _closed_at(archive: Archive, folder: Folder) -> int | None:
-    """Two files say it, so the loss of one does not hide when the books opened."""
-    with suppress(Refused):
-        return folder.manifest.closed_at
-    with suppress(Refused, ValueError, KeyError, TypeError):
-        return int(json.loads(archive.files.read(f"{folder.name}/{DETAILS}"))["statement"]["closed_at"])
-    return None
 
 
 Days = FileDays | StoredDays
