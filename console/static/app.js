@@ -1,16 +1,16 @@
 // The frame: navigation, the state of the feed, and signing in.
 import { html, render, useEffect, useState } from "./vendor/htm-preact.js";
-import { Attention, needsLook } from "./attention.js";
+import { Attention, needsLook } from "./pages/attention.js";
 import { Shared, apiUrl, call, link, useApi, useRoute, useStatus } from "./data.js";
-import { Days } from "./days.js";
-import { Explanation } from "./explanation.js";
-import { Fleet } from "./fleet.js";
-import { Invoices } from "./invoices.js";
-import { Month } from "./month.js";
+import { Days } from "./pages/days.js";
+import { Explanation } from "./pages/explanation.js";
+import { Fleet } from "./pages/fleet.js";
+import { Invoices } from "./pages/invoices.js";
+import { Month } from "./pages/month.js";
 import { Empty, Waiting } from "./parts.js";
-import { Resource } from "./resource.js";
-import { Resources } from "./resources.js";
-import { Today } from "./today.js";
+import { Resource } from "./pages/resource.js";
+import { Resources } from "./pages/resources.js";
+import { Today } from "./pages/today.js";
 import { clock, count, moment, sentence } from "./words.js";
 
 const PAGES = new Map(Object.entries({

@@ -1,9 +1,9 @@
 // One hour of a resource: its six-second scans, its bid against the price, and its intervals.
-import { html, useEffect } from "./vendor/htm-preact.js";
-import { Chart, INK } from "./chart.js";
-import { useApi, useShared } from "./data.js";
-import { Card, Empty, Explained, Table, Waiting } from "./parts.js";
-import { HOUR, clock, compact, dollars, figure, seconds, spaced, span } from "./words.js";
+import { html, useEffect } from "../vendor/htm-preact.js";
+import { Chart, INK } from "../chart.js";
+import { useApi, useShared } from "../data.js";
+import { Card, Empty, Explained, Table, Waiting } from "../parts.js";
+import { HOUR, clock, compact, dollars, figure, seconds, spaced, span } from "../words.js";
 
 const SCAN_S = 6;
 export const showHour = () => document.querySelector(".across")?.scrollIntoView();

@@ -1,8 +1,8 @@
 // Every resource of a day, the best paid first.
-import { html } from "./vendor/htm-preact.js";
-import { apiUrl, useApi, useShared } from "./data.js";
-import { Amount, Chip, GroupAmount, PAGE, Paged, Standing, resourceLink } from "./parts.js";
-import { GROUPS, longDay, spaced } from "./words.js";
+import { html } from "../vendor/htm-preact.js";
+import { apiUrl, useApi, useShared } from "../data.js";
+import { Amount, Chip, GroupAmount, PAGE, Paged, Standing, resourceLink } from "../parts.js";
+import { GROUPS, longDay, spaced } from "../words.js";
 
 export function Resources({ day }) {
   const { route, status, names } = useShared();

@@ -1,11 +1,11 @@
 // One resource's day, and any of its hours.
-import { html } from "./vendor/htm-preact.js";
+import { html } from "../vendor/htm-preact.js";
 import { AlertTable } from "./attention.js";
-import { Chart, columns, fromZero, hatched, steps } from "./chart.js";
-import { apiUrl, useApi, useShared } from "./data.js";
+import { Chart, columns, fromZero, hatched, steps } from "../chart.js";
+import { apiUrl, useApi, useShared } from "../data.js";
 import { Hour, MEASURES, megawatts, showHour } from "./hour.js";
-import { Amount, Card, Empty, Explained, Standing, Table, Waiting } from "./parts.js";
-import { GROUPS, HOUR, clock, compact, dollars, figure, groupOf, longDay, seconds, spaced } from "./words.js";
+import { Amount, Card, Empty, Explained, Standing, Table, Waiting } from "../parts.js";
+import { GROUPS, HOUR, clock, compact, dollars, figure, groupOf, longDay, seconds, spaced } from "../words.js";
 
 const DAY_CHARTS = [
   { title: "Output and dispatch", height: 220, yLabel: megawatts, fields: ["schedule_mw", "plu_mw", "agc_mw", "basepoint_mw", "output_mw"] },

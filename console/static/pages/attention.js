@@ -1,8 +1,8 @@
 // What needs a look: the alerts, the followers, and the events that were refused.
-import { html } from "./vendor/htm-preact.js";
-import { apiUrl, link, useApi, useShared } from "./data.js";
-import { Amount, Card, Chip, PAGE, Paged, Table } from "./parts.js";
-import { ALERTS, clock, count, dollars, duration, longDay, moment, sentence, span } from "./words.js";
+import { html } from "../vendor/htm-preact.js";
+import { apiUrl, link, useApi, useShared } from "../data.js";
+import { Amount, Card, Chip, PAGE, Paged, Table } from "../parts.js";
+import { ALERTS, clock, count, dollars, duration, longDay, moment, sentence, span } from "../words.js";
 
 const LETTERS = 10, MOST_TO_ACT_ON = 3;
 const hourOf = (stamp) => `${stamp.slice(0, 14)}00:00${stamp.slice(19)}`;

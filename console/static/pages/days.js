@@ -1,9 +1,9 @@
 // The days, and one day's statement: what blocks its close, its versions, who pays, and downloads.
-import { html, useState } from "./vendor/htm-preact.js";
-import { apiUrl, call, link, useApi, useShared } from "./data.js";
+import { html, useState } from "../vendor/htm-preact.js";
+import { apiUrl, call, link, useApi, useShared } from "../data.js";
 import { FILTERS, FORMATS, Lines, UNFILTERED } from "./lines.js";
-import { Amount, Card, Explained, Paged, Standing, Table, Waiting } from "./parts.js";
-import { GROUPS, clock, count, longDay, moment, sentence, spaced, span } from "./words.js";
+import { Amount, Card, Explained, Paged, Standing, Table, Waiting } from "../parts.js";
+import { GROUPS, clock, count, longDay, moment, sentence, spaced, span } from "../words.js";
 
 const ROWS = 12, DAYS = 20;
 const SLOW_MS = 4000; // a provisional statement is put together anew for each look

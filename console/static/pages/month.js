@@ -1,8 +1,8 @@
 // A month: each day's status and uplift by charge, what was forfeited and why, and the deadlines.
-import { html, useEffect, useState } from "./vendor/htm-preact.js";
-import { apiUrl, link, useApi, useShared } from "./data.js";
-import { Amount, Card, Chip, Empty, Paged, Standing, Table, Waiting } from "./parts.js";
-import { count, sentence, span } from "./words.js";
+import { html, useEffect, useState } from "../vendor/htm-preact.js";
+import { apiUrl, link, useApi, useShared } from "../data.js";
+import { Amount, Card, Chip, Empty, Paged, Standing, Table, Waiting } from "../parts.js";
+import { count, sentence, span } from "../words.js";
 
 const ROWS = 12, FEW = 8;
 const SLOW_MS = 2000;

@@ -1,9 +1,9 @@
 // A month's invoices: each customer's total, one customer's lines and holds, and the days behind a line.
-import { html } from "./vendor/htm-preact.js";
-import { apiUrl, link, useApi, useShared } from "./data.js";
+import { html } from "../vendor/htm-preact.js";
+import { apiUrl, link, useApi, useShared } from "../data.js";
 import { FORMATS } from "./lines.js";
-import { Amount, Card, Chip, Empty, Paged, Table, Waiting } from "./parts.js";
-import { count, sentence } from "./words.js";
+import { Amount, Card, Chip, Empty, Paged, Table, Waiting } from "../parts.js";
+import { count, sentence } from "../words.js";
 
 const MONTHS = 12, ROWS = 25;
 const SLOW_MS = 4000, RENEW_MS = 15000;

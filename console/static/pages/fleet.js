@@ -1,8 +1,8 @@
 // Who is falling behind, who is below PLU and whose index is lowest right now, each linked to its scans.
-import { html } from "./vendor/htm-preact.js";
-import { apiUrl, link, useApi, useShared } from "./data.js";
-import { Card, Chip, Empty, Table, Waiting } from "./parts.js";
-import { clock, count, duration, figure, longDay, seconds, sentence, span } from "./words.js";
+import { html } from "../vendor/htm-preact.js";
+import { apiUrl, link, useApi, useShared } from "../data.js";
+import { Card, Chip, Empty, Table, Waiting } from "../parts.js";
+import { clock, count, duration, figure, longDay, seconds, sentence, span } from "../words.js";
 
 // Enough rows to fill one screen, since nobody scrolls a wall display.
 const ROWS = { behind: 3, below_plu: 6, lowest_index: 12, silent: 4 };

@@ -1,8 +1,8 @@
 // A statement's lines, with a filter that lives in the address so that it can be shared.
-import { html, useEffect, useRef } from "./vendor/htm-preact.js";
-import { apiUrl, useApi, useShared } from "./data.js";
-import { Amount, Card, Chip, Explained, Paged } from "./parts.js";
-import { HOUR, QUALITIES, clock, count, seconds, sentence } from "./words.js";
+import { html, useEffect, useRef } from "../vendor/htm-preact.js";
+import { apiUrl, useApi, useShared } from "../data.js";
+import { Amount, Card, Chip, Explained, Paged } from "../parts.js";
+import { HOUR, QUALITIES, clock, count, seconds, sentence } from "../words.js";
 
 const ROWS = 20, TYPING_MS = 250;
 export const FORMATS = { csv: "CSV", xlsx: "Excel", json: "JSON", parquet: "Parquet" };

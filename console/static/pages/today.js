@@ -1,10 +1,10 @@
 // How much uplift a day is costing, where, and why.
-import { html, useRef } from "./vendor/htm-preact.js";
+import { html, useRef } from "../vendor/htm-preact.js";
 import { ActNow } from "./attention.js";
-import { Chart, columns, fromZero, hatched } from "./chart.js";
-import { apiUrl, link, useApi, useShared } from "./data.js";
-import { Amount, Bar, Card, Empty, GroupAmount, Standing, Swatch, Table, Waiting, resourceLink } from "./parts.js";
-import { ALERTS, GROUPS, HOUR, PICKUPS, QUALITIES, clock, compact, count, dollars, longDay, percent, seconds, sentence, span, until } from "./words.js";
+import { Chart, columns, fromZero, hatched } from "../chart.js";
+import { apiUrl, link, useApi, useShared } from "../data.js";
+import { Amount, Bar, Card, Empty, GroupAmount, Standing, Swatch, Table, Waiting, resourceLink } from "../parts.js";
+import { ALERTS, GROUPS, HOUR, PICKUPS, QUALITIES, clock, compact, count, dollars, longDay, percent, seconds, sentence, span, until } from "../words.js";
 
 const MOST_ZONES = 12;
 

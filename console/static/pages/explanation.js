@@ -1,8 +1,8 @@
 // The answer and the working behind an amount, over whatever page opened it.
-import { html, useLayoutEffect, useRef, useState } from "./vendor/htm-preact.js";
-import { apiUrl, useApi, useShared } from "./data.js";
-import { Amount, Standing, Table, Waiting } from "./parts.js";
-import { clock, count, dollars, duration, sentence, span } from "./words.js";
+import { html, useLayoutEffect, useRef, useState } from "../vendor/htm-preact.js";
+import { apiUrl, useApi, useShared } from "../data.js";
+import { Amount, Standing, Table, Waiting } from "../parts.js";
+import { clock, count, dollars, duration, sentence, span } from "../words.js";
 
 const when = (each) => (each.start ? span(each.start, each.end) : each.hour ? clock(each.hour) : "day");
 const Forgone = ({ of }) => +of.forgone > 0 && html`<div class="warning">${dollars(of.forgone)} is forgone</div>`;
