@@ -12,7 +12,7 @@ from console import status
 from console.guard import COOKIE, cookie_of, token_of
 from console.routes.routing import NOT_PARTICIPANTS, Asking, Paged, Services, answer, checked_day, gives, schema_of
 from console.views import documents
-from settlement.analysis.alerts import Alert, Kind, fault_alerts
+from settlement.analysis.alerts import Alert, Kind, by_urgency, fault_alerts
 from settlement.model.charges import CAUSES, CHARGES
 from state.tables.days.situation import day_alerts
 from state.tables.worker_status import WorkerStatus
@@ -127,9 +127,13 @@ def alerts(
     """What needs attention, the most urgent first: the alerts topic's list, or with `day` that day's."""
     now = service.watch.situation()
     found, summaries = now.alerts, now.summaries
-    if day:
+    if day and day == now.today:
+        found = [alert for alert in found if alert.day == day]
+    elif day:
         summaries = {day: service.watch.summary(checked_day(day), "provisional")}
         found = [*fault_alerts(day, now.faults.get(day, ())), *day_alerts(summaries[day], now.settled_time or 0)]
+        found += [alert for alert in now.alerts if alert.day == day and alert.kind == "at_risk"]
+        found.sort(key=by_urgency)
     found = [alert for alert in found if kind in (None, alert.kind) and party in (None, alert.party)]
     return paging.answer(status.visible_alerts(found, summaries, caller))
 
