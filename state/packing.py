@@ -22,6 +22,7 @@ def _squeezed(data: bytes) -> bytes:
 
 
 def _opened(data: bytes) -> bytes:
+    """As bytes: a `Raw` that points into cramjam's own buffer crashes the interpreter when it is freed."""
     return bytes(cramjam.zstd.decompress(data))
 
 
@@ -69,6 +70,7 @@ def _exact(_: type, text: str) -> Number:
 
 _ENCODER = msgspec.msgpack.Encoder(enc_hook=_plain)
 _HOUR = msgspec.msgpack.Decoder(dict[str, StoredHour], dec_hook=_exact)
+_PARTY_HOUR = msgspec.msgpack.Decoder(StoredHour, dec_hook=_exact)
 _INTERVALS = msgspec.msgpack.Decoder(dict[str, list[IntervalRow]])
 _BY_PARTY = msgspec.msgpack.Decoder(dict[str, msgspec.Raw])
 _PARTY_DAYS = msgspec.msgpack.Decoder(dict[str, PartyDay])
@@ -82,6 +84,15 @@ def pack_results(by_party: Mapping[str, HourResult | list[IntervalRow] | PartyDa
 
 def unpack_hour(blob: bytes) -> dict[str, HourResult]:
     return {party: from_stored(own) for party, own in _HOUR.decode(_opened(blob)).items()}
+
+
+def split_hour(blob: bytes) -> dict[str, msgspec.Raw]:
+    """Each party's stored hour, for a reader that decodes only a few of them with `unpack_party_hour`."""
+    return _BY_PARTY.decode(_opened(blob))
+
+
+def unpack_party_hour(stored: msgspec.Raw) -> HourResult:
+    return from_stored(_PARTY_HOUR.decode(stored))
 
 
 def unpack_intervals(blob: bytes) -> dict[str, list[IntervalRow]]:

@@ -59,7 +59,10 @@ export function clock(when, { zone = false, exact = false } = {}) {
 export const until = (start, end) => (end.slice(0, 10) > start.slice(0, 10) && end.includes("T00:00:00") ? "24:00" : clock(end));
 export const span = (start, end) => `${clock(start)}–${until(start, end)}`;
 export const moment = (stamp) => `${stamp.slice(0, 10)} ${clock(stamp, { zone: true, exact: true })}`;
-export const longDay = (day) => new Date(`${day}T12:00Z`).toLocaleDateString("en-US", { dateStyle: "full", timeZone: "UTC" });
+export const worded = (day, options) => new Date(`${day}T12:00Z`).toLocaleDateString("en-US", { ...options, timeZone: "UTC" });
+export const longDay = (day) => worded(day, { dateStyle: "full" });
+export const dated = (day) => worded(day, { dateStyle: "medium" });
+export const monthName = (month, length = "long") => worded(`${month}-01`, { month: length, year: "numeric" });
 
 export function duration(s) {
   const minutes = Math.round(s / 60);

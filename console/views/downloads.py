@@ -1,5 +1,6 @@
 """A statement's lines as a file."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 
 from settlement.model.statement import Statement
 from settlement.statements.line_filter import LineFilter
-from streams.exports.flat_tables import STATEMENTS, export, statement_rows
+from streams.exports.flat_tables import STATEMENTS, Columns, Row, export, statement_rows
 
 Format = Literal["csv", "xlsx", "json", "parquet"]
 MEDIA_TYPES: dict[Format, str] = {
@@ -25,8 +26,11 @@ def download(statement: Statement, wanted: LineFilter, format: Format) -> Respon
     version = f"v{statement.version}" if statement.version else "provisional"
     name = f"statement-{statement.day}-{version}{'-filtered' if wanted.narrows else ''}.{format}"
     statement = replace(statement, lines=wanted.matches(statement).lines)
+    return attachment(name, format, "Statement", STATEMENTS, statement_rows(statement))
+
+
+def attachment(name: str, format: Format, title: str, columns: Columns, rows: Iterable[Row]) -> Response:
     with TemporaryDirectory(prefix="makewhole-") as folder:
-        path = Path(folder, name)
-        export(path, "Statement", STATEMENTS, statement_rows(statement))
+        export(path := Path(folder, name), title, columns, rows)
         headers = {"content-disposition": f'attachment; filename="{name}"'}
         return Response(path.read_bytes(), headers=headers, media_type=MEDIA_TYPES[format])

@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import msgspec
@@ -13,7 +11,7 @@ from fastapi import Response
 
 from console.tokens import Caller
 from console.views import invoice_documents as documents
-from console.views.downloads import MEDIA_TYPES, Format
+from console.views.downloads import Format, attachment
 from console.views.invoice_cache import Drawn, Listed
 from settlement.errors import NotFound
 from settlement.events.values import shown
@@ -21,7 +19,7 @@ from settlement.invoices.records import BilledDay, Invoice, Invoices, Item, invo
 from settlement.invoices.schedule import adjusted_months
 from settlement.invoices.warnings import warnings_of
 from settlement.model.phrases import listed
-from streams.exports.flat_tables import INVOICES, export, invoice_rows
+from streams.exports.flat_tables import INVOICES, invoice_rows
 from tariff.billing.calendar import invoice_date
 from tariff.exact import money
 
@@ -96,10 +94,7 @@ def days_behind(
 def download(found: Invoices, customer: str | None, format: Format) -> Response:
     whose = "-" + re.sub(r"[^A-Za-z0-9_-]+", "_", customer)[:60] if customer else ""  # it goes in a header
     name = f"invoices-{month_name(found.month)}{whose}{'-draft' if found.status == 'draft' else ''}.{format}"
-    with TemporaryDirectory(prefix="makewhole-") as folder:
-        export(path := Path(folder, name), "Invoices", INVOICES, invoice_rows(found))
-        headers = {"content-disposition": f'attachment; filename="{name}"'}
-        return Response(path.read_bytes(), headers=headers, media_type=MEDIA_TYPES[format])
+    return attachment(name, format, "Invoices", INVOICES, invoice_rows(found))
 
 
 def _remarks(drawn: Drawn, caller: Caller) -> dict[str, Any]:

@@ -5,7 +5,6 @@ A month has thirty of them. Reading each whole would take ten times as long, and
 
 from typing import Any, NamedTuple
 
-import cramjam
 import msgspec
 
 from settlement.analysis.forfeits import forfeit_alerts
@@ -16,11 +15,6 @@ from settlement.model.statement import Statement
 from settlement.statements.view import party_days
 from state import packing
 from state.archive.folder import DETAILS, Details, Folder
-from state.stored_hour import StoredHour, from_stored
-from tariff.exact import Number
-
-_BY_PARTY = msgspec.msgpack.Decoder(dict[str, msgspec.Raw])
-_HOUR = msgspec.msgpack.Decoder(StoredHour, dec_hook=lambda _, text: Number(text))
 
 
 class FinalUplift(NamedTuple):
@@ -56,11 +50,10 @@ def _forfeits(folder: Folder, details: Details) -> list[Problem]:
     blobs, stored = _table(folder, "hours")["results"], {}
     for hour in hours_of(details.statement.day):
         for row in details.row_groups["hours"].get(str(hour), []):  # each hour is one row, in a group of its own
-            # As bytes: a Raw that points into cramjam's own buffer crashes the interpreter when it is freed.
-            stored[hour] = _BY_PARTY.decode(bytes(cramjam.zstd.decompress(blobs[row].as_py())))
+            stored[hour] = packing.split_hour(blobs[row].as_py())
     suspects = {party for own in stored.values() for party, raw in own.items() if _may_forfeit(bytes(raw))}
     hours: dict[int, dict[str, HourResult]] = {
-        hour: {party: from_stored(_HOUR.decode(own[party])) for party in suspects & own.keys()}
+        hour: {party: packing.unpack_party_hour(own[party]) for party in suspects & own.keys()}
         for hour, own in stored.items()
     }
     return [alert for found in party_days(details.statement.day, hours).values() for alert in forfeit_alerts(found)]

@@ -3,7 +3,7 @@ import { html } from "../vendor/htm-preact.js";
 import { apiUrl, link, useApi, useShared } from "../data.js";
 import { FORMATS } from "./lines.js";
 import { Amount, Card, Chip, Empty, Paged, Table, Waiting } from "../parts.js";
-import { count, sentence } from "../words.js";
+import { count, dated, monthName, sentence } from "../words.js";
 
 const MONTHS = 12, ROWS = 25;
 const SLOW_MS = 4000, RENEW_MS = 15000;
@@ -14,9 +14,6 @@ const STATUSES = {
   reconstructed: "It predates the archive, so it was not issued from here.",
 };
 
-const worded = (day, options) => new Date(`${day}T12:00Z`).toLocaleDateString("en-US", { ...options, timeZone: "UTC" });
-const monthName = (month, length = "long") => worded(`${month}-01`, { month: length, year: "numeric" });
-const dated = (day) => worded(day, { dateStyle: "medium" });
 const eve = (day) => new Date(Date.parse(`${day}T12:00Z`) - 86400000).toISOString().slice(0, 10);
 
 // The tables of rates and adjustments, and the date, move no revision. So it also asks again now and then.

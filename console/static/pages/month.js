@@ -2,16 +2,13 @@
 import { html, useEffect, useState } from "../vendor/htm-preact.js";
 import { apiUrl, link, useApi, useShared } from "../data.js";
 import { Amount, Card, Chip, Empty, Paged, Standing, Table, Waiting } from "../parts.js";
-import { count, sentence, span } from "../words.js";
+import { count, dated, monthName, sentence, span, worded } from "../words.js";
 
 const ROWS = 12, FEW = 8;
 const SLOW_MS = 2000;
 const STATUSES = { final: "final", provisional: "provisional", no_data: "with no data", unknown: "unknown" };
 
-const worded = (day, options) => new Date(`${day}T12:00Z`).toLocaleDateString("en-US", { ...options, timeZone: "UTC" });
-const longMonth = (month) => worded(`${month}-01`, { month: "long", year: "numeric" });
 const shortDay = (day) => worded(day, { month: "short", day: "numeric" });
-const dated = (day) => worded(day, { dateStyle: "medium" });
 
 function shifted(month, by) {
   const first = new Date(`${month}-01T12:00Z`);
@@ -26,16 +23,16 @@ function fromNow({ days_left: days }) {
 
 function Title({ month, months }) {
   const to = (other) => link("month", { month: other });
-  const step = (by, label, sign) => html`<a class="button" href=${to(shifted(month, by))} aria-label=${label} title=${longMonth(shifted(month, by))}>${sign}</a>`;
+  const step = (by, label, sign) => html`<a class="button" href=${to(shifted(month, by))} aria-label=${label} title=${monthName(shifted(month, by))}>${sign}</a>`;
   return html`<div class="title">
-    <h1>${longMonth(month)}</h1>
+    <h1>${monthName(month)}</h1>
     <nav class="chips" aria-label="Months">
       ${step(-1, "Previous month", "‹")}${step(1, "Next month", "›")}
       <select aria-label="Month" value=${month} onChange=${(event) => location.assign(to(event.target.value))}>
-        ${[...new Set([month, ...months])].sort().reverse().map((each) => html`<option key=${each} value=${each}>${longMonth(each)}</option>`)}
+        ${[...new Set([month, ...months])].sort().reverse().map((each) => html`<option key=${each} value=${each}>${monthName(each)}</option>`)}
       </select>
     </nav>
-    <a class="button more" href=${link("invoices", { month })}>Invoices for ${longMonth(month)}</a>
+    <a class="button more" href=${link("invoices", { month })}>Invoices for ${monthName(month)}</a>
   </div>`;
 }
 
