@@ -5,13 +5,13 @@ from argparse import ArgumentParser
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench import endurance, idle, latency, throughput
+from bench import endurance, idle, latency, throughput, warning
 from bench.report import Run
 from bench.rig import apache_kafka
 from makewhole.terminal import say
 
 _ALL = (throughput.day, throughput.singles, throughput.files, latency.latency, idle.idle, throughput.tenfold)
-SCENES = {scene.__name__: scene for scene in (*_ALL, endurance.week, endurance.live)}
+SCENES = {scene.__name__: scene for scene in (*_ALL, warning.warning, endurance.week, endurance.live)}
 
 
 def main() -> None:

@@ -43,10 +43,10 @@ class Tape:
 
 
 @asynccontextmanager
-async def listening(broker: Broker) -> AsyncIterator[Any]:
-    """To the provisional figures that are published from now on."""
+async def listening(broker: Broker, names: list[topics.Topic]) -> AsyncIterator[Any]:
+    """To what is published on some topics from now on."""
     async with broker.reader() as reader:
-        bounds = await reader.bounds([topics.INTERVALS, topics.UPLIFT])
+        bounds = await reader.bounds(names)
     async with AIOKafkaConsumer(**broker.options()) as consumer:
         consumer.assign(list(bounds))
         for partition, offsets in bounds.items():
@@ -57,7 +57,7 @@ async def listening(broker: Broker) -> AsyncIterator[Any]:
 
 async def _figures_after(broker: Broker, inputs: list[Moment], quiet_s: float = 1) -> list[tuple[float, Any]]:
     """Each output that follows, with its delay from just before the inputs were sent."""
-    async with listening(broker) as consumer, sending(broker) as sender:
+    async with listening(broker, [topics.INTERVALS, topics.UPLIFT]) as consumer, sending(broker) as sender:
         await sender.partitions(topics.SCANS)
         began, heard = monotonic(), []
         for moment in inputs:
