@@ -57,6 +57,7 @@ class Alert(Struct, kw_only=True, frozen=True, tag="alert"):
     seconds: int = 0  # of all the episodes together
     forgone: str | None = None  # dollars of uplift
     # Of `at_risk`:
+    finding: str | None = None  # what is wrong with the bid, and what that bars
     charges: list[str] = field(default_factory=list)  # that it will bar
     sections: list[str] = field(default_factory=list)  # of the tariff
     at_stake: str | None = None  # dollars, on the assumption; None if they cannot be worked out yet
@@ -140,4 +141,7 @@ def _alerts(day: date, party: str, found: PartyDay, problems: Iterable[Problem])
 
 
 def by_urgency(alert: Alert) -> tuple[bool, int, float, str]:
-    return alert.status != "raised", KINDS.index(alert.kind), -float(alert.forgone or alert.seconds), alert.id
+    """A warning that has come too late stands with what is already forfeited."""
+    kind = "forfeited" if alert.in_time is False else alert.kind
+    size = float(alert.at_stake or 0) if alert.kind == "at_risk" else float(alert.forgone or alert.seconds)
+    return alert.status != "raised", KINDS.index(kind), -size, alert.id

@@ -109,6 +109,11 @@ def test_a_run_of_raised_bids_is_one_alert_whose_remedy_is_for_the_hours_still_o
     assert "It is too late for 15:00, but there is still time for the rest: bids for 16:00 close" in alert.message
 
 
+def test_what_can_still_be_saved_comes_first(market):
+    found = market.send(*scheduled(), bid(13, "rt", **RAISED), bid(20, "rt", mode="iso_fixed"), feed_at(12))
+    assert [(alert.in_time, alert.at_stake) for alert in found] == [(True, "1000.00"), (False, "4000.00")]
+
+
 def test_a_remedy_for_many_steps_stays_short(market):
     steps = {"steps": [[80, 20], [110, 25], [200, 30]]}
     (alert,) = market.send(*scheduled(offer=steps), bid(16, "rt", steps=[[200, 31]]), feed_at(12))

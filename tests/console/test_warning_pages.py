@@ -49,7 +49,7 @@ def test_a_bid_at_risk_leads_today_until_it_is_corrected_and_only_its_owner_sees
                 listed = client.get("/api/v1/alerts", params={"kind": "at_risk"} | day).json()["items"]
                 assert [alert["party"] for alert in listed] == [OURS]
         page.get_by_role("link", name="Attention").first.click()
-        expect(page.locator("main")).to_contain_text("$1,000.00 is at stake, assuming that the ISO holds it")
+        expect(page.locator("main")).to_contain_text("$1,000 is at stake, assuming that the ISO holds it")
 
         page.get_by_role("link", name="Today").click()
         expect(rows).to_have_count(1)

@@ -23,14 +23,13 @@ function forfeit(alert) {
   return html`<${Amount} value=${alert.forgone} href=${link("resource", params)} />`;
 }
 
-// The message holds all of it, for readers of the topic. Here the remedy stands out, and the assumption steps back.
+// The message is the finding, the stake, the remedy and the timing. Here the remedy stands out, and the stake steps back.
 function Risk({ alert, brief }) {
-  const [found, rest] = alert.message.split(` ${alert.remedy}`);
-  const [said] = found.split(/ \S+ is at stake, /);
+  const [stake, timing] = alert.message.slice(alert.finding.length).split(alert.remedy);
   return html`<div class="warned">
-    <p>${said}</p>
-    <p><b>${alert.remedy}</b>${!brief && rest}</p>
-    ${!brief && alert.assumption && html`<p class="note">${dollars(alert.at_stake)} is at stake, ${alert.assumption}.</p>`}
+    <p>${alert.finding}</p>
+    <p><b>${alert.remedy}</b>${!brief && timing}</p>
+    ${!brief && html`<p class="note">${stake}</p>`}
   </div>`;
 }
 
@@ -112,7 +111,7 @@ export function Attention() {
   const chip = (name, title) => html`<${Chip} href=${route.with({ kind: name, offset: null })} chosen=${name === kind}>
     ${title}${!day && status.alerts[name] && html` <b>${status.alerts[name]}</b>`}
   <//>`;
-  return html`<div class="title"><h1>Attention</h1><span class="note">${day ? longDay(day) : "Today, and earlier days that have not closed"}</span></div>
+  return html`<div class="title"><h1>Attention</h1><span class="note">${day ? longDay(day) : "Today, earlier days that have not closed, and bids for later ones"}</span></div>
     <div class="stack">
       <section class="card">
         <nav class="chips" aria-label="Kind of alert">${chip(undefined, "All")}${Object.entries(ALERTS).map(([name, title]) => chip(name, title))}</nav>

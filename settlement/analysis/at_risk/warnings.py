@@ -62,19 +62,18 @@ def _day_ahead_alert(name: str, findings: dict[int, Finding], own: DayRisk, now:
     if own.is_scheduled or (now is not None and now >= whole.start):  # the day-ahead market has had its say
         return None
     remedy = f"{findings[first].remedy}."
-    message = (
-        f"{_found(findings)} If it is scheduled, that bars day-ahead BPCG for the whole day (Att. C 2.1). "
-        f"What is at stake is not known until then. {remedy} There is time until the day-ahead market closes."
-    )
+    found = f"{_found(findings)} If it is scheduled, that bars day-ahead BPCG for the whole day (Att. C 2.1)."
+    timing = "There is time until the day-ahead market closes."
     return Alert(
         id=_id(name, findings),
         kind="at_risk",
-        message=message,
+        message=f"{found} What is at stake is not known until then. {remedy} {timing}",
         day=day,
         party=name,
         start=stamp(first),
         end=stamp(max(findings) + HOUR),
         seconds=HOUR * len(findings),
+        finding=found,
         charges=["bpcg_da"],
         sections=["Att. C 2.1"],
         remedy=remedy,
@@ -109,16 +108,18 @@ class _RealTimeRun:
             amount = f"{dollars(stake)} is at stake, {assumption}."
             if self._open and (lost := _total([loss.beyond_saving for loss in losses])):
                 amount += f" Bids that can no longer change bar {dollars(lost)} of it."
-        span, remedy, barred = self._span, self._remedy(), ", and ".join(loss.what for loss in losses)
+        found = f"{_found(self.findings)} That bars {', and '.join(loss.what for loss in losses)}."
+        span, remedy = self._span, self._remedy()
         return Alert(
             id=_id(name, self.findings),
             kind="at_risk",
-            message=f"{_found(self.findings)} That bars {barred}. {amount} {remedy} {self._timing()}",
+            message=f"{found} {amount} {remedy} {self._timing()}",
             day=day_of(min(self.findings)),
             party=name,
             start=stamp(span.start),
             end=stamp(span.end),
             seconds=span.end - span.start,
+            finding=found,
             charges=[charge for loss in losses for charge in loss.charges],
             sections=[loss.section for loss in losses],
             at_stake=None if stake is None else money(cents(stake)),
