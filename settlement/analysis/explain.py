@@ -12,8 +12,9 @@ import msgspec
 from settlement.analysis.dependencies import input_name, inputs_of, is_shared
 from settlement.analysis.explaining.answer import Answer
 from settlement.analysis.explaining.folding import Fold, filled, folded
+from settlement.analysis.explaining.lacks import blockers
 from settlement.analysis.explaining.readings import OtherReading, Rereading
-from settlement.analysis.explaining.working import OwnFacts, Working, work
+from settlement.analysis.explaining.working import OwnFacts, Working, line_hour, work
 from settlement.analysis.symbols import SYMBOLS
 from settlement.clock import hours_of, stamp
 from settlement.errors import NotFound, Refused
@@ -55,6 +56,7 @@ class Explanation:
     facts: list[UsedFact]
     scans: list[UsedScans]
     problems: list[Problem]
+    blockers: list[Problem]  # of those, the ones that can move this charge
     rereading: Rereading = field(compare=False, repr=False)
 
     @property
@@ -76,8 +78,11 @@ class Explanation:
 
     @property
     def quality(self) -> Quality:
-        unsettled = any(problem.blocks_close for problem in self.problems)
-        return max((line.quality for line in self.lines), default=Quality.INCOMPLETE if unsettled else Quality.COMPLETE)
+        """That of its lines. What is wholly unsettled has no line to say so."""
+        if {line_hour(step) for step in self.working.unsettled} - {line.hour for line in self.lines}:
+            return Quality.INCOMPLETE
+        without_a_line = Quality.INCOMPLETE if self.blockers else Quality.COMPLETE
+        return max((line.quality for line in self.lines), default=without_a_line)
 
     @property
     def summary(self) -> str:
@@ -85,7 +90,8 @@ class Explanation:
         if self.worked != self.stated:
             why = "its facts have just changed" if self.version is None else "run `makewhole verify`"
             return f"The statement has ${money(self.stated)}, but the working gives ${money(self.worked)}: {why}."
-        return Answer(self.day, self.party, self.charge, self.hour, self.quality, self.problems, self.working).text()
+        problems = self.blockers or self.problems  # a daily line is marked incomplete by any of its party's
+        return Answer(self.day, self.party, self.charge, self.hour, self.quality, problems, self.working).text()
 
     @cached_property
     def other_readings(self) -> list[OtherReading]:
@@ -107,6 +113,7 @@ def explain(view: DayView, party: str, charge: str, hour: int | None, can_wait: 
     if hour is not None and not lines and CHARGES[charge].period != "hourly":
         raise Refused(f"{charge} is settled for the whole day, so it takes no hour")
     scans = [(each, source.scans(each).standing()[0]) for each in inputs.hours] if "scan" in inputs.names else []
+    problems = [p for p in statement.problems if _touches(p, party, charge, inputs.hours)]
     return Explanation(
         day,
         statement.edition,
@@ -119,7 +126,8 @@ def explain(view: DayView, party: str, charge: str, hour: int | None, can_wait: 
         working,
         sorted((UsedFact(*each) for each in inputs.facts(source)), key=lambda used: fact_order(used.fact)),
         [UsedScans(each, len(table), int(table.rows[REV].max())) for each, table in scans if len(table)],
-        [p for p in statement.problems if _touches(p, party, charge, inputs.hours)],
+        problems,
+        blockers(problems, charge, inputs.names, working),
         Rereading(view, source, charge, hour, working, can_wait),
     )
 

@@ -59,6 +59,7 @@ class Topic(Enum):
     REAL_TIME_START = auto()
     WITHIN_SCHEDULE = auto()
     AUTHORIZED_PERIOD = auto()
+    IN_PICKUP = auto()
     ABORTED_START = auto()
     DAY_AHEAD_IMPORT_COST = auto()
     REAL_TIME_IMPORT_COST = auto()
@@ -107,5 +108,6 @@ class Gist:
     detail: str = ""  # such as a pool's place
     figures: dict[str, Number] = field(default_factory=dict)  # for the answer, beyond the step's own values
     bar: Bar | None = None
+    other_bars: tuple[Bar, ...] = ()  # each would have barred the hour alone
     hour: int | None = None  # the one that decided a rule of the whole day
     spared: tuple[int, ...] = ()  # the hours that still count after a bar of the whole day

@@ -50,10 +50,10 @@ class Trace:
         return replace(self, gist=gist)
 
     def recalling(self, charge: str, topic: Topic, hour: int) -> "Trace":
-        """For a rule of the whole day: with the gist of an aside that the deciding hour left."""
-        for aside in self.asides:
-            if aside.gist and (aside.charge, aside.topic, aside.hour) == (charge, topic, hour):
-                return self.with_gist(replace(aside.gist, hour=hour))
+        """For a rule of the whole day: with the gist of the deciding hour's aside, and how many hours left one."""
+        left = {each.hour: each.gist for each in self.asides if (each.charge, each.topic) == (charge, topic)}
+        if gist := left.get(hour):
+            return self.with_gist(replace(gist, hour=hour, figures=gist.figures | {"hours": Number(len(left))}))
         return self
 
     def term(self, charge: str, section: str, text: str, formula: str, amount: Dollars, /, **values: Number) -> None:

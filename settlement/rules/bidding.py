@@ -46,3 +46,9 @@ def _supply_breaches(terms: Terms, rt: Bid) -> Iterator[str]:
         yield f"the bid mode changed from {da.mode} to {rt.mode} in a scheduled hour"
     if rt.reserve_prices != (da.reserve_prices if da else {}) and any(rt.reserve_prices.values()):
         yield "reserve availability bids cannot be made in real time, and count as zero"
+
+
+def real_time_mode(terms: Terms) -> str:
+    """For a trace. An ISO-committed fixed bid that only stood in is told apart: nobody chose the mode that it took."""
+    bid, day_ahead = terms.bid("rt"), terms.da_bid
+    return "stood_in" if day_ahead and bid.market == "da" and bid.mode != day_ahead.mode else bid.mode

@@ -23,6 +23,7 @@ from settlement.model.bars import (
 )
 from settlement.model.topics import Gist, Topic
 from settlement.model.trace import Trace
+from settlement.rules.bidding import real_time_mode
 from settlement.rules.tally import Tally
 from settlement.rules.whole_hour import WholeHour
 from tariff import merit
@@ -71,18 +72,21 @@ def is_flexible(rt_bid: Bid) -> bool:
 BID_RULE_REACH_H = 2  # a raised bid bars this many hours on each side (25.2.2.4 and 25.2.2.5)
 
 
-def _bar(terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> Bar | None:
+def _bars(terms: Terms, basepoints: Sequence[Basepoint], nearby: Mapping[int, FactSet]) -> Iterator[Bar]:
     """`nearby` holds the facts of the hours within reach."""
     award, edition = terms.schedule, terms.rules.edition
     if "wind" in terms.resource.traits:
-        return Wind(cite("25.2.2.1", edition))
+        yield Wind(cite("25.2.2.1", edition))
+        return  # no other is worth naming
     for raised in (basepoint.raised_min for basepoint in basepoints if basepoint.raised_min):
         on_request = raised.reason == "request"
         if edition == "2010" or raised.mw > award.energy_mw:
-            return MinimumRaised(cite("25.2.2.1", edition), raised.mw, on_request, award.energy_mw)
+            yield MinimumRaised(cite("25.2.2.1", edition), raised.mw, on_request, award.energy_mw)
+            break
         if on_request and raised.mw > award.energy_mw - award.regulation_mw:
-            return MinimumRaised("MST 25.2.2.2", raised.mw, on_request, award.energy_mw, award.regulation_mw)
-    return next(bars_by_bids(terms, nearby), None)
+            yield MinimumRaised("MST 25.2.2.2", raised.mw, on_request, award.energy_mw, award.regulation_mw)
+            break
+    yield from bars_by_bids(terms, nearby)
 
 
 def bars_by_bids(terms: Terms, nearby: Mapping[int, FactSet]) -> Iterator[BidBar]:
@@ -149,13 +153,14 @@ def pay_hour(tally: Tally, hour: WholeHour) -> None:
     total, lagging = tally.amounts.get("damap", ZERO), tally.amounts.pop(_LAGGING, ZERO)
     bar = None
     if total > 0 or lagging > 0 or trace:  # otherwise a bar changes nothing
-        bar = _bar(terms, hour.basepoints, hour.nearby)
+        bar = next(_bars(terms, hour.basepoints, hour.nearby), None)
     paid = ZERO if bar else max(total, ZERO)
     tally.amounts["damap"] = paid
 
     forgone = max(max(total, total + lagging) - paid, ZERO)  # what a bar or lagging cost it
     if trace and bar:
-        barred = trace.with_gist(Gist(Topic.BARRED, bar=bar))
+        _, *others = _bars(terms, hour.basepoints, hour.nearby)
+        barred = trace.with_gist(Gist(Topic.BARRED, bar=bar, other_bars=tuple(others)))
         barred.cancel("damap", bar.section, f"no DAMAP, since {bar.reason}", total, forgone)
     elif trace:
         if total < 0:
@@ -177,7 +182,7 @@ def contribution(i: Interval) -> Dollars:
         return ZERO  # it took no part in the day-ahead market, so it has no margin to assure
     if reason := _why_ineligible(i):
         if i.trace:
-            mode_or_reason = i.terms.bid("rt").mode if reason == _NOT_FLEXIBLE else reason
+            mode_or_reason = real_time_mode(i.terms) if reason == _NOT_FLEXIBLE else reason
             at = _beside_schedule(i, i.trace, Topic.INELIGIBLE, mode_or_reason)
             at.remark("damap", cite("25.2.1", i.terms.rules.edition), f"does not count: {reason}")
         return ZERO
@@ -188,14 +193,14 @@ def contribution(i: Interval) -> Dollars:
 
 
 def _beside_schedule(i: Interval, trace: Trace, topic: Topic, detail: str = "") -> Trace:
-    """With its two schedules for the product that matters to its kind."""
+    """With its two schedules for the product that fell furthest short, or else for the first that it sold."""
     award, basepoint, kind = i.terms.schedule, i.basepoint, i.terms.resource.kind
-    if kind == "storage":
-        return trace.about(topic, "regulation", detail, DA=award.regulation_mw, RT=basepoint.regulation_mw)
-    if kind == "demand":
-        day_ahead, real_time = sum(award.reserves_mw.values(), ZERO), sum(basepoint.reserves_mw.values(), ZERO)
-        return trace.about(topic, "reserve", detail, DA=day_ahead, RT=real_time)
-    return trace.about(topic, "energy", detail, DA=i.terms.energy_mw, RT=i.agc)
+    both: dict[str, tuple[MW, MW]] = {"energy": (i.terms.energy_mw, i.agc)} if kind == "generator" else {}
+    if kind != "storage":
+        both |= {name: (das, basepoint.reserves_mw.get(name, ZERO)) for name, das in sorted(award.reserves_mw.items())}
+    both["regulation"] = award.regulation_mw, basepoint.regulation_mw
+    product = max(both, key=lambda name: (max(both[name][0] - both[name][1], ZERO), both[name][0] != 0))
+    return trace.about(topic, product, detail, DA=both[product][0], RT=both[product][1])
 
 
 def _sum_of_terms(i: Interval, trace: Trace | None) -> Dollars:
@@ -214,7 +219,8 @@ def _sum_of_terms(i: Interval, trace: Trace | None) -> Dollars:
         total += _regulation_term(i, regulation, section, trace)
     if edition == "restated" and i.basepoint.movement_mw:
         total += _movement_term(i, section, trace)
-    if trace and "derated" not in i.basepoint.flags:  # last, since an unsettled interval must leave none
+    # Last, since an unsettled interval must leave none.
+    if trace and (energy, regulation, reserves) == (i.terms.energy_mw, award.regulation_mw, award.reserves_mw):
         _beside_schedule(i, trace, Topic.ON_SCHEDULE).aside("damap", section)
     return total
 
@@ -249,7 +255,7 @@ def _energy_term(i: Interval, das: MW, section: str, trace: Trace | None) -> Dol
         text = "energy above schedule: a real-time profit offsets the hour's loss"
         formula = "min((DASen - UL) * RTPen + RTBen, 0)"
         values = {"DASen": das, "UL": ul, "RTPen": i.lbmp, "RTBen": bid_cost(bid, das, ul)}
-        at = trace.about(Topic.RAN_ABOVE_SCHEDULE, scheduled=i.terms.energy_mw)
+        at = trace.about(Topic.RAN_ABOVE_SCHEDULE, scheduled=i.terms.energy_mw, output=i.actual)
         at.rate("damap", section, text, formula, rate, **values, RTSen=rts, AEI=aei, EOP=i.eop)
     return rate
 
@@ -375,8 +381,10 @@ def _note_lagging(i: Interval) -> None:
     """No money rests on this. It tells the supplier what lagging cost."""
     try:
         i.rates[_LAGGING] = _sum_of_terms(i, None)
-    except Missing:
+    except Missing as missing:
         i.rates[_LAGGING] = ZERO
+        if i.trace:  # so that no answer says it cost nothing
+            i.trace.about(Topic.UNSETTLED, missing.what).aside("damap", cite("25.4", i.terms.rules.edition))
     if i.trace:
         text = f"lagging: output of {decimal(i.output, 3)} MW is not above the PLU of {decimal(i.plu, 3)} MW"
         at = i.trace.about(Topic.LAGGING, output=i.output, PLU=i.plu)
@@ -400,12 +408,10 @@ def _derated_schedules(i: Interval, trace: Trace | None) -> tuple[MW, MW, dict[P
     """The energy, regulation and reserve schedules that stand in every part of the formula."""
     award, basepoint = i.terms.schedule, i.basepoint
     products = sorted(award.reserves_mw)
-    energy, regulation, *reserves = _less_reductions(
-        [i.terms.energy_mw, award.regulation_mw, *(award.reserves_mw[p] for p in products)],
-        [i.agc, basepoint.regulation_mw, *(basepoint.reserves_mw.get(p, ZERO) for p in products)],
-        i.uol,
-    )
-    if trace:
+    day_ahead = [i.terms.energy_mw, award.regulation_mw, *(award.reserves_mw[p] for p in products)]
+    real_time = [i.agc, basepoint.regulation_mw, *(basepoint.reserves_mw.get(p, ZERO) for p in products)]
+    energy, regulation, *reserves = reduced = _less_reductions(day_ahead, real_time, i.uol)
+    if trace and reduced != day_ahead:
         text = f"derated to {decimal(i.uol)} MW, so the day-ahead schedules below are cut to fit"
         trace.about(Topic.DERATED, limit=i.uol).remark("damap", cite("25.5", i.terms.rules.edition), text)
     return energy, regulation, dict(zip(products, reserves, strict=True))

@@ -20,6 +20,13 @@ from tariff.exact import ZERO, Dollars, cents
 WORDS = market_words.WORDS | guarantee_words.WORDS | billing_words.WORDS
 _BARS = (Topic.BARRED, Topic.SELF_COMMITTED, Topic.NOT_COMMITTED)  # each takes back the terms before it
 _ROUTINE = (Topic.DERATED, Topic.AUTHORIZED_PERIOD, Topic.INELIGIBLE, Topic.LAGGING)  # seldom why a line is zero
+_REFUSED = (  # each leaves out a claim that would otherwise have been worked
+    Topic.INELIGIBLE,
+    Topic.CURTAILED_AT_CTS_BUS,
+    Topic.PROFILE_BELOW_SCHEDULE,
+    Topic.BID_ABOVE_DEFAULT,
+    Topic.EXPORT_CONSTRAINED,
+)
 _ON_OUTPUT = ("damap", "bpcg_rt", "bpcg_supplemental")  # of the charges with a floor or a bar
 _UNCOVERED = ("gap", "unfinished")
 _SINGULAR = frozenset({"share", "credit", "adjustment", "incentive", "guarantee"})  # in a charge's name
@@ -38,7 +45,7 @@ class Answer:
 
     def text(self) -> str:
         if self.working.cents:
-            sentences = [self._amount(), self._why_this_much(), *self._also_forfeited()]
+            sentences = [self._amount(), self._why_this_much(), self._also_forfeited() or self._left_out()]
         else:
             sentences = [self._amount(), *self._why_nothing()]
         return " ".join(f"{each}." for each in sentences if each)
@@ -47,6 +54,8 @@ class Answer:
         amount, name = self.working.cents, spoken_name(self.charge)
         when = time_of_day(self.hour) if self.hour else self.day
         text = f"No {name} for {when}"
+        if any(self.working.by_line.values()):
+            text = f"The hours of {name} for {when} net to $0"
         if amount:
             verb = "paid" if amount > 0 else "charged"
             estimated = "an estimated " if self.quality == Quality.ESTIMATED else ""
@@ -57,11 +66,13 @@ class Answer:
         return text
 
     def _what_it_lacks(self) -> str:
-        if unsettled := self._on(Topic.UNSETTLED):
+        if unsettled := self.working.unsettled:
             first = unsettled[0]
             alike = [step for step in unsettled if step.gist == first.gist]
             start = first.span.start if first.span else first.hour
-            assert first.gist and start
+            assert first.gist
+            if start is None:
+                return first.gist.subject
             return f"{first.gist.subject} ({duration(sum(map(seconds_of, alike)))} from {time_of_day(start)})"
         blockers = [problem for problem in self.problems if problem.blocks_close]
         if not blockers:
@@ -84,16 +95,23 @@ class Answer:
         if not causes:
             return ""
         main = max(causes, key=lambda cause: cause.amount * sign)
-        rest = _the_rest(main, causes, "add{s}", "offset{s}")
+        rest = _the_rest(main, causes, self.working.cents, "add{s}", "offset{s}")
         return f"{_said(main)}; that comes to {dollars(abs(main.amount))}{rest}" if rest else _said(main)
 
-    def _also_forfeited(self) -> list[str]:
+    def _also_forfeited(self) -> str:
         if not (losses := self._losses()):
-            return []
+            return ""
         main = max(losses, key=_cost)
         more = f"{self._estimate(main.steps, 'an estimated ')}{dollars(_cost(main))} more"
         lost = "was lost, with lagging," if _includes_lagging(main) else "was lost"
-        return [_capitalized(f"{more} {lost} because {_cited(main)}{_other_losses(main, losses)}")]
+        return _capitalized(f"{more} {lost} because {_cited(main)}{_other_losses(main, losses)}")
+
+    def _left_out(self) -> str:
+        """A claim that a rule refused without working out what it was worth."""
+        unpaid_starts = [step for step in self._terms() if step.topic is Topic.REAL_TIME_START and not step.amount]
+        starts = [cause for cause in self._causes(unpaid_starts) if cause.gist.subject]
+        refused = [cause for cause in (*starts, *self._causes(self._on(*_REFUSED))) if cause.sign > 0]
+        return _said(_longest(refused)) if refused else ""
 
     # A line with none
 
@@ -111,8 +129,11 @@ class Answer:
             return [_said(_longest(refused))]
         if bar := self._bar_of_it_all():
             had_no_claim = bar.gist.topic is Topic.NOT_COMMITTED
-            return [_said(bar), "" if had_no_claim or self.quality == Quality.INCOMPLETE else "That cost nothing"]
-        return [self._why_the_terms_give_nothing(remarks)]
+            return [_said(bar), "" if had_no_claim else self._cost_nothing()]
+        return self._why_the_terms_give_nothing(remarks)
+
+    def _cost_nothing(self) -> str:
+        return "" if self.quality == Quality.INCOMPLETE else "That cost nothing"
 
     def _had_no_margin_at_stake(self) -> bool:
         """Of DAMAP: whatever was floored, no interval that counts was below a schedule."""
@@ -126,25 +147,31 @@ class Answer:
                 return bar
         return None
 
-    def _why_the_terms_give_nothing(self, remarks: Sequence[Cause]) -> str:
+    def _why_the_terms_give_nothing(self, remarks: Sequence[Cause]) -> list[str]:
         terms, asides = self._causes(self._terms()), self._causes(self.working.asides)
         if asides and self._had_no_margin_at_stake():
-            return _said(_longest(asides))
+            return [_said(_longest(asides))]
         if floors := self._on(Topic.FLOOR):
             lines = {line_hour(step) for step in floors}
-            return self._floored(self._causes(step for step in self._terms() if line_hour(step) in lines), floors)
+            floored = self._causes(step for step in self._terms() if line_hour(step) in lines)
+            return [self._floored(floored, floors), self._left_out()]
         moving = [cause for cause in terms if cents(cause.amount)]
         if len(moving) > 1:
-            return f"{_said(max(moving, key=lambda cause: abs(cause.amount)))}, but other terms cancel that"
+            main = max(moving, key=lambda cause: abs(cause.amount))
+            rest = _the_rest(main, moving, 0, "add{s}", "offset{s}")
+            return [f"{_said(main)}; that comes to {dollars(main.amount)}{rest}"]
         if terms:
-            return f"{_said(_longest(moving or terms))}, which comes to nothing"
+            main = _longest(moving or terms)
+            is_explained = main.gist.topic is Topic.REAL_TIME_START and main.gist.subject
+            return [_said(main) if is_explained else f"{_said(main)}, which comes to nothing"]
         others = [*remarks, *(cause for cause in asides if cause.gist.topic not in (Topic.ON_SCHEDULE, *_BARS))]
         if others or (others := self._causes(self._on(*_BARS))):
-            return _said(_longest(others))
+            main = _longest(others)
+            return [_said(main), self._cost_nothing() if main.gist.topic is Topic.LAGGING else ""]
         if self.quality != Quality.INCOMPLETE:
-            return _capitalized(why_nothing(self.charge))
+            return [_capitalized(why_nothing(self.charge))]
         lacks_only_time = all(problem.kind in _UNCOVERED for problem in self.problems if problem.blocks_close)
-        return f"So far, {why_nothing(self.charge)}" if lacks_only_time else ""
+        return [f"So far, {why_nothing(self.charge)}"] if lacks_only_time and not self.working.unsettled else []
 
     def _floored(self, terms: Sequence[Cause], floors: Sequence[Step]) -> str:
         main = min(terms, key=lambda cause: cause.amount)
@@ -152,7 +179,9 @@ class Answer:
         whose = "the day's sum is"
         if CHARGES[self.charge].period == "hourly":
             whose = "the hour's sum is" if len(floors) == 1 else f"the sums of {len(floors)} hours are"
-        rest = _the_rest(main, terms, "take{s} off a further", "add{s} only")
+        rest = _the_rest(
+            main, terms, -cents(sum((step.amount for step in floors), ZERO)), "take{s} off a further", "add{s} only"
+        )
         return f"{_said(main)}; that comes to {amount}{rest}, so {whose} floored at zero"
 
     # The working, by cause
@@ -209,7 +238,8 @@ def _capitalized(text: str) -> str:
 
 
 def _cited(cause: Cause) -> str:
-    return f"{cause.wording.clause(cause)} ({cause.steps[0].section})"
+    clause, section = cause.wording.clause(cause), cause.steps[0].section
+    return f"{clause[:-1]}; {section})" if clause.endswith(")") else f"{clause} ({section})"
 
 
 def _said(cause: Cause) -> str:
@@ -237,14 +267,15 @@ def _includes_lagging(loss: Cause) -> bool:
 
 def _other_losses(main: Cause, losses: Sequence[Cause]) -> str:
     rest = sum(map(_cost, losses), ZERO) - _cost(main)
-    return f"; other causes cost {dollars(rest)}" if rest else ""
+    more = [market_words.barred_anyway(main), f"other causes cost {dollars(rest)}" if rest else ""]
+    return "".join(f"; {each}" for each in more if each)
 
 
-def _the_rest(main: Cause, causes: Sequence[Cause], along: str, against: str) -> str:
-    """What stands between the main cause and the amount. The verbs are for the main cause's way, and the other."""
+def _the_rest(main: Cause, causes: Sequence[Cause], total: int, along: str, against: str) -> str:
+    """What stands between the main cause and the total. The verbs are for the main cause's way, and the other."""
     others = [cause for cause in causes if cause is not main and cents(cause.amount)]
-    rest = sum((cause.amount for cause in others), ZERO)
-    if abs(rest) * _NEGLIGIBLE < abs(main.amount + rest) or not cents(rest):
+    rest = Dollars(total - cents(main.amount), 100)  # it takes up the rounding, so that the figures said add up
+    if not others or not rest or abs(rest) * _NEGLIGIBLE < abs(main.amount + rest):
         return ""
     verb, noun = along if (rest > 0) == (main.amount > 0) else against, _noun(others[0])
     if len(others) > 1 or noun in ("", _noun(main)):

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 from settlement.analysis.explaining.working import Steps, seconds_of
-from settlement.clock import HOUR
+from settlement.clock import HOUR, day_of
 from settlement.model.phrases import dollars, listed, time_of_day
 from settlement.model.topics import Gist
 from settlement.model.trace import Step
@@ -14,6 +15,8 @@ from tariff.exact import ONE, ZERO, Number, decimal
 Values = Mapping[str, Number]
 Figure = str | Callable[[Values], Number]  # one of a step's values by name, or arithmetic on them
 _HOURS_LISTED = 3
+_SPIKE = 2  # times the mean price
+_NEAR = Number(1, 20)  # of the megawatts priced
 
 
 class Wording(NamedTuple):
@@ -53,11 +56,11 @@ def percent(share: Number) -> str:
     return f"{quantity(100 * share)}%"
 
 
-def hours_named(hours: Sequence[int]) -> str:
-    hours = sorted(set(hours))
-    if len(hours) <= _HOURS_LISTED:
-        return listed([time_of_day(hour) for hour in hours])
-    return f"{len(hours)} hours from {time_of_day(hours[0])} to {time_of_day(hours[-1])}"
+def hours_named(hours: Sequence[int], day: date) -> str:
+    """As seen from `day`, since a bar reaches across midnight."""
+    other_day = {-1: " the day before", 0: "", 1: " the next day"}
+    names = [time_of_day(hour) + other_day[(day_of(hour) - day).days] for hour in sorted(set(hours))]
+    return listed(names) if len(names) <= _HOURS_LISTED else f"{len(names)} hours from {names[0]} to {names[-1]}"
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,10 @@ class Cause(Steps):
     @property
     def hours(self) -> list[int]:
         return sorted({step.hour for step in self.steps if step.hour})
+
+    @property
+    def day(self) -> date:
+        return day_of(self.hours[0])
 
     @property
     def sign(self) -> int:
@@ -128,15 +135,30 @@ class Cause(Steps):
     def a_price(self, noun: str, figure: Figure) -> str:
         """Such as "a bid of $30" or "an average bid of $31.20"."""
         article = "an average" if self._varies(figure, dollars) else "a"
-        return f"{article} {noun} of {dollars(self.mean(figure, by_mwh=True))}"
+        return f"{article} {noun} of {self._mean_price(figure, noun.endswith('price'))}"
 
     def price_was(self, figure: Figure) -> str:
         """Such as "was $60" or "averaged $61.20"."""
-        return f"{'averaged' if self._varies(figure, dollars) else 'was'} {dollars(self.mean(figure, by_mwh=True))}"
+        return f"{'averaged' if self._varies(figure, dollars) else 'was'} {self._mean_price(figure, True)}"
+
+    def ran(self, settled_on: str) -> str:
+        """The verb for output. The tariff's megawatts can be a base point's or the EOP's, and not what was produced."""
+        apart = abs(self.mean(settled_on) - self.mean("output"))
+        if apart <= max(_NEAR * self.mean(self._unsigned), ONE):
+            return "it ran"
+        return f"it produced {self.mw('output')}, but counts as having run"
 
     def per_mw(self, name: str) -> Figure:
         """An area under a bid, as a price. It is nothing where no megawatt is priced."""
         return lambda values: values[name] / (self._unsigned(values) or ONE)
+
+    def _mean_price(self, figure: Figure, with_spike: bool) -> str:
+        """A spike is often the whole cause, and a mean alone would hide it."""
+        mean = self.mean(figure, by_mwh=True)
+        peak = max(self.each(figure), key=abs)
+        if with_spike and abs(peak) > _SPIKE * abs(mean) and self._varies(figure, dollars):
+            return f"{dollars(mean)} ({dollars(peak)} at its {'peak' if peak > 0 else 'lowest'})"
+        return dollars(mean)
 
     def _unsigned(self, values: Values) -> Number:
         mw = self.wording.mw

@@ -98,9 +98,9 @@ def time_of(step: Step) -> TimeSpan | None:
 def folded(steps: Sequence[Step], apart: bool = False) -> list[Fold]:
     """In the order of their first steps. None reaches across two lines. With `apart`, each step is its own."""
     runs: list[list[int]] = []
-    latest: dict[tuple[int | None, tuple[str, str, str]], list[int]] = {}
+    latest: dict[tuple[int | None, tuple[str, str, str], bool], list[int]] = {}
     for place, step in enumerate(steps):
-        key = line_hour(step), _kind(step)
+        key = line_hour(step), _kind(step), step.amount < 0  # a gain and a loss would hide each other
         if not apart and key in latest and _follows(steps[latest[key][-1]], step):
             latest[key].append(place)
         else:

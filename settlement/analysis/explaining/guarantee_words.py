@@ -2,6 +2,7 @@
 
 from settlement.analysis.explaining.causes import Cause, Wording, counted, duration, percent, quantity
 from settlement.analysis.explaining.market_words import MODES, off_schedule
+from settlement.clock import HOUR
 from settlement.model.phrases import dollars, listed, megawatts, time_of_day
 from settlement.model.topics import Topic
 from tariff.exact import Dollars, cents
@@ -31,10 +32,17 @@ def _day_ahead_start(c: Cause) -> str:
     return text if ran == scheduled else f"{text}, and ran {quantity(ran)} of its {counted(scheduled, 'hour')}"
 
 
+def _as_bid(c: Cause) -> str:
+    if not (deemed := c.over_time("deemed_zero")):
+        return "as bid"
+    when = "" if all(c.each("deemed_zero")) else f" for {duration(int(deemed * HOUR))}"
+    return f"with its incremental bid deemed zero{when}"
+
+
 def _real_time_cost(c: Cause) -> str:
     cost = c.over_time(lambda v: v["C"] + v["MGC"] * (v["MGI_RT"] - v["MGI_DA"]))
     services = c.over_time(lambda v: v["NASR"] + v["RRAP"])
-    ran = f"{c.gist.subject}, it ran" if c.gist.subject else "it ran"
+    ran = f"{c.gist.subject}, {c.ran('EI_RT')}" if c.gist.subject else c.ran("EI_RT")
     if not c.sign:
         ran += f" at its day-ahead schedule of {c.mw_range('EI_DA')} {c.lasting}"
         changes = [(cost, "its bid cost"), (services, "its net revenue from ancillary services")]
@@ -42,9 +50,10 @@ def _real_time_cost(c: Cause) -> str:
         return f"{ran}, while {listed(moved)}" if moved else ran
     energy, at = c.over_time(lambda v: v["LBMP"] * (v["EI_RT"] - v["EI_DA"])), c.a_price("price", "LBMP")
     if c.sign > 0:
-        money = f"which cost {dollars(cost)} as bid, against {dollars(energy)} from energy at {at}"
+        money = f"which cost {dollars(cost)} {_as_bid(c)}, against {dollars(energy)} from energy at {at}"
     else:
         money = f"buying back for {dollars(-energy)} at {at}, against {dollars(-cost)} of bid cost saved"
+        money += f" {_as_bid(c)}" if c.total("deemed_zero") else ""
     return f"{ran} {off_schedule(c, 'EI_DA')}, {money}{_with_services(services)}"
 
 
@@ -55,7 +64,7 @@ def _real_time_start(c: Cause) -> str:
     else:
         text = f"it did not make {counted(starts, 'start')} that it was scheduled for day-ahead"
     if c.gist.subject:
-        return f"{text}, but {c.gist.subject}"
+        return f"{text}, but its start-up bid counts as $0, since {c.gist.subject}"
     bid = abs(c.total(lambda v: v["SUC"] * (v["NSUI_RT"] - v["NSUI_DA"])))
     text += f", bid at {dollars(bid)}{' in all' if starts > 1 else ''}"
     if bid and abs(c.amount) != bid:
@@ -68,7 +77,14 @@ def _within_schedule(c: Cause) -> str:
     if not any(c.each("EI_DA")):
         return f"{when}it had no energy to guarantee {c.lasting}, and a day-ahead schedule of 0 MW"
     schedule = f"its day-ahead schedule of {c.mw_range('EI_DA')}"
-    return f"{when}it ran at or below {schedule} {c.lasting}, and only energy above that is guaranteed"
+    ran = "it ran"
+    if c.mean(lambda v: v["output"] - v["EI_DA"]) > 1:
+        ran = f"it produced {c.mw('output')}, but counts as having run"
+    return f"{when}{ran} at or below {schedule} {c.lasting}, and only energy above that is guaranteed"
+
+
+def _in_pickup(c: Cause) -> str:
+    return f"it was dispatched to {c.mw('RT')} {c.lasting} in and after a pickup, which is for supplemental event BPCG"
 
 
 def _authorized_period(c: Cause) -> str:
@@ -112,11 +128,14 @@ def _real_time_reserve_cost(c: Cause) -> str:
 def _self_committed(c: Cause) -> str:
     gist, market = c.gist, "day-ahead" if c.steps[0].charge == "bpcg_da" else "real-time"
     assert gist.hour is not None
-    minimum, scheduled = gist.figures["minimum"], gist.figures["scheduled"]
     bid = f"its {market} bid for {time_of_day(gist.hour)} was {MODES[gist.subject]}"
-    schedule = f"{'above' if minimum > scheduled else 'and'} a day-ahead schedule of {megawatts(scheduled)}"
+    if (market, gist.subject) == ("real-time", "self_flexible"):  # in any other case the mode alone decides
+        minimum, scheduled = megawatts(gist.figures["minimum"]), megawatts(gist.figures["scheduled"])
+        bid += f", with its minimum ({minimum}) above its day-ahead schedule ({scheduled})"
+    if (hours := gist.figures["hours"]) > 1:
+        bid += f", the first of {counted(hours, 'self-committed hour')}"
     bars = f"all but {counted(len(gist.spared), 'hour')} that the ISO directed" if gist.spared else "the whole day"
-    return f"{bid}, with a minimum of {megawatts(minimum)} {schedule}, which bars {bars}"
+    return f"{bid}, which bars {bars}"
 
 
 def _not_committed(c: Cause) -> str:
@@ -135,6 +154,7 @@ WORDS: dict[Topic, Wording] = {
     Topic.REAL_TIME_START: Wording(_real_time_start, "start-up cost", lambda v: v["NSUI_RT"] - v["NSUI_DA"]),
     Topic.WITHIN_SCHEDULE: Wording(_within_schedule),
     Topic.AUTHORIZED_PERIOD: Wording(_authorized_period),
+    Topic.IN_PICKUP: Wording(_in_pickup),
     Topic.ABORTED_START: Wording(_aborted_start),
     Topic.DAY_AHEAD_IMPORT_COST: Wording(_day_ahead_import_cost, mw="DA"),
     Topic.REAL_TIME_IMPORT_COST: _IMPORTED,

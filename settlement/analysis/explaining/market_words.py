@@ -1,10 +1,19 @@
 """The words for energy, ancillary services, DAMAP and import curtailment."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from settlement.analysis.explaining.causes import Cause, Wording, counted, hours_named, quantity
-from settlement.model.bars import Bar, EnergyBidRaised, MinimumRaised, RegulationOfferCut, StartupBidRaised, Wind
-from settlement.model.phrases import dollars, megawatts, price
+from settlement.model.bars import (
+    Bar,
+    BidBar,
+    EnergyBidRaised,
+    MinimumRaised,
+    RegulationOfferCut,
+    StartupBidRaised,
+    Wind,
+)
+from settlement.model.phrases import dollars, listed, megawatts, price
 from settlement.model.topics import Topic
 from tariff.exact import ONE, ZERO, decimal
 
@@ -20,6 +29,12 @@ MODES = {
     "iso_fixed": "ISO-committed fixed",
     "self_flexible": "self-committed flexible",
     "self_fixed": "self-committed fixed",
+    "stood_in": "absent, so its ISO-committed fixed day-ahead bid stood as self-committed fixed",
+}
+_BIDS: dict[type[BidBar], str] = {
+    RegulationOfferCut: "regulation offer",
+    EnergyBidRaised: "bid",
+    StartupBidRaised: "start-up bid",
 }
 
 
@@ -128,7 +143,8 @@ def _quick_start_ran(c: Cause) -> str:
 
 
 def _its_schedule(c: Cause) -> str:
-    derated = "" if c.each("DASen") == c.each("scheduled") else "derated "
+    cut = [das != scheduled for das, scheduled in zip(c.each("DASen"), c.each("scheduled"), strict=True)]
+    derated = "derated " if all(cut) else "sometimes derated " if any(cut) else ""
     return f"its {derated}schedule of {c.mw_range('DASen')}"
 
 
@@ -139,7 +155,7 @@ def _held_below_schedule(c: Cause) -> str:
 
 
 def _ran_above_schedule(c: Cause) -> str:
-    return f"it ran {c.priced_mw} above {_its_schedule(c)} {c.lasting}, {_price_and_bid(c, 'RTPen', 'RTBen')}"
+    return f"{c.ran('UL')} {c.priced_mw} above {_its_schedule(c)} {c.lasting}, {_price_and_bid(c, 'RTPen', 'RTBen')}"
 
 
 def _reserve_margin(c: Cause) -> str:
@@ -173,17 +189,23 @@ def _movement(c: Cause) -> str:
     return f"its {quantity(moved)} MW of regulation movement was worth {paid} a MW against a bid of {bid}"
 
 
+def _product(c: Cause) -> str:
+    return PRODUCTS.get(c.gist.subject, c.gist.subject)
+
+
 def _on_schedule(c: Cause) -> str:
     if not any(c.each("DA")):
-        return f"its day-ahead {c.gist.subject} schedule was 0 MW {c.lasting}, so there was none to buy back"
-    return f"it was dispatched at or above its {c.gist.subject} schedule of {c.mw_range('DA')} {c.lasting}"
+        return f"its day-ahead schedule was 0 MW {c.lasting}, so there was none to buy back"
+    return f"it was dispatched at or above its {_product(c)} schedule of {c.mw_range('DA')} {c.lasting}"
 
 
 def _ineligible(c: Cause) -> str:
     why = f"its real-time bid was {MODES[c.gist.detail]}, not flexible" if c.gist.detail in MODES else c.gist.detail
     if not c.sign:
         return f"{_on_schedule(c)}, and {why}" if any(c.each("DA")) else _on_schedule(c)
-    stood = f"it was dispatched to {c.mw('RT')} against its {c.gist.subject} schedule of {c.mw_range('DA')}"
+    stood = f"its {_product(c)} was {c.mw('RT')} against a schedule of {c.mw_range('DA')}"
+    if c.gist.subject == "energy":
+        stood = f"it was dispatched to {c.mw('RT')} against its energy schedule of {c.mw_range('DA')}"
     return f"{stood} {c.lasting}, but that does not count, since {why}"
 
 
@@ -206,13 +228,28 @@ def _barred(c: Cause) -> str:
     if isinstance(bar, Wind) or bar is None:
         return "wind resources are not eligible"
     if isinstance(bar, MinimumRaised):
-        return _minimum_raised(bar, "" if c.asked_hour else f" for {hours_named(c.hours)}")
-    bars = [step.gist.bar for step in c.steps if step.gist]
-    hours = [each.hour for each in bars if isinstance(each, RegulationOfferCut | EnergyBidRaised | StartupBidRaised)]
-    when = "" if hours == [c.asked_hour] else f" for {hours_named(hours)}"
-    what = {RegulationOfferCut: "regulation offer", EnergyBidRaised: "bid", StartupBidRaised: "start-up bid"}[type(bar)]
+        return _minimum_raised(bar, "" if c.asked_hour else f" for {hours_named(c.hours, c.day)}")
+    hours = _hours_of_bids(step.gist.bar for step in c.steps if step.gist)
+    when = "" if hours == [c.asked_hour] else f" for {hours_named(hours, c.day)}"
     reach = "" if set(c.hours) <= set(hours) else ", which bars two hours either way"
-    return f"the real-time {what}{when} was {bar.figures}{reach}"
+    return f"the real-time {_BIDS[type(bar)]}{when} was {bar.figures}{reach}"
+
+
+def _hours_of_bids(bars: Iterable[Bar | None]) -> list[int]:
+    return [bar.hour for bar in bars if isinstance(bar, BidBar)]
+
+
+def barred_anyway(c: Cause) -> str:
+    """The bars that would be left in every one of its hours, were the one that it names put right."""
+    gists = [step.gist for step in c.steps if step.gist]
+    left = [[bar for bar in gist.other_bars if all(bar != each.bar for each in gists)] for gist in gists]
+    if not all(left):
+        return ""
+    names = []
+    for kind, bid in _BIDS.items():
+        if bars := [bar for of_an_hour in left for bar in of_an_hour if isinstance(bar, kind)]:
+            names.append(f"the real-time {bid} for {hours_named(_hours_of_bids(bars), c.day)} ({bars[0].section})")
+    return f"{listed(names)} {'bars' if len(names) == 1 else 'bar'} it too"
 
 
 def _minimum_raised(bar: MinimumRaised, when: str) -> str:

@@ -13,6 +13,7 @@ from settlement.facts.merging import FactSet, Source
 from settlement.facts.scan_table import EMPTY, WHO, ScanTable
 from settlement.model.charges import CHARGES
 from settlement.model.results import HourResult, Quality
+from settlement.model.topics import Topic
 from settlement.model.trace import Step, Trace
 from settlement.statements.assembly import assemble
 from settlement.statements.view import DayView
@@ -37,6 +38,11 @@ class Working:
     @property
     def cents(self) -> int:
         return sum(self.by_line.values())
+
+    @property
+    def unsettled(self) -> list[Step]:
+        """Where it lacked an input."""
+        return [step for step in (*self.steps, *self.asides) if step.topic is Topic.UNSETTLED]
 
 
 def line_hour(step: Step) -> int | None:

@@ -13,8 +13,10 @@ from settlement.billing.recovery.sharing import hold, share
 from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units
 from settlement.events.billing import MarketCost, RealTimePurchase, ResidualCost
+from settlement.model.charges import CHARGES
 from settlement.model.results import Quality
 from settlement.model.topics import Topic
+from settlement.model.trace import Trace
 from tariff.billing.recovery import HOURLY_POOLS, RECOVERY, Recovery
 from tariff.exact import Number, cents, decimal, money
 
@@ -70,6 +72,21 @@ class Allocation:
                 self._recover(PoolKey(name, subzone, hour), cost, recovery)
             if recovery.station_power:
                 self._station_power(name, subzone, by_hour, recovery)
+        if self.draft.trace and not self.draft.partial:
+            self._note_unsettled_pools(self.draft.trace)
+
+    def _note_unsettled_pools(self, trace: Trace) -> None:
+        """A pool that still lacks its payments makes no line, and that is not the same as having no cost to share."""
+        for (name, is_local), recovery in RECOVERY[self.draft.rules.edition].items():
+            if is_local or (charge := f"{name}_charge") not in CHARGES:
+                continue
+            whole = self.withdrawals.hours
+            for hour in whole if name in HOURLY_POOLS else (None,):
+                if self.doubts.of(name, None, hour) != Quality.INCOMPLETE:
+                    continue
+                if trace.party in self.withdrawals.units(recovery.kinds, None, whole if hour is None else (hour,)).own:
+                    why = "some of the payments that it shares are not settled yet"
+                    trace.at(hour).about(Topic.UNSETTLED, why).aside(charge, recovery.section)
 
     def _costs(self) -> defaultdict[PoolKey, Cost]:
         draft = self.draft

@@ -36,7 +36,7 @@ def note_eligibility(tally: Tally, hour: WholeHour) -> None:
         if bid and commits_itself(bid):
             tally.marks.da_self_committed = True
             if tally.trace:
-                note_self_commitment(tally.trace, "bpcg_da", "Att. C 2.1", bid, hour.terms.schedule.energy_mw)
+                note_self_commitment(tally.trace, "bpcg_da", "Att. C 2.1", bid.mode)
 
 
 def commits_itself(bid: Bid) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from settlement.events.resources import Bid
 from settlement.model.charges import Cause
 from settlement.model.results import Marks, PartyHours
 from settlement.model.topics import Topic
@@ -47,9 +46,9 @@ def summed(charge: str, hours: PartyHours, startups: Mapping[int, StartupCost] =
     return Guarantee(charge, terms, startups)
 
 
-def note_self_commitment(trace: Trace, charge: str, section: str, bid: Bid, scheduled: MW) -> None:
+def note_self_commitment(trace: Trace, charge: str, section: str, mode: str, **figures: MW) -> None:
     """An hour keeps only the mark, so the figures wait in the trace for the day's bar."""
-    trace.about(Topic.SELF_COMMITTED, bid.mode, minimum=bid.min_gen_mw, scheduled=scheduled).aside(charge, section)
+    trace.about(Topic.SELF_COMMITTED, mode, **figures).aside(charge, section)
 
 
 def barred(whole: Guarantee, section: str, reason: str, trace: Trace | None, spared: Iterable[int] = ()) -> Guarantee:

@@ -16,6 +16,7 @@ from settlement.intervals.terms import SELF_COMMITTED, Terms, mitigated_startup,
 from settlement.model.results import PartyHours, SreBid
 from settlement.model.topics import Topic
 from settlement.model.trace import Trace
+from settlement.rules.bidding import real_time_mode
 from settlement.rules.bpcg import nasr
 from settlement.rules.bpcg.guarantee import (
     Guarantee,
@@ -45,7 +46,8 @@ def note_eligibility(tally: Tally, hour: WholeHour) -> None:
     elif bid and commits_itself(bid, terms.schedule.energy_mw):
         tally.marks.rt_self_committed = any(not is_authorized(basepoint, terms.rules) for basepoint in dispatched)
         if tally.trace and tally.marks.rt_self_committed:
-            note_self_commitment(tally.trace, "bpcg_rt", "Att. C 4.1", bid, terms.schedule.energy_mw)
+            figures = {"minimum": bid.min_gen_mw, "scheduled": terms.schedule.energy_mw}
+            note_self_commitment(tally.trace, "bpcg_rt", "Att. C 4.1", real_time_mode(terms), **figures)
 
 
 def commits_itself(bid: Bid, scheduled: MW) -> bool:
@@ -102,6 +104,8 @@ class Shortfall(Struct, gc=False):
 def contribution(i: Interval) -> Dollars:
     """The shortfall of an interval in the set M."""
     if i.tails.supplemental:  # M (i): section 5 has it
+        if i.trace and i.basepoint.mw > i.terms.energy_mw:
+            i.trace.about(Topic.IN_PICKUP, RT=i.basepoint.mw, DA=i.terms.energy_mw).aside("bpcg_rt", "Att. C 4.2")
         return ZERO
     if i.authorized:  # M (ii)
         if i.trace:
@@ -134,7 +138,7 @@ def contribution(i: Interval) -> Dollars:
     below = only_profit_below and ei_rt <= ei_da
     if below and rate >= ZERO:
         if i.trace:
-            i.trace.about(Topic.WITHIN_SCHEDULE, EI_RT=ei_rt, EI_DA=ei_da).aside("bpcg_rt", "Att. C 4.2")
+            i.trace.about(Topic.WITHIN_SCHEDULE, output=i.actual, EI_DA=ei_da).aside("bpcg_rt", "Att. C 4.2")
         return ZERO
 
     if i.trace:
@@ -146,7 +150,8 @@ def contribution(i: Interval) -> Dollars:
         if deemed_zero:
             text += "; the incremental bid cost is deemed zero"
         formula, values = shortfall.working(i.aei, eop)
-        i.trace.about(Topic.REAL_TIME_COST).rate("bpcg_rt", "Att. C 4.2", text, formula, rate, **values)
+        at = i.trace.about(Topic.REAL_TIME_COST, output=i.actual, deemed_zero=Number(int(deemed_zero)))
+        at.rate("bpcg_rt", "Att. C 4.2", text, formula, rate, **values)
     return rate
 
 
@@ -220,6 +225,10 @@ class _StartupBid(NamedTuple):
 
 _DEEMED_ZERO = _StartupBid(ZERO, ONE, "the start-up bid is deemed zero: self-committed, or late to start")
 _ADJOINS_DAY_AHEAD = _StartupBid(ZERO, ONE, "the start-up bid is zero: the SRE adjoins a day-ahead commitment")
+_WHY_ZERO = {
+    _DEEMED_ZERO: "it was self-committed or late to start",
+    _ADJOINS_DAY_AHEAD: "the SRE adjoins a day-ahead commitment",
+}
 
 
 def note_starts(tally: Tally, hour: WholeHour) -> None:
@@ -274,8 +283,7 @@ def _startup_costs(hours: PartyHours, trace: Trace | None) -> dict[int, StartupC
             if bid.share != 1:
                 formula += " * share"
                 values["share"] = bid.share
-            why_zero = bid.text if bid in (_DEEMED_ZERO, _ADJOINS_DAY_AHEAD) else ""
-            at = trace.at(hour).about(Topic.REAL_TIME_START, why_zero)
+            at = trace.at(hour).about(Topic.REAL_TIME_START, _WHY_ZERO.get(bid, ""))
             at.term("bpcg_rt", "Att. C 4.2", bid.text, formula, cost, **values)
     return costs
 

@@ -10,7 +10,7 @@ from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bpcg import real_time
 from settlement.rules.bpcg.guarantee import Guarantee, summed
-from tariff.exact import MW, ZERO, Dollars
+from tariff.exact import MW, ZERO, Dollars, Number
 
 # 5.1 Eligibility is that of 4.1: one self-committed hour bars the day, but for its directed hours.
 
@@ -40,7 +40,7 @@ def contribution(i: Interval) -> Dollars:
         injected, highest_ei_rt = i.aei, max(i.aei, i.agc)
     if only_above and highest_ei_rt <= ei_da:
         if i.trace:
-            _note_within_schedule(i.trace, highest_ei_rt, ei_da)
+            _note_within_schedule(i.trace, i.actual, ei_da)
         return ZERO  # no bid or price is needed to know
     if real_time.is_out_of_the_market(i, injected):
         return ZERO
@@ -49,7 +49,7 @@ def contribution(i: Interval) -> Dollars:
     ei_rt = i.actual if i.tails.max_gen_in_zone else real_time.guaranteed_injection(i.aei, i.agc, eop)
     if only_above and ei_rt <= ei_da:
         if i.trace:
-            _note_within_schedule(i.trace, ei_rt, ei_da)
+            _note_within_schedule(i.trace, i.actual, ei_da)
         return ZERO
 
     # C(RT) is deemed zero only for a raised minimum operating level, and not for a ramp as well.
@@ -60,11 +60,12 @@ def contribution(i: Interval) -> Dollars:
         if terms.minimum_raised:
             text += "; the incremental bid cost is deemed zero"
         formula, values = shortfall.working(i.aei, eop)
-        at = i.trace.about(Topic.REAL_TIME_COST, "in and after a pickup")
+        deemed_zero = Number(int(terms.minimum_raised))
+        at = i.trace.about(Topic.REAL_TIME_COST, "in and after a pickup", output=i.actual, deemed_zero=deemed_zero)
         at.rate("bpcg_supplemental", "Att. C 5.2", text, f"max({formula}, 0)", rate, **values)
     return rate
 
 
-def _note_within_schedule(trace: Trace, ei_rt: MW, ei_da: MW) -> None:
-    at = trace.about(Topic.WITHIN_SCHEDULE, "in and after a pickup", EI_RT=ei_rt, EI_DA=ei_da)
+def _note_within_schedule(trace: Trace, output: MW, ei_da: MW) -> None:
+    at = trace.about(Topic.WITHIN_SCHEDULE, "in and after a pickup", output=output, EI_DA=ei_da)
     at.aside("bpcg_supplemental", "Att. C 5.2")

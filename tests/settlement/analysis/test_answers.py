@@ -14,7 +14,7 @@ from settlement.statements.in_memory import book_day
 from tariff.parameters import Rulebook
 from tests.support.billed import withdrawals
 from tests.support.market import PTID, UNIT, at, bid, book_of, held_down, prices, run, schedule, whole_day
-from tests.support.worked import changed, fact, unit_hour, without
+from tests.support.worked import changed, fact, pickup, unit_hour, without
 
 DAY = date(2024, 7, 15)
 RAISED = [[100, 20], [150, 34], [200, 50]]
@@ -159,8 +159,8 @@ def test_a_guarantee_names_its_largest_term_and_the_rest():
 def test_a_self_commitment_is_named_by_its_mode_and_megawatts():
     own = metered(unit_hour(da=0, lbmp=25, offer={"mode": "self_flexible"}))
     assert answer(day_with(own), "bpcg_rt", None) == (
-        "No real-time BPCG for 2024-07-15. Its real-time bid for 14:00 was self-committed flexible, with a minimum of "
-        "50 MW above a day-ahead schedule of 0 MW, which bars the whole day (Att. C 4.1). That cost $500."
+        "No real-time BPCG for 2024-07-15. Its real-time bid for 14:00 was self-committed flexible, with its minimum "
+        "(50 MW) above its day-ahead schedule (0 MW), which bars the whole day (Att. C 4.1). That cost $500."
     )
     directed = metered(unit_hour(18, da=0, lbmp=22, flags=["sre"]), hour=18)
     said = answer(day_with(own, directed), "bpcg_rt", None)
@@ -176,7 +176,160 @@ def test_every_topic_has_words_and_every_charge_says_why_it_has_no_terms():
     assert all(charge.endswith(("_charge", "_credit", "_station_power", "_resolution")) for charge in shares)
 
 
+# Awkward mixes
+
+
+def spike():
+    """Held 50 MW down: 55 minutes at $25 lose $229.17, and 5 minutes at $900 earn $3,625."""
+    price = {"type": "lbmp", "market": "rt", "ptid": PTID}
+    spans = [{"start": at(14), "end": at(14, 55), "price": 25}, {"start": at(14, 55), "end": at(15), "price": 900}]
+    return [*without(held_down(), "lbmp", market="rt"), *(price | span for span in spans)]
+
+
+def flagged_from(minute, events, **change):
+    return [e | change if e["type"] == "basepoint" and e["start"] >= at(14, minute) else e for e in events]
+
+
+def raised(hour):
+    return [*unit_hour(hour), bid(hour, "rt", steps=RAISED)]
+
+
+@pytest.mark.parametrize(
+    ("events", "said"),
+    [
+        (spike(), "the real-time price averaged $97.92 ($900 at its peak) against a bid of $30"),
+        ([*raised(13), *unit_hour(), *raised(16)], "; the real-time bid for 16:00 (MST 25.2.2.4) bars it too."),
+        (
+            [*unit_hour(unit={"traits": ["rtc_available"]}), bid(14, "rt", steps=RAISED, startup_cost=3500)],
+            "; the real-time start-up bid for 14:00 (MST 25.2.2.5) bars it too.",
+        ),
+        (
+            unit_hour(da=0, mw=0, award={"reserves_mw": {"nonsync10": 20}}),
+            "Its 10-minute non-synchronized reserve was 0 MW against a schedule of 20 MW for 1 hour, but that does not",
+        ),
+        (
+            flagged_from(5, unit_hour(), flags=["forced_outage"]),
+            "for 55 minutes, but that does not count, since the resource was on forced outage",
+        ),
+        (unit_hour(offer={"mode": "iso_fixed"}), "bid was absent, so its ISO-committed fixed day-ahead bid stood as"),
+        (unit_hour(mw=150, uol_mw=180, flags=["derated"]), "It was dispatched at or above its energy schedule of 150"),
+        (flagged_from(30, unit_hour(), uol_mw=120, flags=["derated"]), "sometimes derated schedule of 120 to 150 MW"),
+        (unit_hour(mw=150, output=10), "(MST 25.4). That cost nothing."),
+    ],
+)
+def test_an_awkward_hour_of_damap_is_not_put_down_to_the_wrong_cause(events, said):
+    assert said in answer(events)
+
+
+def test_lagging_is_not_said_to_have_cost_nothing_while_its_price_is_missing():
+    said = answer(without(unit_hour(output=10), "lbmp", market="rt"))
+    assert "incomplete: no single real-time LBMP" in said and "cost nothing" not in said
+
+
+def test_a_bid_across_midnight_is_named_with_its_day():
+    assert "bid for 01:00 the next day was $4 above" in answer([*unit_hour(23), *raised(25)], hour=23)
+    assert "bid for 23:00 the day before was $4 above" in answer([*raised(-1), *unit_hour(1)], hour=1)
+
+
+def test_bids_that_one_cause_already_names_are_not_named_again():
+    assert "too" not in answer([*raised(14), *raised(15)], hour=None)
+
+
+@pytest.mark.parametrize(
+    ("events", "said"),
+    [
+        (unit_hour(da=0, mw=150, output=100, lbmp=45), "It produced 100 MW, but counts as having run 150 MW"),
+        (unit_hour(mw=150, output=155, lbmp=35), "It produced 155 MW, but counts as having run at or below its"),
+        (
+            unit_hour(da=0, mw=150, lbmp=5, raised_min={"mw": 150, "reason": "request"}),
+            "which cost $2,000 with its incremental bid deemed zero, against $750",
+        ),
+        (
+            changed(unit_hour(da=0, lbmp=25, flags=["late_start"]), "basepoint", {"starts": 1}, start=at(14)),
+            "It made 1 start beyond its day-ahead schedule, but its start-up bid counts as $0, since",
+        ),
+        (
+            [event for hour in (14, 16) for event in unit_hour(hour, da=0, lbmp=25, offer={"mode": "self_fixed"})],
+            "for 14:00 was self-committed fixed, the first of 2 self-committed hours, which bars the whole day",
+        ),
+        (
+            [*unit_hour(da=0, lbmp=15, minutes=range(0, 20, 5)), pickup("large_reserve")],
+            "for 20 minutes in and after a pickup, which is for supplemental event BPCG",
+        ),
+    ],
+)
+def test_a_real_time_guarantee_says_only_what_happened(events, said):
+    assert said in answer(events, "bpcg_rt", None)
+
+
+def test_terms_that_cancel_are_given_with_their_amounts():
+    events = unit_hour(award={"starts": 1}, offer={"startup_cost": 750})  # 4,500 - 5,250 + 750
+    assert answer(events, "bpcg_da", None).endswith("that comes to -$750, and start-up cost offsets $750.")
+
+
+def test_hours_that_cancel_are_not_called_no_charge():
+    said = answer([*unit_hour(10, lbmp=60), *unit_hour(11, lbmp=-60)], "balancing_energy", None)
+    assert said.startswith("The hours of balancing energy for 2024-07-15 net to $0.")
+
+
+def test_the_amounts_that_are_said_add_up_to_the_cent():
+    # 50 x 30.0001 = 1,500.005 and 20 x 5.00025 = 100.005 would each round up, but their sum is 1,600.01.
+    events = unit_hour(
+        lbmp="60.0001", award={"reserves_mw": {"spin10": 20}}, offer={"reserve_prices": {"spin10": "2.99975"}}
+    )
+    said = answer(events)
+    assert "$1,600.01 in DAMAP" in said and "comes to $1,500.01, and" in said and said.endswith("adds $100.")
+
+
+# What makes a figure incomplete
+
+
+@pytest.mark.parametrize(
+    ("charge", "hour", "quality"),
+    [
+        ("damap", 14, "incomplete"),
+        ("balancing_energy", 14, "incomplete"),
+        ("undergeneration", 14, "complete"),
+        ("da_reserves", 14, "complete"),
+        ("bpcg_da", None, "complete"),
+        ("black_start", None, "complete"),
+        ("balancing_reserves", 13, "incomplete"),  # no interval covers it
+        ("da_reserves", 13, "complete"),
+    ],
+)
+def test_a_zero_is_incomplete_only_for_what_its_charge_reads(charge, hour, quality):
+    found = explained(without(held_down(), "lbmp", market="rt"), charge, hour)
+    assert (found["amount"], found["quality"]) == ("0.00", quality)
+    assert ("incomplete" in found["summary"]) == (quality == "incomplete")
+
+
+def test_a_conflict_or_a_start_that_may_yet_be_prorated_keeps_a_zero_incomplete():
+    assert explained([*held_down(), schedule(energy_mw=140)], "da_reserves")["quality"] == "incomplete"
+    started = unit_hour(award={"starts": 1}, offer={"startup_cost": 100})
+    assert explained(started, "bpcg_da", None)["quality"] == "incomplete"
+
+
+def test_a_day_is_incomplete_if_one_of_its_hours_has_no_line_for_want_of_a_price():
+    events = day_with(metered(unit_hour()), without(metered(unit_hour(16), hour=16), "lbmp", market="rt"))
+    assert "$1,500 in DAMAP for 2024-07-15, but the figure is incomplete: no single" in answer(events, hour=None)
+
+
+def test_a_share_of_a_pool_that_is_unsettled_is_not_said_to_have_no_cost():
+    unpriced = without(unit_hour(16), "lbmp", market="rt")
+    events = [*metered(unit_hour()), *unpriced, *withdrawals("A", 30)]
+    assert answer(events, "damap_charge", 16, "A") == (
+        "No share of DAMAP for 16:00, but the figure is incomplete: some of the payments that it shares are not "
+        "settled yet (1 hour from 16:00)."
+    )
+    assert explained(events, "damap_charge", 14, "A")["quality"] == "complete"
+
+
 # Folds
+
+
+def test_a_gain_and_a_loss_are_not_folded_together():
+    folds = explained(spike())["folded"]
+    assert [(fold["start"], fold["rounded"]) for fold in folds] == [(at(14), "-229.17"), (at(14, 55), "3625.00")]
 
 
 def test_intervals_that_are_alike_fold_into_one_sum():
