@@ -153,10 +153,11 @@ class Cause(Steps):
         return lambda values: values[name] / (self._unsigned(values) or ONE)
 
     def _mean_price(self, figure: Figure, with_spike: bool) -> str:
-        """A spike is often the whole cause, and a mean alone would hide it."""
+        """With its spike, where that makes most of the amount: a mean alone would hide the cause."""
         mean = self.mean(figure, by_mwh=True)
-        peak = max(self.each(figure), key=abs)
-        if with_spike and abs(peak) > _SPIKE * abs(mean) and self._varies(figure, dollars):
+        spiking = [step for step in self.steps if with_spike and mean and figure_of(step, figure) / mean > _SPIKE]
+        if self.amount and 2 * Steps(spiking).amount / self.amount > 1:
+            peak = max((figure_of(step, figure) for step in spiking), key=abs)
             return f"{dollars(mean)} ({dollars(peak)} at its {'peak' if peak > 0 else 'lowest'})"
         return dollars(mean)
 

@@ -221,6 +221,12 @@ def test_an_awkward_hour_of_damap_is_not_put_down_to_the_wrong_cause(events, sai
     assert said in answer(events)
 
 
+def test_a_high_price_is_named_only_where_it_makes_most_of_the_amount():
+    lower = changed(spike(), "lbmp", {"price": 100}, price=25)  # 4,583.33 at $100, and 1,250 at $300
+    assert "peak" not in answer(changed(lower, "lbmp", {"price": 300}, price=900), "balancing_energy")
+    assert answer(spike(), "balancing_energy").endswith("price of $97.92 ($900 at its peak; Manual App. B).")
+
+
 def test_lagging_is_not_said_to_have_cost_nothing_while_its_price_is_missing():
     said = answer(without(unit_hour(output=10), "lbmp", market="rt"))
     assert "incomplete: no single real-time LBMP" in said and "cost nothing" not in said
