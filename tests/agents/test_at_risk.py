@@ -22,6 +22,7 @@ from tests.support.settling import add, work
 from tests.support.stack import Service, eventually
 
 RAISED = {"steps": [[100, 20], [150, 34], [200, 50]]}
+EARNED = [resource(), bid(8), *prices(8, rt=10), *run(8, 50)]  # BPCG of 50 MW x ($40 - $10) = $1,500
 DAMAP_ASSUMED = "the ISO holds it at minimum generation with no reserves or regulation, at day-ahead prices"
 
 
@@ -124,7 +125,8 @@ def test_a_remedy_for_many_steps_stays_short(market):
 def test_tomorrows_bid_bars_tonights_hours(market):
     (alert,) = market.send(*scheduled(range(21, 28)), bid(24, "rt", **RAISED), feed_at(21, 30))
     assert (alert.day, alert.start, alert.end, alert.at_stake) == (date(2024, 7, 16), at(22), at(27), "5000.00")
-    assert alert.message.endswith("bids for 00:00 close at 22:45 the day before.")
+    assert "bars DAMAP from 22:00 the day before to 03:00" in alert.message
+    assert alert.message.endswith("bids for 00:00 on July 16 close at 22:45 the day before.")
     assert UNIT in market.monitor.look().summaries[alert.day].parties  # which tells a participant's from another's
 
 
@@ -151,7 +153,14 @@ SELF_FLEXIBLE = {"offer": {"mode": "self_flexible"}}
             {"mode": "self_flexible", "min_gen_mw": 160},
             ["Att. C 4.1"],
             "4050.00",
-            "Bid a minimum of 150 MW or less.",
+            "Lower the minimum to 150 MW.",
+        ),
+        (
+            SELF_FLEXIBLE,
+            {"mode": "self_fixed", "min_gen_mw": 160},
+            ["MST 25.2.1", "Att. C 4.1"],
+            "5050.00",
+            "Bid self-committed flexible, as day-ahead, and lower the minimum to 150 MW.",
         ),
         ({"energy_mw": 0}, {"mode": "self_flexible"}, ["Att. C 4.1"], "250.00", "Bid ISO-committed flexible."),
     ],
@@ -192,12 +201,44 @@ def test_a_mitigated_day_ahead_bid_is_the_ceiling(market):
 
 
 def test_a_self_commitment_puts_the_bpcg_earned_so_far_at_stake(market):
-    """At 50 MW for an hour, on a bid of $40 and an LBMP of $10, it has earned $1,500."""
-    earned = [resource(), bid(8), *prices(8, rt=10), *run(8, 50), *prices(16)]
-    (alert,) = market.send(*earned, bid(16, "rt", mode="self_fixed"))
+    (alert,) = market.send(*EARNED, *prices(16, rt=35), bid(16, "rt", mode="self_fixed"))
     assert (alert.charges, alert.at_stake) == (["bpcg_rt", "bpcg_supplemental"], "1750.00")  # and 50 x (40 - 35)
+    assert [alert.at_stake for alert in market.send(*run(16, 50, minutes=[0]))] == ["1750.00"]
     # Once another hour has barred the day, this bid has nothing left to lose.
-    assert market.send(bid(8, "rt", mode="self_fixed"), feed_at(9)) == []
+    assert market.send(bid(8, "rt", mode="self_fixed")) == []
+
+
+@pytest.mark.parametrize("mode", ["self_flexible", "self_fixed", "iso_fixed"])
+def test_a_day_ahead_bid_that_stands_in_an_unscheduled_hour_is_at_risk_once_there_is_bpcg_to_lose(market, mode):
+    assert market.send(resource(), bid(16, mode=mode), schedule(16), *prices(16), feed_at(7)) == []
+    (alert,) = market.send(*EARNED)
+    assert "since the day-ahead bid stands in. If it runs then, that bars real-time BPCG" in alert.message
+    assert (alert.at_stake, alert.in_time) == ("1500.00", True)
+    assert market.send(bid(16, "rt")) == []
+
+
+def test_a_unit_scheduled_self_committed_fixed_is_told_how_to_keep_its_bpcg(market):
+    (alert,) = market.send(*EARNED, *scheduled([16], offer={"mode": "self_fixed"}, energy_mw=50))
+    assert (alert.at_stake, alert.in_time) == ("1500.00", True)
+    assert alert.remedy == "Bid ISO-committed fixed, with the ISO's approval (MST 4.4.1.2.1)."
+    assert market.send(bid(16, "rt", mode="iso_fixed")) == []
+
+
+def test_it_is_too_late_once_a_closed_bid_bars_all_that_an_open_one_would(market):
+    own = [event for hour in (15, 16) for event in (bid(hour, "rt", mode="self_fixed"), *prices(hour))]
+    (alert,) = market.send(*EARNED, *own, feed_at(14))
+    assert (alert.in_time, alert.deadline) == (False, at(13, 45))
+
+
+def test_a_whole_days_bids_name_the_days_that_they_reach(market):
+    (alert,) = market.send(*scheduled(range(24)), *(bid(hour, "rt", **RAISED) for hour in range(24)))
+    assert "bars DAMAP from 22:00 the day before to 02:00 the next day" in alert.message
+
+
+def test_a_unit_with_no_margin_is_told_what_a_higher_price_would_put_at_stake(market):
+    (alert,) = market.send(*scheduled([16], offer={"steps": [[200, 35]]}), bid(16, "rt", steps=[[200, 36]]))
+    assert "$0 is at stake" in alert.message
+    assert "Each $10/MWh more in real time would add up to $1,000." in alert.message
 
 
 def test_an_iso_committed_fixed_unit_that_sends_no_real_time_bid_can_still_keep_its_bpcg(market):
@@ -208,9 +249,10 @@ def test_an_iso_committed_fixed_unit_that_sends_no_real_time_bid_can_still_keep_
 
 def test_a_self_committed_day_ahead_bid_is_at_risk_until_the_schedules_come(market):
     (alert,) = market.send(resource(), *(bid(hour, mode="self_flexible") for hour in (30, 31, 40)), feed_at(4))
-    assert alert.message.startswith("The day-ahead bid for 06:00 through 07:00 and 16:00 is self-committed flexible.")
+    assert alert.message.startswith("The day-ahead bid for 06:00 through 07:00 and 16:00 on July 16 is self-committed")
     assert (alert.charges, alert.at_stake, alert.in_time) == (["bpcg_da"], None, None)
     assert market.send(schedule(30, energy_mw=150)) == []
+    assert market.send(schedule(30, rev=1), schedule(31), schedule(40)) == []
 
 
 def test_what_is_not_known_is_not_a_zero_or_a_yes(market):
@@ -220,13 +262,14 @@ def test_what_is_not_known_is_not_a_zero_or_a_yes(market):
     assert [alert.at_stake for alert in market.send(*scheduled())] == ["5000.00"]
 
 
-def test_real_bids_close_by_the_clock_however_late_the_scans_are(market):
+@pytest.mark.parametrize("feed_ahead_h", [-20, 22])
+def test_real_bids_close_by_the_clock_whatever_the_scans_say(market, feed_ahead_h):
     def moved(events, hour):
         times = {at(16): stamp(hour), at(17): stamp(hour + HOUR)}
         return [{name: times.get(str(value), value) for name, value in event.items()} for event in events]
 
     now, own = hour_of(int(time())), [*scheduled([16]), bid(16, "rt", **RAISED)]
-    late = feed_at(0) | {"at": stamp(now - 20 * HOUR)}
+    late = feed_at(0) | {"at": stamp(now + feed_ahead_h * HOUR)}
     found = market.send(*moved(own, now + HOUR), *moved(own, now + 5 * HOUR), late)
     assert {(alert.day, alert.in_time) for alert in found} == {
         (day_of(now + HOUR), False),

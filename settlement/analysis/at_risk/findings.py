@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
+from msgspec.structs import replace
+
 from settlement.analysis.at_risk.records import Finding, HourRisk
-from settlement.events.resources import Bid, Mode
+from settlement.events.resources import Bid, Mode, Schedule
 from settlement.facts.market_hour import Missing
 from settlement.facts.merging import FactSet
 from settlement.intervals.terms import Terms
@@ -13,7 +15,7 @@ from settlement.rules import damap
 from settlement.rules.bpcg import day_ahead, real_time
 from tariff.bids import top_mw
 from tariff.editions import cite
-from tariff.exact import ZERO, Dollars
+from tariff.exact import MW, ZERO, Dollars
 
 _MODES: dict[Mode, str] = {
     "iso_flexible": "ISO-committed flexible",
@@ -22,7 +24,8 @@ _MODES: dict[Mode, str] = {
     "self_fixed": "self-committed fixed",
 }
 _MOST_CEILINGS = 2  # that a remedy spells out
-_KEEPS_ITS_MODE = "A scheduled hour keeps its day-ahead mode (MST 4.4.1.2.1), so bid flexible day-ahead next time"
+_BID_FLEXIBLE = "Bid ISO-committed flexible"
+_STAYS_FIXED = "A scheduled hour cannot turn flexible (MST 4.4.1.2.1), so bid flexible day-ahead next time"
 
 
 def could_be_at_risk(name: str, hour: int, nearby: Mapping[int, FactSet]) -> bool:
@@ -39,14 +42,18 @@ def hour_risk(terms: Terms, nearby: Mapping[int, FactSet]) -> HourRisk | None:
     bars = list(damap.bars_by_bids(terms, nearby)) if has_damap else []
     findings = [_of_bar(bar) for bar in bars if bar.hour == terms.hour]
     if resource.kind == "generator":
-        findings += [*_of_real_time_mode(terms, has_damap), *_of_day_ahead_mode(terms)]
+        findings += [*_of_real_time_mode(terms, has_damap), *_of_day_ahead_mode(terms, nearby[terms.hour])]
     if not (bars or findings):
         return None
-    commits_itself = any(finding.bars_real_time_bpcg for finding in findings)
+    commits_itself = any(finding.bars_real_time_bpcg and not finding.only_if_it_runs for finding in findings)
+    is_curtailable = has_damap and resource.kind == "generator"
     return HourRisk(
         tuple(findings),
         margin=_if_known(damap.margin_at_day_ahead_prices, terms) if has_damap else ZERO,
         shortfall=_if_known(real_time.shortfall_at_minimum, terms) if commits_itself else ZERO,
+        above_minimum_mw=max(terms.energy_mw - terms.da_bid.min_gen_mw, ZERO)
+        if is_curtailable and terms.da_bid
+        else ZERO,
     )
 
 
@@ -76,54 +83,60 @@ def _lower_energy_bid(bar: EnergyBidRaised) -> str:
 
 
 def _of_real_time_mode(terms: Terms, has_damap: bool) -> Iterator[Finding]:
-    """MST 25.2.1(i) and Att. C 4.1(b)(iii)."""
+    """MST 25.2.1(i) and Att. C 4.1(b)(iii). MST 4.4.1.2.1 says which changes of mode are allowed."""
     bid, scheduled = terms.rt_bid, terms.schedule.energy_mw
     if bid is None:
         return
-    # Only a base point above zero commits it, and a day-ahead bid that was not scheduled will get none.
-    will_run = scheduled > 0 or (bid.market == "rt" and top_mw(bid) > 0)
-    bars_bpcg = will_run and real_time.commits_itself(bid, scheduled)
-    if damap.is_flexible(bid):
-        if bars_bpcg:
-            yield _minimum_above_schedule(bid, terms)
-        return
-    section, mode = cite("25.2.1", terms.rules.edition) if has_damap else None, _MODES[bid.mode]
+    bars_bpcg = (scheduled > 0 or top_mw(bid) > 0) and real_time.commits_itself(bid, scheduled)
+    section = cite("25.2.1", terms.rules.edition) if has_damap and not damap.is_flexible(bid) else None
+    decided = terms.da_bid if terms.has_award else None
     if not (section or bars_bpcg):
         return
-    decided = terms.da_bid if terms.has_award else None
-    if decided is None or damap.is_flexible(decided):
-        remedy = f"Bid {_MODES[decided.mode]}, as day-ahead" if decided else f"Bid {_MODES['iso_flexible']}"
-        yield Finding("fixed_mode", mode, remedy, section, bars_bpcg)
-    elif decided.mode == "iso_fixed" and bars_bpcg:
-        if bid.market == "da":
-            mode += ", as an ISO-committed fixed day-ahead bid becomes when no other is sent"
+    if bid.market == "da" and not terms.has_award:
+        figures = f"{_self_commitment(bid, scheduled)}, since the day-ahead bid stands in"
+        yield Finding("self_commitment", figures, _BID_FLEXIBLE, None, True, is_habit=True, only_if_it_runs=True)
+    elif damap.is_flexible(bid):
+        remedy = f"Lower the minimum to {megawatts(scheduled)}" if terms.has_award else _BID_FLEXIBLE
+        yield Finding("self_commitment", _self_commitment(bid, scheduled), remedy, bars_real_time_bpcg=True)
+    elif decided is None:
+        yield Finding("fixed_mode", _MODES[bid.mode], _BID_FLEXIBLE, section, bars_bpcg)
+    elif damap.is_flexible(decided):
+        remedy = f"Bid {_MODES[decided.mode]}, as day-ahead"
+        if real_time.commits_itself(replace(bid, mode=decided.mode), scheduled):
+            remedy += f", and lower the minimum to {megawatts(scheduled)}"
+        yield Finding("fixed_mode", _MODES[bid.mode], remedy, section, bars_bpcg)
+    else:
+        yield from _of_fixed_day_ahead(bid, decided, section, bars_bpcg)
+
+
+def _of_fixed_day_ahead(bid: Bid, decided: Bid, section: str | None, bars_bpcg: bool) -> Iterator[Finding]:
+    """It may go from one fixed mode to the other, which can keep its BPCG but not its DAMAP."""
+    mode, is_habit = _MODES[bid.mode], bid.mode == decided.mode
+    if is_habit:
+        mode += ", as it was day-ahead"
+    elif bid.market == "da":
+        mode += ", as an ISO-committed fixed day-ahead bid becomes when no other is sent"
+    if bars_bpcg:
         remedy = "Bid ISO-committed fixed, with the ISO's approval (MST 4.4.1.2.1)"
-        yield Finding("self_commitment", mode, remedy, bars_real_time_bpcg=True)
-        if section:
-            yield Finding("fixed_mode", _MODES[bid.mode], _KEEPS_ITS_MODE, section, can_change=False)
-    else:
-        if bid.mode == decided.mode:
-            mode += ", as it was day-ahead"
-        yield Finding("fixed_mode", mode, _KEEPS_ITS_MODE, section, bars_bpcg, can_change=False)
+        yield Finding("self_commitment", mode, remedy, bars_real_time_bpcg=True, is_habit=is_habit)
+    if section:
+        yield Finding("fixed_mode", mode, _STAYS_FIXED, section, can_change=False, is_habit=True)
 
 
-def _minimum_above_schedule(bid: Bid, terms: Terms) -> Finding:
-    scheduled = terms.schedule.energy_mw
-    figures = f"self-committed at a minimum of {megawatts(bid.min_gen_mw)}"
-    if scheduled > 0:
-        figures += f", above the day-ahead schedule of {megawatts(scheduled)}"
-        remedy = f"Bid a minimum of {megawatts(scheduled)} or less"
-    else:
-        figures += ", with no day-ahead schedule"
-        remedy = f"Bid {_MODES['iso_flexible']}"
-    return Finding("self_commitment", figures, remedy, bars_real_time_bpcg=True)
+def _self_commitment(bid: Bid, scheduled: MW) -> str:
+    if not damap.is_flexible(bid):
+        return _MODES[bid.mode]
+    against = f"above the day-ahead schedule of {megawatts(scheduled)}" if scheduled else "with no day-ahead schedule"
+    return f"self-committed at a minimum of {megawatts(bid.min_gen_mw)}, {against}"
 
 
-def _of_day_ahead_mode(terms: Terms) -> Iterator[Finding]:
-    """Att. C 2.1(b)(iii). Once it is scheduled, what it forfeits is known, and `forfeited` says so."""
+def _of_day_ahead_mode(terms: Terms, facts: FactSet) -> Iterator[Finding]:
+    """Att. C 2.1(b)(iii). Once its schedule has come, what it forfeits is known, and `forfeited` says so."""
     bid = terms.da_bid
-    if bid and day_ahead.commits_itself(bid) and not terms.has_award and top_mw(bid) > 0 and _asks_a_price(bid):
-        yield Finding("day_ahead_mode", _MODES[bid.mode], f"Bid {_MODES['iso_flexible']}")
+    if bid is None or facts.get(Schedule, bid.resource, terms.hour):
+        return
+    if day_ahead.commits_itself(bid) and top_mw(bid) > 0 and _asks_a_price(bid):
+        yield Finding("day_ahead_mode", _MODES[bid.mode], _BID_FLEXIBLE)
 
 
 def _asks_a_price(bid: Bid) -> bool:

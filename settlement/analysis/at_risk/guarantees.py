@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from msgspec.structs import replace
 
 from settlement.analysis.at_risk.records import DayRisk, HourRisk
+from settlement.clock import HOUR
 from settlement.model.results import HourResult, PartyHours
 from settlement.rules.bpcg import real_time, supplemental
 from tariff.exact import ZERO, Dollars
@@ -26,16 +27,17 @@ def day_risk(risks: dict[int, HourRisk], hours: PartyHours) -> DayRisk:
 
 
 def _forfeited(hours: PartyHours, shortfalls: Mapping[int, Dollars | None]) -> Dollars | None:
-    """The day as it would stand once those hours had run. One that has begun counts as far as it has gone."""
+    """The day as it would stand once those hours had run. The shortfalls stand for what is left of each."""
     foreseen = dict(hours)
     for hour, shortfall in shortfalls.items():
-        if not hours[hour].covered:
+        covered = hours[hour].covered
+        if (left_s := hour + HOUR - (covered[-1].end if covered else hour)) > 0:
             if shortfall is None:
                 return None
-            foreseen[hour] = _self_committed(hours[hour], shortfall)
+            foreseen[hour] = _self_committed(hours[hour], shortfall * left_s / HOUR)
     return real_time.for_the_day(foreseen, None).forgone + supplemental.for_the_day(foreseen, None).forgone
 
 
 def _self_committed(result: HourResult, shortfall: Dollars) -> HourResult:
-    terms = result.daily_terms | {"bpcg_rt": shortfall}
+    terms = result.daily_terms | {"bpcg_rt": result.daily_terms.get("bpcg_rt", ZERO) + shortfall}
     return replace(result, daily_terms=terms, marks=replace(result.marks, rt_self_committed=True))

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from tariff.exact import Dollars
+from tariff.exact import MW, Dollars
 
 Rule = Literal["energy_bid", "startup_bid", "regulation_offer", "fixed_mode", "self_commitment", "day_ahead_mode"]
 
@@ -18,6 +18,8 @@ class Finding(Struct, array_like=True, frozen=True, gc=False):
     damap_section: str | None = None  # set if it bars DAMAP
     bars_real_time_bpcg: bool = False
     can_change: bool = True  # False where the day-ahead bid has decided it
+    is_habit: bool = False  # it was bid so day-ahead too, so it is news only if money is at stake
+    only_if_it_runs: bool = False  # and nothing says that it will
 
 
 class HourRisk(Struct, array_like=True, frozen=True, gc=False):
@@ -26,6 +28,7 @@ class HourRisk(Struct, array_like=True, frozen=True, gc=False):
     findings: tuple[Finding, ...]  # in its own bids
     margin: Dollars | None  # the DAMAP that a bar would put at stake
     shortfall: Dollars | None  # what the hour would add to real-time BPCG
+    above_minimum_mw: MW  # of its day-ahead schedule
 
 
 class DayRisk(Struct, array_like=True, gc=False):

@@ -1,20 +1,16 @@
 """Turns a resource's findings into `at_risk` alerts: one for each run of hours whose bids break one rule."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
-from functools import cached_property
-from typing import NamedTuple
 
 from settlement.analysis.alerts import Alert
-from settlement.analysis.at_risk.records import DayRisk, Finding, HourRisk, Rule
+from settlement.analysis.at_risk.records import DayRisk, Finding, Rule
+from settlement.analysis.at_risk.runs import Run
 from settlement.clock import HOUR, TimeSpan, day_of, hours_of, stamp
 from settlement.model.phrases import dollars, listed, time_of_day
-from settlement.rules.damap import BID_RULE_REACH_H
 from settlement.rules.tally import joined_spans
-from tariff.exact import ZERO, Dollars, cents, money
+from tariff.exact import cents, money
 from tariff.parameters import Rulebook
-from tariff.performance import SCAN_S
 
 Present = Callable[[date], int | None]  # the time by which a day's bids are judged, if that is known
 
@@ -26,6 +22,7 @@ _SUBJECTS: dict[Rule, str] = {
 _DAMAP_ASSUMES = "the ISO holds it at minimum generation with no reserves or regulation, at day-ahead prices"
 _BPCG_ASSUMES = "it runs those hours at its minimum, at the day-ahead price, on top of its BPCG so far"
 _MOST_REMEDIES = 3
+_PRICE_STEP = 10  # $/MWh, to show what a stake of nothing could become
 
 
 def resource_alerts(name: str, days: Mapping[date, DayRisk], rulebook: Rulebook, present: Present) -> Iterator[Alert]:
@@ -34,45 +31,56 @@ def resource_alerts(name: str, days: Mapping[date, DayRisk], rulebook: Rulebook,
     for day, own in days.items():
         now, closes_before_s = present(day), 60 * rulebook.on(day).real_time_bids_close_minutes
         for findings in _runs(own):
-            if next(iter(findings.values())).rule == "day_ahead_mode":
-                alert = _day_ahead_alert(name, findings, own, now)
-            else:
-                alert = _RealTimeRun(findings, own, hours, now, closes_before_s).alert(name)
-            if alert:
-                yield alert
+            run = Run(findings, own, hours, now, closes_before_s)
+            if run.first.rule != "day_ahead_mode":
+                if _is_worth_raising(run):
+                    yield _real_time_alert(name, run)
+            elif not own.is_scheduled and (now is None or now < hours_of(day).start):  # its market has yet to clear
+                yield _day_ahead_alert(name, run)
 
 
 def _runs(day: DayRisk) -> list[dict[int, Finding]]:
     """Consecutive hours' findings of one kind. The day-ahead bid is sent whole, so its hours make one run."""
     runs: list[dict[int, Finding]] = []
-    latest: dict[tuple[Rule, bool], dict[int, Finding]] = {}
+    latest: dict[str, dict[int, Finding]] = {}
     for hour in sorted(day.hours):
         for finding in day.hours[hour].findings:
-            run = latest.get((finding.rule, finding.can_change))
+            run = latest.get(_kind(finding))
             if run is None or (hour - HOUR not in run and finding.rule != "day_ahead_mode"):
-                run = latest[finding.rule, finding.can_change] = {}
+                run = latest[_kind(finding)] = {}
                 runs.append(run)
             run[hour] = finding
     return runs
 
 
-def _day_ahead_alert(name: str, findings: dict[int, Finding], own: DayRisk, now: int | None) -> Alert | None:
-    first, day = min(findings), day_of(min(findings))
-    whole = hours_of(day)
-    if own.is_scheduled or (now is not None and now >= whole.start):  # the day-ahead market has had its say
-        return None
-    remedy = f"{findings[first].remedy}."
-    found = f"{_found(findings)} If it is scheduled, that bars day-ahead BPCG for the whole day (Att. C 2.1)."
+def _kind(finding: Finding) -> str:
+    if finding.only_if_it_runs:
+        return f"{finding.rule}_unscheduled"
+    return f"{finding.rule}_as_day_ahead" if finding.is_habit else finding.rule
+
+
+def _is_worth_raising(run: Run) -> bool:
+    return bool(run.losses) and not (run.first.is_habit and run.at_stake == 0)
+
+
+def _id(name: str, run: Run) -> str:
+    """It stays while the run's first hour is at fault."""
+    return f"{run.day}/at_risk/{name}/{_kind(run.first)}-{(min(run.findings) - hours_of(run.day).start) // HOUR:02d}"
+
+
+def _day_ahead_alert(name: str, run: Run) -> Alert:
+    remedy = f"{run.first.remedy}."
+    found = f"{_what_is_wrong(run)} If it is scheduled, that bars day-ahead BPCG for the whole day (Att. C 2.1)."
     timing = "There is time until the day-ahead market closes."
     return Alert(
-        id=_id(name, findings),
+        id=_id(name, run),
         kind="at_risk",
         message=f"{found} What is at stake is not known until then. {remedy} {timing}",
-        day=day,
+        day=run.day,
         party=name,
-        start=stamp(first),
-        end=stamp(max(findings) + HOUR),
-        seconds=HOUR * len(findings),
+        start=stamp(run.span.start),
+        end=stamp(run.span.end),
+        seconds=HOUR * len(run.findings),
         finding=found,
         charges=["bpcg_da"],
         sections=["Att. C 2.1"],
@@ -80,178 +88,120 @@ def _day_ahead_alert(name: str, findings: dict[int, Finding], own: DayRisk, now:
     )
 
 
-class _Loss(NamedTuple):
-    charges: list[str]
-    section: str
-    what: str
-    amount: Dollars | None
-    assumes: str
-    beyond_saving: Dollars | None  # the part that bids which can no longer change bar anyway
+def _real_time_alert(name: str, run: Run) -> Alert:
+    charges: list[str] = []
+    sections, barred, assumed = [], [], []
+    if run.damap:
+        spans = (f"from {_time(each.start, run)} to {_end(each.end, run)}" for each in _spans(run.damap.hours))
+        charges.append("damap")
+        sections.append(run.damap.section)
+        barred.append(f"DAMAP {listed(list(spans))} ({run.damap.section})")
+        assumed.append(_DAMAP_ASSUMES)
+    if run.bpcg:
+        charges += ["bpcg_rt", "bpcg_supplemental"]
+        sections.append("Att. C 4.1")
+        barred.append("real-time BPCG for the whole day (Att. C 4.1)")
+        assumed.append("it runs then, and its BPCG so far stands" if run.first.only_if_it_runs else _BPCG_ASSUMES)
+    bars = "If it runs then, that bars" if run.first.only_if_it_runs else "That bars"
+    found = f"{_what_is_wrong(run)} {bars} {', and '.join(barred)}."
+    assumption, remedy, stake = f"assuming that {', and that '.join(assumed)}", _remedy(run), run.at_stake
+    next_bid = min(run.open_hours) if run.can_be_saved else _last_closed(run)
+    return Alert(
+        id=_id(name, run),
+        kind="at_risk",
+        message=f"{found} {_stake(run, assumption)} {remedy} {_timing(run)}",
+        day=run.day,
+        party=name,
+        start=stamp(run.span.start),
+        end=stamp(run.span.end),
+        seconds=run.span.end - run.span.start,
+        finding=found,
+        charges=charges,
+        sections=sections,
+        at_stake=None if stake is None else money(cents(stake)),
+        assumption=None if stake is None else assumption,
+        remedy=remedy,
+        deadline=None if next_bid is None else stamp(run.closes(next_bid)),
+        in_time=None if run.now is None and run.can_be_saved else run.can_be_saved,
+    )
 
 
-@dataclass
-class _RealTimeRun:
-    findings: dict[int, Finding]  # by the hour of the bid
-    day: DayRisk
-    hours: Mapping[int, HourRisk]  # of the neighbouring days too
-    now: int | None
-    closes_before_s: int
-
-    def alert(self, name: str) -> Alert | None:
-        losses = [loss for loss in (self._damap_loss(), self._bpcg_loss()) if loss]
-        stake, can_change = _total([loss.amount for loss in losses]), self._first.can_change
-        if not losses or (stake == ZERO and not can_change):  # then there is nothing to lose, and nothing to do
-            return None
-        assumption = f"assuming that {', and that '.join(loss.assumes for loss in losses)}"
-        amount = "What is at stake is not known without the day-ahead bid and prices."
-        if stake is not None:
-            amount = f"{dollars(stake)} is at stake, {assumption}."
-            if self._open and (lost := _total([loss.beyond_saving for loss in losses])):
-                amount += f" Bids that can no longer change bar {dollars(lost)} of it."
-        found = f"{_found(self.findings)} That bars {', and '.join(loss.what for loss in losses)}."
-        span, remedy = self._span, self._remedy()
-        return Alert(
-            id=_id(name, self.findings),
-            kind="at_risk",
-            message=f"{found} {amount} {remedy} {self._timing()}",
-            day=day_of(min(self.findings)),
-            party=name,
-            start=stamp(span.start),
-            end=stamp(span.end),
-            seconds=span.end - span.start,
-            finding=found,
-            charges=[charge for loss in losses for charge in loss.charges],
-            sections=[loss.section for loss in losses],
-            at_stake=None if stake is None else money(cents(stake)),
-            assumption=None if stake is None else assumption,
-            remedy=remedy,
-            deadline=stamp(self._closes(min(self._open, default=max(self.findings)))) if can_change else None,
-            in_time=None if self.now is None and can_change else bool(self._open),
-        )
-
-    @property
-    def _first(self) -> Finding:
-        return self.findings[min(self.findings)]
-
-    @property
-    def _span(self) -> TimeSpan:
-        reach = _reach(self._first)
-        return TimeSpan(min(self.findings) - reach, max(self.findings) + HOUR + reach)
-
-    def _is_over(self, hour: int) -> bool:
-        return self.now is not None and self.now + SCAN_S >= hour + HOUR
-
-    def _closes(self, hour: int) -> int:
-        return hour - self.closes_before_s
-
-    @cached_property
-    def _open(self) -> list[int]:
-        """The hours whose bids can still be changed."""
-        return [hour for hour, finding in self.findings.items() if self._is_open(hour, finding)]
-
-    def _is_open(self, hour: int, finding: Finding) -> bool:
-        return finding.can_change and (self.now is None or self.now < self._closes(hour))
-
-    def _damap_loss(self) -> _Loss | None:
-        """In the hours that have a day-ahead schedule to assure, and are not over."""
-        sections = {hour: finding.damap_section for hour, finding in self.findings.items() if finding.damap_section}
-        barred = list(range(*self._span, HOUR) if _reach(self._first) else sections)
-        if not (left := [hour for hour in barred if hour in self.hours and not self._is_over(hour)]):
-            return None
-        section = sections[min(sections)]
-        spans = listed([f"from {time_of_day(each.start)} to {time_of_day(each.end)}" for each in _spans(barred)])
-        margin = _total([self.hours[hour].margin for hour in left])
-        lost = _total([self.hours[hour].margin for hour in self._barred_for_good().intersection(left)])
-        return _Loss(["damap"], section, f"DAMAP {spans} ({section})", margin, _DAMAP_ASSUMES, lost)
-
-    def _barred_for_good(self) -> set[int]:
-        """The hours whose DAMAP is barred by any of the resource's bids that can no longer change."""
-        barred: set[int] = set()
-        for hour, risk in self.hours.items():
-            for finding in risk.findings:
-                if finding.damap_section and not self._is_open(hour, finding):
-                    barred.update(range(hour - _reach(finding), hour + HOUR + _reach(finding), HOUR))
-        return barred
-
-    def _bpcg_loss(self) -> _Loss | None:
-        """None if another hour has barred the day already, or is bound to."""
-        own = [hour for hour, finding in self.findings.items() if finding.bars_real_time_bpcg]
-        if all(map(self._is_over, own)):
-            return None
-        if self.day.self_committed_at is not None and self.day.self_committed_at < own[0]:
-            return None
-        committing = [(h, f) for h, risk in self.day.hours.items() for f in risk.findings if f.bars_real_time_bpcg]
-        if self._first.can_change and not all(finding.can_change for _, finding in committing):
-            return None
-        is_lost = any(not self._is_open(hour, finding) and not self._is_over(hour) for hour, finding in committing)
-        lost = self.day.real_time_bpcg if is_lost or self.day.self_committed_at is not None else ZERO
-        charges, what = ["bpcg_rt", "bpcg_supplemental"], "real-time BPCG for the whole day (Att. C 4.1)"
-        return _Loss(charges, "Att. C 4.1", what, self.day.real_time_bpcg, _BPCG_ASSUMES, lost)
-
-    def _remedy(self) -> str:
-        """For the hours that are still open, if any are."""
-        hours_by_remedy: dict[str, list[int]] = {}
-        for hour in self._open or self.findings:
-            hours_by_remedy.setdefault(self.findings[hour].remedy, []).append(hour)
-        if len(hours_by_remedy) == 1:
-            return f"{next(iter(hours_by_remedy))}."
-        remedies = [f"{remedy} for {_named(hours)}." for remedy, hours in hours_by_remedy.items()]
-        if len(remedies) > _MOST_REMEDIES:
-            remedies[_MOST_REMEDIES:] = ["The later hours need the like."]
-        return " ".join(remedies)
-
-    def _timing(self) -> str:
-        if not self._first.can_change:
-            return "It is too late for this day."
-        if not self._open:
-            last = max(self.findings)
-            return f"It is too late: bids for {time_of_day(last)} closed at {self._closing_time(last)}."
-        first = min(self._open)
-        closes = f"for {time_of_day(first)} close at {self._closing_time(first)}."
-        if self.now is None:
-            return f"Bids {closes}"
-        if closed := [hour for hour in self.findings if hour < first]:
-            return f"It is too late for {_named(closed)}, but there is still time for the rest: bids {closes}"
-        return f"There is still time: bids {closes}"
-
-    def _closing_time(self, hour: int) -> str:
-        closes = self._closes(hour)
-        return time_of_day(closes) + (" the day before" if day_of(closes) < day_of(hour) else "")
-
-
-def _reach(finding: Finding) -> int:
-    """The seconds on each side of its hour that it bars too."""
-    return BID_RULE_REACH_H * HOUR if finding.rule in ("energy_bid", "startup_bid") else 0
-
-
-def _total(amounts: list[Dollars | None]) -> Dollars | None:
-    """A part that is not known is not a zero."""
-    known = [amount for amount in amounts if amount is not None]
-    return sum(known, ZERO) if len(known) == len(amounts) else None
-
-
-def _id(name: str, findings: dict[int, Finding]) -> str:
-    """It stays while the run's first hour is at fault."""
-    first = min(findings)
-    rule = findings[first].rule if findings[first].can_change else f"{findings[first].rule}_day_ahead"
-    return f"{day_of(first)}/at_risk/{name}/{rule}-{(first - hours_of(day_of(first)).start) // HOUR:02d}"
-
-
-def _found(findings: dict[int, Finding]) -> str:
-    """The sentence that says what is wrong, with the first hour's figures."""
-    first = findings[min(findings)]
-    alike = [hour for hour, finding in findings.items() if finding.figures == first.figures]
-    found = f"The {_SUBJECTS.get(first.rule, 'real-time bid')} for {_named(alike)} is {first.figures}"
-    if others := [hour for hour in findings if hour not in alike]:
+def _what_is_wrong(run: Run) -> str:
+    """With the first hour's figures."""
+    alike = [hour for hour, finding in run.findings.items() if finding.figures == run.first.figures]
+    subject = _SUBJECTS.get(run.first.rule, "real-time bid")
+    found = f"The {subject} for {_named(alike)}{_on_day(run)} is {run.first.figures}"
+    if others := [hour for hour in run.findings if hour not in alike]:
         found += f"; the same rule catches {_named(others)}"
     return f"{found}."
 
 
-def _spans(hours: list[int]) -> list[TimeSpan]:
+def _stake(run: Run, assumption: str) -> str:
+    if (stake := run.at_stake) is None:
+        return "What is at stake is not known without the day-ahead bid and prices."
+    said = f"{dollars(stake)} is at stake, {assumption}."
+    if not stake and run.damap and (mwh := run.damap.above_minimum_mwh):
+        said += f" Each ${_PRICE_STEP}/MWh more in real time would add up to {dollars(_PRICE_STEP * mwh)}."
+    if run.can_be_saved and (lost := run.beyond_saving):
+        said += f" Bids that can no longer change bar {dollars(lost)} of it."
+    return said
+
+
+def _remedy(run: Run) -> str:
+    """For the hours that are still open, if any are."""
+    hours_by_remedy: dict[str, list[int]] = {}
+    for hour in run.open_hours or run.findings:
+        hours_by_remedy.setdefault(run.findings[hour].remedy, []).append(hour)
+    if len(hours_by_remedy) == 1:
+        return f"{next(iter(hours_by_remedy))}."
+    remedies = [f"{remedy} for {_named(hours)}." for remedy, hours in hours_by_remedy.items()]
+    if len(remedies) > _MOST_REMEDIES:
+        remedies[_MOST_REMEDIES:] = ["The later hours need the like."]
+    return " ".join(remedies)
+
+
+def _last_closed(run: Run) -> int | None:
+    closed = [hour for hour in run.findings if hour not in run.open_hours]
+    return max(closed) if closed and run.first.can_change else None
+
+
+def _timing(run: Run) -> str:
+    if not run.first.can_change:
+        return "It is too late for this day."
+    if not run.open_hours:
+        last = max(run.findings)
+        return f"It is too late: bids for {time_of_day(last)} closed at {_time(run.closes(last), run)}."
+    if not run.can_be_saved:
+        return "It is too late: bids that can no longer change bar all of it."
+    first = min(run.open_hours)
+    closes = f"for {time_of_day(first)}{_on_day(run)} close at {_time(run.closes(first), run)}."
+    if run.now is None:
+        return f"Bids {closes}"
+    if closed := [hour for hour in run.findings if hour < first]:
+        return f"It is too late for {_named(closed)}, but there is still time for the rest: bids {closes}"
+    return f"There is still time: bids {closes}"
+
+
+def _on_day(run: Run) -> str:
+    """Nothing, if its day is the present one."""
+    return "" if run.now is None or day_of(run.now) == run.day else f" on {run.day:%B} {run.day.day}"
+
+
+def _time(instant: int, run: Run) -> str:
+    if day_of(instant) == run.day:
+        return time_of_day(instant)
+    return f"{time_of_day(instant)} {'the day before' if day_of(instant) < run.day else 'the next day'}"
+
+
+def _end(instant: int, run: Run) -> str:
+    return "24:00" if instant == hours_of(run.day).stop else _time(instant, run)
+
+
+def _spans(hours: Iterable[int]) -> list[TimeSpan]:
     return joined_spans([TimeSpan(hour, hour + HOUR) for hour in hours])
 
 
-def _named(hours: list[int]) -> str:
+def _named(hours: Iterable[int]) -> str:
     """Hours by their starts, as bids are: "16:00", or "16:00 through 18:00"."""
     names = [
         time_of_day(start) if end - start == HOUR else f"{time_of_day(start)} through {time_of_day(end - HOUR)}"

@@ -18,10 +18,8 @@ from tariff.performance import SCAN_S
 
 
 def present(day: date, feed_time: int | None, clock: int) -> int | None:
-    """Real bids close by the clock, however late the scans are. An older day is a replay, and has the feed's time."""
-    if (day_of(clock) - day).days <= 1:
-        return max(clock, feed_time or 0)
-    return feed_time
+    """Real bids close by the clock, whatever the scans say. An older day is a replay, and has the feed's time."""
+    return clock if (day_of(clock) - day).days <= 1 else feed_time
 
 
 class _Shard(NamedTuple):
