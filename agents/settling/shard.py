@@ -1,6 +1,6 @@
 """Settles one shard of the parties, an hour at a time. All it remembers is a cache of Redis at one revision."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -19,7 +19,7 @@ from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import FactSet
 from settlement.intervals.scan_sums import STALE_S, reaches
 from settlement.model.faults import PASSING, UNREADABLE, described
-from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay, Problem
+from settlement.model.results import Carry, HourResult, IntervalRow, PartyDay, PartyHours, Problem
 from state.change_tokens import time_of
 from state.tables.keys import Slot, mark
 from state.tables.logs import Logs, ShardSource
@@ -52,6 +52,9 @@ class _Day:
     risks: dict[str, DayRisk]
     has_table: bool  # of uplift
     stale: set[str] | None = None  # parties whose hours have changed since; None if that is not known
+
+    def hours_of(self, parties: Iterable[str]) -> dict[str, PartyHours]:
+        return {party: {hour: each[party] for hour, each in self.hours.items() if party in each} for party in parties}
 
     def amend_risks(self, changed: dict[str, DayRisk], commit: Commit) -> None:
         if changed:
@@ -209,9 +212,10 @@ class Shard:
                 self._mark_days_from(day.day, commit)
             day.hours[hour], known.rows = settled.results, settled.intervals
         found = risks.hour_risks(source, hour, rules.on(day.day), market, known.judged)
-        day.amend_risks(at_risk := risks.with_hour(day.risks, hour, found), commit)
+        at_risk = risks.with_hour(day.risks, hour, found)
+        day.amend_risks(at_risk | risks.with_results(at_risk, day.hours_of(at_risk)), commit)
         if day.stale is not None:
-            day.stale |= changed | at_risk.keys()
+            day.stale |= changed
         return changed_rows
 
     def _mark_days_from(self, first: date, commit: Commit) -> None:
@@ -224,7 +228,7 @@ class Shard:
         """Gives the records of the parties whose day changed."""
         day, changed = self._day(date_), dict[str, PartyDay | None]()
         stale = set(day.party_days).union(*day.hours.values()) if day.stale is None else day.stale
-        hours = {party: {hour: each[party] for hour, each in day.hours.items() if party in each} for party in stale}
+        hours = day.hours_of(stale)
         day.amend_risks(risks.with_results(day.risks, hours), commit)
         for party, own in hours.items():
             found = settle_party_day(party, date_, own) if own else None

@@ -46,14 +46,13 @@ def hour_risk(terms: Terms, nearby: Mapping[int, FactSet]) -> HourRisk | None:
     if not (bars or findings):
         return None
     commits_itself = any(finding.bars_real_time_bpcg and not finding.only_if_it_runs for finding in findings)
-    is_curtailable = has_damap and resource.kind == "generator"
+    can_be_held_down = has_damap and resource.kind == "generator"
+    minimum = terms.da_bid.min_gen_mw if can_be_held_down and terms.da_bid else terms.energy_mw
     return HourRisk(
         tuple(findings),
         margin=_if_known(damap.margin_at_day_ahead_prices, terms) if has_damap else ZERO,
         shortfall=_if_known(real_time.shortfall_at_minimum, terms) if commits_itself else ZERO,
-        above_minimum_mw=max(terms.energy_mw - terms.da_bid.min_gen_mw, ZERO)
-        if is_curtailable and terms.da_bid
-        else ZERO,
+        above_minimum_mw=max(terms.energy_mw - minimum, ZERO),
     )
 
 
