@@ -7,10 +7,12 @@ import sys
 from collections import Counter
 
 import pytest
+from xdist.scheduler import LoadFileScheduling
 
 from tests.support.stack import Service
 
 SERVERS = re.compile(r"redis-server|valkey-server|tansu.*|java|prometheus|chrom.*|node")  # Playwright starts node
+CONSOLE = "tests/console/"
 STACK_COMMANDS = {"up", "demo"}
 
 
@@ -36,8 +38,22 @@ def pytest_collection_modifyitems(config, items):
     if hasattr(config, "workerinput"):  # xdist hands files out in this order, and a long one must not come last
         weights = Counter()
         for item in items:
-            weights[item.path] += weight(item)
-        items.sort(key=lambda item: (-weights[item.path], item.path))
+            weights[share_of(item.nodeid)] += weight(item)
+        items.sort(key=lambda item: (-weights[share_of(item.nodeid)], share_of(item.nodeid)))
+
+
+def share_of(nodeid):
+    """What one process runs whole: a file, or all the console's, which then build their market only once."""
+    return CONSOLE if nodeid.startswith(CONSOLE) else nodeid.partition("::")[0]
+
+
+class Shares(LoadFileScheduling):
+    def _split_scope(self, nodeid):
+        return share_of(nodeid)
+
+
+def pytest_xdist_make_scheduler(config, log):
+    return Shares(config, log) if config.getvalue("dist") == "loadfile" else None
 
 
 def keep(config, items, is_wanted):

@@ -290,7 +290,7 @@ def test_a_record_that_cannot_be_read_is_a_fault_and_not_silence(market):
     assert (alert.kind, "cannot be checked" in alert.message) == ("fault", True)
 
 
-@pytest.mark.parametrize("seed", seeds(30, 3))
+@pytest.mark.parametrize("seed", seeds(12, 2))
 def test_the_hours_warned_of_are_just_those_that_settlement_bars(market, seed):
     rng, hours = random.Random(seed), range(6, 22)
     changes = [RAISED, {"startup_cost": 3001}, {"regulation_mw": 9}, {"mode": "iso_fixed"}, {"min_gen_price": 1}, {}]

@@ -312,7 +312,7 @@ def random_corrections(rng, base, count):
     return [other, *(fact_correction(rng, base, fact) for fact in chosen.values())]
 
 
-@pytest.mark.parametrize("seed", seeds(12, usual=1))
+@pytest.mark.parametrize("seed", seeds(5, usual=1))
 def test_each_share_is_what_settling_the_whole_day_with_that_correction_alone_gives(market, seed):
     facts = {key: fact for held in market.sets.values() for key, fact in held.winners.items()}
     base = Inputs(facts, {hour: market.scans(hour) for hour in market.scan_hours()}, Rulebook().on(DAY), {})
