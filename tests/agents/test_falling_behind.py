@@ -4,6 +4,9 @@ The unit's upper operating limit is 200 MW, so CET is 6 MW. Its hour opens with 
 that a quarter of the way to 94 MW in each interval: 23.5, 41.125, 54.344, 64.258, 71.693, 77.27, 81.452, 84.589.
 """
 
+from itertools import groupby
+from math import sin, tau
+from random import Random
 from time import time
 
 import pytest
@@ -41,10 +44,13 @@ class Feed:
         if events:
             add(self.store, events)
         work(self.store, self.settler)
-        for shard in self.lookout.begin([0, 1], self.lookout.feed_time()):
-            self.lookout.look_at(shard)
-        self.lookout.finish()
+        self.look() or self.look()
         return self.listed()
+
+    def look(self):
+        for shard in self.lookout.begin([0, 1]):
+            self.lookout.look_at(shard)
+        return self.lookout.finish()
 
     def listed(self):
         return [alert for alert in Monitor(self.store).look().alerts if alert.kind == "falling_behind"]
@@ -71,6 +77,16 @@ def scans(outputs, first=0, rtd=None, start=START, name=m.UNIT):
     return head | {"mw": outputs, "rtd_mw": rtd or [100] * len(outputs)}
 
 
+def scan(second, mw, name=m.UNIT, **fields):
+    """So many seconds after 14:35."""
+    return {"type": "scan", "resource": name, "at": m.at(14, START, second), "mw": mw, "rtd_mw": 100} | fields
+
+
+def at_full_plu():
+    """Two hours at 100 MW have brought it to 94 MW."""
+    return [*m.held_down(12), *m.held_down(13)[1:], *before()[1:]]
+
+
 def test_it_gives_the_megawatts_the_seconds_and_the_cost(feed):
     """It needs (50 x 84.589 - 20 x 75) / 30 = 90.98 MW. DAMAP is 1,500 / 12, and the charge 9.589 x 12 / 12."""
     (alert,) = feed(*before(), basepoint(), scans([75] * 20))
@@ -90,6 +106,22 @@ def test_the_megawatts_needed_are_just_enough(feed, less, damap):
     rest = scans([round(alert.needed_mw - less, 1)] * 30, first=20)
     assert m.amount(m.settle([*events, rest]), "damap") == damap
     assert feed(rest) == []
+
+
+@pytest.mark.parametrize("cadence", [2, 12])
+def test_they_are_enough_at_the_units_own_cadence(feed, cadence):
+    events = [*before(), basepoint(), *(scan(second, 75) for second in range(0, 120, cadence))]
+    (alert,) = feed(*events)
+    assert (alert.needed_mw, alert.seconds_left) == (91.0, 180)
+    rest = [scan(second, 91) for second in range(120, 300, cadence)]
+    assert m.amount(m.settle([*events, *rest]), "damap") == "1000.00"
+
+
+def test_and_where_the_ramp_ends_before_the_interval(feed):
+    """The ramped base point averages 137.75, so the PLU is 0.6 x 81.452 + 0.4 x 131.75 = 101.571."""
+    rtd = list(range(101, 121))
+    (alert,) = feed(*before(), basepoint(150, end=45), scans([mw - 40 for mw in rtd], rtd=rtd))
+    assert (alert.needed_mw, alert.seconds_left) == (109.4, 480)  # (10,157.1 - 20 x 70.5) / 80
 
 
 @pytest.mark.parametrize(
@@ -122,13 +154,25 @@ def test_a_plu_of_zero_is_never_missed(feed):
     assert feed(*before(), basepoint(5), scans([-3] * 20, rtd=[5] * 20)) == []
 
 
-@pytest.mark.parametrize("step", [1, -1])
-def test_a_unit_that_follows_a_ramp_half_a_minute_late_is_not_behind(feed, step):
-    rtd = [100 + step * n for n in range(1, 51)]
-    outputs = [100] * 5 + rtd
-    assert feed(*before(), basepoint(rtd[-1])) == []
-    for first in range(0, 50, 5):
-        assert feed(scans(outputs[first : first + 5], first, rtd[first : first + 5])) == []
+@pytest.mark.parametrize(("step", "lag", "noise"), [(1, 5, 0), (1, 10, 0), (1, 5, 1), (-1, 5, 0)])
+def test_a_unit_that_follows_a_ramp_up_to_a_minute_late_is_not_behind(feed, step, lag, noise):
+    rtd, random = [100 + step * n for n in range(1, 51)], Random(1)
+    outputs = [round(random.gauss(mw, noise), 1) for mw in [100] * lag + rtd]
+    assert feed(*at_full_plu(), basepoint(rtd[-1])) == []
+    for first in range(0, 30, 2):
+        assert feed(scans(outputs[first : first + 2], first, rtd[first : first + 2])) == []
+
+
+def test_but_one_that_is_stuck_is_warned_in_time(feed):
+    """The PLU will be 0.75 x 93.99 + 0.25 x 119.5 = 100.37, so it needs (5,018.5 - 1,500) / 35."""
+    (alert,) = feed(*at_full_plu(), basepoint(150), scans([100] * 15, rtd=list(range(101, 116))))
+    assert (alert.needed_mw, alert.seconds_left) == (100.6, 210)
+
+
+@pytest.mark.parametrize(("first", "step", "is_warned"), [(100, -0.8, True), (74, 0.6, False)])
+def test_a_steady_slide_or_climb_is_taken_to_go_on(feed, first, step, is_warned):
+    """They end with means of 80.4 and 88.4 MW. Held where they are, they would be on the other side of the PLU."""
+    assert bool(feed(*before(), basepoint(), scans([round(first + step * n, 1) for n in range(18)]))) == is_warned
 
 
 def test_it_stands_through_noise_and_a_new_worker_and_clears_on_recovery(feed):
@@ -147,7 +191,7 @@ def test_with_no_base_point_yet_the_last_orders_are_assumed(feed):
 
 
 def test_base_points_that_come_early_do_not_end_the_interval(feed):
-    ahead = [basepoint(start=minute, end=minute + 5) for minute in range(START, 65, 5)]
+    ahead = [basepoint(start=minute, end=minute + 5) for minute in range(START, 240, 5)]
     assert [alert.end for alert in feed(*before(), *ahead, scans([75] * 20))] == [m.at(14, 40)]
 
 
@@ -164,26 +208,49 @@ def test_the_plu_is_carried_from_the_hour_before(feed):
     assert alert.message.endswith("At stake: an under-generation charge")  # which has no price yet
 
 
-@pytest.mark.parametrize("name", ["UNIT_2", "UNIT_4"])
-def test_it_ends_with_the_interval_though_the_unit_is_silent(feed, name):
+@pytest.mark.parametrize(("name", "second"), [("UNIT_2", 360), ("UNIT_4", 3 * 3600), (m.UNIT, 1200), (m.UNIT, 86_400)])
+def test_a_stray_scan_changes_nothing(feed, name, second):
+    assert feed(*before(), basepoint(), scans([75] * 20))
+    assert [alert.seconds_left for alert in feed(scan(second, 0, name))] == [180]
+    assert [alert.seconds_left for alert in feed(scans([75] * 5, 20))] == [150]
+    assert [alert.seconds_left for alert in feed(scan(second, 0, name, void=True, rev=1))] == [150]
+
+
+def test_it_ends_with_the_units_own_next_scan(feed):
+    assert feed(*before(), basepoint(), scans([75] * 20))
+    assert not feed(scan(360, 75))
+
+
+def test_or_when_most_of_the_fleet_has_passed_the_end(feed):
     assert feed.store.slot_of("UNIT_2") != feed.store.slot_of("UNIT_4")
-    assert feed(*before(), basepoint(), scans([75] * 20))
-    assert feed(scans([0] * 49, name=name))
-    assert not feed(scans([0], first=49, name=name))
+    silent = [scans([0] * 5, start=0, name=name) for name in ("UNIT_6", "UNIT_7")]
+    assert feed(*before(), basepoint(), scans([75] * 20), *silent)
+    assert feed(scans([0] * 50, name="UNIT_2"), scans([0] * 49, name="UNIT_4"))
+    assert not feed(scans([0], first=49, name="UNIT_4"))
 
 
-def test_it_ends_though_no_worker_looks_again(feed, monkeypatch):
+def test_or_by_the_wall_clock_which_other_units_scans_do_not_put_back(feed, monkeypatch):
     assert feed(*before(), basepoint(), scans([75] * 20))
-    with monkeypatch.context() as later:
-        later.setattr("state.tables.days.behind.time", lambda: time() + 180 + 60)
-        assert not feed.listed()
-    assert feed.listed()
-    add(feed.store, [scans([75] * 40, first=20)])
+    expiry = time() + 180 + 60
+    assert feed(*(scans([0] * 20, name=name) for name in ("UNIT_2", "UNIT_4")))
+    monkeypatch.setattr("state.tables.days.behind.time", lambda: expiry)
     assert not feed.listed()
 
 
-def test_a_back_fill_of_an_earlier_interval_raises_none(feed):
-    assert feed(*m.run(17, minutes=[0])) == feed(*before(), basepoint(), scans([75] * 20)) == []
+@pytest.mark.parametrize(("name", "hours_on"), [(m.UNIT, 3), (m.UNIT, 48), ("UNIT_2", 3), ("UNIT_4", 48)])
+def test_a_back_fill_of_an_earlier_interval_raises_none(feed, name, hours_on):
+    assert feed(scans([100] * 10, start=60 * hours_on, name=name)) == []
+    assert feed(*before(), basepoint(), scans([75] * 20)) == []
+
+
+def test_nor_does_a_replay_until_it_pauses(feed, monkeypatch):
+    """Base points have come ahead, so the feed's time stands still. No time passes between the looks."""
+    monkeypatch.setattr("agents.falling_behind.monotonic", lambda: 1.0)
+    feed(*before(), *(basepoint(start=minute, end=minute + 5) for minute in range(START, 60, 5)))
+    for first in (0, 20, 40, 60):
+        add(feed.store, [scans([75] * 20, first)])
+        assert not feed.look() and not feed.listed()
+    assert feed.look() and [alert.end for alert in feed.listed()] == [m.at(14, 45)]
 
 
 def test_regulation(feed):
@@ -195,6 +262,27 @@ def test_regulation(feed):
         "180 seconds left until 14:40 would make it 0.94. At stake: $3 of its regulation payment"
     )
     assert not feed(scans([100] * 5, first=20))
+
+
+def test_storage_is_warned_though_its_payment_is_safe(feed):
+    (alert,) = feed(*before(kind="storage", regulation_mw=10), basepoint(regulation_mw=10), scans([104] * 20))
+    assert alert.message.startswith("its regulation index is on course for 0.7,")
+    assert alert.message.endswith("No payment is at stake, since the index does not scale that of storage")
+
+
+@pytest.mark.parametrize(
+    ("swing", "period", "late", "raised"),
+    [(10, 120, 30, 0), (8, 90, None, 0), (10, 180, 36, 1)],
+    ids=["index 0.945", "flat output, index 1", "index 0.816"],
+)
+def test_a_swinging_agc_raises_it_once_at_most(feed, swing, period, late, raised):
+    def agc(second):
+        return round(100 + swing * sin(tau * second / period), 1)
+
+    feed(*before(regulation_mw=10), basepoint(regulation_mw=10))
+    each = [scan(second, agc(second - late) if late else 100, agc_mw=agc(second)) for second in range(0, 288, 6)]
+    is_warned = [bool(feed(*each[first : first + 2])) for first in range(0, len(each), 2)]
+    assert sum(is_on for is_on, _ in groupby(is_warned)) == raised
 
 
 @pytest.mark.parametrize(("last_hour", "is_warned"), [(100, True), (102, False)])

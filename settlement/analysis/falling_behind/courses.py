@@ -1,6 +1,6 @@
 """Carries each running interval's sums over scans on to its end. Nothing here runs Python once per scan."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from settlement.clock import HOUR, day_of, hour_of
+from settlement.analysis.falling_behind.outlook import LOOKS_BACK_S, RECENT, Outlook, Unit, outlooks
+from settlement.clock import HOUR, day_of
 from settlement.events.resources import Basepoint, Resource
 from settlement.facts.merging import FactSet, Source
-from settlement.facts.scan_table import AGC, AT, MW, RTD, WHO, ScanTable, merged
+from settlement.facts.scan_table import AT, RTD, WHO, ScanTable, merged, scan_key
 from settlement.intervals.scan_sums import ScanSums, Window, measure, reaches
 from settlement.rules.doubtful_readings import most_possible, possible_scans
 from tariff.exact import Number
-from tariff.parameters import Parameters, Rulebook
-from tariff.performance import BLOCK_S, SCAN_S
+from tariff.parameters import Parameters
+from tariff.performance import BLOCK_S
 
-_RECENT = 5  # scans. Their median says what a unit is doing now, whatever two of them read.
+_PACE_BLOCKS = 3  # the mean error of fewer may be one swing of AGC
 _RTD_S = 300
 
 
@@ -31,12 +32,10 @@ class Course:
     basepoint: Basepoint
     is_assumed: bool  # its base point has not come, so it is taken to be like the one before
     seconds_left: int
-    scans_left: int
-    output_kw: int  # now
-    target_kw: int  # its AGC base point now; or, unless it regulates, its ramped base point
-    gap_kw: int  # how far below that it is
+    outlook: Outlook
     so_far: ScanSums
     expected: ScanSums  # of the whole interval, if it goes on as it is now
+    at_pace: ScanSums  # if its regulation error goes on at the mean so far
     at_best: ScanSums  # if it follows its base point from now on
     faultless: ScanSums  # had it followed its base point throughout
 
@@ -45,35 +44,20 @@ class _Running(NamedTuple):
     resource: Resource
     basepoint: Basepoint
     is_assumed: bool
-    row: int  # of its last scan
-    last: int  # that scan's time
+    last: int  # the time of its last scan that counts
+    last_heard: int  # and of its last, though it be impossible
 
-    @property
-    def whole_blocks(self) -> int:
-        return (self.last + SCAN_S - self.basepoint.start) // BLOCK_S
-
-    def window(self, start: int, end: int) -> Window:
-        return _window(self.basepoint, start, end)
-
-
-class _Recent(NamedTuple):
-    """In kilowatts."""
-
-    output: int
-    below_rtd: int
-    below_agc: int
-    rtd: int  # at the last scan, as is the next
-    agc: int
+    def window(self, end: int) -> Window:
+        return _window(self.basepoint, self.basepoint.start, end)
 
 
 class RunningHour:
-    """The hour of a source's latest scans."""
+    """An hour that holds some resources' last scans."""
 
     def __init__(self, source: Source, hour: int, rules: Parameters) -> None:
         self.source, self.hour, self.rules = source, hour, rules
         self._facts: dict[int, FactSet] = {}
         self._scans = source.scans(hour).standing()[0]
-        self.scanned_to = hour + int(self._scans.rows[AT].max()) + SCAN_S if len(self._scans) else 0
 
     def facts(self, hour: int) -> FactSet:
         """The parties' own. Each hour is read once."""
@@ -90,18 +74,19 @@ class RunningHour:
         windows = [_window(each, each.start, each.end) for each in basepoints]
         return {window.start: sums for window, sums in zip(windows, self._measure(windows), strict=True)}
 
-    def courses(self, kinds: Collection[str]) -> list[Course]:
-        """Of the resources of some kinds that are part of the way through an interval, with enough scans to tell."""
-        running = [each for each in self._running() if each.resource.kind in kinds]
-        so_far = self._measure([each.window(each.basepoint.start, each.last + 1) for each in running])
-        known = [(each, sums) for each, sums in zip(running, so_far, strict=True) if sums.scans >= _RECENT]
-        regulating = [each for each, _ in known if each.basepoint.regulation_mw]
-        blocks = self._blocks(regulating)
-        recent = self._recent([each for each, _ in known])
-        return [
-            _course(each, sums, now, blocks.get(each.resource.resource))
-            for (each, sums), now in zip(known, recent, strict=True)
+    def courses(self, kinds: Collection[str], last_scans: Mapping[str, int]) -> list[Course]:
+        """Of those of some kinds that are part of the way through an interval, with enough scans to tell."""
+        running = [each for each in self._running(last_scans) if each.resource.kind in kinds]
+        so_far = self._measure([each.window(each.last + 1) for each in running])
+        known = [(each, sums) for each, sums in zip(running, so_far, strict=True) if sums.scans >= RECENT]
+        going = [
+            (each, sums, outlook)
+            for (each, sums), outlook in zip(known, self._outlooks([each for each, _ in known]), strict=True)
+            if each.last_heard + outlook.cadence_s < each.basepoint.end
         ]
+        windows = [each.window(_end_of_blocks(each, now)) for each, _, now in going if each.basepoint.regulation_mw]
+        blocks = {window.resource: sums for window, sums in zip(windows, self._measure(windows), strict=True)}
+        return [_course(each, sums, now, blocks.get(each.resource.resource)) for each, sums, now in going]
 
     @cached_property
     def _resources(self) -> dict[str, Resource | None]:
@@ -121,17 +106,23 @@ class RunningHour:
         looks_back = any(w.start < self.hour or reaches(w.start, w.end, self.hour) < self.hour for w in windows)
         return measure(self._with_last_hour if looks_back else self._own, self.hour, windows)
 
-    def _running(self) -> Iterator[_Running]:
+    def _running(self, last_scans: Mapping[str, int]) -> Iterator[_Running]:
         table = self._own
-        for row in np.flatnonzero(np.diff(table.rows[WHO], append=-1)).tolist():
-            name, last = table.names[table.rows[WHO, row]], self.hour + int(table.rows[AT, row])
+        if not len(table):
+            return
+        who = np.array([n for n, name in enumerate(table.names) if name in last_scans], np.int64)
+        heard = np.array([last_scans[table.names[n]] for n in who.tolist()], np.int64) - self.hour
+        rows = np.searchsorted(table.keys(), scan_key(who, heard), "right") - 1
+        rows = rows[(rows >= 0) & (table.rows[WHO, rows] == who)]
+        for n, at, rtd_kw in table.rows[:, rows][[WHO, AT, RTD]].T.tolist():
+            name, last = table.names[n], self.hour + at
             resource, basepoint = self._resources[name], self._latest_basepoint(name, last)
             if not resource or not basepoint or abs(basepoint.mw) > most_possible(resource, self.rules):
                 continue
             if is_assumed := basepoint.end <= last:
-                basepoint = _following(basepoint, Number(int(table.rows[RTD, row]), 1000))
-            if basepoint.end > max(last + SCAN_S, self.scanned_to):
-                yield _Running(resource, basepoint, is_assumed, row, last)
+                basepoint = _following(basepoint, Number(rtd_kw, 1000))
+            if last < basepoint.end:
+                yield _Running(resource, basepoint, is_assumed, last, last_scans[name])
 
     def _latest_basepoint(self, resource: str, instant: int) -> Basepoint | None:
         for hour in (self.hour, self.hour - HOUR):
@@ -139,30 +130,16 @@ class RunningHour:
                 return begun[-1]
         return None
 
-    def _recent(self, running: Sequence[_Running]) -> list[_Recent]:
-        table, lasts = self._own, np.array([each.row for each in running], np.int64)
-        if any(each.basepoint.start < self.hour for each in running):
-            table = self._with_last_hour
-            place = {name: n for n, name in enumerate(table.names)}
-            lasts = np.searchsorted(table.rows[WHO], [place[each.resource.resource] for each in running], "right") - 1
-        output, rtd, agc = table.rows[MW : AGC + 1, lasts[:, None] + np.arange(1 - _RECENT, 1)].astype(np.int64)
-        medians = np.sort([output, rtd - output, agc - output])[:, :, _RECENT // 2]
-        return list(map(_Recent, *medians.tolist(), rtd[:, -1].tolist(), agc[:, -1].tolist()))
-
-    def _blocks(self, running: Sequence[_Running]) -> dict[str, tuple[ScanSums, ScanSums]]:
-        """The sums over the 30-second blocks that are over, and over the last of them."""
-        ends = [(each, each.basepoint.start + each.whole_blocks * BLOCK_S) for each in running]
-        over = self._measure([each.window(each.basepoint.start, end) for each, end in ends])
-        last = self._measure([each.window(end - BLOCK_S, end) for each, end in ends])
-        return {each.resource.resource: pair for each, pair in zip(running, zip(over, last, strict=True), strict=True)}
-
-
-def latest_hour(source: Source, feed_time: int, rulebook: Rulebook) -> RunningHour | None:
-    """Base points may run ahead of the scans. Scans that are further behind than that are of intervals long over."""
-    for hour in (hour_of(feed_time), hour_of(feed_time) - HOUR):
-        if (found := RunningHour(source, hour, rulebook.on(day_of(hour)))).scanned_to:
-            return found
-    return None
+    def _outlooks(self, running: Sequence[_Running]) -> list[Outlook]:
+        hour = self.hour
+        looks_back = any(min(each.basepoint.start, each.last - LOOKS_BACK_S) < hour for each in running)
+        table = self._with_last_hour if looks_back else self._own
+        place = {name: n for n, name in enumerate(table.names)}
+        units = [
+            Unit(place[b.resource], last - hour, b.start - hour, b.end - hour, int(b.mw * 1000), bool(b.regulation_mw))
+            for _, b, _, last, _ in running
+        ]
+        return outlooks(table, units)
 
 
 def _window(basepoint: Basepoint, start: int, end: int) -> Window:
@@ -176,45 +153,43 @@ def _following(before: Basepoint, mw: Number) -> Basepoint:
     return replace(before, start=before.end, end=end, mw=mw, regulating_s=None, starts=0)
 
 
-def _course(running: _Running, so_far: ScanSums, now: _Recent, blocks: tuple[ScanSums, ScanSums] | None) -> Course:
+def _end_of_blocks(running: _Running, outlook: Outlook) -> int:
+    """Of the 30-second blocks that will have no more scans."""
+    next_scan = running.last + outlook.cadence_s
+    return next_scan - (next_scan - running.basepoint.start) % BLOCK_S
+
+
+def _course(running: _Running, so_far: ScanSums, outlook: Outlook, blocks: ScanSums | None) -> Course:
+    """`blocks` are the sums over those that are over, if it regulates."""
     basepoint = running.basepoint
-    seconds_left = basepoint.end - running.last - SCAN_S
-    left = -(-seconds_left // SCAN_S)
-    target, gap = (now.agc, now.below_agc) if blocks else (now.rtd, now.below_rtd)
-
-    # The means over the scans to come. The ramped base point goes straight to where RTD ordered.
-    ramp = (int(basepoint.mw * 1000) - now.rtd) * (left + 1) // (2 * left)
-    # A unit keeps its distance from its base point, unless that is coming down to meet it.
-    output = max(target + ramp - gap, min(now.output, target + ramp))
-
     at_best = replace(
         so_far,
-        scans=so_far.scans + left,
-        output_kw=so_far.output_kw + left * (target + ramp),
-        rtd_kw=so_far.rtd_kw + left * (now.rtd + ramp),
-        agc_kw=so_far.agc_kw + left * (target + ramp),
+        scans=so_far.scans + outlook.scans_left,
+        output_kw=so_far.output_kw + outlook.target_to_come_kw,
+        rtd_kw=so_far.rtd_kw + outlook.rtd_to_come_kw,
+        agc_kw=so_far.agc_kw + outlook.target_to_come_kw,
     )
-    error_to_come = 0
+    error_to_come = error_at_pace = 0
     if blocks:
-        over, last = blocks
-        blocks_left = -((basepoint.start - basepoint.end) // BLOCK_S) - running.whole_blocks
-        at_best = replace(at_best, blocks=over.blocks + blocks_left, nce_kw=over.nce_kw, pce_kw=over.pce_kw)
-        # A block's error rests on one scan, so it is expected again only as far as the recent scans bear it out.
-        error_to_come = blocks_left * min(last.nce_kw + last.pce_kw, abs(gap))
+        blocks_left = min(-((_end_of_blocks(running, outlook) - basepoint.end) // BLOCK_S), outlook.scans_left)
+        at_best = replace(at_best, blocks=blocks.blocks + blocks_left, nce_kw=blocks.nce_kw, pce_kw=blocks.pce_kw)
+        if blocks.blocks:
+            mean = (blocks.nce_kw + blocks.pce_kw) // blocks.blocks
+            # A block's error rests on one scan, so it is expected again only as far as the recent scans bear it out.
+            borne_out = min(mean, outlook.usual_miss_kw) if blocks.blocks >= _PACE_BLOCKS else 0
+            error_to_come = blocks_left * max(borne_out, outlook.off_agc_kw)
+            error_at_pace = blocks_left * mean
     # The index reads only the sum of NCE and PCE, so either can carry it.
-    expected = replace(at_best, output_kw=so_far.output_kw + left * output, nce_kw=at_best.nce_kw + error_to_come)
-    faultless = replace(at_best, output_kw=at_best.agc_kw, nce_kw=0, pce_kw=0)
+    output_kw = so_far.output_kw + outlook.output_to_come_kw
     return Course(
         running.resource,
         basepoint,
         running.is_assumed,
-        seconds_left,
-        left,
-        now.output,
-        target,
-        gap,
-        so_far,
-        expected,
-        at_best,
-        faultless,
+        seconds_left=basepoint.end - running.last - outlook.cadence_s,
+        outlook=outlook,
+        so_far=so_far,
+        expected=replace(at_best, output_kw=output_kw, nce_kw=at_best.nce_kw + error_to_come),
+        at_pace=replace(at_best, output_kw=output_kw, nce_kw=at_best.nce_kw + error_at_pace),
+        at_best=at_best,
+        faultless=replace(at_best, output_kw=at_best.agc_kw, nce_kw=0, pce_kw=0),
     )

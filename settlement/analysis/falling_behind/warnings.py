@@ -1,8 +1,9 @@
 """Settles a running interval as it is on course to end, by the rules that will settle it, and says what to do."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,12 +27,19 @@ from tariff import performance
 from tariff.exact import MW, ONE, ZERO, Number, decimal
 from tariff.parameters import Parameters
 
-JUDGED = ("generator", "demand")  # storage's K is 1, and it has no PLU test
+JUDGED = ("generator", "demand", "storage")
 _OUT = frozenset({"forced_outage", "out_of_service"})
 # Thresholds of the warning. The tariff has none, and these move no money.
 _POOR_INDEX, _INDEX_FALL = Number(85, 100), Number(5, 100)
 # A warning stands until the unit is clear by this much, so that noise cannot make it come and go.
-_CLEAR_BY_INDEX, _CLEAR_BY_CET = Number(3, 100), Number(1, 5)
+_CLEAR_BY_INDEX, _CLEAR_BY_CET = Number(5, 100), Number(1, 5)
+
+
+class Measure(StrEnum):
+    """By which a unit may be falling behind."""
+
+    PLU = "plu"
+    INDEX = "index"
 
 
 class HandedOn(NamedTuple):
@@ -46,7 +54,7 @@ def may_fall_behind(course: Course, rules: Parameters) -> bool:
     resource, basepoint, sums = course.resource, course.basepoint, course.expected
     if not _OUT.isdisjoint(basepoint.flags):
         return False
-    if basepoint.regulation_mw and _index(course, sums, rules) < ONE - _INDEX_FALL + _CLEAR_BY_INDEX:
+    if basepoint.regulation_mw and _index(course, sums, rules) < ONE - _INDEX_FALL:
         return True
     short = Number(sums.agc_kw - sums.output_kw, 1000 * sums.scans)
     return (
@@ -79,20 +87,23 @@ class Judge:
     market: Callable[[int], MarketHour]  # of an hour
     handed_on: Callable[[int], Mapping[str, HandedOn]]  # by an hour that has been settled
 
-    def warning(self, course: Course, was_warned: bool, memo: Memo) -> Alert | None:
+    def warning(self, course: Course, warned_of: Collection[Measure], memo: Memo) -> tuple[Alert, list[Measure]] | None:
         """`memo` is the resource's own, and saves settling its earlier intervals at each look."""
         trial, name, basepoint = _Trial(self, course, memo), course.resource.resource, course.basepoint
         if trial.sound[-1:] != [basepoint]:  # it overlaps another, so it will not be settled
             return None
-        findings = [each for each in (_below_plu(trial, was_warned), _falling_index(trial, was_warned)) if each]
-        if not findings:
+        plu, index = _below_plu(trial, Measure.PLU in warned_of), _falling_index(trial, Measure.INDEX in warned_of)
+        failing = {by: finding for by, finding in ((Measure.PLU, plu), (Measure.INDEX, index)) if finding}
+        if not (findings := list(failing.values())):
             return None
         message = "; and ".join(finding.text for finding in findings)
         if costs := [cost for finding in findings for cost in finding.costs]:
             message += f". At stake: {phrases.listed(costs)}"
+        else:
+            message += ". No payment is at stake, since the index does not scale that of storage"
         if course.is_assumed:
             message += ". Its base point for this interval has not come, so the last one's orders are assumed"
-        return Alert(
+        alert = Alert(
             id=f"{day_of(basepoint.start)}/falling_behind/{name}",
             kind="falling_behind",
             message=message,
@@ -104,6 +115,7 @@ class Judge:
             needed_mw=float(findings[0].needed_mw),
             seconds_left=course.seconds_left,
         )
+        return alert, list(failing)
 
 
 class _Trial:
@@ -157,7 +169,8 @@ def _below_plu(trial: _Trial, was_warned: bool) -> _Finding | None:
     course, rules = trial.course, trial.rules
     if course.resource.kind != "generator" or is_authorized(course.basepoint, rules):
         return None
-    i, share_left = trial.interval(course.expected), Number(course.scans_left, course.expected.scans)
+    scans_left = course.outlook.scans_left
+    i, share_left = trial.interval(course.expected), Number(scans_left, course.expected.scans)
     margin = _CLEAR_BY_CET * i.uol * rules.control_error_tolerance * share_left if was_warned else ZERO
     if not i.plu or i.output > i.plu + margin:
         return None
@@ -177,14 +190,14 @@ def _below_plu(trial: _Trial, was_warned: bool) -> _Finding | None:
     if not costs:  # it is exempt, and has no DAMAP to lose
         return None
 
-    tenths = (limit_kw - course.so_far.output_kw) / (100 * course.scans_left)
+    tenths = (limit_kw - course.so_far.output_kw) / (100 * scans_left)
     needed = Number(int(tenths // 1) + 1, 10)
     where = "barely above" if i.output > i.plu else "at or below"
     text = (
         f"output is on course to average {_mw(i.output)}, {where} its PLU of {_mw(i.plu)}; "
         f"it needs {_mw(needed)} on average for {_time_left(course)}"
     )
-    ramped = Number(course.output_kw, 1000) + course.resource.ramp_mw_per_min * course.seconds_left / 120
+    ramped = Number(course.outlook.output_kw, 1000) + course.resource.ramp_mw_per_min * course.seconds_left / 120
     if needed > min(ramped, i.uol):
         text += f", which is beyond its {'upper operating limit' if needed > i.uol else 'ramp rate'}"
     return _Finding(text, needed, costs)
@@ -210,19 +223,31 @@ def _falling_index(trial: _Trial, was_warned: bool) -> _Finding | None:
     course = trial.course
     if not course.basepoint.regulation_mw or (i := trial.interval(course.expected)).tails.any_pickup:
         return None
-    limit, last = _POOR_INDEX, trial.before.regulation_index
-    if course.expected.nce_kw > course.at_best.nce_kw:  # a lesser fall is news only while it is still off AGC
-        limit = max(limit, Number(1 if last is None else last) - _INDEX_FALL)
-    if _index(course, course.expected, trial.rules) >= limit + (_CLEAR_BY_INDEX if was_warned else ZERO):
+    if not _is_index_falling(trial, was_warned):
         return None
-    agc, gap = Number(course.target_kw, 1000), Number(course.gap_kw, 1000)
+    agc, gap = Number(course.outlook.target_kw, 1000), Number(course.outlook.gap_kw, 1000)
     text = (
         f"its regulation index is on course for {_shown(i)}, with output {_mw(abs(gap))} "
         f"{'above' if gap < 0 else 'below'} AGC; following AGC, now {_mw(agc)}, for {_time_left(course)} "
         f"would make it {_shown(trial.interval(course.at_best))}"
     )
+    if course.resource.kind == "storage":  # its K is 1
+        return _Finding(text, agc, [])
     lost = trial.losses(course.expected).get("balancing_regulation", 0)
     return _Finding(text, agc, [f"{phrases.dollars_of_cents(lost) if lost > 0 else 'part'} of its regulation payment"])
+
+
+def _is_index_falling(trial: _Trial, was_warned: bool) -> bool:
+    course, rules, last = trial.course, trial.rules, trial.before.regulation_index
+    index = _index(course, course.expected, rules)
+    limit = max(_POOR_INDEX, Number(1 if last is None else last) - _INDEX_FALL)
+    if not was_warned:  # a lesser fall is news only while it stays off AGC
+        return index < (limit if course.outlook.off_agc_kw else _POOR_INDEX)
+    # A swing of AGC through its output is no recovery: every recent scan must be so near as to cost nothing.
+    worst = replace(course.faultless, blocks=1, nce_kw=course.outlook.worst_miss_kw)
+    if _index(course, worst, rules) == ONE:
+        return index < _POOR_INDEX or (index < limit and course.outlook.off_agc_kw > 0)
+    return min(index, _index(course, course.at_pace, rules)) < min(limit + _CLEAR_BY_INDEX, ONE)
 
 
 def _mw(value: MW) -> str:

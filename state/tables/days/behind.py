@@ -6,8 +6,11 @@ from time import time
 import msgspec
 
 from settlement.analysis.alerts import Alert
+from settlement.analysis.falling_behind.progress import most_have_passed
+from settlement.analysis.falling_behind.warnings import Measure
 from state.tables.keys import BEHIND
 from state.tables.store import Store
+from tariff.performance import SCAN_S
 
 _KEPT_S = 2 * 3600  # longer than any interval
 
@@ -15,15 +18,19 @@ _KEPT_S = 2 * 3600  # longer than any interval
 class Warned(msgspec.Struct):
     alert: Alert
     end: int  # of its interval
-    until: float  # by the wall clock, should the feed stop
+    until: float  # by the wall clock, should its scans stop
+    failing: list[Measure] = []
+
+    @property
+    def start(self) -> int:
+        return self.end - self.alert.seconds
 
 
 class Look(msgspec.Struct):
     """At one shard."""
 
-    feed_time: int
-    scanned_to: int
-    warned: list[Warned]
+    warned: list[Warned] = []
+    last_scans: list[int] = []  # one for each resource
 
 
 class Behind:
@@ -41,15 +48,13 @@ class Behind:
             self._store.note_change()
 
 
-def standing(looks: Mapping[int, Look], feed_time: int) -> list[Warned]:
-    """Those whose interval is not over. A shard's owner may be away, or too busy to say so.
+def scanned_to(looks: Mapping[int, Look]) -> list[int]:
+    """For each resource of the fleet, in order of time."""
+    return sorted(last + SCAN_S for look in looks.values() for last in look.last_scans)
 
-    The feed's time alone cannot tell, since a base point may come before its interval begins.
-    """
-    scanned_to = max((look.scanned_to for look in looks.values()), default=0)
-    return [
-        each
-        for look in looks.values()
-        for each in look.warned
-        if scanned_to < each.end and feed_time <= max(look.feed_time, each.end) and time() < each.until
-    ]
+
+def standing(looks: Mapping[int, Look]) -> list[Warned]:
+    """Those whose interval is not over. A unit may be silent, or its shard's owner away or too busy to say so."""
+    warned = [each for look in looks.values() for each in look.warned if time() < each.until]
+    fleet = scanned_to(looks) if warned else []
+    return [each for each in warned if not most_have_passed(fleet, each.start, each.end)]

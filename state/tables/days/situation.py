@@ -113,7 +113,7 @@ class Monitor:
         settled = self._settled_time(health, feed_time or 0)
         alerts = [alert for day in summaries.keys() & watched for alert in self._alerts(summaries[day], settled or 0)]
         alerts += at_risk
-        for warned in standing(Behind(self.store).looks(), feed_time or 0):
+        for warned in standing(Behind(self.store).looks()):
             alerts.append(warned.alert)
             self._changes.again_in(warned.until - time())
         alerts += [alert for day, own in faults.items() for alert in fault_alerts(day, own)]
@@ -127,10 +127,7 @@ class Monitor:
 
     def falling_behind(self) -> list[Alert]:
         """That part of the list alone, for a caller that cannot wait for the rest."""
-        looks = Behind(self.store).looks()
-        if not any(look.warned for look in looks.values()):
-            return []
-        return [each.alert for each in standing(looks, latest_time(self._status.feed_times()) or 0)]
+        return [each.alert for each in standing(Behind(self.store).looks())]
 
     def published(self) -> dict[str, Alert]:
         """The list as the topic last had it."""
