@@ -132,7 +132,6 @@ def test_and_where_the_ramp_ends_before_the_interval(feed):
         ({"traits": ["wind"]}, {}, [75] * 20, "an under-generation charge of $9.59"),
         ({}, {}, [100] * 15 + [60] * 5, "$125 of DAMAP and an under-generation charge of $12.59"),
         ({}, {}, [75] * 10 + [None] * 5 + [9999] * 4 + [75], "$125 of DAMAP and an under-generation charge of $9.59"),
-        ({"energy_mw": 100}, {"oom_type": 1}, [75] * 20, None),
         ({"traits": ["wind"], "mode": "self_fixed"}, {}, [75] * 20, None),
         ({}, {"flags": ["startup"]}, [75] * 20, None),
         ({}, {"oom_type": 25}, [75] * 20, None),
@@ -148,6 +147,11 @@ def test_and_where_the_ramp_ends_before_the_interval(feed):
 def test_who_is_warned_of_what(feed, setting, orders, outputs, at_stake):
     found = feed(*before(**setting), basepoint(**orders), scans(outputs))
     assert [alert.message.partition("At stake: ")[2] for alert in found] == ([at_stake] if at_stake else [])
+
+
+def test_a_unit_out_of_merit_is_warned_though_it_is_exempt_from_the_charge(feed):
+    (alert,) = feed(*before(energy_mw=100), basepoint(oom_type=1), scans([75] * 20))
+    assert (alert.needed_mw, alert.message.endswith("No payment is at stake")) == (91, True)
 
 
 def test_a_plu_of_zero_is_never_missed(feed):

@@ -100,7 +100,7 @@ class Judge:
         if costs := [cost for finding in findings for cost in finding.costs]:
             message += f". At stake: {phrases.listed(costs)}"
         else:
-            message += ". No payment is at stake, since the index does not scale that of storage"
+            message += ". No payment is at stake"
         if course.is_assumed:
             message += ". Its base point for this interval has not come, so the last one's orders are assumed"
         alert = Alert(
@@ -187,7 +187,8 @@ def _below_plu(trial: _Trial, was_warned: bool) -> _Finding | None:
         costs.append(f"an under-generation charge of {phrases.dollars_of_cents(losses['undergeneration'])}")
     elif _is_charged(trial.interval(below)) or _is_charged(trial.interval(just_below)):
         costs.append("an under-generation charge")
-    if not costs:  # it is exempt, and has no DAMAP to lose
+    # One that is exempt by its kind cannot be expected to follow. One that the ISO has ordered out of merit must.
+    if not costs and not course.basepoint.oom_type:
         return None
 
     tenths = (limit_kw - course.so_far.output_kw) / (100 * scans_left)
