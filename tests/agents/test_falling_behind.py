@@ -271,7 +271,7 @@ def test_regulation(feed):
 def test_storage_is_warned_though_its_payment_is_safe(feed):
     (alert,) = feed(*before(kind="storage", regulation_mw=10), basepoint(regulation_mw=10), scans([104] * 20))
     assert alert.message.startswith("its regulation index is on course for 0.7,")
-    assert alert.message.endswith("No payment is at stake, since the index does not scale that of storage")
+    assert alert.message.endswith("No payment is at stake")
 
 
 @pytest.mark.parametrize(
