@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Tests spend much of their time waiting for servers, so more run at once than two cores would suggest.
 SPREAD ?= -n 5
+SOAKS ?= soak
 # tests/suites.py puts the longest files first, and xdist must leave them so.
 PYTEST := $(BIN)/pytest --dist loadfile --no-loadscope-reorder
 export OPENBLAS_NUM_THREADS = 1
@@ -30,7 +31,7 @@ test-quick: install
 
 # Whole months, the deployment's day, every field at its limits, and the rest of the random seeds.
 test-soak: install
-	$(PYTEST) -n 3 -m soak
+	$(PYTEST) -n 3 -m '$(SOAKS)'
 
 # These two need Java 17, Maven, redis-server, kcat and openssl.
 test-kafka: install

@@ -75,6 +75,7 @@ def test_a_simulated_day_raises_none(store):
 
 
 @pytest.mark.soak
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scenario", "cut"),
     [

@@ -51,6 +51,7 @@ def consume(service):
 
 
 @pytest.mark.soak
+@pytest.mark.long
 def test_a_months_invoices_add_up_to_its_latest_statements(service, tmp_path):
     (rates := tmp_path / "rates.csv").write_text("quarter,percent\n2024-Q3,8\n2024-Q4,8\n2025-Q1,8\n2025-Q2,8\n")
 

@@ -99,6 +99,7 @@ def test_load_gives_every_zone_every_hour(day):
 
 
 @pytest.mark.soak
+@pytest.mark.long
 def test_every_masked_bid_is_read():
     reading = Reading()
     book = load([NYISO / "20191201biddata_genbids_csv.zip"], reading)
