@@ -40,8 +40,6 @@ from settlement.statements.view import DayView
 from tariff.billing.baseline import LOOKBACK_DAYS
 from tariff.exact import money
 
-__all__ = ["Change", "ChangedCarry", "ChangedPool", "ChangedRules", "ChangedScans", "Diff", "diff", "diff_document"]
-
 _TO_THE_LSE = ("demand_energy", "demand_imbalance_lse")
 
 

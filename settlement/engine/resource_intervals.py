@@ -20,7 +20,7 @@ from tariff.energy import Metered
 from tariff.exact import ZERO, Dollars, Number
 
 _GUARANTEES = frozenset({"bpcg_rt", "bpcg_supplemental", "bpcg_rt_reserves"})
-_POOR_REGULATION = Number(85, 100)  # an alert's threshold; the tariff has none
+POOR_INDEX = Number(85, 100)  # an alert's threshold; the tariff has none
 _NO_SCAN = Missing("no_scans", "no scan was received")
 _shown = lru_cache(maxsize=1 << 12)(float)  # bids and prices repeat, and a fraction is slow to convert
 
@@ -91,7 +91,7 @@ def _settle_interval(i: Interval) -> SettledInterval:
     else:
         settled.idle = True
     if i.index is not None:
-        settled.poor_regulation = i.index < _POOR_REGULATION
+        settled.poor_regulation = i.index < POOR_INDEX
     elif i.nce and kind == "generator" and not i.authorized:
         settled.below_plu = True
     return settled

@@ -73,6 +73,14 @@ class Statement(Struct, kw_only=True):
         who = self.parties.get(party)
         return (who and who.supplier) or party
 
+    def parties_by_name(self) -> dict[str, set[str]]:
+        """Each party under its own name, and under that of whoever is invoiced for it."""
+        found: dict[str, set[str]] = {}
+        for party in {*self.parties, *(line.party for line in self.lines)}:
+            for name in (party, self.customer_of(party)):
+                found.setdefault(name, set()).add(party)
+        return found
+
 
 def line_order(line: Line) -> tuple[str, str, int]:
     return line.party, line.charge, line.hour or 0

@@ -140,11 +140,8 @@ def _stored(days: "Days", day: date, side: str | None) -> "DayView":
 
 
 def _named(names: list[str], views: tuple["DayView", "DayView"]) -> set[str]:
-    found: dict[str, set[str]] = {name: set() for name in names}
-    for statement in (view.statement() for view in views):
-        for party in {*statement.parties, *(line.party for line in statement.lines)}:
-            for name in found.keys() & {party, statement.customer_of(party)}:
-                found[name].add(party)
+    before, after = (view.statement().parties_by_name() for view in views)
+    found = {name: before.get(name, set()) | after.get(name, set()) for name in names}
     for name, parties in found.items():
         if not parties:
             raise Refused(f"--party: {name!r} is on neither statement")

@@ -11,9 +11,10 @@ import orjson
 from makewhole.printing import describe, dollars, print_table, rules_of, when
 from makewhole.terminal import counted
 from settlement.analysis.dependencies import input_name
-from settlement.analysis.diff import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans, Diff
+from settlement.analysis.diff import Diff
 from settlement.analysis.explain import Explanation, UsedFact, fact_document
 from settlement.analysis.explaining.folding import Fold, folded
+from settlement.analysis.splitting.changes import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans
 from settlement.analysis.symbols import SYMBOLS
 from settlement.clock import clock_time, day_of, local
 from settlement.events.base import Fact

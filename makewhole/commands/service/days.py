@@ -161,14 +161,13 @@ def statement(
 
 def _named(statement: "Statement", names: list[str]) -> set[str]:
     """The parties of these names, and those of these suppliers."""
-    parties = {*statement.parties, *(line.party for line in statement.lines)}
-    known = parties | set(map(statement.customer_of, parties))
+    known = statement.parties_by_name()
     for name in names:
         if name not in known:
             nearest = get_close_matches(name.upper(), known, 1, 0.8)
             hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
             raise Refused(f"--party: {name!r} is not on the statement of {statement.day}{hint}")
-    return {party for party in parties if party in names or statement.customer_of(party) in names}
+    return {party for name in names for party in known[name]}
 
 
 def _view(day: date, version: int | None, provisional: bool, redis: str | None, archive: str | None) -> "DayView":

@@ -14,7 +14,7 @@ from settlement.analysis.falling_behind.courses import Course, RunningHour
 from settlement.clock import HOUR, day_of, hour_of, stamp
 from settlement.engine.hour import nearby_hours
 from settlement.engine.resource_hour import settle_resource
-from settlement.engine.resource_intervals import Memo, settle_intervals
+from settlement.engine.resource_intervals import POOR_INDEX, Memo, settle_intervals
 from settlement.facts.market_hour import MarketHour, Missing
 from settlement.intervals.interval import Interval, is_authorized, pickup_tails
 from settlement.intervals.scan_sums import ScanSums
@@ -30,7 +30,7 @@ from tariff.parameters import Parameters
 JUDGED = ("generator", "demand", "storage")
 _OUT = frozenset({"forced_outage", "out_of_service"})
 # Thresholds of the warning. The tariff has none, and these move no money.
-_POOR_INDEX, _INDEX_FALL = Number(85, 100), Number(5, 100)
+_INDEX_FALL = Number(5, 100)
 # A warning stands until the unit is clear by this much, so that noise cannot make it come and go.
 _CLEAR_BY_INDEX, _CLEAR_BY_CET = Number(5, 100), Number(1, 5)
 
@@ -241,13 +241,13 @@ def _falling_index(trial: _Trial, was_warned: bool) -> _Finding | None:
 def _is_index_falling(trial: _Trial, was_warned: bool) -> bool:
     course, rules, last = trial.course, trial.rules, trial.before.regulation_index
     index = _index(course, course.expected, rules)
-    limit = max(_POOR_INDEX, Number(1 if last is None else last) - _INDEX_FALL)
+    limit = max(POOR_INDEX, Number(1 if last is None else last) - _INDEX_FALL)
     if not was_warned:  # a lesser fall is news only while it stays off AGC
-        return index < (limit if course.outlook.off_agc_kw else _POOR_INDEX)
+        return index < (limit if course.outlook.off_agc_kw else POOR_INDEX)
     # A swing of AGC through its output is no recovery: every recent scan must be so near as to cost nothing.
     worst = replace(course.faultless, blocks=1, nce_kw=course.outlook.worst_miss_kw)
     if _index(course, worst, rules) == ONE:
-        return index < _POOR_INDEX or (index < limit and course.outlook.off_agc_kw > 0)
+        return index < POOR_INDEX or (index < limit and course.outlook.off_agc_kw > 0)
     return min(index, _index(course, course.at_pace, rules)) < min(limit + _CLEAR_BY_INDEX, ONE)
 
 

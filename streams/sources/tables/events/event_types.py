@@ -8,6 +8,7 @@ from settlement.clock import HOUR
 from settlement.errors import Refused
 from settlement.events import EVENT_TYPES
 from settlement.events.codec import unknown
+from settlement.model import phrases
 from streams.sources.tables.cells import BadCell
 from streams.sources.tables.events.columns import columns_of
 from streams.sources.tables.hours.headings import Role, time_heading
@@ -204,7 +205,7 @@ def _is_named(kind: str, table: Table) -> bool:
 def listed(names: list[str], most: int = 5) -> str:
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most} more"
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+    return phrases.listed(names)
 
 
 def with_name(why: str, hint: Hint, kind: str) -> str:
