@@ -6,7 +6,7 @@ reading. It gets an entry here, and the rule asks `rules.has(...)`.
 
 from enum import Enum
 
-FIRST, CURRENT = 1, 2
+FIRST, CURRENT = 1, 3
 
 
 class Correction(Enum):
@@ -25,6 +25,10 @@ class Correction(Enum):
     OUTAGE_EXCUSES_FAILURE = 2, "an outage or a derate excuses a failure of voltage support (Manual 5.1.5)"
     WEATHER_BEFORE_THE_CALL = 2, "a call past midnight keeps the baseline of the day it began (Manual, App. D)"
     IMPORT_UNITS_FROM_RTC = 2, "an import's billing units are those that RTC scheduled (OATT 1.9, 1.19)"
+    DISPUTE_OVER_WHOLE_PERIOD = 3, "a dispute or penalty is shared over its whole billing period (OATT 6.1.13, 6.1.14)"
+    SUBZONE_LOAD_BY_INTERVAL = 3, "sub-zonal load is worked by RTD interval (Manual 3.2.2.1)"
+    EXEMPTION_CAPS = 3, "registrations that pass the caps on exempt units are warned of (Manual 5.2.4)"
+    SRE_ACROSS_MIDNIGHT = 3, "the start-up provisos of an SRE reach across midnight (Att. C 4.2)"
 
     # These are an invoice's. It takes the revision that was in force on its date.
     REVERSAL_AFTER_CORRECTION = 2, "an early payment is reversed only once its correction is invoiced (Manual 1.2.2)"

@@ -1,12 +1,12 @@
 """The event types. A new fact is a class in one of these modules; decoding, filing and schemas follow from it."""
 
-from settlement.events import billing, demand, prices, resources, services, transactions
+from settlement.events import advisory, billing, demand, dispatch, invoicing, prices, resources, services, transactions
 from settlement.events.base import Event, Fact
 from settlement.events.scans import Scan, Scans, ScanSeries
 
 FACT_TYPES: dict[str, type[Fact]] = {
     kind.TYPE: kind
-    for module in (resources, transactions, prices, billing, demand, services)
+    for module in (resources, transactions, prices, billing, demand, services, invoicing, dispatch, advisory)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, Fact) and hasattr(kind, "KEY")
 }

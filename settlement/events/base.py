@@ -11,7 +11,8 @@ from settlement.events.values import Revision
 Key = tuple[Any, ...]
 # party: read by one resource's or transaction's hour. price: read by every party's hour.
 # billing: read only when a day's statement is put together. standing: belongs to no hour.
-Scope = Literal["party", "price", "billing", "standing"]
+# dispatch: read only by RTC and RTD. advisory: read only for the uplift ahead.
+Scope = Literal["party", "price", "billing", "standing", "dispatch", "advisory"]
 
 
 def _tag(class_name: str) -> str:

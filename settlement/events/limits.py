@@ -11,6 +11,7 @@ SCAN_MW = 10**6  # kilowatts must fit 32 bits
 REVISION = 2**31 - 1
 INTERVAL_S = 3600
 SPAN_S = 25 * 3600  # of a price or a pickup
+PERIOD_S = 101 * 366 * 86_400  # of an input of dispatch, which may well be meant to hold for ever
 FIRST_YEAR, LAST_YEAR = 1999, 2099
 AHEAD_S = 366 * 86_400  # of the clock, on the way into the service
 WAITING_NAMES = 250_000  # unregistered resources whose events may wait

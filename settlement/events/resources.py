@@ -77,9 +77,16 @@ class Resource(Fact):
     traits: frozenset[Trait] = frozenset()
     voltage_support: VoltageSupport | None = None
     from_subzone: Name | None = None  # a tie's positive flow leaves this subzone for `subzone`
+    # Only RTC and RTD read the rest.
+    start_minutes: Number | None = None
+    min_run_h: Number | None = None
+    emergency_uol_mw: MW | None = None
+    emergency_ramp_mw_per_min: Number | None = None
+    storage_mwh: Number | None = None
 
     def __post_init__(self) -> None:
-        self.require_not_negative("uol_mw", "ramp_mw_per_min")
+        self.require_not_negative("uol_mw", "ramp_mw_per_min", "start_minutes", "min_run_h")
+        self.require_not_negative("emergency_uol_mw", "emergency_ramp_mw_per_min", "storage_mwh")
 
 
 def _require_curve(steps: Steps) -> None:

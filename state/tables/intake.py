@@ -116,6 +116,8 @@ class Intake:
         filed: defaultdict[tuple[int | None, LogKind, int], list[Fact]] = defaultdict(list)
         shards = self.store.shards
         for fact in facts:
+            if fact.SCOPE == "dispatch" or fact.SCOPE == "advisory":  # no statement reads them
+                continue
             shard = keys.shard_of(fact.party, shards) if fact.SCOPE == "party" else None
             filed[shard, fact.SCOPE, fact.filed_hour].append(fact)
         for (shard, kind, hour), group in filed.items():

@@ -5,10 +5,12 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 from zlib import crc32
 
+from settlement.events.base import Scope
+
 FORMAT = 3  # of what is in Redis; docs/storage.md describes it
 DEFAULT_SHARDS = 16
 
-LogKind = Literal["party", "scans", "price", "billing", "standing"]
+LogKind = Scope | Literal["scans"]
 
 
 class Slot(NamedTuple):

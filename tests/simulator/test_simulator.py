@@ -27,6 +27,7 @@ from simulator.market import Scenario, simulate
 from tariff.parameters import Rulebook
 from tests.support.forks.launch import run_forked
 from tests.support.market import SHARED
+from tests.support.samples import SAMPLES
 from tests.support.stack import MAKEWHOLE
 
 pytestmark = pytest.mark.slow
@@ -112,8 +113,9 @@ def test_a_full_market_reaches_every_charge():
     assert list(totals(run().statement.lines)) == sorted(CHARGES)
 
 
-def test_a_full_market_sends_every_fact_but_those_of_a_lone_participant():
-    assert FACT_TYPES.keys() - {moment.type for moment in run().moments} == {"market_total", "market_cost"}
+def test_a_full_market_sends_every_fact_but_those_of_a_lone_participant_and_the_samples():
+    unsent = FACT_TYPES.keys() - {moment.type for moment in run().moments}
+    assert unsent == {"market_total", "market_cost", *SAMPLES}
 
 
 def test_the_town_shares_its_load_by_forecast_until_its_meters_are_read():

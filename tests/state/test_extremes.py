@@ -34,6 +34,7 @@ from streams.records.outputs import statement_outputs
 from tariff.exact import Number
 from tariff.parameters import Rulebook
 from tests.support import market as m
+from tests.support.samples import SAMPLES
 from tests.support.seeds import seeds
 from tests.support.settling import work
 from tests.support.stack import Service
@@ -94,7 +95,7 @@ ORDINARY = {
     "scans": {"at": HOUR, "resources": [m.UNIT], "mw": [100], "rtd_mw": [100]},
     "scan_series": {"resource": m.UNIT, "start": HOUR, "mw": [100, 100], "rtd_mw": [100, 100]},
 }
-ORDINARY = {name: {"type": name} | event | {"rev": 1} for name, event in ORDINARY.items()}
+ORDINARY = {name: {"type": name} | event | {"rev": 1} for name, event in (ORDINARY | SAMPLES).items()}
 
 
 def extremes(info):

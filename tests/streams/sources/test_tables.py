@@ -18,6 +18,7 @@ from streams.sources.loading import Reading
 from streams.sources.tables.events.columns import columns_of
 from streams.sources.tables.headers import read_table
 from tests.support.files import facts, refusal, scans, workbook, written
+from tests.support.samples import SAMPLES
 
 CLEAN = "resource,hour,mwh\nRivière 1,2024-07-15 14:00,1234.5\nU2,2024-07-16 00:00,-0.25\n"
 METERS = [
@@ -122,7 +123,8 @@ def events():
     """Up to 40 events of each type."""
     by_type = defaultdict(list)
     records = (json.loads(m.record, parse_float=str) for m in simulate(Scenario(date(2024, 7, 15), 40)))
-    for event in (*RARE, *(event for found in records for event in (found if isinstance(found, list) else [found]))):
+    simulated = (event for found in records for event in (found if isinstance(found, list) else [found]))
+    for event in (*RARE, *SAMPLES.values(), *simulated):
         by_type[event["type"]].append(event)
     return {kind: found[:: len(found) // 40 + 1] for kind, found in by_type.items()}
 

@@ -20,7 +20,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-PACKAGES = ("tariff", "settlement", "streams", "state", "simulator", "agents", "console", "makewhole")
+PACKAGES = ("tariff", "settlement", "dispatch", "streams", "state", "simulator", "agents", "console", "makewhole")
 # The product imports these only once it needs them.
 LIBRARIES = ("encodings.idna", "holidays.countries", "numpy.ma", "rich.table", "uvicorn.protocols.http.auto")
 
