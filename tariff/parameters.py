@@ -13,10 +13,19 @@ from tariff.exact import ZERO, Number, decimal
 from tariff.revisions import CURRENT, Correction
 
 Edition = Literal["restated", "2010"]
+Shortage = Literal["energy", "interface", "regulation", "spin10", "total10", "total30"]
 
 _TABLE = tomllib.loads(files(__package__).joinpath("parameters.toml").read_text())
 SOURCES: dict[str, str] = {name: entry["source"] for name, entry in _TABLE.items()}
 _DEFAULTS = {name: entry.get("value") for name, entry in _TABLE.items()}
+# Only warnings, RTC and RTD read these, so changing one must restate no day.
+_NOT_ON_STATEMENTS = (
+    "real_time_bids_close_minutes",
+    "shortage_prices",
+    "minimum_generation_level_mw",
+    "quarter_hour_buses",
+    "proxy_bus_zones",
+)
 
 
 class ParameterError(ValueError):
@@ -39,6 +48,8 @@ class Parameters(msgspec.Struct, frozen=True):
     payment_scaling_factor: Number
     pickup_tail_intervals: Annotated[int, msgspec.Meta(ge=0, le=12)]
     fixed_block_share: Number
+    exempt_steam_cap_mw: Number
+    exempt_intermittent_cap_mw: Number
     reference_bid_margin: Number
     rt_bpcg_intervals: Literal["above_day_ahead", "all"]
     impossible_uol_multiple: Number
@@ -55,6 +66,10 @@ class Parameters(msgspec.Struct, frozen=True):
     ferc_fee_shares: dict[Literal["injection", "withdrawal", "virtual", "tcc"], Number]
     composite_zones: dict[str, str]
     proxy_buses: dict[str, ProxyBus]
+    shortage_prices: dict[Shortage, Number]
+    minimum_generation_level_mw: Number
+    quarter_hour_buses: tuple[Annotated[int, msgspec.Meta(ge=0)], ...]
+    proxy_bus_zones: dict[Annotated[str, msgspec.Meta(pattern="^[0-9]+$")], str]
     revision: int  # of our rules; no file of parameters can set it
 
     def __post_init__(self) -> None:
@@ -64,12 +79,16 @@ class Parameters(msgspec.Struct, frozen=True):
         if not 0 <= self.payment_scaling_factor < 1:
             raise ValueError("payment_scaling_factor must be at least 0 and below 1")
         unsigned: dict[str, list[Number]] = {
+            "exempt_steam_cap_mw": [self.exempt_steam_cap_mw],
+            "exempt_intermittent_cap_mw": [self.exempt_intermittent_cap_mw],
             "reference_bid_margin": [self.reference_bid_margin],
             "impossible_uol_multiple": [self.impossible_uol_multiple],
             "impossible_margin_mw": [self.impossible_margin_mw],
             "voltage_support_rate": [self.voltage_support_rate or ZERO],
             "con_edison_black_start": [*self.con_edison_black_start.values()],
             "ferc_fee_shares": [*self.ferc_fee_shares.values()],
+            "shortage_prices": [*self.shortage_prices.values()],
+            "minimum_generation_level_mw": [self.minimum_generation_level_mw],
         }
         for name, values in unsigned.items():
             if any(value < 0 for value in values):
@@ -83,8 +102,8 @@ class Parameters(msgspec.Struct, frozen=True):
     def record(self) -> dict[str, Any]:
         """The values as plain data, for a statement; `parameters_from` reads them back."""
         record: dict[str, Any] = msgspec.to_builtins(self, enc_hook=lambda number: decimal(number, 12))
-        del record["revision"]
-        del record["real_time_bids_close_minutes"]  # only warnings read it, so changing it must restate no day
+        for name in ("revision", *_NOT_ON_STATEMENTS):
+            del record[name]
         return record
 
 

@@ -60,6 +60,18 @@ def test_a_table_is_overridden_entry_by_entry_and_a_record_reads_back():
     assert parameters_from(json.loads(json.dumps(rules.record()))) == rules
 
 
+def test_what_only_dispatch_reads_is_on_no_statement():
+    text = "shortage_prices.energy = 1\nminimum_generation_level_mw = 1\n"
+    text += "quarter_hour_buses = [1]\nproxy_bus_zones.1 = 'WEST'"
+    rules = Rulebook(text).on(date(2024, 7, 15))
+    assert (rules.shortage_prices["energy"], rules.shortage_prices["spin10"], rules.quarter_hour_buses) == (
+        1,
+        775,
+        (1,),
+    )
+    assert rules.record() == parameters_from().record()
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -69,6 +81,10 @@ def test_a_table_is_overridden_entry_by_entry_and_a_record_reads_back():
         ("voltage_support_rate = -1", "voltage_support_rate must not be negative"),
         ("ferc_fee_shares = { tcc = -0.04, virtual = 0.1 }", "ferc_fee_shares must not be negative"),
         ("ferc_fee_shares = { tcc = 0.05 }", "must add up to 1"),
+        ("exempt_steam_cap_mw = -1", "exempt_steam_cap_mw must not be negative"),
+        ("shortage_prices = { spin10 = -1 }", "shortage_prices must not be negative"),
+        ("shortage_prices = { spin30 = 1 }", "'spin30'.*shortage_prices"),
+        ("proxy_bus_zones = { BRUCE = 'WEST' }", "proxy_bus_zones"),
         ("edrp_floor_price = nan", "not a decimal number"),
         ("[[change]]\nedition = 2010", "needs a date"),
         ('[[change]]\nfrom = 2090-01-01\nedition = "2011"', "edition"),
