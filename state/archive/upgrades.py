@@ -1,6 +1,6 @@
 """The day on which each revision of the rules replaced an earlier one. Invoices dated until then keep the old rules.
 
-upgrades/revision-2/upgrade.json    written once, and only in an archive that an earlier revision wrote to
+upgrades/revision-N/upgrade.json    written once, and only in an archive that a revision before N wrote to
 """
 
 from collections.abc import Iterable, Iterator
@@ -35,22 +35,19 @@ class _Close(NamedTuple):
 
 
 def record_upgrade(archive: Archive) -> None:
-    """Call it before making a version. A record that is there is never touched, even if it cannot be read."""
+    """Call it before making a version. A record that is there is never touched, even if it cannot be read.
+
+    An archive that skips a revision gets a record of that one too, or its day would move with the calendar.
+    """
     if _is_recorded(archive, CURRENT):
         return
-    # One version is enough to ask, so the work does not grow with history. If it is of this revision, then either
-    # all are, or a close of this revision has fixed the day already.
-    sample = next(_closes(archive), None)
-    if sample is None or sample.revision >= CURRENT:
+    # One version is enough to ask, so the work does not grow with history. For each revision up to its own, either
+    # no version is older, or a close has fixed the day already.
+    if (sample := next(_closes(archive), None)) is None:
         return
-    upgrade = Upgrade(revision=CURRENT, day=_inferred(_closes(archive), CURRENT))
-    # Staged like a version: it appears whole or not at all, and of two processes the first one's stays.
-    staged = archive.staging(new_token())
-    try:
-        archive.files.write(f"{staged}/{RECORD}", msgspec.json.encode(upgrade) + b"\n")
-        archive.files.move(staged, _place(CURRENT), RECORD)
-    finally:
-        archive.files.discard(staged)
+    for revision in range(sample.revision + 1, CURRENT + 1):  # the current one last, since it ends the asking
+        if not _is_recorded(archive, revision):
+            _write(archive, Upgrade(revision=revision, day=_inferred(_closes(archive), revision)))
 
 
 def upgrades(archive: Archive) -> dict[int, date]:
@@ -61,7 +58,18 @@ def upgrades(archive: Archive) -> dict[int, date]:
         closes = list(_closes(archive))
         oldest = min((each.revision for each in closes), default=CURRENT)
         found |= {revision: _inferred(closes, revision) for revision in unrecorded if oldest < revision}
-    return found
+    # A revision holds all that the earlier ones brought, so none of those came in after it.
+    return {revision: min(day for each, day in found.items() if each >= revision) for revision in sorted(found)}
+
+
+def _write(archive: Archive, upgrade: Upgrade) -> None:
+    """Staged like a version: it appears whole or not at all, and of two processes the first one's stays."""
+    staged = archive.staging(new_token())
+    try:
+        archive.files.write(f"{staged}/{RECORD}", msgspec.json.encode(upgrade) + b"\n")
+        archive.files.move(staged, _place(upgrade.revision), RECORD)
+    finally:
+        archive.files.discard(staged)
 
 
 def _place(revision: int) -> str:

@@ -19,6 +19,7 @@ from settlement.errors import Refused
 from settlement.invoices.records import invoices_document
 from state.archive.layout import Archive
 from state.archive.upgrades import record_upgrade, upgrades
+from tariff.revisions import CURRENT
 from tests.support.invoiced import ASSUMED, DAY, PAID, D, charged, items, times, withheld
 from tests.support.paths import ROOT
 from tests.support.stack import clean_env, command
@@ -57,6 +58,11 @@ def upgrade(root, today, day):
     today(day)
     record_upgrade(Archive(str(root)))
     today("2026-01-05")
+
+
+def since(revision, day):
+    """The upgrades of an archive that went from the revision before this one to today's on one day."""
+    return dict.fromkeys(range(revision, CURRENT + 1), D(day))
 
 
 def rewrite(folder, **heading):
@@ -126,20 +132,47 @@ def test_the_record_is_written_once(root, today):
         list(pool.map(record_upgrade, [Archive(str(root)) for _ in range(8)]))
     upgrade(root, today, "2024-12-01")
     assert json.loads((root / RECORD).read_text()) == {"format": 1, "revision": 2, "day": "2024-10-01"}
-    assert (upgrades(Archive(str(root))), list((root / "staging").iterdir())) == ({2: D("2024-10-01")}, [])
+    assert (upgrades(Archive(str(root))), list((root / "staging").iterdir())) == (since(2, "2024-10-01"), [])
 
 
-def test_without_a_record_the_first_close_of_revision_2_is_the_upgrade(root):
-    assert upgrades(Archive(str(root))) == {2: D("2026-01-05")}
+def test_without_a_record_the_first_close_of_a_revision_is_its_upgrade(root, today):
+    assert upgrades(Archive(str(root))) == since(2, "2026-01-05")
     rewrite(root / DAY / "v3", rules_revision=2)
-    assert upgrades(Archive(str(root))) == {2: D("2024-09-20")}
-    record_upgrade(Archive(str(root)))
+    assert upgrades(Archive(str(root))) == {2: D("2024-09-20")} | since(3, "2026-01-05")
+    upgrade(root, today, "2025-02-03")
     assert json.loads((root / RECORD).read_text())["day"] == "2024-09-20"
+    assert upgrades(Archive(str(root))) == {2: D("2024-09-20")} | since(3, "2025-02-03")
 
 
-def test_an_archive_that_revision_1_never_wrote_to_has_no_upgrade(root, tmp_path):
+def test_a_close_of_a_later_revision_is_the_upgrade_to_those_that_were_skipped(root):
+    rewrite(root / DAY / "v3", rules_revision=CURRENT)
+    assert upgrades(Archive(str(root))) == since(2, "2024-09-20")
+
+
+def test_the_record_of_an_earlier_release_stays_and_bounds_nothing_later(root, today):
+    (root / RECORD).parent.mkdir(parents=True)
+    (root / RECORD).write_text('{"format":1,"revision":2,"day":"2024-10-01"}')
+    upgrade(root, today, "2025-02-03")
+    assert upgrades(Archive(str(root))) == {2: D("2024-10-01")} | since(3, "2025-02-03")
+
+
+def test_a_lost_record_is_no_later_than_the_next_one(root, today):
+    upgrade(root, today, "2024-10-01")
+    (root / RECORD).unlink()
+    assert upgrades(Archive(str(root))) == since(2, "2024-10-01")
+
+
+def test_an_archive_of_revision_2_alone_has_followed_it_throughout(root, today):
     for folder in (root / DAY).glob("v?"):
         rewrite(folder, rules_revision=2)
+    upgrade(root, today, "2025-02-03")
+    assert (upgrades(Archive(str(root))), (root / RECORD).exists()) == (since(3, "2025-02-03"), False)
+    assert withheld(printed(root, "2024-10")["2024-10"])["CSP", "edrp"] == 2240
+
+
+def test_an_archive_that_no_earlier_revision_wrote_to_has_no_upgrade(root, tmp_path):
+    for folder in (root / DAY).glob("v?"):
+        rewrite(folder, rules_revision=CURRENT)
     for archive in (Archive(str(root)), Archive(str(tmp_path / "empty"))):
         record_upgrade(archive)
         assert (upgrades(archive), set(archive.files.names_in()) - {DAY}) == ({}, set())

@@ -24,6 +24,7 @@ from settlement.statements.in_memory import InMemoryDay, book_day, under_revisio
 from simulator.market import Scenario, simulate
 from tariff.exact import Number
 from tariff.parameters import Rulebook
+from tariff.revisions import CURRENT
 from tests.support.fleet import fleet_day, meter, real_time_price, withdrawal
 from tests.support.market import PTID, UNIT, at, bid, book_of, held_down, prices, resource, run, schedule
 from tests.support.seeds import seeds
@@ -164,7 +165,7 @@ def test_a_parameter_and_a_price():
 def test_a_revision_of_the_rules_and_a_price():
     events = [*held_down(), meter(TEXT, -1000, 14)]  # which revision 2 sets aside as impossible
     found = splits(under_revision(view(events), 1), view([*events, DEARER]))[UNIT, "balancing_energy", "14"]
-    assert found == {"revision 2 of the rules": "66000.00", PRICES: "-11500.00", "remainder": "11000.00"}
+    assert found == {f"revision {CURRENT} of the rules": "66000.00", PRICES: "-11500.00", "remainder": "11000.00"}
 
 
 def test_a_customers_day_of_withdrawals_is_one_correction():
