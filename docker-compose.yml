@@ -112,6 +112,8 @@ services:
       # For invoices, put the tables in deploy/invoice-tables, and name them:
       # MAKEWHOLE_RATES: /data/invoice-tables/rates.csv
       # MAKEWHOLE_ADJUSTMENTS: /data/invoice-tables/adjustments.csv
+      # MAKEWHOLE_PAYMENTS: /data/invoice-tables/payments.csv
+      # MAKEWHOLE_NOTICES: /data/invoice-tables/notices.csv
     ports: ["127.0.0.1:8700:8700"]
     volumes: ["archive:/data/archive", "tokens:/data/tokens", "./deploy/invoice-tables:/data/invoice-tables:ro"]
     depends_on:

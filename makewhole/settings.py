@@ -52,6 +52,8 @@ class Settings(BaseSettings):
     sign_in_hours: float = Field(default=12, gt=0, le=9600)  # browsers keep no cookie over 400 days
     rates: Path | None = None
     adjustments: Path | None = None
+    payments: Path | None = None
+    notices: Path | None = None
     stall_seconds: float = Field(default=60, gt=0)
     resource_metrics: bool = False
 

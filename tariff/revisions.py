@@ -34,6 +34,9 @@ class Correction(Enum):
     REVERSAL_AFTER_CORRECTION = 2, "an early payment is reversed only once its correction is invoiced (Manual 1.2.2)"
     LATE_REDUCTIONS_HELD = 2, "EDRP and SCR meter data that comes after 45 days is held (Manual 2)"
     UNMETERED_REDUCTIONS_HELD = 2, "an unmetered day-ahead reduction is held from the true-up on (Manual 4.2.2.1)"
+    SUSPENDED_FOR_TRUE_UP = 3, "an update in the last four business days before a true-up waits (Manual 3.3)"
+    CLOSE_OUT_AS_ADVISED = 3, "a close-out bills only what its advisory invoice showed (Manual 1.4)"
+    LATE_FIRST_VERSION = 3, "a first version that is received past day 60 or 150 has that data held (Manual 1.3.2)"
 
     def __init__(self, revision: int, text: str) -> None:
         self.revision, self.text = revision, text
@@ -46,6 +49,9 @@ _OF_INVOICES = (
     Correction.REVERSAL_AFTER_CORRECTION,
     Correction.LATE_REDUCTIONS_HELD,
     Correction.UNMETERED_REDUCTIONS_HELD,
+    Correction.SUSPENDED_FOR_TRUE_UP,
+    Correction.CLOSE_OUT_AS_ADVISED,
+    Correction.LATE_FIRST_VERSION,
 )
 
 

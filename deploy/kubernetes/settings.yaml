@@ -12,3 +12,5 @@ data:
   # For invoices in the console, put the tables in the secret makewhole-invoice-tables, and name them:
   # MAKEWHOLE_RATES: /data/invoice-tables/rates.csv
   # MAKEWHOLE_ADJUSTMENTS: /data/invoice-tables/adjustments.csv
+  # MAKEWHOLE_PAYMENTS: /data/invoice-tables/payments.csv
+  # MAKEWHOLE_NOTICES: /data/invoice-tables/notices.csv

@@ -63,6 +63,10 @@ INVOICES: Columns = {
     "invoiced_before": "dollars",
     "amount": "dollars",
     "held": "dollars",  # in a column of its own, so that `amount` adds up to the invoice
+    "paid_on": "day",
+    "paid": "dollars",
+    "outstanding": "dollars",
+    "late_interest": "dollars",  # it is an `amount` only on the later invoice that bills it
 }
 PROBLEMS: Columns = {
     "day": "day",
@@ -103,6 +107,16 @@ def invoice_rows(invoices: Invoices) -> Iterator[Row]:
                 "description": f"{held['day']} version {held['version']}: {held['reason']}",
                 "held": held["amount"],
             }
+        if account := invoice.get("account"):
+            yield from (shared | row for row in _account_rows(account))
+
+
+def _account_rows(account: Row) -> Iterator[dict[str, Any]]:
+    for each in account["payments"]:
+        paid = {"paid_on": each["date"], "paid": each["amount"], "late_interest": each["interest"]}
+        yield {"kind": "payment", "description": each["description"]} | paid
+    left = {"outstanding": account["outstanding"], "late_interest": account["accrued_interest"]}
+    yield {"kind": "outstanding", "description": account["description"]} | left
 
 
 def export(path: Path, title: str, columns: Columns, rows: Iterable[Row]) -> int:
