@@ -27,6 +27,7 @@ Trait = Literal[
     "energy_limited",
     "capacity_limited",
     "synchronous_condenser",
+    "in_operation_1999",
 ]
 Flag = Literal[
     "cam",

@@ -13,7 +13,7 @@ from tariff.exact import money
 from tariff.revisions import FIRST
 
 Intervals = Mapping[str, list[IntervalRow]]
-_NO_NEWS = ("silent", "later_rules", "uncovered")  # these say nothing of the day's own figures
+_NO_NEWS = ("silent", "later_rules", "uncovered", "exemption_cap")  # these say nothing of the day's own figures
 
 
 class Pool(Struct, array_like=True, gc=False):

@@ -25,6 +25,7 @@ from tariff.performance import SCAN_S
 
 _DAY = 86_400
 _EPOCH = date(1970, 1, 1)
+_ADDED_TO_KEYS = {("demand_call", "reference")}  # left out where absent, so that older ledgers name the same series
 _SCAN_BYTES = 12  # three readings, each with its sign bit flipped so that a withdrawn scan is all zeros
 
 
@@ -109,7 +110,9 @@ def _fact_cells(facts: list[Fact]) -> Iterator[tuple[Cell, Rows]]:
     for fact in facts:
         grouped[fact.key[:-1], _start(fact) // _DAY * _DAY].append(fact)
     for ((type_name, *key), period), own in grouped.items():
-        series = Series(type_name, encode(dict(zip(_key_names(type_name)[:-1], key, strict=True))).decode())
+        parts = zip(_key_names(type_name)[:-1], key, strict=True)
+        named = {name: part for name, part in parts if part is not None or (type_name, name) not in _ADDED_TO_KEYS}
+        series = Series(type_name, encode(named).decode())
         values = np.array([content_of(structs.replace(fact, rev=0) if fact.rev else fact) for fact in own])
         rows = rows_of(list(map(_start, own)), list(map(_end, own)), [fact.rev for fact in own], values)
         yield Cell(series, period), highest(rows)
