@@ -26,6 +26,7 @@ class Correction(Enum):
     WEATHER_BEFORE_THE_CALL = 2, "a call past midnight keeps the baseline of the day it began (Manual, App. D)"
     IMPORT_UNITS_FROM_RTC = 2, "an import's billing units are those that RTC scheduled (OATT 1.9, 1.19)"
     DISPUTE_OVER_WHOLE_PERIOD = 3, "a dispute or penalty is shared over its whole billing period (OATT 6.1.13, 6.1.14)"
+    NESTED_COMPOSITE_ZONES = 3, "a composite zone that is part of another counts toward that one (Att. T)"
     SUBZONE_LOAD_BY_INTERVAL = 3, "sub-zonal load is worked by RTD interval (Manual 3.2.2.1)"
     EXEMPTION_CAPS = 3, "registrations that pass the caps on exempt units are warned of (Manual 5.2.4)"
     SRE_ACROSS_MIDNIGHT = 3, "the start-up provisos of an SRE reach across midnight (Att. C 4.2)"

@@ -38,7 +38,16 @@ class Line(Struct, array_like=True, omit_defaults=True, gc=False):
 
 
 WARNINGS = frozenset(
-    {"bid_rule", "unknown_oom_type", "silent", "unallocated", "impossible_scan", "sparse_scans", "later_rules"}
+    {
+        "bid_rule",
+        "unknown_oom_type",
+        "silent",
+        "unallocated",
+        "impossible_scan",
+        "sparse_scans",
+        "later_rules",
+        "billing_period",
+    }
 )
 
 
