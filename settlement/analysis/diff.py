@@ -181,7 +181,7 @@ class _Changes:
         }
         for hour in sorted([*whole, *(hour for hour, readers in beyond.items() if readers)]):
             later = after.scans(hour)
-            counts = _changed_scans(before.scans(hour).standing()[0], later.standing()[0])
+            counts = changed_scans(before.scans(hour).standing()[0], later.standing()[0])
             for name in sorted(counts.keys() & beyond.get(hour, counts.keys())):
                 self._found(ChangedScans(name, hour, counts[name], later.of(name)), name, ("party", name))
 
@@ -241,7 +241,7 @@ def _reads(inputs: Inputs, change: Change) -> bool:
     return change.hour in inputs.hours and "scan" in inputs.names
 
 
-def _changed_scans(before: ScanTable, after: ScanTable) -> Counter[str]:
+def changed_scans(before: ScanTable, after: ScanTable) -> Counter[str]:
     if before.names == after.names and np.array_equal(before.rows, after.rows):
         return Counter()
     both = joined([before, after])

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from settlement.clock import TimeSpan
+from settlement.events.resources import Resource
 
 Stamps = Literal["start", "end"]  # which end of its period a time stamp names
 LONGEST_HOLD_S = 3600
@@ -55,6 +56,7 @@ class Reading:
     meter_stamps: Stamps | None = None
     rev: int | None = None  # for each event that has none
     corrections: tuple[Path, ...] = ()  # files that stand above the others
+    registered: tuple[Resource, ...] = ()  # known from elsewhere, for files that name a resource by its PTID
     past_refusals: bool = False  # go on to the next file, and leave the refusal in the account
     shares: int = 1  # how many processes read the same files, taking turns to check a record
     share: int = 0  # which of them this is; it passes the others' records on as they are

@@ -20,6 +20,7 @@ _FAULTS = (msgspec.DecodeError, ValueError, RecursionError)
 
 def read_revised(paths: Sequence[Path], reading: Reading) -> Iterator[Record]:
     file_set = FileSet()
+    file_set.directory.registry.add(reading.registered)
     paths = [path for path in paths if path not in reading.corrections]
     records = read_files(paths, reading, file_set)
     if (rev := reading.rev) is not None:
