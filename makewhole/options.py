@@ -68,6 +68,15 @@ ReportOption = Annotated[Report, typer.Option("--format", help="How to print the
 WithIntervals = Annotated[
     bool, typer.Option("--intervals", help="Add each dispatch interval's metrics. As CSV, print only those.")
 ]
+WhatIfFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--what-if",
+        metavar="FILE",
+        help="Lay this file's facts over the day, and show the lines that would move. Base points and prices are held"
+        " as they were, and nothing is stored. Repeat it for more.",
+    ),
+]
 Edition = Annotated[
     EditionName | None,
     typer.Option(envvar="MAKEWHOLE_EDITION", help="Which text of the tariff to settle by.", show_default="restated"),
