@@ -4,21 +4,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import groupby
-from typing import Any
-
-import orjson
 
 from makewhole.printing import describe, dollars, print_table, rules_of, when
 from makewhole.terminal import counted
 from settlement.analysis.dependencies import input_name
 from settlement.analysis.diff import Diff
-from settlement.analysis.explain import Explanation, UsedFact, fact_document
+from settlement.analysis.explain import Explanation, UsedFact
 from settlement.analysis.explaining.folding import Fold, folded
+from settlement.analysis.fact_text import short_text, subject_of, what_differs, what_it_says
 from settlement.analysis.splitting.changes import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans
 from settlement.analysis.symbols import SYMBOLS
-from settlement.clock import clock_time, day_of, local
-from settlement.events.base import Fact
-from settlement.events.values import Instant
+from settlement.clock import clock_time
 from settlement.model.charges import CHARGES
 from settlement.model.statement import Statement
 from tariff.exact import Number, cents, decimal
@@ -102,33 +98,8 @@ def _fact_rows(facts: Sequence[UsedFact], day: date) -> Iterator[tuple[str, ...]
             used = [each for each in used if each.fact.rev or each.conflict]
             yield kind, f"{len(plain):,} events", "0", "(--format json lists them)"
         for fact, conflict in used:
-            says = "withdrawn" if fact.void else _pairs(_values(fact))
-            yield fact.TYPE, _subject(fact, day), str(fact.rev), f"IN CONFLICT: {says}" if conflict else says
-
-
-def _subject(fact: Fact, day: date | None = None) -> str:
-    def part(value: Any) -> str:
-        if not isinstance(value, Instant):
-            return str(value)
-        if day in (None, day_of(value)):
-            return clock_time(value)
-        return f"{local(value):%Y-%m-%d} {clock_time(value)}"
-
-    return " ".join(part(value) for value in fact.key[1:] if value not in (None, date.min))
-
-
-def _values(fact: Fact) -> dict[str, Any]:
-    key = {"type", "rev", "from", *fact.KEY}
-    return {name: value for name, value in fact_document(fact).items() if name not in key}
-
-
-def _text(value: Any) -> str:
-    text = value if isinstance(value, str) else orjson.dumps(value).decode().replace('"', "")
-    return text if len(text) <= 80 else f"{text[:77]}..."
-
-
-def _pairs(values: dict[str, Any]) -> str:
-    return ", ".join(f"{name} {_text(value)}" for name, value in values.items() if name != "end")
+            says = "withdrawn" if fact.void else what_it_says(fact)
+            yield fact.TYPE, subject_of(fact, day), str(fact.rev), f"IN CONFLICT: {says}" if conflict else says
 
 
 def describe_change(change: Change, day: date | None = None) -> str:
@@ -142,17 +113,11 @@ def describe_change(change: Change, day: date | None = None) -> str:
         where = f"{change.subzone or 'statewide'}, {when(change.hour)}"
         return f"the {change.name} pool ({where}): {dollars(change.before)} -> {dollars(change.after)}"
     old, new = change
-    name = f"{change.either.TYPE} {_subject(change.either, day)}"
+    name = f"{change.either.TYPE} {subject_of(change.either, day)}"
     if not (old and new):
         fate = f"new at rev {new.rev}" if new else "withdrawn"
-        return f"{name}, {fate}: {_pairs(_values(change.either))}"
-    was, now = _values(old), _values(new)
-    altered = [
-        f"{field} {_text(was.get(field, 'none'))} -> {_text(now.get(field, 'none'))}"
-        for field in was | now
-        if was.get(field) != now.get(field)
-    ]
-    return f"{name}, rev {old.rev} -> {new.rev}: {', '.join(altered) or 'the same values'}"
+        return f"{name}, {fate}: {what_it_says(change.either)}"
+    return f"{name}, rev {old.rev} -> {new.rev}: {what_differs(change) or 'the same values'}"
 
 
 def _side(statement: Statement) -> str:
@@ -183,7 +148,7 @@ def print_diff(found: Diff) -> None:
             totals[line.charge] += line.after - line.before
         print_table(("Charge", "Change $"), [(name, dollars(totals[name])) for name in sorted(totals)], right=[1])
     changes = [(str(numbers[n]), describe_change(found.changes[n], found.after.day)) for n in list(order)[:_SHOWN]]
-    changes += [("", f"parameter {p.name}: {_text(p.before)} -> {_text(p.after)}") for p in found.parameters]
+    changes += [("", f"parameter {p.name}: {short_text(p.before)} -> {short_text(p.after)}") for p in found.parameters]
     if changes:
         print_table(("", "What changed"), changes, right=[0])
         _more(len(order) - _SHOWN, "changes")
