@@ -38,9 +38,11 @@ class Result:
     """What is missing, in conflict or doubtful. A charge that lacks an input may have no line, and show only here."""
     warnings: tuple[str, ...]
     """What the readers skipped or assumed."""
+    moved: "pa.Table | None" = None
+    """Only with `what_if`: the lines that would move. The other tables then hold the what-if's figures."""
 
     def __repr__(self) -> str:
-        counts = (f"{name}: {len(part):,}" for name, part in vars(self).items())
+        counts = (f"{name}: {len(part):,}" for name, part in vars(self).items() if part is not None)
         return f"<makewhole.Result {', '.join(counts)}>"
 
 
@@ -49,6 +51,7 @@ def settle(
     edition: _Edition | None = None,
     parameters: _File | None = None,
     corrections: _File | Iterable[_File] = (),
+    what_if: _File | Iterable[_File] = (),
     tags: _File | None = None,
     hold_scans: bool = False,
     longest_hold: int | None = None,
@@ -67,6 +70,7 @@ def settle(
         edition: Which text of the tariff to settle by. By default that of `parameters`, or else the restated one.
         parameters: A TOML file that overrides the tariff's constants, by effective date.
         corrections: Files that stand above the others, each above the one before it.
+        what_if: Files to lay over the days, with base points and prices held as they were. See `Result.moved`.
         tags: A historian's tag map.
         hold_scans: The historian wrote only changes, so each reading holds until the next.
         longest_hold: No reading holds for more seconds than this. By default, an hour.
@@ -91,10 +95,8 @@ def settle(
     _require_choice("meter_stamps", meter_stamps, _Stamps)
     _require_choice("lbmp", lbmp, _Lbmp)
     _require_choice("dates", dates, _Dates)
-    if isinstance(corrections, str | bytes) or not isinstance(corrections, Iterable):
-        corrections = [corrections]
     reading = Reading(
-        corrections=tuple(_path("corrections", each) for each in corrections),
+        corrections=_paths("corrections", corrections),
         tags=None if tags is None else _path("tags", tags),
         hold_scans=_switch("hold_scans", hold_scans),
         longest_hold_s=_longest_hold(longest_hold),
@@ -110,38 +112,64 @@ def settle(
     usual = Context(28, ROUND_HALF_EVEN, -999_999, 999_999, 1, 0, [], [DivisionByZero, InvalidOperation, Overflow])
     try:
         with localcontext(usual):
-            return _settled(paths, reading, edition, overrides)
+            return _settled(paths, _paths("what_if", what_if), reading, edition, overrides)
     except Refused as error:
         raise InputError(str(error)) from None
 
 
-def _settled(paths: Sequence[Path], reading: "Reading", edition: str | None, parameters: Path | None) -> Result:
+def _settled(
+    paths: Sequence[Path], what_if: Sequence[Path], reading: "Reading", edition: str | None, parameters: Path | None
+) -> Result:
     import pyarrow as pa
 
     from makewhole.options import read_rulebook
     from makewhole.reading import NO_DAY, remarks
+    from makewhole.what_if import MOVED_LINES, remarks_on
+    from settlement.analysis.what_if.documents import STATUS, line_rows
+    from settlement.analysis.what_if.supposing import Supposition
+    from settlement.analysis.what_if.working import settle_what_if
+    from settlement.model.statement import Intervals, Statement
     from settlement.statements.in_memory import settle_days
     from streams.exports import flat_tables as flat
     from streams.exports.arrow import batches, schema_of
     from streams.sources.loading import load
+    from streams.sources.what_if import load_what_if
 
     rulebook = read_rulebook(edition, parameters)
     with _READING:
         book = load(paths, reading)
-    days = book.days()
+        supposition = Supposition(load_what_if(what_if, paths, reading, book), book) if what_if else None
+    warnings = [*remarks(reading), *([] if book.days() else [NO_DAY])]
+    days: Iterable[tuple[Statement, Intervals]]
+    if supposition:
+        moves = list(settle_what_if(book, supposition, rulebook, intervals=True))
+        days, mark = [(each.after, each.intervals_after or {}) for each in moves], {"status": STATUS}
+        rows = (row for each in moves for row in line_rows(each))
+        moved = pa.Table.from_batches(batches(MOVED_LINES, rows), schema_of(MOVED_LINES))
+        warnings = [*remarks_on(supposition, moves), *warnings]
+    else:
+        days = ((each.statement, each.intervals) for each in settle_days(book, book.days(), rulebook))
+        mark, moved = {}, None
     lines: list[pa.RecordBatch] = []
     intervals: list[pa.RecordBatch] = []
     problems: list[pa.RecordBatch] = []
-    for settled in settle_days(book, days, rulebook):
-        lines += batches(flat.STATEMENTS, flat.statement_rows(settled.statement))
-        intervals += batches(flat.INTERVALS, flat.interval_rows(settled.statement, settled.intervals))
-        problems += batches(flat.PROBLEMS, flat.problem_rows(settled.statement))
+    for statement, own in days:
+        lines += batches(flat.STATEMENTS, ({**row, **mark} for row in flat.statement_rows(statement)))
+        intervals += batches(flat.INTERVALS, flat.interval_rows(statement, own))
+        problems += batches(flat.PROBLEMS, flat.problem_rows(statement))
     return Result(
         lines=pa.Table.from_batches(lines, schema_of(flat.STATEMENTS)),
         intervals=pa.Table.from_batches(intervals, schema_of(flat.INTERVALS)),
         problems=pa.Table.from_batches(problems, schema_of(flat.PROBLEMS)),
-        warnings=(*remarks(reading), *([] if days else [NO_DAY])),
+        warnings=tuple(warnings),
+        moved=moved,
     )
+
+
+def _paths(argument: str, given: _File | Iterable[_File]) -> tuple[Path, ...]:
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        given = [given]
+    return tuple(_path(argument, each) for each in given)
 
 
 def _path(argument: str, given: object) -> Path:

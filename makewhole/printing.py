@@ -86,10 +86,10 @@ def print_statements(days: Sequence[tuple[Statement, Intervals | None]], style: 
         write_csv(sys.stdout, tuple(STATEMENTS), (row for statement, _ in days for row in statement_rows(statement)))
     if style is not Format.table:  # a table lists the problems itself
         for statement, _ in days:
-            _warn(statement)
+            warn_of_problems(statement)
 
 
-def _warn(statement: Statement) -> None:
+def warn_of_problems(statement: Statement) -> None:
     if statement.blockers:
         say(f"warning: {statement.day} is incomplete; the first of its problems: {describe(statement.blockers[0])}")
     for line in problem_lines([each for each in statement.problems if each.kind in _DOUBTS]):
@@ -113,7 +113,7 @@ def print_matches(statement: Statement, matches: Matches, intervals: Intervals |
         found = {"lines": len(matches.lines), "out_of": matches.out_of, "amount": money(matches.cents)}
         matching = found | {"quality": None if quality is None else quality.label}
         print_json({"days": [document(part, intervals) | {"matching": matching}]})
-        _warn(statement)
+        warn_of_problems(statement)
     else:
         print_statements([(part, intervals)], style)
         if intervals is None:
@@ -156,13 +156,13 @@ def _print_totals(lines: Sequence[Line], last_row: Sequence[str]) -> None:
 def _print_rest(statement: Statement, intervals: Intervals | None) -> None:
     if intervals:
         columns = INTERVAL_COLUMNS[:2] + INTERVAL_COLUMNS[5:13]
-        cells = ([_cell(row[name]) for name in columns] for row in interval_documents(intervals))
+        cells = ([cell(row[name]) for name in columns] for row in interval_documents(intervals))
         print_table(columns, cells, right=range(2, len(columns)))
     if statement.problems:
         print("Problems:", *problem_lines(statement.problems), sep="\n  ", end="\n\n")
 
 
-def _cell(value: Any) -> str:
+def cell(value: Any) -> str:
     if value is None:
         return ""
     return f"{value:.3f}" if isinstance(value, float) else str(value)

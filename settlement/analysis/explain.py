@@ -1,6 +1,7 @@
 """Why a statement line is what it is. The line is worked again by the code that settled it, with a trace on."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
@@ -99,13 +100,16 @@ class Explanation:
         return list(self.rereading.others(self.quality))
 
 
-def explain(view: DayView, party: str, charge: str, hour: int | None, can_wait: bool = False) -> Explanation:
+def explain(
+    view: DayView, party: str, charge: str, hour: int | None, can_wait: bool = False, also_known: Collection[str] = ()
+) -> Explanation:
     """It holds the party's own facts and the market's, and no other party's.
 
-    With `can_wait`, a share's other reading is worked however large the market is.
+    With `can_wait`, a share's other reading is worked however large the market is. A party in `also_known` need not
+    be on the statement.
     """
     statement, day = view.statement(), view.day
-    _check(statement, party, charge, hour)
+    _check(statement, party, charge, hour, also_known)
     source = OwnFacts(view.source(party), party)
     inputs = inputs_of(day, view.rules, party, charge, hour).locate(source)
     working = work(view, source, view.rules, charge, hour)
@@ -138,12 +142,12 @@ def _touches(problem: Problem, party: str, charge: str, hours: range) -> bool:
     return ours and problem.start < hours.stop and problem.end > hours.start
 
 
-def _check(statement: Statement, party: str, charge: str, hour: int | None) -> None:
+def _check(statement: Statement, party: str, charge: str, hour: int | None, also_known: Collection[str]) -> None:
     if charge not in CHARGES:
         raise NotFound(f"no charge is called {charge!r}; did you mean {get_close_matches(charge, CHARGES, 1, 0)[0]}?")
     if hour is not None and hour not in hours_of(statement.day):
         raise Refused(f"{stamp(hour)} is not the start of an hour of {statement.day}")
-    if party not in statement.parties and all(line.party != party for line in statement.lines):
+    if party not in {*statement.parties, *also_known} and all(line.party != party for line in statement.lines):
         raise NotFound(f"{party!r} is not on the statement of {statement.day}")
 
 

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 
+import numpy as np
+
 from settlement.events.base import Fact, Key, Scope
-from settlement.facts.merging import FactSet, Source, overhangs
-from settlement.facts.scan_table import ScanTable, merged
+from settlement.facts.merging import Book, FactSet, Source, overhangs
+from settlement.facts.scan_table import ScanTable, joined, merged
 
 
 class Remembered:
@@ -67,3 +69,23 @@ class Overlay:
 
     def reaching(self, hour: int) -> set[int]:
         return {*self._base.reaching(hour), *(first for first, last in self._reach.items() if first < hour <= last)}
+
+
+class WholeOverlay(Overlay):
+    """The base with all that another book holds in place of its own, scan by scan, whatever their revisions."""
+
+    def __init__(self, base: Source, other: Book) -> None:
+        super().__init__(base, [fact for held in other.sets.values() for fact in held.winners.values()], (), {})
+        self._other = other
+
+    def scans(self, hour: int) -> ScanTable:
+        own, other = self._base.scans(hour), self._other.scans(hour)
+        return scans_over(own, other) if len(other) else own
+
+
+def scans_over(base: ScanTable, other: ScanTable) -> ScanTable:
+    """Each of the other's scans in place of the base's of that resource and time."""
+    both, cut = joined([base, other]), len(base)
+    keys, kept = both.keys(), np.ones(len(both), np.bool_)
+    kept[:cut] = ~np.isin(keys[:cut], keys[cut:])
+    return merged([both.where(kept)])

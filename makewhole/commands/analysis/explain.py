@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -18,6 +19,7 @@ from makewhole.options import (
     Report,
     ReportOption,
     Version,
+    WhatIfFiles,
 )
 from settlement.errors import Refused
 
@@ -39,6 +41,7 @@ def explain(
     intervals: Annotated[
         bool, typer.Option("--intervals", help="Show each interval, instead of folding like ones together.")
     ] = False,
+    what_if: WhatIfFiles = None,
     version: Version = None,
     provisional: Provisional = False,
     style: ReportOption = Report.table,
@@ -54,17 +57,29 @@ def explain(
     The working follows: each term's tariff section, formula and values, and the facts used with their revisions.
     """
     from makewhole.commands.analysis.lookup import look_in
-    from makewhole.commands.analysis.workings import print_explanation
+    from makewhole.commands.analysis.workings import print_explained_what_if, print_explanation
     from makewhole.printing import print_json
     from settlement.analysis import explain as explaining
+    from settlement.analysis.what_if.documents import explained_document
+    from settlement.analysis.what_if.working import explain_what_if
 
     start = None if hour is None else _start_of(day, hour)
-    view = look_in(files, file_options, edition, parameters, redis, archive).view(day, version, provisional)
-    found = explaining.explain(view, party, charge, start, can_wait=True)
-    if style is Report.json:
-        print_json(explaining.explanation_document(found))
+    days = look_in(files, file_options, edition, parameters, redis, archive, has_what_if=bool(what_if))
+    view = days.view(day, version, provisional)
+    if what_if:
+        view_of = partial(days.view, provisional=view.statement().version is None)
+        supposed = explain_what_if(view, days.what_if(what_if, view), view_of, party, charge, start)
+        found = supposed.after
+        if style is Report.json:
+            print_json(explained_document(supposed))
+        else:
+            print_explained_what_if(supposed, intervals)
     else:
-        print_explanation(found, intervals)
+        found = explaining.explain(view, party, charge, start, can_wait=True)
+        if style is Report.json:
+            print_json(explaining.explanation_document(found))
+        else:
+            print_explanation(found, intervals)
     if found.worked != found.stated:
         raise Refused(found.summary)
 

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from makewhole.file_options import FileOptions
 from makewhole.options import read_rulebook
-from makewhole.reading import load_book
+from makewhole.reading import read_book, read_what_if
 from makewhole.settings import read_settings
 from makewhole.terminal import say
+from settlement.analysis.what_if.supposing import WhatIf
 from settlement.errors import NotFound, Refused
 from settlement.model.statement import Intervals, Statement
 from settlement.statements.in_memory import book_day, settle_days
@@ -23,7 +24,11 @@ class FileDays:
     def __init__(
         self, files: Sequence[Path], file_options: FileOptions, edition: str | None, parameters: Path | None
     ) -> None:
-        self._rulebook, self._book = read_rulebook(edition, parameters), load_book(files, file_options)
+        self._files, self._reading = files, file_options.reading()
+        self._rulebook, self._book = read_rulebook(edition, parameters), read_book(files, self._reading)
+
+    def what_if(self, paths: Sequence[Path], view: DayView) -> WhatIf:
+        return read_what_if(paths, self._files, self._reading, view.source())
 
     def days(self) -> list[date]:
         return self._book.days()
@@ -50,9 +55,12 @@ class FileDays:
 class StoredDays:
     """Closed days need only the archive."""
 
-    def __init__(self, redis: str | None, archive: str | None) -> None:
-        self._settings = read_settings(redis=redis, archive=archive)
+    def __init__(self, redis: str | None, archive: str | None, file_options: FileOptions | None = None) -> None:
+        self._settings, self._file_options = read_settings(redis=redis, archive=archive), file_options or FileOptions()
         self.archive = self._settings.archive_only()
+
+    def what_if(self, paths: Sequence[Path], view: DayView) -> WhatIf:
+        return read_what_if(paths, (), self._file_options.reading(), view.source())
 
     def days(self) -> list[date]:
         live = self._day_index.live_days() if self._has_service else set()
@@ -96,15 +104,18 @@ def look_in(
     parameters: Path | None,
     redis: str | None,
     archive: str | None,
+    has_what_if: bool = False,
 ) -> Days:
     gc.disable()  # as in `settle`
     if files:
         return FileDays(files, file_options, edition, parameters)
     for name, value in vars(file_options).items():
-        if name != "dates" and value != getattr(FileOptions(), name):  # --dates is also for the ISO's figures
+        # --dates is also for the ISO's figures, and a what-if has no revisions.
+        applies = name not in ("rev", "correction") if has_what_if else name == "dates"
+        if not applies and value != getattr(FileOptions(), name):
             raise Refused(f"--{name.replace('_', '-')} applies only to files, and none is given")
     # The variables are the service's own settings, and may well be set; a flag would be ignored in silence.
     for flag, value in (("edition", edition), ("parameters", parameters)):
         if value and Path(value) != Path(os.environ.get(f"MAKEWHOLE_{flag.upper()}", "")):
             raise Refused(f"--{flag} applies only to files; a stored day keeps the rules that it was settled under")
-    return StoredDays(redis, archive)
+    return StoredDays(redis, archive, file_options)

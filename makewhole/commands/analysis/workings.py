@@ -1,25 +1,31 @@
 """Explanations and diffs, for people to read."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from itertools import groupby
 
 from makewhole.printing import describe, dollars, print_table, rules_of, when
 from makewhole.terminal import counted
+from makewhole.what_if import move_text, print_changes, print_moves
 from settlement.analysis.dependencies import input_name
 from settlement.analysis.diff import Diff
-from settlement.analysis.explain import Explanation, UsedFact
+from settlement.analysis.explain import Explanation, UsedFact, UsedScans
 from settlement.analysis.explaining.folding import Fold, folded
 from settlement.analysis.fact_text import short_text, subject_of, what_differs, what_it_says
 from settlement.analysis.splitting.changes import Change, ChangedCarry, ChangedPool, ChangedRules, ChangedScans
 from settlement.analysis.symbols import SYMBOLS
+from settlement.analysis.what_if.supposing import Supposition
+from settlement.analysis.what_if.working import ExplainedWhatIf
 from settlement.clock import clock_time
+from settlement.events.base import Key
 from settlement.model.charges import CHARGES
+from settlement.model.results import Quality
 from settlement.model.statement import Statement
 from tariff.exact import Number, cents, decimal
 
 _SHOWN = 30
+_SUPPOSED = "what-if"  # in place of a revision
 _REFERENCES = 4  # to changes, beside one line
 _FACTS_OF_A_TYPE = 4  # more than these, all at revision 0, are counted and not listed
 
@@ -32,8 +38,25 @@ def print_explanation(e: Explanation, each_interval: bool = False) -> None:
     print(e.summary, flush=True)  # the other reading of a share can take a while
     for other in e.other_readings:
         print(other.text)
+    _print_working(e, status_of(e.version), each_interval)
+
+
+def print_explained_what_if(found: ExplainedWhatIf, each_interval: bool) -> None:
+    e, supposition = found.after, found.supposition
+    print(f"Under the what-if: {e.summary}", flush=True)
+    for other in e.other_readings:
+        print(other.text)
+    print(f"As it stands: {found.before.summary}")
+    print(f"The line, in dollars: {move_text(found.line)}\n\n{supposition.notice}")
+    status = f"what-if, over {'the provisional day' if found.version is None else status_of(found.version)}"
+    _print_working(e, status, each_interval, supposition)
+    print_changes(supposition, [found.moves])
+    print_moves(found.moves, "--format json")
+
+
+def _print_working(e: Explanation, status: str, each_interval: bool, supposition: Supposition | None = None) -> None:
     rules = rules_of(e.edition, e.rules_revision)
-    print(f"\n{CHARGES[e.charge].title} of {e.party}; {e.day}, {status_of(e.version)}; {e.quality.label}; {rules}\n")
+    print(f"\n{CHARGES[e.charge].title} of {e.party}; {e.day}, {status}; {e.quality.label}; {rules}\n")
     folds = folded(e.steps, apart=each_interval)
     for kind in dict.fromkeys(fold.kind for fold in folds):
         _print_folds([fold for fold in folds if fold.kind == kind])
@@ -41,17 +64,18 @@ def print_explanation(e: Explanation, each_interval: bool = False) -> None:
         print_table(("Line", "Amount $"), [(when(line.hour), dollars(line.cents)) for line in e.lines], right=[1])
     exact = decimal(sum((step.amount for step in e.steps), Number(0)))
     hint = " Like intervals are folded together; --intervals shows each." if len(folds) < len(e.steps) else ""
-    print(f"The terms add up to {exact}; the statement has {dollars(e.stated)}.{hint}\n")
+    stated = f"the {'what-if' if supposition else 'statement'} has {dollars(e.stated)}"
+    if supposition and not e.lines and e.quality == Quality.INCOMPLETE:
+        stated = "the what-if has no line"
+    print(f"The terms add up to {exact}; {stated}.{hint}\n")
     names = {name for step in e.steps for name in step.values}
     if symbols := [(name, meaning) for name, meaning in SYMBOLS.items() if name in names]:
         print_table(("Where", "Is"), symbols)
-    scans = [("scans", when(each.hour), str(each.rev), f"{each.scans:,} received") for each in e.scans]
-    if len(scans) > _FACTS_OF_A_TYPE:
-        total = f"{sum(each.scans for each in e.scans):,} received"
-        scans = [("scans", f"{len(scans)} hours", str(max(each.rev for each in e.scans)), total)]
-    if rows := [*_fact_rows(e.facts, e.day), *scans]:
+    supposed = {change.either.key for change in supposition.facts} if supposition else set()
+    rescanned = {each.hour for each in supposition.scans if each.resource == e.party} if supposition else set()
+    if rows := [*_fact_rows(e.facts, e.day, supposed), *_scan_rows(e.scans, rescanned)]:
         print_table(("Fact", "For", "Rev", "Says"), rows, right=[2])
-    if e.problems:
+    if e.problems and not supposition:  # a what-if lists the day's, as new or not
         print("Problems:", *map(describe, e.problems), sep="\n  ", end="\n\n")
 
 
@@ -90,16 +114,26 @@ def _working(fold: Fold) -> str:
     return "; ".join(filter(None, (fold.filled, fold.figures, forgone)))
 
 
-def _fact_rows(facts: Sequence[UsedFact], day: date) -> Iterator[tuple[str, ...]]:
+def _fact_rows(facts: Sequence[UsedFact], day: date, supposed: Collection[Key]) -> Iterator[tuple[str, ...]]:
+    def is_plain(used: UsedFact) -> bool:
+        return not (used.fact.rev or used.conflict or used.fact.key in supposed)
+
     for kind, group in groupby(facts, lambda used: input_name(used.fact)):
         used = list(group)
-        plain = [each for each in used if not (each.fact.rev or each.conflict)]
-        if len(plain) > _FACTS_OF_A_TYPE:
-            used = [each for each in used if each.fact.rev or each.conflict]
-            yield kind, f"{len(plain):,} events", "0", "(--format json lists them)"
+        if (plain := sum(map(is_plain, used))) > _FACTS_OF_A_TYPE:
+            used = [each for each in used if not is_plain(each)]
+            yield kind, f"{plain:,} events", "0", "(--format json lists them)"
         for fact, conflict in used:
             says = "withdrawn" if fact.void else what_it_says(fact)
-            yield fact.TYPE, subject_of(fact, day), str(fact.rev), f"IN CONFLICT: {says}" if conflict else says
+            rev = _SUPPOSED if fact.key in supposed else str(fact.rev)
+            yield fact.TYPE, subject_of(fact, day), rev, f"IN CONFLICT: {says}" if conflict else says
+
+
+def _scan_rows(scans: Sequence[UsedScans], supposed: Collection[int]) -> Iterator[tuple[str, ...]]:
+    for group in [scans] if len(scans) > _FACTS_OF_A_TYPE else [[each] for each in scans]:
+        hours = when(group[0].hour) if len(group) == 1 else f"{len(group)} hours"
+        rev = _SUPPOSED if any(each.hour in supposed for each in group) else str(max(each.rev for each in group))
+        yield "scans", hours, rev, f"{sum(each.scans for each in group):,} received"
 
 
 def describe_change(change: Change, day: date | None = None) -> str:

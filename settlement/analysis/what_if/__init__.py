@@ -1,0 +1,1 @@
+"""Other facts laid over a day, and the lines that would move. Nothing here is a statement."""
