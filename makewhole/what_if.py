@@ -32,7 +32,7 @@ MOVED_LINES: Mapping[str, Kind] = {
 }
 _MOVED_METRICS = ("day", "resource", "start", "metric", "before", "after", "status")
 _FIGURES = ("Before $", "After $", "Change $", "")
-_SHOWN = 40
+_SHOWN = 30
 _SHOWN_CHANGES = 12
 
 
@@ -70,23 +70,30 @@ def print_changes(supposition: Supposition, days: Sequence[DayMoves]) -> None:
     if count := len(supposition.facts) + len(supposition.scans):
         changes = islice(_changes(supposition, days[0].after.day if days else None), _SHOWN_CHANGES)
         print(f"What if, from {', '.join(supposition.files)}:", *changes, sep="\n  ", end="\n\n")
-        _print_more(count - _SHOWN_CHANGES, "--format json")
+        _print_more(count - _SHOWN_CHANGES)
     if notes := _notes(supposition, days):
         print(*notes, sep="\n", end="\n\n")
 
 
-def print_moves(day: DayMoves, gives_all: str = "--format csv or json") -> None:
+def print_moves(day: DayMoves, party: str | None = None) -> None:
+    """Given a party, the others' lines are only counted."""
     print(f"{_verdict(day)}\n")
+    moved, requalified = (
+        {key: move for key, move in lines.items() if party in (None, key.party)}
+        for lines in (day.moved, day.quality_changes)
+    )
+    if moved:
+        _print_lines(moved)
+        totals = [(name, *_figures(move)) for name, move in day.by_party.items() if party in (None, name)]
+        print_table(("Moved lines of", *_FIGURES), totals[:_SHOWN], right=[1, 2, 3])
+        _print_more(len(totals) - _SHOWN)
+    if others := len(day.moved) - len(moved):
+        print(f"{counted(others, 'line')} of other parties would move; --format json gives them all.")
     if day.moved:
-        _print_lines(day.moved, gives_all)
-        parties = sorted(day.by_party.items(), key=lambda each: (each[1].change is not None, -abs(each[1].change or 0)))
-        rows = [(party, *_figures(move)) for party, move in parties[:_SHOWN]]
-        print_table(("Moved lines of", *_FIGURES), rows, right=[1, 2, 3])
-        _print_more(len(parties) - _SHOWN, "--format json")
         print(f"All the day's uplift: {move_text(day.uplift)}\n")
-    if day.quality_changes:
+    if requalified:
         print("These keep their amounts, but not their quality:")
-        _print_lines(day.quality_changes, gives_all)
+        _print_lines(requalified)
     if day.metrics:
         metrics = [(x.resource, clock_time(x.start), x.metric, cell(x.before), cell(x.after)) for x in day.metrics]
         print_table(("Resource", "Interval", "Metric", "Before", "After"), metrics, right=[3, 4])
@@ -131,10 +138,10 @@ def _changes(supposition: Supposition, day: date | None) -> Iterator[str]:
         yield f"{counted(each.scans, 'scan')} of {each.resource} in the hour from {other_day}{when(each.hour)}"
 
 
-def _print_lines(lines: Mapping[LineKey, Move], gives_all: str) -> None:
+def _print_lines(lines: Mapping[LineKey, Move]) -> None:
     rows = [(key.party, key.charge, when(key.hour), *_figures(move)) for key, move in islice(lines.items(), _SHOWN)]
     print_table(("Party", "Charge", "Hour", *_FIGURES), rows, right=[3, 4, 5])
-    _print_more(len(lines) - _SHOWN, gives_all)
+    _print_more(len(lines) - _SHOWN)
 
 
 def _figures(move: Move) -> tuple[str, str, str, str]:
@@ -148,6 +155,6 @@ def _qualities(before: Quality, after: Quality) -> str:
     return after.label if before == after else f"{before.label} -> {after.label}"
 
 
-def _print_more(count: int, gives_all: str) -> None:
+def _print_more(count: int) -> None:
     if count > 0:
-        print(f"  and {count:,} more; {gives_all} gives them all\n")
+        print(f"  and {count:,} more; --format json gives them all\n")

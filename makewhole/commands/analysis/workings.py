@@ -51,7 +51,7 @@ def print_explained_what_if(found: ExplainedWhatIf, each_interval: bool) -> None
     status = f"what-if, over {'the provisional day' if found.version is None else status_of(found.version)}"
     _print_working(e, status, each_interval, supposition)
     print_changes(supposition, [found.moves])
-    print_moves(found.moves, "--format json")
+    print_moves(found.moves, e.party)
 
 
 def _print_working(e: Explanation, status: str, each_interval: bool, supposition: Supposition | None = None) -> None:

@@ -1,10 +1,11 @@
 """How a day differs under a what-if: its lines, their totals, its problems and its intervals."""
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from settlement.analysis.dependencies import OWN_CHARGES
 from settlement.clock import HOUR, TimeSpan, hours_of
@@ -13,6 +14,7 @@ from settlement.model.results import IntervalRow, Problem, Quality
 from settlement.model.statement import Intervals, Statement, interval_document
 from settlement.statements.line_changes import LineKey, amounts
 
+K = TypeVar("K")
 _UNCOVERED = ("gap", "unfinished")  # which of the two a time is depends on the intervals after it
 
 
@@ -52,6 +54,12 @@ def total(moves: Iterable[Move]) -> Move:
     return Move(added([each.before for each in every]), added([each.after for each in every]))
 
 
+def _largest_first(moves: Mapping[K, Move]) -> dict[K, Move]:
+    """A change that is unknown comes before all."""
+    order = sorted(moves, key=lambda key: -math.inf if (change := moves[key].change) is None else -abs(change))
+    return {key: moves[key] for key in order}
+
+
 @dataclass(frozen=True)
 class DayMoves:
     before: Statement
@@ -68,9 +76,7 @@ class DayMoves:
 
     @cached_property
     def moved(self) -> dict[LineKey, Move]:
-        """Those with a missing side come first, and then the largest."""
-        found = [(key, move) for key, move in self.lines.items() if move.change != 0]
-        return dict(sorted(found, key=lambda each: (each[1].change is not None, -abs(each[1].change or 0))))
+        return _largest_first({key: move for key, move in self.lines.items() if move.change != 0})
 
     @cached_property
     def quality_changes(self) -> dict[LineKey, Move]:
@@ -83,12 +89,13 @@ class DayMoves:
         own = defaultdict(list)
         for key, move in self.moved.items():
             own[key.party].append(move)
-        return {party: total(own[party]) for party in sorted(own)}
+        return _largest_first({party: total(own[party]) for party in sorted(own)})
 
     @property
     def uplift(self) -> Move:
-        """The whole day's."""
-        return total(move for key, move in self.lines.items() if key.charge in UPLIFT)
+        """The whole day's, and so no surer than the day."""
+        before, after = total(move for key, move in self.lines.items() if key.charge in UPLIFT)
+        return Move(Figure(before.cents, self.before.quality), Figure(after.cents, self.after.quality))
 
     @property
     def new_problems(self) -> list[Problem]:

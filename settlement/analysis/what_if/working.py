@@ -10,12 +10,13 @@ from settlement.analysis.what_if.moves import DayMoves, Move, total
 from settlement.analysis.what_if.supposing import Supposition, WhatIf
 from settlement.clock import HOUR, hours_of
 from settlement.engine.all_hours import settle_hours
-from settlement.errors import NotFound
+from settlement.errors import NotFound, Refused
 from settlement.facts.merging import Book
 from settlement.facts.overlay import Remembered
 from settlement.model.faults import UNREADABLE
 from settlement.model.results import Carry
 from settlement.statements.in_memory import InMemoryDay, SettleHours, settle_days
+from settlement.statements.line_changes import moved
 from settlement.statements.view import DayView, Hours
 from tariff.parameters import Rulebook
 
@@ -68,6 +69,8 @@ def explain_what_if(
         carries = _carries_under(what_if, view, view_of)
     after = _Reworked(view.day, view.rules, supposition.source, carries, view.hours(), parties)
     moves = DayMoves(before.statement(), after.statement())
+    if stated.version is not None and moved(stated, moves.before):
+        raise Refused(f"the facts of {view.day} do not give its version {stated.version}: run `makewhole verify`")
     known = {name for side in (moves.before, moves.after) for own in side.parties_by_name().values() for name in own}
     old, new = (explain(side, party, charge, hour, can_wait=True, also_known=known) for side in (before, after))
     return ExplainedWhatIf(supposition, moves, stated.version, old, new)
