@@ -66,3 +66,13 @@ class AdvisoryAncillaryPrice(Advisory):
     spin10: Price | None = None
     nonsync10: Price | None = None
     reserve30: Price | None = None
+
+
+def issue_of(fact: Fact) -> int:
+    """The run of an advisory event, or of its withdrawal, which holds only the key."""
+    return int(fact.key[-2])
+
+
+def is_settled(fact: Fact) -> bool:
+    """Whether a statement can read it: neither advice nor an input of dispatch."""
+    return fact.SCOPE not in ("advisory", "dispatch")
