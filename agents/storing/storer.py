@@ -11,6 +11,7 @@ from agents.runtime import metrics
 from agents.runtime.faust_adapter import Bounds, Fetch
 from agents.storing.decoding import Decoded, decode, without
 from settlement.errors import Refused
+from settlement.events.advisory import is_settled
 from state.checkpoint import Checkpoints
 from state.restore import restore
 from state.tables.fact_cache import FactCache
@@ -89,7 +90,10 @@ class Storer:
             return False
         furthest = self.furthest.get(partition, 0)
         self.reached[partition], self.furthest[partition] = fetch.stop, max(furthest, fetch.stop)
-        self._status.note_input()
+        if facts and not decoded.scans and not decoded.letters and not any(map(is_settled, facts)):
+            self._store.note_change()  # advice that keeps coming must not hide a feed that has stalled
+        else:
+            self._status.note_input()
         if letters := [letter for letter in decoded.letters if letter.origin.offset >= held]:
             are_news = any(letter.origin.offset >= furthest for letter in letters)
             self._status.note_dead_letters(msgspec.to_builtins(letters), are_news)

@@ -21,6 +21,7 @@ from settlement.intervals.scan_sums import STALE_S
 from state.change_tokens import new_token
 from state.packing import pack_facts, pack_scans
 from state.tables import arrivals, keys
+from state.tables.advice import keep_advice
 from state.tables.fact_cache import FactCache
 from state.tables.keys import MARKET, LogKind, Slot, mark
 from state.tables.server.connection import Command, script
@@ -68,7 +69,8 @@ class Intake:
     ) -> bool:
         """False if Redis lacks records that come before the spans; then they must be read again."""
         changes: defaultdict[Slot, _Change] = defaultdict(_Change)
-        self._file_facts(facts, changes)
+        if advice := self._file_facts(facts, changes):
+            keep_advice(self.store, advice)  # before its offsets, and harmless if it is kept twice
         self._file_scans(scans, changes)
         token, market = new_token(), changes[MARKET]
         market.stamps.update(scan_stamps)
@@ -112,14 +114,16 @@ class Intake:
         """Go on from another offset, forward or back."""
         self.store.redis.run(("HSET", slot.offsets(self.cluster), partition, offset) for slot in self.store.slots)
 
-    def _file_facts(self, facts: Iterable[Fact], changes: defaultdict[Slot, _Change]) -> None:
+    def _file_facts(self, facts: Iterable[Fact], changes: defaultdict[Slot, _Change]) -> list[Fact]:
+        """Gives back the advisory ones, which go in no log."""
         filed: defaultdict[tuple[int | None, LogKind, int], list[Fact]] = defaultdict(list)
-        shards = self.store.shards
+        shards, advice = self.store.shards, []
         for fact in facts:
-            if fact.SCOPE == "dispatch" or fact.SCOPE == "advisory":  # no statement reads them
-                continue
-            shard = keys.shard_of(fact.party, shards) if fact.SCOPE == "party" else None
-            filed[shard, fact.SCOPE, fact.filed_hour].append(fact)
+            if fact.SCOPE == "advisory":
+                advice.append(fact)
+            elif fact.SCOPE != "dispatch":  # only RTC and RTD read those, and from files
+                shard = keys.shard_of(fact.party, shards) if fact.SCOPE == "party" else None
+                filed[shard, fact.SCOPE, fact.filed_hour].append(fact)
         for (shard, kind, hour), group in filed.items():
             change = changes[Slot(shard)]
             change.chunks[kind, hour] = chunk = pack_facts(group)
@@ -137,6 +141,7 @@ class Intake:
                         changes[MARKET].heard(max(stamps))
             elif kind == "billing" and any(type(fact) is Withdrawal and not fact.void for fact in group):
                 change.stamps.add(hour)
+        return advice
 
     def _file_scans(self, scans: Mapping[int, ScanTable], changes: defaultdict[Slot, _Change]) -> None:
         for hour, table in scans.items():

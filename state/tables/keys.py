@@ -73,6 +73,7 @@ CLOSING, CHECKED, WORKERS, DEAD_LETTERS, COUNTS = map(MARKET.key, ("closing", "c
 CLOSED, ALERTS = map(MARKET.key, ("closed", "alerts"))
 HEARD, ARRIVALS, WAITS = map(MARKET.key, ("heard", "arrivals", "waits"))
 FOLLOWERS, BEHIND = map(MARKET.key, ("followers", "behind"))
+ADVICE, ADVICE_RUNS = map(MARKET.key, ("advice", "advice:runs"))
 EXCUSED = "excused:"  # a shard's stamp, which changes with the failures of voltage support that its outages excuse
 
 
