@@ -9,6 +9,7 @@ import numpy as np
 
 from settlement.clock import stamp
 from settlement.events.base import Fact, Key
+from settlement.events.values import Instant
 from settlement.facts.batch import Batch
 from settlement.facts.merging import Book
 from settlement.facts.scan_table import AT, REV, WHO
@@ -68,7 +69,8 @@ class Origins:
                 if (winner := disputed.get(fact.key)) and winner.rev == fact.rev:
                     files[fact.key].add(file)
         for key, fact in sorted(disputed.items(), key=lambda item: item[1].filed_hour):
-            subject = " ".join(str(part) for part in key[1:-1] if part is not None)
+            parts = (stamp(part) if isinstance(part, Instant) else str(part) for part in key[1:-1] if part is not None)
+            subject = " ".join(parts)
             first = subject if fact.SCOPE == "standing" else f"{subject} at {stamp(fact.when)}"
             yield _Sides(tuple(sorted(files[key])), fact.TYPE), _Dispute(first, 1, fact.rev)
 

@@ -8,12 +8,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from settlement.clock import day_of
+from settlement.events.advisory import AdvisoryAncillaryPrice, AdvisoryLbmp, is_settled
 from settlement.events.prices import AncillaryPrice, Lbmp
 from settlement.facts.merging import Book
 from streams.sources.base import Account, Reading
 from streams.sources.conflicts import FileBatch, Origins
 from streams.sources.loading import checked
 from streams.sources.opening import files_in
+
+_UNSETTLED = {
+    "dispatch": "the inputs of dispatch change no statement: only `makewhole dispatch` reads them",
+    "advisory": "advisory events change no statement: the service reads them for the next hour's expected uplift",
+}
 
 
 @dataclass
@@ -25,11 +31,11 @@ class Contents:
 
     def add(self, batch: FileBatch) -> None:
         self.events.update(fact.TYPE for fact in batch.facts)
-        self.days.update(map(day_of, {fact.filed_hour for fact in batch.facts} - {0}))
+        self.days.update(map(day_of, {fact.filed_hour for fact in batch.facts if is_settled(fact)} - {0}))
         for fact in batch.facts:
-            if isinstance(fact, Lbmp):
+            if isinstance(fact, Lbmp | AdvisoryLbmp):
                 self.price_points.add(str(fact.ptid))
-            elif isinstance(fact, AncillaryPrice):
+            elif isinstance(fact, AncillaryPrice | AdvisoryAncillaryPrice):
                 self.price_points.add(fact.zone)
             elif fact.KEY[0] in ("resource", "transaction", "customer"):
                 self.parties.add(fact.party)
@@ -66,7 +72,9 @@ def inspect_files(paths: Sequence[Path], options: Reading) -> Inspection:
         bad_lines = [line for line in reading.bad if line.startswith(f"{name}:")]
         files.append(InspectedFile(name, account, contents, bad_lines))
     told = {f"{file.name}: {note}" for file in files for note in file.account.notes}
-    return Inspection(files, [note for note in reading.notes if note not in told] + origins.conflicts(book), book)
+    notes = [note for note in reading.notes if note not in told] + origins.conflicts(book)
+    scopes = {scope for scope, _ in book.sets}
+    return Inspection(files, notes + [note for scope, note in _UNSETTLED.items() if scope in scopes], book)
 
 
 def _in_order(paths: Sequence[Path], reading: Reading) -> list[str]:

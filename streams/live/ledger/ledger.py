@@ -212,7 +212,7 @@ def _lacking(covers: Covers, former: Covers) -> list[str]:
         return []
     start, end = min(span.start for span in covers.values()), max(span.end for span in covers.values())
     lacking = ((series, span) for series, span in former.items() if series not in covers and series not in PICKUPS)
-    return [series.name for series, span in lacking if span.start < end and start < span.end]
+    return [series.name for series, span in lacking if span.start < end and start < span.end and not series.is_advice]
 
 
 def _cell(type_name: str, key: str, period: int) -> Cell:

@@ -38,6 +38,11 @@ class Series(NamedTuple):
         return HOUR if self.type == "scan_series" else _DAY
 
     @property
+    def is_advice(self) -> bool:
+        """Each run makes series of its own, which the next is expected to leave out."""
+        return self.type in FACT_TYPES and FACT_TYPES[self.type].SCOPE == "advisory"
+
+    @property
     def name(self) -> str:
         fields = [str(value) for value in json.loads(self.key).values() if value is not None]
         return " ".join((self.type.removesuffix("_series"), *fields))
