@@ -13,7 +13,7 @@ from starlette.staticfiles import StaticFiles
 
 from console.guard import Guard
 from console.metrics import Metrics, Timed
-from console.routes import day_routes, fleet_routes, invoice_routes, month_routes, service_routes
+from console.routes import ahead_routes, day_routes, fleet_routes, invoice_routes, month_routes, service_routes
 from console.routes.routing import DESCRIBED, REFERENCE, Close, Service, answer
 from console.status import Streams
 from console.tokens import Tokens
@@ -33,7 +33,7 @@ def create_app(
     app.state.service = Service(watch, tokens, streams, metrics, close, topic_prefix)
     app.state.invoices = InvoiceCache(lambda: watch.day_index, tables)
     app.include_router(service_routes.root)
-    for routes in (service_routes, day_routes, fleet_routes, month_routes, invoice_routes):
+    for routes in (service_routes, day_routes, fleet_routes, ahead_routes, month_routes, invoice_routes):
         app.include_router(routes.api)
     app.mount("/static", StaticFiles(directory=service_routes.STATIC))
     for kind in (Refused, Busy, HTTPException, RequestValidationError):

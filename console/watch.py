@@ -21,6 +21,8 @@ from settlement.model.results import IntervalRow
 from settlement.model.statement import Statement
 from settlement.statements.view import DayView
 from state.archive.folder import Folder
+from state.tables.advice import last_advice
+from state.tables.days.ahead import AheadReader
 from state.tables.days.day_index import DayIndex
 from state.tables.days.day_summary import Summary, final_summary
 from state.tables.days.fleet import Fleet, FleetReader
@@ -77,7 +79,7 @@ class Watch:
         self._connect, self._stall_s = connect, stall_s
         self.day_index = connect()
         self._monitor: Monitor | None = None
-        self._fleet_reader = FleetReader(self.day_index.store)
+        self._fleet_reader, self.ahead = FleetReader(self.day_index.store), AheadReader(self.day_index.store)
         self.pulse = Pulse(None, ["the console is starting"])
         self.stopping = Event()
         self._looking, self._assembling, self._reading = Lock(), Lock(), Lock()
@@ -182,13 +184,14 @@ class Watch:
         monitor = self._monitor or Monitor(day_index.store, self._stall_s)
         situation = read(monitor)
         if not self._monitor:
-            self._fleet_reader = FleetReader(day_index.store)
+            self._fleet_reader, self.ahead = FleetReader(day_index.store), AheadReader(day_index.store)
         self.day_index, self._monitor = day_index, monitor
         before, fleet = self.pulse.situation, self.pulse.fleet
         if not before or before.stamps is not situation.stamps:
             self._tables, fleet = self._read_tables(situation), self._read_fleet(situation)
-        if monotonic() > self._served_old_until:  # so that a page which was given an old statement asks again
-            self._renewable_at = self._served_old_until
+        for served_old_until in (self._served_old_until, self.ahead.served_old_until):
+            if monotonic() > served_old_until:  # so that a page which was given an old answer asks again
+                self._renewable_at = max(self._renewable_at, served_old_until)
         revision = _digest(self._tables, bool(situation.health.workers), self._renewable_at)
         followers = FollowerStatus(day_index.store.redis).followers()
         return Pulse(situation, _trouble(situation.health), revision, followers, fleet)
@@ -213,7 +216,8 @@ class Watch:
         versions = [len(day_index.versions(day)) for day in days]
         waits = WorkerStatus(day_index.store).waits_of(days, has_workers=True)
         alerts = msgspec.json.encode(situation.alerts)  # whole, since a warning's figures change after the stamps do
-        return _digest(situation.stamps, situation.settled_time, versions, alerts, day_index.checks(days), waits)
+        checks, advice = day_index.checks(days), last_advice(day_index.store)
+        return _digest(situation.stamps, situation.settled_time, versions, alerts, checks, waits, advice)
 
 
 def _digest(*parts: object) -> str:

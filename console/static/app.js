@@ -1,5 +1,6 @@
 // The frame: navigation, the state of the feed, and signing in.
 import { html, render, useEffect, useState } from "./vendor/htm-preact.js";
+import { Ahead } from "./pages/ahead.js";
 import { Attention, needsLook } from "./pages/attention.js";
 import { Shared, apiUrl, call, link, useApi, useRoute, useStatus } from "./data.js";
 import { Days } from "./pages/days.js";
@@ -14,10 +15,11 @@ import { Today } from "./pages/today.js";
 import { clock, count, moment, sentence } from "./words.js";
 
 const PAGES = new Map(Object.entries({
-  today: Today, fleet: Fleet, resources: Resources, resource: Resource, attention: Attention, days: Days, month: Month, invoices: Invoices,
+  today: Today, ahead: Ahead, fleet: Fleet, resources: Resources, resource: Resource, attention: Attention, days: Days, month: Month, invoices: Invoices,
 }));
-const DAYLESS = [Attention, Fleet, Invoices]; // these open before any day has arrived
-const TABS = ["today", "fleet", "resources", "attention", "days", "month", "invoices"];
+const DAYLESS = [Ahead, Attention, Fleet, Invoices]; // these open before any day has arrived
+const TABS = ["today", "ahead", "fleet", "resources", "attention", "days", "month", "invoices"];
+const titleOf = (page) => (page === "ahead" ? "Next hour" : sentence(page));
 const FEEDS = { live: "Live", stalled: "Stalled", ended: "Feed ended", waiting: "Waiting for input" };
 
 // A browser drops its cookie when the sign-in expires, so only this note tells an expiry from a first visit.
@@ -71,7 +73,7 @@ function Top({ route, status, doubted }) {
   const feed = doubted ? "stalled" : status?.feed;
   const tab = (name) => html`<a href=${link(name, name === "resources" ? { day, version } : {})}
     aria-current=${name === route.page || name === `${route.page}s` ? "page" : undefined}>
-    ${sentence(name)}${name === "attention" && raised > 0 && html` <b class="badge">${raised}</b>`}
+    ${titleOf(name)}${name === "attention" && raised > 0 && html` <b class="badge">${raised}</b>`}
   </a>`;
   return html`<header class="top">
     <button class="skip" onClick=${() => document.querySelector("main").focus()}>Skip to the content</button>
@@ -103,7 +105,7 @@ function Content({ route, status }) {
 
 function App() {
   const route = useRoute(), { connection, status, reason } = useStatus();
-  const place = route.params.name ?? sentence(route.page);
+  const place = route.params.name ?? titleOf(route.page);
   useEffect(() => {
     document.title = `${place} · makewhole`;
     scrollTo(0, 0);

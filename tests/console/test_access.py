@@ -11,7 +11,7 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
-from console.routes import day_routes, fleet_routes, invoice_routes, month_routes, service_routes
+from console.routes import ahead_routes, day_routes, fleet_routes, invoice_routes, month_routes, service_routes
 from console.tokens import Tokens
 from tests.support.console import CLOSED, ODD, OURS, RIVAL, TODAY, next_status
 from tests.support.market import at
@@ -19,7 +19,7 @@ from tests.support.paths import ROOT
 from tests.support.stack import clean_env, command, fetch, web
 
 pytestmark = pytest.mark.any_broker
-ROUTERS = [each.api for each in (service_routes, day_routes, fleet_routes, month_routes, invoice_routes)]
+ROUTERS = [each.api for each in (service_routes, day_routes, fleet_routes, ahead_routes, month_routes, invoice_routes)]
 ROUTES = sorted(
     (method, route.path_format)
     for router in (service_routes.root, *ROUTERS)

@@ -7,7 +7,8 @@ CLOSED  OURS is held at 100 (1,500) and RIVAL_UNIT at 113 (1,110). Version 2 has
         A correction to $80 is waiting: 2,500 and 1,850.
 TODAY   The day with two 01:00 hours, up to 03:00 EST. OURS is held at 100 in the first (1,500) and at 120 in the second
         (900), and RIVAL_UNIT at 113 in the second (1,110), for local reliability. ODD runs at 50 MW with no schedule
-        in the hour from 02:00, at a bid of $40 and an LBMP of $10: its BPCG is 1,500.
+        in the hour from 02:00, at a bid of $40 and an LBMP of $10: its BPCG is 1,500. OURS and RIVAL_UNIT have advice
+        for the hour from 03:00, but no bids.
 """
 
 import json
@@ -16,6 +17,7 @@ from dataclasses import dataclass
 
 import httpx
 
+from tests.support.advised import advised_mw, advised_price
 from tests.support.market import PTID, at, bid, prices, resource, run, schedule
 from tests.support.stack import Service, web
 
@@ -57,6 +59,10 @@ def today():
     late = {"type": "meter", "resource": RIVAL, "hour": at(0, day=TODAY)}
     load = withdrawals(TODAY, 0)[1]
     pickup = {"type": "pickup", "kind": "small_reserve", "start": at(0, 10, day=TODAY), "end": at(0, 15, day=TODAY)}
+    events += [
+        advised_price(60, hour=4, day=TODAY),
+        *(advised_mw(90, name=n, hour=4, day=TODAY) for n in (OURS, RIVAL)),
+    ]
     return [*events, late | {"mwh": 100}, late | {"mwh": 99}, load | {"mwh": 201}, pickup]
 
 

@@ -1,5 +1,6 @@
 // One resource's day, and any of its hours.
 import { html } from "../vendor/htm-preact.js";
+import { AheadCard } from "./ahead.js";
 import { AlertTable } from "./attention.js";
 import { Chart, columns, fromZero, hatched, steps } from "../chart.js";
 import { apiUrl, useApi, useShared } from "../data.js";
@@ -109,7 +110,11 @@ export function Resource({ day }) {
         ${alerts?.total > 0 && html`<${Card} title="Attention"><${AlertTable} alerts=${alerts.items} own /><//>`}
         <${DayCharts} found=${found} bids=${bids} chosen=${chosen} />
       </div>
-      <div class="stack"><${Charges} found=${found} name=${name} /><${Hours} found=${found} name=${name} chosen=${chosen} /></div>
+      <div class="stack">
+        <${Charges} found=${found} name=${name} />
+        ${day === status.today && found.status !== "final" && html`<${AheadCard} name=${name} />`}
+        <${Hours} found=${found} name=${name} chosen=${chosen} />
+      </div>
       ${found.intervals.length > 0 && html`<${Hour} found=${found} name=${name} hour=${chosen} url=${url} />`}
     </div>`;
 }

@@ -1,5 +1,6 @@
 // How much uplift a day is costing, where, and why.
 import { html, useRef } from "../vendor/htm-preact.js";
+import { AheadLine } from "./ahead.js";
 import { ActNow } from "./attention.js";
 import { Chart, columns, fromZero, hatched } from "../chart.js";
 import { apiUrl, link, useApi, useShared } from "../data.js";
@@ -105,6 +106,7 @@ export function Today({ day: date }) {
     ${day.day === status.today && html`<${ActNow} />`}
     <div class="grid ${day.status}">
       <${Headline} day=${day} />
+      ${day.day === status.today && day.status !== "final" && html`<${AheadLine} />`}
       <${Clock} day=${day} />
       <${Trust} day=${day} />
       <${Card} title="Where" note="By zone">
