@@ -14,6 +14,7 @@ from settlement.model.statement import Pool
 from settlement.model.topics import Topic
 from tariff.billing.recovery import ZonePurchases, forecast_load_factors, positive_sum
 from tariff.exact import ONE, ZERO, Number, apportion
+from tariff.revisions import Correction
 
 _RESIDUE = OTHERS + "+"
 
@@ -52,7 +53,17 @@ def share_forecast_load(tally: StepTally, section: str, cost: int, quality: Qual
 
 
 def _composite(draft: Draft, zone: str) -> str:
-    return draft.rules.composite_zones.get(zone, zone)
+    return _within(draft, zone)[-1]
+
+
+def _within(draft: Draft, zone: str) -> list[str]:
+    """The zone, and each composite that holds it, the widest last. In a circle, the first by name stands for all."""
+    composites, chain = draft.rules.composite_zones, [zone]
+    if not draft.rules.has(Correction.NESTED_COMPOSITE_ZONES):
+        return [zone, composites.get(zone, zone)]
+    while (wider := composites.get(chain[-1], chain[-1])) not in chain:
+        chain.append(wider)
+    return [*chain, min(chain[chain.index(wider) :])]
 
 
 def _complete(draft: Draft, purchases: Sequence[RealTimePurchase], forecasts: Sequence[ZoneForecast]) -> bool:
@@ -65,7 +76,7 @@ def _complete(draft: Draft, purchases: Sequence[RealTimePurchase], forecasts: Se
         return False
     stated = {(each.zone, int(each.hour)) for each in forecasts}
     zones = {each.zone for each in forecasts}
-    zones |= {each.zone for each in purchases if _composite(draft, each.zone) not in zones and each.zone not in zones}
+    zones |= {each.zone for each in purchases if zones.isdisjoint(_within(draft, each.zone))}
     known = draft.rules.composite_zones
     unknown = sorted(zones - known.keys() - set(known.values()))
     for zone in unknown:
