@@ -88,6 +88,7 @@ class Snapshot:
                     raise
         _add_facts(facts, live.logs, _also_read_by(live, reach))
         _add_excuses(facts, live)
+        _add_later_billing(facts, live)
         return scans, facts
 
     def _write(self, token: str, live: LiveDay, statement: Statement, stamps: Stamps) -> None:
@@ -118,7 +119,7 @@ class Snapshot:
             forced=statement.forced,
             totals=totals(statement.lines),
             contents=stamps.contents(live.day),
-            fingerprint=stamps.fingerprint(live.day),
+            fingerprint=stamps.fingerprint(live.day, live.billed_through),
             parameters_file=live.rulebook.text,
             chosen_edition=live.rulebook.edition,
             checksums=checksums,
@@ -165,6 +166,15 @@ def _add_excuses(file: "Writer", live: LiveDay) -> None:
     for hour, basepoints in by_hour.items():
         if f"party:{hour}" not in file.row_groups:
             file.add(f"party:{hour}", facts_table("party", hour, [encode(basepoints)]))
+
+
+def _add_later_billing(file: "Writer", live: LiveDay) -> None:
+    """As the statement read them, and not as they are now: a close does not start again for a later day's sake."""
+    from state.archive.parquet import facts_table
+
+    for hour, facts in sorted(live.later_billing.items()):
+        if facts.winners:
+            file.add(f"billing:{hour}", facts_table("billing", hour, [encode(list(facts))]))
 
 
 def _also_read_by(live: LiveDay, reach: Iterable[int]) -> Iterator[tuple[Scope, int]]:

@@ -107,7 +107,7 @@ async def _close(
             # 3. Check that nothing changed meanwhile, and claim the version's number.
             await barrier.settled(hours_of(day).stop)
             if token is None:
-                if fingerprint == await asyncio.to_thread(lambda: DayIndex(store).stamps(day).fingerprint(day)):
+                if fingerprint == await asyncio.to_thread(lambda: _own_fingerprint(DayIndex(store).stamps(day), day)):
                     return Closed(statement, False)
             elif await asyncio.to_thread(_claim, store, statement, token, fingerprint):
                 # 4. Move it into place, and 5. publish it.
@@ -144,7 +144,7 @@ def _stage(logs: Logs, day: date, options: CloseOptions, snapshot: Snapshot) -> 
         latest = versions[-1].statement()
         stands = options.automatic or not day_index.pending(day)
         if stands and (latest.ordered or not options.ordered):
-            return latest, None, stamps.fingerprint(day)
+            return latest, None, _own_fingerprint(stamps, day)
     statement = live.statement()
     if Faults(store).has(day, RESTORING):
         raise Damaged(f"{day} cannot be closed, even by force, until it is restored; `makewhole status` says why")
@@ -166,7 +166,12 @@ def _stage(logs: Logs, day: date, options: CloseOptions, snapshot: Snapshot) -> 
     )
     if statement.rules_revision == CURRENT:
         record_upgrade(store.archive)
-    return statement, snapshot.stage(live, statement, stamps), stamps.fingerprint(day)
+    return statement, snapshot.stage(live, statement, stamps), _own_fingerprint(stamps, day)
+
+
+def _own_fingerprint(stamps: Stamps, day: date) -> str:
+    """Without the later days of a billing period. The version keeps those as it read them, however they go on."""
+    return stamps.fingerprint(day, through=day)
 
 
 def _by_itself(live: LiveDay, stamps: Stamps, automatic: Automatic) -> Statement:
@@ -194,7 +199,7 @@ def quiet_for(stamps: Stamps, day: date) -> float:
 
 
 def _claim(store: Store, statement: Statement, token: str, fingerprint: str) -> bool:
-    unchanged = DayIndex(store).stamps(statement.day).fingerprint(statement.day) == fingerprint
+    unchanged = _own_fingerprint(DayIndex(store).stamps(statement.day), statement.day) == fingerprint
     if unchanged and Claims(store).claim(statement.day, statement.version or 1, token):
         return True
     store.archive.files.discard(store.archive.staging(token))

@@ -68,7 +68,7 @@ class AutomaticClose:
                 log.info("closed %s", day)
             elif attempt.waits_for and day not in self._tried:
                 log.warning("%s waits for %s; `makewhole statement %s` says more", day, attempt.waits_for, day)
-            self._tried[day] = _Tried(attempt, stamps.fingerprint(day), automatic, monotonic())
+            self._tried[day] = _Tried(attempt, stamps.fingerprint(day, through=day), automatic, monotonic())
             self._changes.again_in(0)  # to say what it now waits for
         if outage:
             raise outage
@@ -82,7 +82,7 @@ class AutomaticClose:
                 reasons = lacks + reasons
             else:
                 automatic = Automatic(self._periods.quiet_s, self._is_overdue(day, stamps))
-                if not tried or self._is_worth_another(tried, stamps.fingerprint(day), automatic):
+                if not tried or self._is_worth_another(tried, stamps.fingerprint(day, through=day), automatic):
                     due[day] = automatic
                 if tried and tried.attempt.waits_for:
                     reasons = [tried.attempt.waits_for]

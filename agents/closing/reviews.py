@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from agents.runtime.periods import Periods
 from settlement.errors import Refused, Unavailable
+from state.archive.folder import Folder
 from state.change_tokens import time_of
 from state.tables.changes import Changes
 from state.tables.days.day_index import DayIndex, DayState
@@ -16,6 +17,7 @@ from state.tables.keys import MARKET
 _CALM_S = 5  # a day is reviewed once its corrections have paused
 _RETRY_S = 10  # a day that was left as it was, by a fault or otherwise, rests for this long
 _OPEN_DAY_CALM_S, _OPEN_DAY_REST_S = 15, 60  # withdrawals may come all day long
+_PERIOD_REST_S = 15  # so may those of a closed day's billing period
 _AT_A_TIME = 64  # of the archived days
 
 
@@ -33,6 +35,8 @@ class Reviews:
         self._reached: set[date] = set()  # closed days that a change elsewhere may have restated
         self._billed: dict[date, object] = {}  # for each open day, the facts that its billing was last worked on
         self._rests: dict[date, float] = {}
+        self._finals: dict[date, Folder] = {}  # of the days last looked at
+        self._period_ends: dict[date, date] = {}  # of the closed days that read later ones, for a dispute or penalty
 
     def choose(self, live: set[date], stamps: Stamps, is_busy: bool) -> Chosen:
         """While `is_busy`, open days wait: their figures come first."""
@@ -42,7 +46,10 @@ class Reviews:
         jobs = self._faults.jobs()
         days = {day for day, job in jobs if job in (BILLING, RESTORING, REVIEWING)}
         reached, old = set(sorted(self._reached)[-_AT_A_TIME:]), set()
-        for state in self._day_index.days(live | reached | {day for day, _ in jobs}, stamps):
+        states = self._day_index.days(live | reached | {day for day, _ in jobs}, stamps)
+        self._finals = {state.day: state.final for state in states if state.final}
+        self._period_ends |= self._day_index.period_ends(self._finals)
+        for state in states:
             if not state.final:
                 if not is_busy and self._has_new_billing(state.day, stamps):
                     days.add(state.day)
@@ -67,12 +74,15 @@ class Reviews:
     def seen_to(self, days: list[date], stayed: set[date], stamps: Stamps) -> None:
         """`stayed` were due to leave Redis, and could not. `stamps` are those that they were chosen by."""
         self._reached.difference_update(days)
+        self._period_ends |= self._day_index.period_ends(self._finals)  # a review may have found a new one
         faulty, held = self._faults.all(), stamps.days()
         for day in days:
             if day in faulty or day in stayed:
                 self._rests[day] = monotonic() + _RETRY_S
             elif day in held and not self._day_index.versions(day):
                 self._rests[day] = monotonic() + _OPEN_DAY_REST_S
+            elif any(day < each <= self._period_ends.get(day, day) for each in held):
+                self._rests[day] = monotonic() + _PERIOD_REST_S
             if day in held:
                 self._billed[day] = stamps.billing(day), stamps.common
 
@@ -84,6 +94,7 @@ class Reviews:
         for day in billing.keys() | self._billing.keys():
             if billing.get(day) != self._billing.get(day):
                 self._reached.update(day + timedelta(n) for n in range(1, BILLING_REACH_DAYS + 1))
+                self._reached.update(closed for closed, last in self._period_ends.items() if closed < day <= last)
         self._billing = billing
 
     def _has_new_billing(self, day: date, stamps: Stamps) -> bool:

@@ -66,7 +66,7 @@ _BILLED: dict[str, set[str]] = {
     "black_start": _BLACK_START,
     "black_start_forfeited": _BLACK_START,
     "forecast_load_charge": {"real_time_purchase", "zone_forecast", "market_cost"},
-    "dispute_resolution": _LOAD | {"dispute"},
+    "dispute_resolution": _LOAD | {"dispute", "market_total"},
     "penalty_credit": _SHARED | {"penalty"},
     "ferc_fee_physical": _LOAD | _INJECTED | {"ferc_fee"},
     "ferc_fee_non_physical": {"ferc_fee", "non_physical_activity", "virtual_supply"},

@@ -23,6 +23,7 @@ from settlement.analysis.splitting.changes import (
 from settlement.analysis.splitting.corrections import Correction, of_changes, of_parameters, together
 from settlement.analysis.splitting.reach import reaching_out
 from settlement.analysis.splitting.split import MOST_WORK, Split, Splits, split
+from settlement.billing.recovery.billing_periods import withdrawal_hours
 from settlement.billing.recovery.pools import PoolKey, recovering_charge
 from settlement.clock import HOUR, hours_of, stamp
 from settlement.events.base import Fact, Scope
@@ -41,6 +42,7 @@ from tariff.billing.baseline import LOOKBACK_DAYS
 from tariff.exact import money
 
 _TO_THE_LSE = ("demand_energy", "demand_imbalance_lse")
+_BY_PERIOD = ("dispute", "penalty")
 
 
 @dataclass(frozen=True)
@@ -110,8 +112,9 @@ class _Changes:
         self._inputs: dict[tuple[str, str], Inputs] = {}
         old, new = before.source(), after.source()
         self.earlier = Remembered(old)  # the facts that the changes are changes to
+        self._period = withdrawal_hours(new, after.day)
         if old is not new:
-            self._compare_facts(new, _billed_earlier(before, self.earlier), _billed_earlier(after, new))
+            self._compare_facts(new, _billed_on_other_days(before, self.earlier), _billed_on_other_days(after, new))
             self._compare_scans(self.earlier, new)
             self._compare_carries(before, after)
 
@@ -122,6 +125,8 @@ class _Changes:
         inputs, found = self._inputs_of(line), self._own(line)
         if "withdrawal" in inputs.names and (is_shared(line.charge) or not found):  # others' MWh dilute a share
             found.update(n for hour in inputs.hours for n in self._index.get(("load", hour), ()))
+        if not inputs.names.isdisjoint(_BY_PERIOD):
+            found.update(n for hour in self._period for n in self._index.get(("load", hour), ()))
         if line.charge in _TO_THE_LSE:
             found.update(n for name in inputs.served for n in self._own(line._replace(party=name)))
         return sorted(found)
@@ -161,9 +166,9 @@ class _Changes:
             if scope in ("standing", "party"):
                 for book, held in zip(self._places, (old, new), strict=True):
                     book.add_facts([fact for fact in held.values() if hasattr(fact, "ptid")])
-            is_earlier = scope == "billing" and hour < hours_of(self._day).start
-            if is_earlier and not (old and new) and not (hour in billed_before and hour in billed_after):
-                # Only one side had cause to read, and so to keep, that earlier hour.
+            of_another_day = scope == "billing" and hour not in hours_of(self._day)
+            if of_another_day and not (old and new) and not (hour in billed_before and hour in billed_after):
+                # Only one side had cause to read, and so to keep, that hour.
                 if not old and hour not in billed_before:
                     self.earlier.sets[scope, hour] = later
                 continue
@@ -192,11 +197,11 @@ class _Changes:
                 self._found(ChangedCarry(party, hour, carry), party, ("party", party))
 
 
-def _billed_earlier(view: DayView, source: Source) -> set[int]:
-    """The hours of earlier days whose billing facts its statement reads, for a baseline or a billing period."""
+def _billed_on_other_days(view: DayView, source: Source) -> set[int]:
+    """The hours of other days whose billing facts its statement reads, for a baseline or a billing period."""
     noting = Remembered(source)
     assemble(noting, view.day, view.rules, view.hours())
-    return {hour for scope, hour in noting.sets if scope == "billing" and hour < hours_of(view.day).start}
+    return {hour for scope, hour in noting.sets if scope == "billing" and hour not in hours_of(view.day)}
 
 
 def _carries_into_hours(view: DayView) -> dict[tuple[str, int], Carry]:
@@ -211,14 +216,14 @@ def _standing(fact: Fact | None) -> Fact | None:
     return None if fact is None or fact.void else fact
 
 
-def _filed(day: date, billed_earlier: set[int], *sources: Source) -> Iterator[tuple[Scope, int]]:
+def _filed(day: date, billed_elsewhere: set[int], *sources: Source) -> Iterator[tuple[Scope, int]]:
     whole, margin = hours_of(day), BID_RULE_REACH_H * HOUR
     earlier = {hour for source in sources for hour in source.reaching(whole.start)}
     yield "standing", 0
     yield from (("party", hour) for hour in range(whole.start - margin, whole.stop + margin, HOUR))
     yield from (("price", hour) for hour in sorted({*earlier, *whole, whole.stop}))
     looked_back_on = (hours_of(day - timedelta(n)).start for n in range(1, LOOKBACK_DAYS + 1))
-    yield from (("billing", hour) for hour in sorted({*looked_back_on, *billed_earlier, *whole}))
+    yield from (("billing", hour) for hour in sorted({*looked_back_on, *billed_elsewhere, *whole}))
 
 
 def _readers(fact: Fact) -> list[tuple[str, Any]]:

@@ -153,18 +153,26 @@ class PeriodAmount(Fact):
     amount: Dollars
     first_day: date | None = field(name="from", default=None)
     total_mwh: Number | None = None
+    through: date | None = None
 
     def __post_init__(self) -> None:
         require_midnight("day", self.day)
         self.require_not_negative("total_mwh")
         if self.first_day and not 0 <= (day_of(self.day) - self.first_day).days < LONGEST_PERIOD_DAYS:
-            raise ValueError(f"from: the period ends on `day`, and is 1 to {LONGEST_PERIOD_DAYS} days long")
+            raise ValueError(f"from: the period holds `day`, and is 1 to {LONGEST_PERIOD_DAYS} days long")
+        if self.through:
+            day = day_of(self.day)
+            if (
+                self.through < day
+                or (self.through - (self.first_day or day.replace(day=1))).days >= LONGEST_PERIOD_DAYS
+            ):
+                raise ValueError(f"through: the period holds `day`, and is 1 to {LONGEST_PERIOD_DAYS} days long")
 
 
 class Dispute(PeriodAmount):
     """Dollars that the ISO paid, or if negative collected, to settle a dispute (OATT 6.1.13).
 
-    It is shared on `day`, by withdrawals since `from` (default: the first of the month).
+    It is shared on `day`, by the withdrawals of its billing period: `from` to `through` (default: the month).
     `total_mwh` is the market's total for that period, if the withdrawals are only your own.
     """
 
@@ -174,7 +182,7 @@ class Dispute(PeriodAmount):
 class Penalty(PeriodAmount):
     """Dollars that the ISO collected as one financial penalty (OATT 6.1.14).
 
-    It is credited on `day`, by withdrawals since `from` (default: the first of the month).
+    It is credited on `day`, by the withdrawals of its billing period: `from` to `through` (default: the month).
     `total_mwh` is the market's total for that period, if the withdrawals are only your own.
     """
 

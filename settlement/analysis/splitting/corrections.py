@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from msgspec.structs import replace
 
@@ -104,7 +104,7 @@ class _Group(NamedTuple):
     party: str | None
     reference: str | None  # of a dispute or a penalty
     hour: int | None  # None for billing facts, which are corrected a day at a time, and for standing ones
-    of_earlier_days: bool
+    other_days: Literal["earlier", "later"] | None  # for billing facts that are not the day's own
 
 
 def _group_of(day: date, change: ChangedFact) -> _Group:
@@ -115,8 +115,14 @@ def _group_of(day: date, change: ChangedFact) -> _Group:
         owner_of(fact),
         fact.party if fact.KEY[0] == "reference" else None,
         fact.filed_hour if fact.SCOPE in ("party", "price") else None,
-        fact.SCOPE == "billing" and fact.filed_hour < hours_of(day).start,
+        _other_days(day, fact.filed_hour) if fact.SCOPE == "billing" else None,
     )
+
+
+def _other_days(day: date, hour: int) -> Literal["earlier", "later"] | None:
+    if day_of(hour) == day:
+        return None
+    return "earlier" if day_of(hour) < day else "later"
 
 
 def _of_facts(day: date, group: _Group, facts: Sequence[ChangedFact]) -> Correction:
@@ -135,8 +141,8 @@ def _of_facts(day: date, group: _Group, facts: Sequence[ChangedFact]) -> Correct
         words.append(group.reference)
     if hour:
         words.append(f"for {_hour_text(day, hour)}")
-    elif group.of_earlier_days:
-        words.append("of earlier days")
+    elif group.other_days:
+        words.append(f"of {group.other_days} days")
     return Correction(group.type, " ".join(words), group.party, hour, list(facts))
 
 

@@ -1,6 +1,6 @@
 """What commands and the console read: days, their versions, and whether a correction is waiting."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from settlement.model.faults import UNREADABLE
 from settlement.statements.view import DayView
 from state.archive.folder import Folder
 from state.tables import keys
-from state.tables.days.live import LiveDay, Stamps
+from state.tables.days.live import LiveDay, Stamps, last_day_in
 from state.tables.logs import Logs
 from state.tables.store import Store
 
@@ -48,7 +48,7 @@ class DayIndex:
         stamps, checked, found = stamps.including(self.store, days), self.checks(days), []
         for day in days:
             if final := next(reversed(self.versions(day)), None):
-                found.append(DayState(day, final, self._known(final, stamps.fingerprint(day), checked[day])))
+                found.append(DayState(day, final, _known(day, final, stamps, checked[day])))
             elif day in live:
                 found.append(DayState(day, None, False))
         return found
@@ -58,6 +58,15 @@ class DayIndex:
         if not days:
             return {}
         return dict(zip(days, self.store.redis.one("HMGET", keys.CHECKED, *map(str, days)), strict=True))
+
+    def period_ends(self, finals: Mapping[date, Folder]) -> dict[date, date]:
+        """For the closed days that read later ones, when they were closed or last checked: the last of those."""
+        found = {}
+        for day, checked in self.checks(list(finals)).items():
+            fingerprints = _fingerprint_of(finals[day]), checked.decode().split()[1] if checked else None
+            if last := max(filter(None, (last_day_in(each) for each in fingerprints if each)), default=None):
+                found[day] = last
+        return found
 
     def versions(self, day: date) -> list[Folder]:
         """Oldest first."""
@@ -83,24 +92,35 @@ class DayIndex:
 
         `live` is a view that has read nothing yet, for a caller that wants its statement too.
         """
-        final, fingerprint = self.store.archive.version(day), self.stamps(day).fingerprint(day)
-        pending = self._known(final, fingerprint, self.store.redis.one("HGET", keys.CHECKED, str(day)))
+        final, stamps = self.store.archive.version(day), self.stamps(day)
+        pending = _known(day, final, stamps, self.store.redis.one("HGET", keys.CHECKED, str(day)))
         if pending is None:
-            statement = (live or LiveDay(self.store, day)).statement()
+            live = live or LiveDay(self.store, day)
+            statement = live.statement()
+            fingerprint = stamps.fingerprint(day, live.billed_through)
             pending = not statement.says_the_same_as(final.statement())
             if all(problem.kind != UNREADABLE for problem in statement.problems):  # a mended file changes no stamp
                 self.store.redis.one("HSET", keys.CHECKED, str(day), f"{final.name} {fingerprint} {pending:d}")
                 self.store.note_change()
         return pending
 
-    @staticmethod
-    def _known(final: Folder, fingerprint: str, checked: bytes | None) -> bool | None:
-        try:
-            if fingerprint == final.manifest.fingerprint:
-                return False
-        except Unavailable:
-            raise
-        except Refused:  # damaged, or of a later format: whatever reads the day says which
-            return None
-        subject, _, verdict = (checked or b"").decode().rpartition(" ")
-        return verdict == "1" if subject == f"{final.name} {fingerprint}" else None
+
+def _known(day: date, final: Folder, stamps: Stamps, checked: bytes | None) -> bool | None:
+    """Whether a restatement is pending, by the fingerprint of the day's close or else by that of its last check."""
+    if (closed_with := _fingerprint_of(final)) is None:
+        return None
+    if stamps.still_match(day, closed_with):
+        return False
+    if not checked:
+        return None
+    name, fingerprint, verdict = checked.decode().split()
+    return verdict == "1" if name == final.name and stamps.still_match(day, fingerprint) else None
+
+
+def _fingerprint_of(final: Folder) -> str | None:
+    try:
+        return final.manifest.fingerprint
+    except Unavailable:
+        raise
+    except Refused:  # damaged, or of a later format: whatever reads the day says which
+        return None

@@ -10,9 +10,11 @@ from itertools import chain
 from msgspec.structs import replace
 
 from settlement.analysis.dependencies import is_shared
-from settlement.clock import HOUR, hours_of
+from settlement.clock import HOUR, day_of, hours_of
 from settlement.engine.all_hours import gathered
-from settlement.facts.merging import Source
+from settlement.events.base import Scope
+from settlement.events.billing import LONGEST_PERIOD_DAYS
+from settlement.facts.merging import FactSet, Source
 from settlement.model.results import Carry, IntervalRow, PartyDay, Quality, coalesced
 from settlement.model.statement import Statement
 from settlement.statements.assembly import assemble
@@ -48,9 +50,8 @@ class Stamps:
         rulebook, slots = store.rulebook(), store.slots
         changed = dict(zip(slots, map(texts, store.redis.run(("HGETALL", slot.stamps) for slot in slots)), strict=True))
         days = sorted(_days_in(changed, _BEYOND_PRICES).union(also))
-        wanted = {
-            slot: sorted({*days, *chain(*map(_looked_back_on, days))}) if slot == MARKET else days for slot in slots
-        }
+        billed = sorted({*days, *chain(*map(_looked_back_on, days), *map(_looked_ahead_to, days))})
+        wanted = {slot: billed if slot == MARKET else days for slot in slots}
         replies = store.redis.run(("HMGET", slot.archived, "", *map(str, wanted[slot])) for slot in slots)
         archived = {
             slot: {day: name and name.decode() for day, name in zip(wanted[slot], names[1:], strict=True)}
@@ -105,12 +106,30 @@ class Stamps:
 
     def billing(self, day: date) -> object:
         """Changes with the billing facts that a day may read, its own and earlier days'."""
-        market, archived = self.changed[MARKET], self.archived[MARKET]
-        return [(market.get(f"billing:{each}"), archived[each]) for each in (day, *_looked_back_on(day))]
+        return self._billing_of([day, *_looked_back_on(day)])
 
-    def fingerprint(self, day: date) -> str:
-        """Of all that the day's statement reads."""
-        return sha256(repr((self.contents(day), self.billing(day), self.common)).encode()).hexdigest()
+    def _billing_of(self, days: Iterable[date]) -> list[object]:
+        market, archived = self.changed[MARKET], self.archived[MARKET]
+        return [(market.get(f"billing:{each}"), archived[each]) for each in days]
+
+    def fingerprint(self, day: date, through: date | None = None) -> str:
+        """Of all that the day's statement may read. `through` is the last day that it does read, if that is known.
+
+        Few statements read a later day. The fingerprint of one that does names the last, so that it can be taken again.
+        """
+        later = [each for each in _looked_ahead_to(day) if through is None or each <= through]
+        read = self.contents(day), self.billing(day), self.common, *self._billing_of(later)
+        digest = sha256(repr(read).encode()).hexdigest()
+        return f"{digest}:{later[-1]}" if later else digest
+
+    def still_match(self, day: date, fingerprint: str) -> bool:
+        return fingerprint == self.fingerprint(day, last_day_in(fingerprint) or day)
+
+
+def last_day_in(fingerprint: str) -> date | None:
+    """The last of the later days that it covers."""
+    last = fingerprint.partition(":")[2]
+    return date.fromisoformat(last) if last else None
 
 
 def _days_in(changed: Mapping[Slot, Mapping[str, str]], kinds: tuple[str, ...]) -> set[date]:
@@ -123,13 +142,34 @@ def _looked_back_on(day: date) -> list[date]:
     return [day - timedelta(back) for back in range(1, BILLING_REACH_DAYS + 1)]
 
 
+def _looked_ahead_to(day: date) -> list[date]:
+    """The days that the billing period of a dispute or penalty can still hold."""
+    return [day + timedelta(ahead) for ahead in range(1, LONGEST_PERIOD_DAYS)]
+
+
+class _BillingSource(NotingSource):
+    """Keeps the billing facts of later days as they were first read, since their feed does not wait for a close."""
+
+    def __init__(self, logs: Logs, slots: list[Slot], day: date) -> None:
+        super().__init__(logs, slots, "billing")
+        self._day_end = hours_of(day).stop
+        self.later: dict[int, FactSet] = {}
+
+    def facts(self, scope: Scope, hour: int) -> FactSet:
+        if scope != "billing" or hour < self._day_end:
+            return super().facts(scope, hour)
+        if hour not in self.later:
+            self.later[hour] = FactSet(super().facts(scope, hour))
+        return self.later[hour]
+
+
 class LiveDay:
     """The provisional view. It keeps the results that it first reads, so make a new one to see later ones."""
 
     def __init__(self, store: Store, day: date, logs: Logs | None = None) -> None:
         self.store, self.day, self.rulebook = store, day, store.rulebook()
         self.logs, self._results = logs or Logs(store), Results(store)
-        self._source = NotingSource(self.logs, store.shard_slots, "billing")
+        self._source = _BillingSource(self.logs, store.shard_slots, day)
 
     @property
     def rules(self) -> Parameters:
@@ -137,8 +177,18 @@ class LiveDay:
 
     @property
     def billed_hours(self) -> set[int]:
-        """The hours of billing facts that the statement has read."""
-        return self._source.hours
+        """The hours of billing facts that the statement has read, up to the day's end."""
+        return self._source.hours.difference(self._source.later)
+
+    @property
+    def later_billing(self) -> Mapping[int, FactSet]:
+        """The billing facts of later days, by hour, as the statement read them."""
+        return self._source.later
+
+    @property
+    def billed_through(self) -> date:
+        """The last day that the statement has read."""
+        return max(map(day_of, self._source.later), default=self.day)
 
     def statement(self) -> Statement:
         return self._statement
