@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.events.base import Fact, Scope
+from settlement.events.billing import FercYear
 from settlement.events.demand import Enrollment
 from settlement.events.prices import AncillaryPrice, Lbmp, Pickup
 from settlement.events.resources import Resource
@@ -56,11 +57,13 @@ _BLACK_START = {"resource", "black_start", "black_start_test"}
 _LOAD = {"withdrawal", "load_forecast", "subzone_losses"}
 _INJECTED = {"resource", "meter", "basepoint", "scan", "import_schedule", "import_interval"}
 _SHARED = _LOAD | {"market_total", "market_cost"}
+_RESIDUAL = _SHARED | {"residual_cost", "residual_components"}
+_FERC_FEE = {"ferc_fee", "ferc_year", "ferc_totals"}
 _BILLED: dict[str, set[str]] = {
     **dict.fromkeys(("demand_energy", "demand_incentive", "bpcg_demand_reduction"), _AWARDED),
     **dict.fromkeys(("demand_imbalance", "demand_imbalance_lse"), _AWARDED | {"lbmp rt"}),
     **dict.fromkeys(("edrp", "scr", "bpcg_scr"), _CALLED),
-    **dict.fromkeys(("residual_charge", "residual_station_power", "residual_credit"), _SHARED | {"residual_cost"}),
+    **dict.fromkeys(("residual_charge", "residual_station_power", "residual_credit"), _RESIDUAL),
     "voltage_support": _VOLTAGE | {"basepoint"},
     "voltage_support_withheld": _VOLTAGE,
     "black_start": _BLACK_START,
@@ -68,8 +71,8 @@ _BILLED: dict[str, set[str]] = {
     "forecast_load_charge": {"real_time_purchase", "zone_forecast", "market_cost"},
     "dispute_resolution": _LOAD | {"dispute", "market_total"},
     "penalty_credit": _SHARED | {"penalty"},
-    "ferc_fee_physical": _LOAD | _INJECTED | {"ferc_fee"},
-    "ferc_fee_non_physical": {"ferc_fee", "non_physical_activity", "virtual_supply"},
+    "ferc_fee_physical": _LOAD | _INJECTED | _FERC_FEE,
+    "ferc_fee_non_physical": _FERC_FEE | {"non_physical_activity", "virtual_supply"},
 }
 _NAMED_BY = ("resource", "transaction", "customer")
 
@@ -170,6 +173,8 @@ class Inputs:
             return False
         if isinstance(fact, Resource | Enrollment):
             return fact in self.standing
+        if isinstance(fact, FercYear):
+            return fact.bears_on(self.day)
         if fact.SCOPE == "standing":
             return getattr(fact, "month", self.day.replace(day=1)) == self.day.replace(day=1)
         if fact.SCOPE == "party":

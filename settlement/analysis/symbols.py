@@ -45,6 +45,9 @@ SYMBOLS = {
     "RRAP": "regulation revenue adjustment, $/h",
     "DecBid": "decremental bid, $/MWh",
     "RTDen": "the import's RTD schedule, MW",
+    "da_tuc": "day-ahead transmission usage charges, $",
+    "rt_tuc": "real-time transmission usage charges, $",
+    "tcc_rents": "congestion rents paid on transmission congestion contracts, $",
     "s": "the interval's length, seconds",
 }
 

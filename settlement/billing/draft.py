@@ -1,6 +1,6 @@
 """A statement while it is being put together. Each billing step reads it and adds to it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -12,13 +12,14 @@ from settlement.events.base import Fact
 from settlement.events.billing import MarketCost
 from settlement.events.resources import Resource
 from settlement.facts.merging import FactSet, Source
-from settlement.model.results import HourResult, Line, Party, Problem, Quality
+from settlement.model.results import HourResult, IntervalRow, Line, Party, Problem, Quality
 from settlement.model.statement import Pool
 from settlement.model.trace import Trace
 from tariff.exact import Number, decimal
 from tariff.parameters import Parameters
 
 F = TypeVar("F", bound=Fact)
+ReadIntervals = Callable[[int, Collection[str]], Mapping[str, Sequence[IntervalRow]]]  # of an hour, for some resources
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Draft:
     rules: Parameters
     hours: Mapping[int, Mapping[str, HourResult]]
     trace: Trace | None
+    intervals: ReadIntervals | None = None  # only determinants read them, so a caller that wants the lines needs none
     lines: list[Line] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     pools: list[Pool] = field(default_factory=list)
@@ -76,8 +78,8 @@ class Draft:
         start, end = (whole.start, whole.stop) if hour is None else (hour, hour + HOUR)
         self.problems.append(Problem(party, kind, message, int(start), int(end)))
 
-    def determine(self, name: str, subject: str, hour: int, quantity: Number) -> None:
-        self.determinants.setdefault(name, {})[f"{subject} {stamp(hour)}"] = decimal(quantity)
+    def determine(self, name: str, subject: str, start: int, quantity: Number) -> None:
+        self.determinants.setdefault(name, {})[f"{subject} {stamp(start)}"] = decimal(quantity)
 
     def trace_for(self, party: str, hour: int | None) -> Trace | None:
         return self.trace.at(hour) if self.trace and self.trace.party == party else None

@@ -1,14 +1,15 @@
 """Facts about who carries the costs, and the costs that arise outside a day's settlement."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import field
+from msgspec import Meta, field
 
 from settlement.clock import day_of, hours_of, stamp
+from settlement.events import limits
 from settlement.events.base import Fact
-from settlement.events.values import Hour, Name
-from tariff.billing.recovery import HOURLY_POOLS, LOCAL_POOLS
+from settlement.events.values import Hour, Instant, Name
+from tariff.billing.recovery import HOURLY_POOLS, LOCAL_POOLS, TRUE_UP_MONTHS, fiscal_year_of, months_between
 from tariff.exact import ZERO, Dollars, Number
 
 WithdrawalKind = Literal["load", "export", "wheel", "cts_export", "station_power"]
@@ -63,6 +64,21 @@ class SubzoneLosses(Fact):
         self.require_not_negative("mwh")
 
 
+class SubzoneInterval(Fact):
+    """A subzone's transmission losses in one RTD interval, which shape its load within the hour (Manual 3.2.2.1)."""
+
+    SCOPE = "billing"
+    KEY = ("subzone", "start")
+    subzone: Name
+    start: Instant
+    end: Instant
+    losses_mw: Number
+
+    def __post_init__(self) -> None:
+        self.require_span(self.start, self.end, limits.INTERVAL_S)
+        self.require_not_negative("losses_mw")
+
+
 class MarketTotal(Fact):
     """All customers' withdrawals in one hour, yours included, in a subzone or, without one, statewide.
 
@@ -110,6 +126,37 @@ class ResidualCost(Fact):
     KEY = ("hour",)
     hour: Hour
     amount: Dollars
+
+
+class ResidualComponents(Fact):
+    """The whole market's receipts and payments in one hour, in dollars (Schedule 1 of 2010, 4.A).
+
+    The last three are suppliers' energy. Left out, they are the sums of the lines settled here.
+    """
+
+    SCOPE = "billing"
+    KEY = ("hour",)
+    hour: Hour
+    da_purchases: Dollars
+    rt_purchases: Dollars
+    da_tuc: Dollars
+    rt_tuc: Dollars
+    rt_sellbacks: Dollars
+    rt_tuc_refunds: Dollars
+    tcc_rents: Dollars
+    loss_variances: Dollars
+    net_congestion_rents: Dollars
+    da_supply: Dollars | None = None
+    rt_supply: Dollars | None = None
+    rt_shortfalls: Dollars | None = None
+
+    def __post_init__(self) -> None:
+        if self.net_congestion_rents < 0:
+            raise ValueError("net_congestion_rents: only positive ones count, so send 0 for an hour with a shortfall")
+        if (self.rt_supply is None) != (self.rt_shortfalls is None):
+            raise ValueError(
+                "rt_supply: it and rt_shortfalls are the two sides of balancing energy; send both or neither"
+            )
 
 
 class RealTimePurchase(Fact):
@@ -193,6 +240,11 @@ class Penalty(PeriodAmount):
         self.require_not_negative("amount")
 
 
+def require_first_of_month(name: str, day: date) -> None:
+    if day.day != 1:
+        raise ValueError(f"{name}: must be the first of a month, such as {day.replace(day=1)}")
+
+
 class FercFee(Fact):
     """A month's part of the annual FERC fee in dollars, and the market's MWh of each kind that month (OATT 6.1.15).
 
@@ -211,8 +263,61 @@ class FercFee(Fact):
 
     def __post_init__(self) -> None:
         self.require_not_negative("estimated", "injection_mwh", "withdrawal_mwh", "virtual_mwh", "tcc_mwh")
-        if self.month.day != 1:
-            raise ValueError(f"month: must be the first of a month, such as {self.month.replace(day=1)}")
+        require_first_of_month("month", self.month)
+
+
+class FercYear(Fact):
+    """The annual FERC fee in dollars, for the federal fiscal year that ends on September 30 (OATT 6.1.15).
+
+    Send the estimate first, and add `invoiced` and `received` later with a higher rev. The difference is trued up over
+    six months, from the one after `received` or from `true_up_from`.
+    """
+
+    SCOPE = "standing"
+    KEY = ("fiscal_year",)
+    fiscal_year: Annotated[int, Meta(ge=limits.FIRST_YEAR, le=limits.LAST_YEAR + 1)]
+    estimated: Dollars
+    invoiced: Dollars | None = None
+    received: date | None = None
+    true_up_from: date | None = None
+
+    def __post_init__(self) -> None:
+        self.require_not_negative("estimated", "invoiced")
+        if (self.invoiced is None) != (self.received is None):
+            raise ValueError("received: the day on which the invoice came goes with invoiced; send both or neither")
+        if self.received and fiscal_year_of(self.received) < self.fiscal_year:
+            raise ValueError(f"received: is before that fiscal year, which begins on {self.fiscal_year - 1}-10-01")
+        if self.true_up_from:
+            require_first_of_month("true_up_from", self.true_up_from)
+            if self.received is None or self.true_up_from <= self.received:
+                raise ValueError("true_up_from: must be after received, the day on which the invoice came")
+
+    def trues_up(self, month: date) -> bool:
+        if self.true_up_from:
+            return 0 <= months_between(self.true_up_from, month) < TRUE_UP_MONTHS
+        return self.received is not None and 0 < months_between(self.received, month) <= TRUE_UP_MONTHS
+
+    def bears_on(self, month: date) -> bool:
+        return fiscal_year_of(month) == self.fiscal_year or self.trues_up(month)
+
+
+class FercTotals(Fact):
+    """The market's MWh of each kind in a month, which share its part of the `ferc_year` (OATT 6.1.15).
+
+    `month` is its first day. Send expected totals first, and the actual ones later with a higher rev.
+    """
+
+    SCOPE = "standing"
+    KEY = ("month",)
+    month: date
+    injection_mwh: Number
+    withdrawal_mwh: Number
+    virtual_mwh: Number
+    tcc_mwh: Number
+
+    def __post_init__(self) -> None:
+        self.require_not_negative("injection_mwh", "withdrawal_mwh", "virtual_mwh", "tcc_mwh")
+        require_first_of_month("month", self.month)
 
 
 class NonPhysicalActivity(Fact):

@@ -57,11 +57,15 @@ class Statement(Struct, kw_only=True):
     def says_the_same_as(self, other: "Statement") -> bool:
         """Neither a resource registered since, nor a revision of the rules that moves nothing, restates a day."""
         ours, theirs = ([p for p in each.problems if p.kind not in _NO_NEWS] for each in (self, other))
-        content = ("lines", "pools", "parties", "determinants")
+        content = ("lines", "pools", "parties")
+        determined = self.determinants.keys() | other.determinants.keys()
+        if self.rules_revision != other.rules_revision:  # a later one may work out more
+            determined = self.determinants.keys() & other.determinants.keys()
         return (
             ours == theirs
             and not self.parameters_unlike(other)
             and all(getattr(self, name) == getattr(other, name) for name in content)
+            and all(self.determinants.get(name) == other.determinants.get(name) for name in determined)
         )
 
     def parameters_unlike(self, other: "Statement") -> list[str]:

@@ -94,6 +94,7 @@ class Topic(Enum):
 
     # Cost recovery
     POOL_SHARE = auto()
+    RESIDUAL_SHARE = auto()
     STATION_POWER = auto()
     FORECAST_LOAD_SHARE = auto()
     FERC_FEE = auto()

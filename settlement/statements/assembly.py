@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
 
-from settlement.billing.draft import Draft
+from settlement.billing.draft import Draft, ReadIntervals
 from settlement.billing.steps import BILLING_STEPS, run_steps
 from settlement.engine.all_hours import by_party
 from settlement.engine.day import settle_party_day
@@ -33,9 +33,10 @@ def billed(
     hours: Mapping[int, Mapping[str, HourResult]],
     parties: Mapping[str, SettledParty],
     trace: Trace | None = None,
+    intervals: ReadIntervals | None = None,
 ) -> Draft:
     """The parties' own lines, and after them those of the billing steps."""
-    draft = Draft(day, source, rules, hours, trace)
+    draft = Draft(day, source, rules, hours, trace, intervals)
     for party in sorted(parties):
         lines, done = parties[party]
         draft.lines += lines
@@ -51,10 +52,14 @@ def assemble(
     rules: Parameters,
     hours: Mapping[int, Mapping[str, HourResult]],
     trace: Trace | None = None,
+    intervals: ReadIntervals | None = None,
 ) -> Statement:
-    """Roll up every party, then run the billing steps. A trace sees only the billing steps."""
+    """Roll up every party, then run the billing steps. A trace sees only the billing steps.
+
+    Without `intervals`, it lacks the determinants by RTD interval, and is otherwise the same.
+    """
     parties = {party: settle_party(party, day, own) for party, own in by_party(hours).items()}
-    draft = billed(source, day, rules, hours, parties, trace)
+    draft = billed(source, day, rules, hours, parties, trace, intervals)
     quality = max((each.day.quality for each in parties.values()), default=Quality.COMPLETE)
     if any(problem.blocks_close for problem in draft.problems):
         quality = Quality.INCOMPLETE

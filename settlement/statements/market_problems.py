@@ -8,7 +8,7 @@ from settlement.billing.draft import Draft
 from settlement.clock import day_of, hours_of
 from settlement.engine.hour import describe_conflict
 from settlement.events.base import Key, Scope
-from settlement.events.billing import FercFee
+from settlement.events.billing import FercFee, FercTotals, FercYear
 from settlement.events.resources import Resource
 from settlement.events.services import VoltageFailure
 from settlement.facts.merging import FactSet
@@ -43,8 +43,11 @@ def _report_conflicts(draft: Draft) -> None:
 
 def _may_be_read(key: Key, registry: FactSet, day: date) -> bool:
     """A standing fact's key ends with the month, time or day from which it holds."""
-    if key[0] == FercFee.TYPE:
+    if key[0] in (FercFee.TYPE, FercTotals.TYPE):
         return bool(key[-1] == day.replace(day=1))
+    if key[0] == FercYear.TYPE:
+        sides = registry.winners[key], *registry.rivals[key]
+        return any(isinstance(side, FercYear) and side.bears_on(day) for side in sides)
     if key[0] == VoltageFailure.TYPE:
         resource, failed = registry.registered(key[1], day), day_of(key[-1])
         return failed == day or (failed < day and resource is not None and resource.voltage_support is not None)

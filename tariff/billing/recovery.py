@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 from tariff.exact import ONE, ZERO, Number
@@ -84,6 +85,19 @@ def forecast_load_factors(zones: Mapping[str, ZonePurchases]) -> Iterator[tuple[
         for customer, own in zone.by_customer.items():
             if own and zone.actual:
                 yield name, customer, k_fe, zone.actual / statewide, own / customers
+
+
+ESTIMATE_MONTHS, TRUE_UP_MONTHS = 12, 6  # over which the FERC fee is recovered (OATT 6.1.15)
+
+
+def fiscal_year_of(day: date) -> int:
+    """The federal one, which begins on October 1 and is named for the year in which it ends."""
+    return day.year + 1 if day.month >= 10 else day.year
+
+
+def months_between(earlier: date, later: date) -> int:
+    """Calendar months, whatever the days."""
+    return (later.year - earlier.year) * 12 + later.month - earlier.month
 
 
 def injection_units(mwh: Number, withdrawal_eligible: bool) -> Number:

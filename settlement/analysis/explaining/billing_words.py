@@ -1,5 +1,7 @@
 """The words for demand response, the yearly services and cost recovery. They name no party."""
 
+from dataclasses import replace
+
 from settlement.analysis.explaining.causes import Cause, Wording, counted, duration, percent, quantity
 from settlement.model.phrases import dollars
 from settlement.model.topics import Topic
@@ -129,6 +131,17 @@ def _pool_share(c: Cause) -> str:
     return f"its share is {share} of {pool} in {len(c.steps)} hours, in which {withdrew} that share it"
 
 
+def _residual_share(c: Cause) -> str:
+    hourly = replace(c, steps=list({step.hour: step for step in c.steps}.values()))  # each component has a step
+    paid, received = hourly.total("paid"), hourly.total("received")
+    when = f" in {len(hourly.steps)} hours" if len(hourly.steps) > 1 else ""
+    left = f"a residual {'surplus' if paid < received else 'cost'} of {dollars(abs(paid - received))}"
+    withdrew = f"it withdrew {quantity(hourly.total('own'))} of the {_mwh(hourly.total('total'))} that share it"
+    return (
+        f"the ISO paid out {dollars(paid)} and took in {dollars(received)}{when}, which leaves {left}, and {withdrew}"
+    )
+
+
 def _station_power(c: Cause) -> str:
     rate = f"{dollars(c.total('cost'))} of {_POOLS[c.gist.subject]} {c.gist.detail} over {_mwh(c.total('total'))}"
     return f"its {_mwh(c.total('mwh'))} of station power is at the day's rate, which is {rate}"
@@ -142,7 +155,8 @@ def _forecast_load_share(c: Cause) -> str:
 
 def _ferc_fee(c: Cause) -> str:
     part = f"{quantity(c.total('mwh'))} of the month's {_mwh(c.total('total'))} of {_ACTIVITIES[c.gist.subject]}"
-    return f"it had {part}, which carry {percent(c.total('share'))} of a fee of {dollars(c.total('fee'))}"
+    fee = f"{dollars(c.total('fee'))}, {c.gist.detail}" if c.gist.detail else f"a fee of {dollars(c.total('fee'))}"
+    return f"it had {part}, which carry {percent(c.total('share'))} of {fee}"
 
 
 _DELIVERED = Wording(_reduction_delivered, mw=lambda v: min(v["reduced"], v["mw"]))
@@ -173,6 +187,7 @@ WORDS: dict[Topic, Wording] = {
         lambda c: f"it failed a test, which forfeits the {dollars(c.total('paid'))} paid since {c.gist.subject}"
     ),
     Topic.POOL_SHARE: Wording(_pool_share, "its share {detail}", "cost"),
+    Topic.RESIDUAL_SHARE: Wording(_residual_share, "its share by components"),
     Topic.STATION_POWER: Wording(_station_power, "the rate {detail}"),
     Topic.FORECAST_LOAD_SHARE: Wording(_forecast_load_share, "zone {subject}"),
     Topic.FERC_FEE: Wording(_ferc_fee, "the fee on its {subject} MWh"),

@@ -31,6 +31,8 @@ _NOUNS = {
     "real_time_purchase": "real-time purchases",
     "non_physical_activity": "non-physical activity",
     "ferc_fee": "FERC fee",
+    "ferc_year": "annual FERC fee",
+    "ferc_totals": "totals for the FERC fee",
 }
 
 

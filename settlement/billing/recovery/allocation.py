@@ -9,6 +9,7 @@ from settlement.billing.recovery.billing_periods import share_period_amounts
 from settlement.billing.recovery.forecast_load import share_forecast_load
 from settlement.billing.recovery.pool_quality import Doubts
 from settlement.billing.recovery.pools import FORECAST_LOAD, SUPPLIED, PoolKey, costs
+from settlement.billing.recovery.residual import Residual, residuals
 from settlement.billing.recovery.sharing import hold, share
 from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units
@@ -29,6 +30,12 @@ class Cost:
     cents: int = 0
     quality: Quality = Quality.COMPLETE
     supplied: bool = False
+    residual: Residual | None = None  # if it was worked from its components
+
+    @property
+    def is_the_markets(self) -> bool:
+        """Even in one participant's view."""
+        return self.supplied or self.residual is not None
 
     def section(self, section: str) -> str:
         return section + SUPPLIED if self.supplied else section
@@ -58,13 +65,14 @@ class Allocation:
         self.draft, self.tally, self.doubts = tally.draft, tally, Doubts(tally.draft)
         self.withdrawals = tally.draft.withdrawals
         self._daily: dict[tuple[Collection[str], str | None], Units] = {}
+        self._unworked_residuals: list[int] = []  # hours
 
     def run(self) -> None:
         found = self._costs()
         self._forecast_load(found)
         by_pool: defaultdict[tuple[str, str | None], dict[int | None, Cost]] = defaultdict(dict)
         for key in sorted(found, key=lambda key: (key.name, key.subzone or "", key.hour or 0)):
-            if found[key].cents:
+            if found[key].cents or found[key].residual:  # components that cancel out are shown too
                 by_pool[key.name, key.subzone][key.hour] = found[key]
         for (name, subzone), by_hour in by_pool.items():
             recovery = RECOVERY[self.draft.rules.edition][name, subzone is not None]
@@ -72,8 +80,25 @@ class Allocation:
                 self._recover(PoolKey(name, subzone, hour), cost, recovery)
             if recovery.station_power:
                 self._station_power(name, subzone, by_hour, recovery)
+        self._doubt_unworked_residuals()
         if self.draft.trace and not self.draft.partial:
             self._note_unsettled_pools(self.draft.trace)
+
+    def _doubt_unworked_residuals(self) -> None:
+        """Such an hour has no line to say so, and the day's rate for station power lacks it."""
+        if not self._unworked_residuals:
+            return
+        recovery, whole = RECOVERY[self.draft.rules.edition]["residual", False], self.withdrawals.hours
+        station = self.withdrawals.units(_STATION_POWER, None, whole).own
+        for customer in station:
+            self.tally.doubt(customer, "residual_station_power", None)
+        for customer in self.withdrawals.units(recovery.kinds, None, whole).own:
+            self.tally.doubt(customer, "residual_credit", None)
+        if trace := self.draft.trace:
+            for hour in self._unworked_residuals:
+                if trace.party in self.withdrawals.units(recovery.kinds, None, (hour,)).own:
+                    why = "the hour's residual cost lacks some of its components"
+                    trace.at(hour).about(Topic.UNSETTLED, why).aside("residual_charge", recovery.section)
 
     def _note_unsettled_pools(self, trace: Trace) -> None:
         """A pool that still lacks its payments makes no line, and that is not the same as having no cost to share."""
@@ -103,6 +128,11 @@ class Allocation:
         for residual in draft.facts(ResidualCost):
             key = PoolKey("residual", hour=int(residual.hour))
             found[key] = Cost(cents(residual.amount), draft.quality_of(residual), True)
+        for at, worked in residuals(draft, self.doubts):
+            if worked:
+                found[PoolKey("residual", hour=at)] = Cost(worked.cost, worked.quality, residual=worked)
+            else:
+                self._unworked_residuals.append(at)
         # A pool supplied as zero is shown too, since it replaces what was paid here.
         for key, cost in found.items():
             if cost.supplied and not cost.cents and key.name != "residual":
@@ -129,14 +159,15 @@ class Allocation:
 
     def _recover(self, key: PoolKey, cost: Cost, recovery: Recovery) -> None:
         section, units = cost.section(recovery.section), self._units(recovery.kinds, key.subzone, key.hour)
-        if self.draft.partial and not cost.supplied:
+        if self.draft.partial and not cost.is_the_markets:
             self._hold_own(key, section, cost, bool(units.own))
             return
         total = self._total(recovery.kinds, key.subzone, key.hour, units) if recovery.kinds else None
         if total is None:
             hold(self.tally, key, section, cost.cents, units)
         else:
-            share(self.tally, key, section, cost.cents, units, total, cost.quality)
+            write_terms = cost.residual.write_share if cost.residual else None
+            share(self.tally, key, section, cost.cents, units, total, cost.quality, write_terms=write_terms)
 
     def _hold_own(self, key: PoolKey, section: str, cost: Cost, owed: bool) -> None:
         """One participant's payments are not the market's pool, so a share of them would be a wrong figure."""

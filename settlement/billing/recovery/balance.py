@@ -49,7 +49,7 @@ def _against_payments(statement: Statement) -> Iterator[str]:
     for pool in statement.pools:
         key = _comparable(pool.name, pool.subzone, pool.hour)
         pooled[key] += pool.cost
-        if pool.section.endswith(SUPPLIED):
+        if pool.section.endswith(SUPPLIED) or pool.name == "residual":  # which is never a sum of payments alone
             supplied.add(key)
     for key in {**paid, **pooled}:
         if key not in supplied and paid[key] != pooled[key]:

@@ -5,6 +5,7 @@ from settlement.clock import HOUR, hour_of, hours_of
 from settlement.model.results import Quality
 
 _RESOURCES = ("generator", "storage", "demand", "unregistered")
+ENERGY = "energy"  # no pool of its own, but a part of residual costs
 # The kinds of party whose payments can fall in each pool.
 _PAID_TO = {
     "damap": _RESOURCES,
@@ -12,6 +13,7 @@ _PAID_TO = {
     "financial_impact": ("import", "unregistered"),
     "bpcg": (*_RESOURCES, "import", "demand_award"),
     "forecast_load": ("generator", "unregistered"),
+    ENERGY: ("generator", "storage", "import", "virtual", "unregistered"),
     "scr": ("demand_call",),
     "bpcg_scr": ("demand_call",),
 }

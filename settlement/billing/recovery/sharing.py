@@ -1,7 +1,9 @@
 """Cuts one pool into shares that add up to the cent."""
 
+from collections.abc import Callable
+
 from settlement.billing.recovery.pools import PoolKey, recovering_charge
-from settlement.billing.step_tally import StepTally
+from settlement.billing.step_tally import Account, StepTally
 from settlement.billing.withdrawals import Units
 from settlement.model.results import Quality
 from settlement.model.statement import Pool
@@ -22,8 +24,12 @@ def share(
     total: Number,
     quality: Quality,
     what: str = "",
+    write_terms: Callable[[Account, Number, Number], None] | None = None,
 ) -> None:
-    """Charge `cost` cents by `units`. Whatever `total` has beyond them is for customers who are not here."""
+    """Charge `cost` cents by `units`. Whatever `total` has beyond them is for customers who are not here.
+
+    `write_terms` gives the working of a cost that has parts, from a customer's MWh and the total.
+    """
     if not total:
         hold(tally, key, section, cost)
         return
@@ -39,8 +45,11 @@ def share(
             where = f"in {subzone}" if subzone else "statewide"
             text = f"share of {what or f'the {name} pool'} {where}, by MWh"
             exact = -dollars * own / total
-            account.about(Topic.POOL_SHARE, name, f"of {what.rstrip(',')}" if name in _BY_PERIOD else where)
-            account.add(section, text, "-cost * own / total", exact, cost=dollars, own=own, total=total)
+            if write_terms:
+                write_terms(account, own, total)
+            else:
+                account.about(Topic.POOL_SHARE, name, f"of {what.rstrip(',')}" if name in _BY_PERIOD else where)
+                account.add(section, text, "-cost * own / total", exact, cost=dollars, own=own, total=total)
             account.cut(section, LARGEST_REMAINDER, exact, -amount)
         else:
             account.amount -= Number(amount, 100)
