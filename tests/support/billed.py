@@ -1,13 +1,17 @@
 """Settles a small market for the tests of the billing steps, and holds their lines to the traced working."""
 
+import json
 from collections import Counter
+from datetime import date
 
 from settlement.billing.recovery.balance import unbalanced
 from settlement.engine.all_hours import by_party, settle_hours
 from settlement.engine.day import settle_party_day
+from settlement.facts.batch import Batch
 from settlement.model.statement import line_order
 from settlement.model.trace import Trace
 from settlement.statements.assembly import assemble
+from settlement.statements.in_memory import InMemoryDay
 from tariff.exact import cents, money
 from tariff.parameters import Rulebook
 from tests.support.market import at, book_of
@@ -71,6 +75,16 @@ class Billed:
     def blockers(self):
         """The kinds of problem that stop the close, but for the hours that a small market leaves out."""
         return {problem.kind for problem in self.statement.blockers} - {"gap", "unfinished"}
+
+
+def day_view(events, day=DAY):
+    day = date.fromisoformat(day)
+    return InMemoryDay(day, Rulebook().on(day), book_of(events), {})
+
+
+def refusal(event):
+    (refused,) = Batch().add(json.dumps(event).encode())
+    return refused.reason
 
 
 def withdrawals(customer, mwh, kind="load", subzone="WEST-1", hours=range(24), day=DAY):

@@ -143,6 +143,16 @@ def test_forecast_load_bpcg_waits_for_every_forecast(inputs):
     assert billed.pool("forecast_load") == ("1600.00", "0.00", "1600.00", "0.00")
 
 
+@pytest.mark.parametrize(
+    "zones",
+    ['"A-E" = "UPSTATE"', '"A-E" = "UPSTATE", UPSTATE = "WEST"', '"A-E" = "UPSTATE", UPSTATE = "UPSTATE"'],
+    ids=["a chain", "a circle", "its own composite"],
+)
+def test_a_composite_zone_may_be_part_of_another(zones):
+    billed = Billed([*bpcg("forecast_load"), *ATT_T, *customers()], parameters=f"composite_zones = {{ {zones} }}")
+    assert billed["forecast_load_charge"] == {"A": "-360.00", "B": "-120.00", "CITY": "-640.00"}
+
+
 def period(kind, amount, **fields):
     return {"type": kind, "reference": "R1", "day": at(0), "amount": amount, "from": DAY} | fields
 
