@@ -29,11 +29,16 @@ class SettledDay(NamedTuple):
 SettleHours = Callable[[Source, date, Parameters, Mapping[str, Carry]], dict[int, SettledHour]]
 
 
+def statement_of(source: Source, day: date, rules: Parameters, hours: Mapping[int, SettledHour]) -> Statement:
+    results = {hour: settled.results for hour, settled in hours.items()}
+    return assemble(source, day, rules, results, intervals=lambda hour, _: hours[hour].intervals)
+
+
 def settle_day(
     source: Source, day: date, rules: Parameters, carries_in: Mapping[str, Carry], settle: SettleHours = settle_hours
 ) -> SettledDay:
     hours = settle(source, day, rules, carries_in)
-    statement = assemble(source, day, rules, {hour: settled.results for hour, settled in hours.items()})
+    statement = statement_of(source, day, rules, hours)
     intervals = gathered(settled.intervals for settled in hours.values())
     return SettledDay(statement, intervals, carries_in, hours[hours_of(day)[-1]].carries())
 
@@ -81,7 +86,7 @@ class InMemoryDay:
 
     @cached_property
     def _statement(self) -> Statement:
-        return assemble(self.facts, self.day, self.rules, self.hours())
+        return statement_of(self.facts, self.day, self.rules, self._settled)
 
 
 def under_revision(view: DayView, revision: int) -> InMemoryDay:

@@ -18,7 +18,7 @@ from settlement.errors import Unavailable
 from settlement.facts.batch import Batch
 from settlement.facts.merging import Book
 from settlement.model.statement import line_documents
-from settlement.statements.assembly import assemble
+from settlement.statements.in_memory import statement_of
 from simulator.market import Scenario, simulate
 from state.archive.layout import Archive
 from state.tables.worker_status import WorkerStatus
@@ -168,7 +168,7 @@ class Trial(Service):
         """The statement, and its hours, from one pass over all that was sent."""
         rules = Rulebook().on(day)
         hours = settle_hours(self._book, day, rules, {})
-        return assemble(self._book, day, rules, {hour: own.results for hour, own in hours.items()}), hours
+        return statement_of(self._book, day, rules, hours), hours
 
     def check(self):
         """Redis, the outputs and the archive must all say what is expected."""

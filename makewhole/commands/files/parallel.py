@@ -8,6 +8,7 @@ from typing import NamedTuple
 from zlib import crc32
 
 from makewhole.forks import cores, shared_out
+from settlement.billing.recovery.subzones import read_by_interval
 from settlement.clock import hours_of
 from settlement.engine.all_hours import settle_hours
 from settlement.engine.hour import SettledHour
@@ -43,7 +44,13 @@ def settle_in_parallel(
 
     def settle(share: int) -> dict[int, SettledHour]:
         hours = settle_hours(source, day, rules, carries, chosen=lambda party: shard_of(party, shares) == share)
-        return hours if with_intervals else {hour: own._replace(intervals={}) for hour, own in hours.items()}
+        if with_intervals:
+            return hours
+        needed = read_by_interval(source, day)
+        return {
+            hour: own._replace(intervals={name: own.intervals[name] for name in needed & own.intervals.keys()})
+            for hour, own in hours.items()
+        }
 
     whole, *others = shared_out(settle, shares)
     for hours in others:

@@ -215,6 +215,10 @@ class LiveDay:
         before = self._results.hours(self.store.shard_slots, self.day - timedelta(days=1), [hour])[hour]
         return {party: result.carry for party, result in before.items() if result.carry}
 
+    def _intervals_of(self, hour: int, resources: Collection[str]) -> dict[str, list[IntervalRow]]:
+        slots = list(dict.fromkeys(map(self.store.slot_of, resources)))
+        return self._results.intervals(slots, self.day, [hour])[hour]
+
     def _slots(self, party: str | None) -> list[Slot]:
         return self.store.shard_slots if party is None else [self.store.slot_of(party)]
 
@@ -225,7 +229,7 @@ class LiveDay:
     @cached_property
     def _statement(self) -> Statement:
         faults = Faults(self.store).of_hours(self.day)  # first: an hour's results are written as its fault clears
-        statement = assemble(self._source, self.day, self.rules, self._hours)
+        statement = assemble(self._source, self.day, self.rules, self._hours, intervals=self._intervals_of)
         if not faults:
             return statement
         # Those shards' results are older than their facts, and every share of a pool may rest on them.
