@@ -66,6 +66,27 @@ class Commitment(Period):
     running: bool
 
 
+class AdvisoryCommitment(Period):
+    """RTC's guidance that a unit will start, or stop, at `start`. RTD looks ahead by it until RTC's next run."""
+
+    KEY = ("resource", "issued", "start")
+    resource: Name
+    issued: Instant
+    running: bool
+
+
+class Availability(Period):
+    """The most that a unit can produce: a derate, a forced outage if it is zero, or the forecast of wind."""
+
+    KEY = ("resource", "start")
+    resource: Name
+    available_mw: MW
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require_not_negative("available_mw")
+
+
 class SelfSchedule(Period):
     """A self-committed unit's operating point if it is fixed, or its minimum if it is flexible (MST 4.4.1.2.3).
 

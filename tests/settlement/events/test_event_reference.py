@@ -59,7 +59,7 @@ def test_a_types_row_names_its_key_and_every_field(name):
 @pytest.mark.parametrize("name", FACT_TYPES)
 def test_the_documented_key_is_enough_to_void_a_fact(name):
     kinds = {field.encode_name: field.type for field in inspect.type_info(FACT_TYPES[name]).fields}
-    values = dict.fromkeys(("hour", "day", "start", "at"), "2024-07-01T00:00:00-04:00") | {"ptid": 1}
+    values = dict.fromkeys(("hour", "day", "start", "at", "issued"), "2024-07-01T00:00:00-04:00") | {"ptid": 1}
     values |= dict.fromkeys(("from", "on", "month"), "2024-07-01")
     key = {part: values.get(part) or next(names(kinds[part]), "X") for part in quoted(ROWS[name][0])}
     (fact,), refusals = decode(json.dumps({"type": name, "rev": 1, "void": True} | key).encode())

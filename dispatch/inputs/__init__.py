@@ -1,0 +1,1 @@
+"""From facts to the market that one run sees."""

@@ -1,0 +1,78 @@
+"""Imports: what earlier runs scheduled, and what this run of RTC may (MST 4.4.1.3, 4.4.4)."""
+
+from dataclasses import replace
+
+from dispatch.horizon import QUARTER_HOUR
+from dispatch.inputs.facts import RunFacts
+from dispatch.inputs.units import some_of
+from dispatch.market import Import, ImportOffer, Unit
+from settlement.clock import HOUR, TimeSpan, hour_of
+from settlement.events.advisory import AdvisoryImport
+from settlement.events.transactions import ImportInterval, ImportSchedule
+
+_NONE = ImportOffer(0, 0, 0)
+
+
+def read_imports(facts: RunFacts, units: list[Unit], *, schedules_them: bool) -> list[Import]:
+    """RTD takes them as given, since no proxy bus is dynamically scheduled (MST 4.4.2.2, 4.4.4)."""
+    hours = sorted({hour_of(step.start) for step in facts.steps})
+    buses = {each.transaction: each.ptid for hour in hours[::-1] for each in facts.hourly(hour).of(ImportSchedule)}
+    zones = {unit.resource.ptid: unit.resource.zone for unit in units}
+    imports, assumed = [], []
+    for name, ptid in sorted(buses.items()):
+        offers = [_offer(facts, name, step, schedules_them) for step in facts.steps]
+        imports.append(Import(name, ptid, zones.get(ptid) or facts.rules.proxy_bus_zones.get(str(ptid)), offers))
+        if offers[0].upper and _posted_mw(facts, name, facts.steps[0]) is None:
+            assumed.append(name)
+    if assumed:
+        facts.notes.append(f"no import_interval for the first step, so its flow is assumed: {some_of(assumed)}")
+    if unplaced := [each.transaction for each in imports if each.zone is None]:
+        facts.notes.append(f"not in proxy_bus_zones, so taken to enter outside every interface: {some_of(unplaced)}")
+    return imports
+
+
+def _offer(facts: RunFacts, name: str, step: TimeSpan, schedules_them: bool) -> ImportOffer:
+    schedule = facts.hourly(step.start).get(ImportSchedule, name, hour_of(step.start))
+    if schedule is None:
+        return _NONE
+    bid = schedule.da_bid if schedule.rt_bid is None else schedule.rt_bid
+    price = float(bid or 0)
+    if (posted := _posted_mw(facts, name, step)) is not None:
+        return ImportOffer(posted, posted, price)
+    if not schedules_them:
+        advised = _advised_mw(facts, name, step)
+        mw = float(schedule.da_mw) if advised is None else advised
+        return ImportOffer(mw, mw, price)
+    requested = float(schedule.da_mw if schedule.profile_mw is None else schedule.profile_mw)
+    day_ahead = ImportOffer(float(schedule.da_mw), float(schedule.da_mw), price)
+    offer = ImportOffer(0, requested, price) if bid is not None else ImportOffer(requested, requested, price)
+    if schedule.ptid in facts.rules.quarter_hour_buses:
+        return _each_quarter_hour(facts.at, step, offer) or day_ahead
+    return _each_hour(facts.at, step, offer) or day_ahead
+
+
+def _each_quarter_hour(at: int, step: TimeSpan, offer: ImportOffer) -> ImportOffer | None:
+    """Each run schedules the quarter hour in which the next is posted (MST 4.4.1.4 (vi), (vii))."""
+    return replace(offer, is_binding=step.start == at + QUARTER_HOUR) if step.start > at else None
+
+
+def _each_hour(at: int, step: TimeSpan, offer: ImportOffer) -> ImportOffer | None:
+    """RTC15 schedules the next hour (MST 4.4.1.4 (v)). A later run does so only if that schedule is absent."""
+    hour, this_hour = hour_of(step.start), hour_of(at)
+    if hour == this_hour:
+        return None
+    return replace(offer, is_binding=hour == this_hour + HOUR and at > this_hour, follows_last=step.start > hour)
+
+
+def _posted_mw(facts: RunFacts, name: str, step: TimeSpan) -> float | None:
+    posted: list[ImportInterval] = facts.hourly(step.start).parties().get(name, {}).get(ImportInterval, [])
+    shares = [(min(each.end, step.end) - max(each.start, step.start), float(each.rtd_mw)) for each in posted]
+    seconds = sum(length for length, _ in shares if length > 0)
+    return sum(length * mw for length, mw in shares if length > 0) / seconds if seconds else None
+
+
+def _advised_mw(facts: RunFacts, name: str, step: TimeSpan) -> float | None:
+    filed = facts.book.facts("advisory", hour_of(step.start)).winners.values()
+    own = (each for each in filed if isinstance(each, AdvisoryImport) and each.transaction == name and not each.void)
+    covering = [each for each in own if each.start <= step.start < each.end and each.issued <= facts.at]
+    return float(max(covering, key=lambda each: each.issued).mw) if covering else None

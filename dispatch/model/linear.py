@@ -1,0 +1,102 @@
+"""A linear or mixed-integer program, built from whole arrays at a time and solved by HiGHS."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from settlement.errors import Refused
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Places = NDArray[np.int64]  # of variables or of rows, in any shape
+
+
+class Term(NamedTuple):
+    """Variables in the shape of the rows, or with one more axis, along which they are summed."""
+
+    variables: Places
+    times: ArrayLike = 1
+
+
+@dataclass(frozen=True)
+class Optimum:
+    values: Floats
+    shadow_prices: Floats  # of a linear program: the cost of raising a row's bounds by one
+    cost: float
+    gap: float  # of a mixed-integer one: the share by which the cost may be above the least
+    is_timed_out: bool
+
+
+class Program:
+    def __init__(self) -> None:
+        self._columns: list[tuple[Floats, Floats, Floats, Mask]] = []
+        self._bounds: list[tuple[Floats, Floats]] = []
+        self._entries: list[tuple[Places, Places, Floats]] = []
+        self._column_count = self._row_count = 0
+
+    def variables(self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0, whole: ArrayLike = False) -> Places:
+        low, high, price, is_whole = np.broadcast_arrays(lower, upper, cost, whole)
+        self._columns.append((_flat(low), _flat(high), _flat(price), is_whole.ravel().astype(bool)))
+        first, self._column_count = self._column_count, self._column_count + low.size
+        return np.arange(first, self._column_count).reshape(low.shape)
+
+    def require(self, *terms: Term, lower: ArrayLike = -inf, upper: ArrayLike = inf, where: ArrayLike = True) -> Places:
+        """A row in each place of the first term, whose terms add up to within the bounds. Elsewhere its place is -1."""
+        shape = terms[0].variables.shape
+        wanted = np.broadcast_to(where, shape).astype(bool)
+        rows = np.full(shape, -1, np.int64)
+        first, self._row_count = self._row_count, self._row_count + int(wanted.sum())
+        rows[wanted] = np.arange(first, self._row_count)
+        low, high = (_flat(np.broadcast_to(bound, shape)[wanted]) for bound in (lower, upper))
+        self._bounds.append((low, high))
+        for term in terms:
+            self.add(rows if term.variables.ndim == rows.ndim else rows[..., None], term)
+        return rows
+
+    def add(self, rows: Places, term: Term) -> None:
+        row, column, times = (each.ravel() for each in np.broadcast_arrays(rows, term.variables, term.times))
+        kept = (row >= 0) & (times != 0)
+        self._entries.append((row[kept], column[kept], times[kept].astype(np.float64)))
+
+    def solve(self, time_limit_s: float = inf) -> Optimum | None:
+        """None if the time ran out before any answer was found."""
+        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        options = {"output_flag": False, "threads": 1, "time_limit": float(time_limit_s)}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        model, has_whole = self._model()
+        highs.passModel(model)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        is_timed_out = status == highspy.HighsModelStatus.kTimeLimit
+        if is_timed_out and info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return None
+        if status != highspy.HighsModelStatus.kOptimal and not is_timed_out:
+            found = highs.modelStatusToString(status).lower()
+            raise Refused(f"the solver found no answer ({found}); look for a megawatt figure or price far out of scale")
+        solution, gap = highs.getSolution(), info.mip_gap if has_whole else 0
+        values, shadow_prices = np.array(solution.col_value), np.array(solution.row_dual)
+        return Optimum(values, shadow_prices, info.objective_function_value, gap, is_timed_out)
+
+    def _model(self) -> tuple[Any, bool]:
+        lower, upper, cost, whole = map(np.concatenate, zip(*self._columns, strict=True))
+        rows, columns, times = map(np.concatenate, zip(*self._entries, strict=True))
+        order = np.argsort(columns, kind="stable")
+        model: Any = highspy.HighsLp()
+        model.num_col_, model.num_row_ = self._column_count, self._row_count
+        model.col_lower_, model.col_upper_, model.col_cost_ = lower, upper, cost
+        model.row_lower_, model.row_upper_ = map(np.concatenate, zip(*self._bounds, strict=True))
+        model.a_matrix_.start_ = np.searchsorted(columns[order], np.arange(self._column_count + 1)).tolist()
+        model.a_matrix_.index_, model.a_matrix_.value_ = rows[order].tolist(), times[order].tolist()
+        if has_whole := bool(whole.any()):
+            kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+            model.integrality_ = [kinds[each] for each in whole.tolist()]
+        return model, has_whole
+
+
+def _flat(values: NDArray[Any]) -> Floats:
+    return values.astype(np.float64).ravel()
