@@ -12,7 +12,7 @@ import typer
 
 from makewhole.command_line import Command, Group
 from makewhole.commands.analysis import diff, explain, export, invoice, reconcile
-from makewhole.commands.files import inspect, publish, settle, simulate, template
+from makewhole.commands.files import dispatch, inspect, publish, settle, simulate, template
 from makewhole.commands.follow import folder, nyiso, tags
 from makewhole.commands.service import archive, days, dead_letters, demo, run, serve, status
 from makewhole.logs import report_error
@@ -45,6 +45,12 @@ _follow = typer.Typer(help="Publish a live source's data as it comes.", cls=Grou
 for _command in _FOLLOWERS:
     _follow.command(cls=Command)(_command)
 app.add_typer(_follow, name="follow", rich_help_panel="Settle")
+
+_PROGRAMS: tuple[Callable[..., None], ...] = (dispatch.rtd, dispatch.rtc)
+_dispatch = typer.Typer(help="Make base points, prices and commitments from bids.", cls=Group, no_args_is_help=True)
+for _command in _PROGRAMS:
+    _dispatch.command(cls=Command)(_command)
+app.add_typer(_dispatch, name="dispatch", rich_help_panel="Analyse")
 
 
 def _print_version(asked: bool) -> None:

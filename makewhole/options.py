@@ -25,6 +25,12 @@ class Report(StrEnum):
     json = "json"
 
 
+class RunFormat(StrEnum):
+    table = "table"
+    json = "json"
+    jsonl = "jsonl"
+
+
 class EditionName(StrEnum):
     restated = "restated"
     of_2010 = "2010"

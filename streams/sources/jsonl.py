@@ -40,10 +40,27 @@ class JsonEvents(WholeFileKind):
 def _unwrapped(record: Record) -> Record:
     """So that what follows need not know of envelopes."""
     try:
-        data = unwrapped(record.data)
+        data = _events_of_run(unwrapped(record.data))
     except ValueError as error:
         return record._replace(error=str(error))
     return record if data is record.data else record._replace(data=data)
+
+
+class _Run(msgspec.Struct):
+    events: list[msgspec.Raw]
+    advisory: list[msgspec.Raw]
+    type: None = None  # an event has one
+
+
+def _events_of_run(data: bytes) -> bytes:
+    """What `makewhole dispatch --format json` prints, as one array of events. Anything else as it is."""
+    if b'"advisory"' not in data:
+        return data
+    try:
+        run = msgspec.json.decode(data, type=_Run)
+    except (ValueError, RecursionError):
+        return data
+    return msgspec.json.encode([*run.events, *run.advisory])
 
 
 def json_records(file: WholeFile) -> Iterator[Record]:

@@ -1,25 +1,19 @@
 """Running RTD, RTD-CAM or RTC on files."""
 
-import sys
-from collections.abc import Sequence
-from decimal import Decimal
-from enum import StrEnum
+from datetime import datetime
 from math import isfinite
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-import msgspec
 import typer
 
+from dispatch.modes import RTC_TIME_LIMIT_S, CamMode
 from makewhole.file_options import FileOptions, takes_file_options
-from makewhole.options import Files, ParameterFile, read_rulebook
+from makewhole.options import Files, ParameterFile, RunFormat, read_rulebook
 from makewhole.reading import load_book
-from makewhole.terminal import progress, say
-from settlement.clock import NEW_YORK, day_of, stamp
+from makewhole.terminal import progress
+from settlement.clock import NEW_YORK, day_of
 from settlement.errors import Refused
-
-if TYPE_CHECKING:
-    from dispatch.postings import Run
-    from settlement.facts.merging import Book
+from settlement.events import limits
 
 
 def parse_time(text: str) -> int:
@@ -70,12 +64,13 @@ def rtd(
     """
     from dispatch.cam import run_cam
     from dispatch.rtd import run_rtd
+    from makewhole.commands.files.runs import print_run
 
     if zones and cam is not CamMode.max_gen:
         raise Refused("--zone needs --cam max_gen: only that mode targets zones")
     rules, book = read_rulebook(None, parameters).on(day_of(at)), load_book(files, file_options)
     run = run_cam(book, at, rules, cam, zones or ()) if cam else run_rtd(book, at, rules)
-    _print(f"RTD-CAM ({cam})" if cam else "RTD", at, run, book, style)
+    print_run(f"RTD-CAM ({cam})" if cam else "RTD", at, run, book, style)
 
 
 @takes_file_options()
@@ -95,16 +90,11 @@ def rtc(
     This follows MST 4.4.1. It is not NYISO's software, and its pricing rules are assumed.
     """
     from dispatch.rtc import run_rtc
+    from makewhole.commands.files.runs import print_run
 
     if not (isfinite(time_limit) and time_limit > 0):
         raise Refused("--time-limit: must be a positive number of seconds")
     rules, book = read_rulebook(None, parameters).on(day_of(at)), load_book(files, file_options)
     with progress("Committing"):
         run = run_rtc(book, at, rules, time_limit)
-    _print("RTC", at, run, book, style)
-
-
-def _print(program: str, at: int, run: "Run", book: "Book", style: RunFormat) -> None:
-    from makewhole.commands.files.runs import print_run
-
-    print_run(program, at, run, book, style)
+    print_run("RTC", at, run, book, style)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -46,9 +46,9 @@ def print_run(program: str, at: int, run: Run, book: Book, style: RunFormat) -> 
     elif style is RunFormat.jsonl:
         sys.stdout.buffer.writelines(_encode(event) + b"\n" for event in (*run.events, *run.advisory))
     else:
-        document = {"program": program, "at": stamp(at), "events": run.events, "advisory": run.advisory}
+        document: dict[str, Any] = {"program": program, "at": stamp(at), "events": run.events, "advisory": run.advisory}
         document |= {"shortages": [_shortage_document(each) for each in run.shortages], "notes": notes}
-        document |= {"cost": dollars(run.cost)}
+        document |= {"cost": round(run.cost)}
         if run.search:
             gap = run.search.gap
             document |= {"gap": None if gap is None else round(gap, 6), "time_limit_reached": run.search.is_timed_out}
@@ -61,7 +61,7 @@ def _clashes(run: Run, book: Book) -> Iterator[str]:
         return held is not None and (held.rev > event.rev or bool(FactSet([held, event]).rivals))
 
     if count := sum(map(clashes, run.events)):
-        yield f"the files already hold other figures for {count:,} of these events; to replace them, use a higher --rev"
+        yield f"the files already hold other figures for {count:,} of these events; `publish --rev N` replaces them"
 
 
 def _warnings(run: Run) -> Iterator[str]:
@@ -164,7 +164,8 @@ def _commitments(run: Run) -> _Table:
 def _schedules(posted: FactSet) -> _Table:
     """A run posts one level for each, however many intervals that takes."""
     spans: dict[str, list[ImportInterval | SelfSchedule]] = {}
-    for each in (*posted.of(ImportInterval), *posted.of(SelfSchedule)):
+    schedules: list[ImportInterval | SelfSchedule] = [*posted.of(ImportInterval), *posted.of(SelfSchedule)]
+    for each in schedules:
         spans.setdefault(each.party, []).append(each)
     rows: list[tuple[str, ...]] = []
     for name, (first, *later) in spans.items():
