@@ -1,8 +1,9 @@
 """RTD's Corrective Action Mode (MST 4.4.3)."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import replace
 from typing import Literal
+
+from msgspec.structs import replace
 
 from dispatch.commitments import changes, commitment, freed
 from dispatch.horizon import RTD_S, even_steps

@@ -1,9 +1,10 @@
 """Which units a run may start or stop, and the decisions that it posts (MST 4.4.1.4, 4.4.3.1)."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from dispatch.horizon import MINUTE, QUARTER_HOUR
 from dispatch.market import Market, Unit, minimum_run_s

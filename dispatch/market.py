@@ -4,8 +4,9 @@ The solver works in binary floating point, so megawatts and prices are floats he
 posted, and no money is worked from them until then.
 """
 
-from dataclasses import dataclass, field
 from typing import Literal
+
+from msgspec import Struct, field
 
 from settlement.clock import HOUR, TimeSpan
 from settlement.events.dispatch import Required
@@ -20,8 +21,7 @@ def minimum_run_s(resource: Resource) -> int:
     return 2 * HOUR if (resource.min_run_h or 1) > 1 else HOUR
 
 
-@dataclass(frozen=True, slots=True)
-class Offer:
+class Offer(Struct, frozen=True):
     """What a unit can do in one step if it runs."""
 
     bid: Bid | None = None  # with none, it cannot run
@@ -36,8 +36,7 @@ class Offer:
     flags: frozenset[Flag] = frozenset()
 
 
-@dataclass(frozen=True, slots=True)
-class Status:
+class Status(Struct, frozen=True):
     """Whether a unit runs in one step, as things stand, and whether this run may change that."""
 
     running: bool
@@ -45,8 +44,7 @@ class Status:
     is_free: bool = False
 
 
-@dataclass(frozen=True)
-class Unit:
+class Unit(Struct, frozen=True):
     resource: Resource
     output_mw: float
     ramp_mw_per_min: float
@@ -74,8 +72,7 @@ class Unit:
         return bid is not None and bid.mode in ("iso_flexible", "iso_fixed") and "wind" not in self.resource.traits
 
 
-@dataclass(frozen=True, slots=True)
-class ImportOffer:
+class ImportOffer(Struct, frozen=True):
     lower: float
     upper: float
     price: float
@@ -83,16 +80,14 @@ class ImportOffer:
     follows_last: bool = False  # it cannot differ from the step before
 
 
-@dataclass(frozen=True)
-class Import:
+class Import(Struct, frozen=True):
     transaction: str
     ptid: int
     zone: str | None
     offers: list[ImportOffer]
 
 
-@dataclass(frozen=True)
-class ImportLimit:
+class ImportLimit(Struct, frozen=True):
     """An interface in one step."""
 
     step: int
@@ -101,8 +96,7 @@ class ImportLimit:
     mw: float
 
 
-@dataclass(frozen=True)
-class Need:
+class Need(Struct, frozen=True):
     """A requirement in one step. With no zones, it is statewide."""
 
     step: int
@@ -113,8 +107,7 @@ class Need:
     shortage_price: float
 
 
-@dataclass(frozen=True)
-class Market:
+class Market(Struct, frozen=True):
     steps: list[TimeSpan]
     units: list[Unit]
     imports: list[Import]
@@ -129,8 +122,7 @@ class Market:
         return self.steps[0].start
 
 
-@dataclass(frozen=True)
-class Shortage:
+class Shortage(Struct, frozen=True):
     """`surplus` is output that cannot be brought down to the load, and `interface` is flow above a limit."""
 
     what: Literal["energy", "surplus", "interface"] | Required

@@ -1,8 +1,10 @@
 """A cleared market as events: base points to 0.1 MW, and prices to the cent (MST 4.4.2.3, 4.4.2.7)."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
 from typing import Any
+
+from msgspec import Struct, field
+from msgspec.structs import replace
 
 from dispatch.market import Shortage, Unit
 from dispatch.model.clearing import Cleared, Search, ZonePrices
@@ -18,8 +20,7 @@ from tariff.exact import MW, ZERO, Number, Price
 _NEAR_MW = 1e-3
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(Struct, frozen=True):
     """What one run posts. `events` are binding."""
 
     events: list[Fact]

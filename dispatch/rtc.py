@@ -1,7 +1,8 @@
 """Real-Time Commitment (MST 4.4.1). `at` is when a run is posted, so RTC15 is the run at a quarter past."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from dispatch.commitments import Change, changes, commitment, freed
 from dispatch.horizon import QUARTER_HOUR, RTD_S, even_steps, rtc_steps

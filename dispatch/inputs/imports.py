@@ -1,6 +1,6 @@
 """Imports: what earlier runs scheduled, and what this run of RTC may (MST 4.4.1.3, 4.4.4)."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from dispatch.horizon import QUARTER_HOUR
 from dispatch.inputs.facts import RunFacts

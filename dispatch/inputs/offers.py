@@ -1,7 +1,8 @@
 """What a bid lets the ISO do with a resource in one step (MST 4.4.1.2)."""
 
-from dataclasses import replace
 from datetime import timedelta
+
+from msgspec.structs import replace
 
 from dispatch.horizon import QUARTER_HOUR, RTD_S
 from dispatch.inputs.facts import RunFacts, during

@@ -1,11 +1,12 @@
 """Solving a market: first which units run, then their schedules, and the prices from the shadow prices."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from dispatch.market import Market, Shortage
 from dispatch.model import constraints
@@ -38,8 +39,7 @@ class Search(NamedTuple):
     is_timed_out: bool
 
 
-@dataclass(frozen=True)
-class Cleared:
+class Cleared(Struct, frozen=True):
     """The arrays are by step and unit, or by step and import."""
 
     market: Market
