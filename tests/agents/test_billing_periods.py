@@ -87,7 +87,7 @@ def test_a_version_keeps_the_later_days_as_it_read_them_and_is_reviewed_when_the
             reviews.seen_to(done.seen_to, chosen.old - set(done.gone), stamps)
             return chosen.days
 
-        assert (reviewed(), index.days([day])[0].pending, day in index.live_days()) == ([day], True, False)
+        assert (reviewed(), index.pending(day), day in index.live_days()) == ([day], True, False)
         add(store, withdrawals("D", 1, day="2024-08-01"))
         assert reviewed() == []
         add(store, [each | {"rev": 1, "void": True} for each in withdrawals("D", 5, day=NEXT)])
