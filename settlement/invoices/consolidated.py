@@ -6,10 +6,10 @@ from datetime import date
 from functools import cache
 
 from settlement.errors import Refused
+from settlement.invoices.adjustments.reversals import Reversals
 from settlement.invoices.history import History, Unreadable
 from settlement.invoices.months import Provisional, ServiceMonth
 from settlement.invoices.records import Adjustment, Coverage, Invoice, Invoices, Item, Run, Status, month_name
-from settlement.invoices.reversals import Reversals
 from tariff.billing.calendar import DAY, due_date, invoice_date
 from tariff.billing.interest import MissingRate, interest
 from tariff.exact import Number, cents

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from settlement.errors import Refused
 from settlement.events.values import shown
+from settlement.invoices.adjustments.reversals import earliest_reversal
 from settlement.invoices.records import Adjustment
-from settlement.invoices.reversals import earliest_reversal
 from streams.sources.base import Reading
 from streams.sources.tables.cells import BadCell
 from streams.sources.tables.headers import read_table
