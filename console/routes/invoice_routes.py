@@ -31,8 +31,9 @@ async def _drawn(
     caller: Asking,
     month: Month,
     as_of: Annotated[date | None, Query(description="Show it as of an earlier day.")] = None,
+    advisory: Annotated[bool, Query(description="The month's advisory close-out, in place of its invoices.")] = False,
 ) -> Drawn:
-    return await cache.drawn(month, as_of and checked_day(as_of), caller.name)
+    return await (cache.advisory if advisory else cache.drawn)(month, as_of and checked_day(as_of), caller.name)
 
 
 Everyones = Annotated[Drawn, Depends(_drawn)]
@@ -55,7 +56,7 @@ async def invoice_months(cache: Cache, caller: Asking, paging: Paged) -> Respons
 
 @api.get("/{month}", **gives(MonthInvoices))
 async def month_invoices(cache: Cache, caller: Asking, drawn: Everyones, customer: Customer = None) -> Response:
-    """Each customer's lines, adjustments, true-ups, interest and holds, as `makewhole invoice` has them."""
+    """Each customer's lines, adjustments, true-ups, interest, holds and payments, as `makewhole invoice` has them."""
     own = invoices.visible(drawn, caller, customer)
     return await _in_turn(cache, lambda: answer(invoices.whole(own, caller)))
 
@@ -86,6 +87,6 @@ def invoiced_days(
 async def invoice_download(
     cache: Cache, caller: Asking, drawn: Everyones, customer: Customer = None, format: downloads.Format = "csv"
 ) -> Response:
-    """The invoices' lines and holds as a file, as `makewhole export invoices` writes them."""
+    """The invoices' lines, holds and payments as a file, as `makewhole export invoices` writes them."""
     own = invoices.visible(drawn, caller, customer).invoices
     return await _in_turn(cache, lambda: invoices.download(own, customer, format))

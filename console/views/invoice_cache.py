@@ -13,14 +13,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from starlette.concurrency import run_in_threadpool
 
-from console.views.invoice_inputs import REUSE, Books, Inputs, TableFiles, Tables
+from console.views.invoice_inputs import REUSE, Books, Inputs, ReadTables, TableFiles
 from settlement.errors import Refused, Unavailable
-from settlement.invoices.consolidated import invoices, status_of
+from settlement.invoices.consolidated import advisory_close_out, invoices, status_of
 from settlement.invoices.history import History, Unreadable
 from settlement.invoices.records import Invoices, Status
 from settlement.invoices.schedule import Schedule, schedule
 from state.tables.days.day_index import DayIndex
-from tariff.billing.calendar import invoice_date
+from tariff.billing.calendar import Milestone, invoice_date
 
 T = TypeVar("T")
 MOST_WAITING, MOST_WAITING_EACH = 8, 3
@@ -36,7 +36,7 @@ class Busy(Exception):
 class Drawn(NamedTuple):
     invoices: Invoices
     as_of: date
-    tables: Tables
+    tables: ReadTables
 
 
 class Listed(NamedTuple):
@@ -74,20 +74,30 @@ class InvoiceCache:
         self._looking = asyncio.Lock()
         self.writing = asyncio.Lock()  # held while every customer's lines are written out
 
+    def milestones(self, month: date) -> list[Milestone]:
+        return self._inputs.milestones(month)
+
     async def drawn(self, month: date, as_of: date | None, asker: str) -> Drawn:
         books = await self._books()
-        on = min(as_of or date.max, books.today, invoice_date(month))  # from its date on, it is the same
+        on, tables = min(as_of or date.max, books.today), books.tables
+        if tables.found.payments is None:  # from its date on, only its payments can change
+            on = min(on, invoice_date(month))
         open_days = await run_in_threadpool(self._inputs.open_days, books, month, on)
 
         def draw() -> Drawn:
-            tables = books.tables
             provisional = ((day, self._inputs.so_far(day, fingerprint)) for day, fingerprint in open_days.items())
-            found = invoices(
-                books.history(), month, on, tables.rates, tables.adjustments, provisional, need_rates=False
-            )
-            return Drawn(found, on, tables)
+            return Drawn(invoices(books.history(), month, on, tables.found, provisional, need_rates=False), on, tables)
 
         return await self._outcome((books, month, on), open_days, asker, draw)
+
+    async def advisory(self, month: date, as_of: date | None, asker: str) -> Drawn:
+        books = await self._books()
+        on = min(as_of or date.max, books.today)
+
+        def draw() -> Drawn:
+            return Drawn(advisory_close_out(books.history(), month, on, books.tables.found), on, books.tables)
+
+        return await self._outcome((books, month, on, "advisory"), None, asker, draw)
 
     async def listed(self, asker: str) -> Listed:
         books, live = await self._books(), set[date]()
@@ -96,7 +106,7 @@ class InvoiceCache:
 
         def draw() -> Listed:
             history = books.history()
-            return Listed(schedule(history, live), history, books)
+            return Listed(schedule(history, live, books.tables.found.notices), history, books)
 
         return await self._outcome((books, frozenset(live)), None, asker, draw)
 

@@ -1,11 +1,11 @@
 """What the invoice routes answer with. A positive amount is paid to the customer; a null one is not known."""
 
 import datetime as dt
-from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType
 
-from settlement.invoices.records import Run, Status
+from settlement.invoices.payments.accounts import Standing
+from settlement.invoices.records import ItemKind, Run, Status
 from streams.records.outputs import QualityName
 
 
@@ -33,14 +33,15 @@ class InvoiceCoverage(InvoiceRun):
 
 
 class InvoiceItem(InvoiceRun):
-    """`lacks` says why there is no amount."""
+    """`lacks` says why there is no amount. A share of an adjustment has the customer's `billing_units_mwh`."""
 
-    kind: Literal["charge", "adjustment", "reversal", "interest"]
+    kind: ItemKind
     charge: str | None
     description: str | None
     invoiced_before: str | None
     amount: str | None
     lacks: str | UnsetType = UNSET
+    billing_units_mwh: str | UnsetType = UNSET
 
 
 class InvoiceHold(Struct):
@@ -51,6 +52,43 @@ class InvoiceHold(Struct):
     amount: str
 
 
+class InvoicePayment(Struct, kw_only=True):
+    """`interest` is on the part that was late, and is billed on the invoice that `interest_invoice` names."""
+
+    date: dt.date
+    amount: str
+    reference: str | None
+    days_late: int
+    interest: str | None
+    lacks: str | UnsetType = UNSET
+    interest_invoice: str | None
+    description: str
+
+
+class InvoiceAccount(Struct, kw_only=True):
+    """`paid` and `outstanding` add up to the invoice's total. `accrued_interest` is on what is outstanding, so far."""
+
+    as_of: dt.date
+    standing: Standing
+    description: str
+    paid: str
+    outstanding: str
+    accrued_interest: str | None
+    lacks: str | UnsetType = UNSET
+    cure_by: dt.date | None
+    payments: list[InvoicePayment]
+
+
+class AdvisoryCloseOut(Struct):
+    """The last of the `postings` is this one. `invoice` and `date` are those of the invoice that bills it."""
+
+    extraordinary_circumstance: dt.date | None
+    postings: list[dt.date]
+    review_ends: dt.date
+    invoice: str
+    date: dt.date
+
+
 class CustomerInvoice(Struct):
     """Without the rate for its interest, a draft's total leaves that out, and any other's is null."""
 
@@ -59,6 +97,7 @@ class CustomerInvoice(Struct):
     due: dt.date | None
     items: list[InvoiceItem]
     held: list[InvoiceHold]
+    account: InvoiceAccount | UnsetType = UNSET
 
 
 class InvoiceHeading(Struct, kw_only=True):
@@ -67,6 +106,7 @@ class InvoiceHeading(Struct, kw_only=True):
     status: Status
     service_months: list[InvoiceCoverage]
     unreadable_days: list[dt.date] | UnsetType = UNSET
+    close_out: AdvisoryCloseOut | UnsetType = UNSET
     warnings: list[str]
     notes: list[str]
 
@@ -80,7 +120,8 @@ class MonthInvoices(InvoiceHeading, kw_only=True):
 class CustomerTotals(Struct, kw_only=True):
     """`initial` is the month's own charges, and `resettled` the true-ups and close-outs. `held` is not in the total.
 
-    `adjustments` includes reversals, and is null if the console has no table of them.
+    `adjustments` includes reversals and ERO dues, and is null if the console has no table of them. `interest` includes
+    that on the late payment of earlier invoices. `account` is there if this one's payments are tracked.
     """
 
     customer: str
@@ -91,6 +132,7 @@ class CustomerTotals(Struct, kw_only=True):
     total: str | None
     due: dt.date | None
     held: str | None
+    account: InvoiceAccount | UnsetType = UNSET
 
 
 class InvoiceSummary(InvoiceHeading, kw_only=True):

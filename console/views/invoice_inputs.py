@@ -1,4 +1,4 @@
-"""What invoices are drawn up from: the archive's versions, the open days, and the two tables."""
+"""What invoices are drawn up from: the archive's versions, the open days, and the tables."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,28 +11,24 @@ from typing import NamedTuple
 from settlement.clock import day_of
 from settlement.errors import Refused, Unavailable
 from settlement.invoices.amounts import Billable, billable
-from settlement.invoices.consolidated import Rates, days_to_draft
+from settlement.invoices.consolidated import days_to_draft
 from settlement.invoices.history import History
-from settlement.invoices.records import Adjustment
+from settlement.invoices.tables import Tables, noticed_close_out
 from state.archive.invoice_history import ArchivedHistory, Listing
 from state.archive.upgrades import upgrades
 from state.tables.days.day_index import DayIndex
 from streams.sources.base import Reading
-from streams.sources.tables.invoice_tables import read_adjustments, read_rates
+from streams.sources.tables.invoice_tables import BadTable, read_notices, read_tables
+from streams.sources.tables.invoice_tables import TableFiles as TableFiles
+from tariff.billing.calendar import MOVED_BY_NOTICE, Milestone, milestones
 
 REUSE = 5  # what may have changed serves for this many times as long as it took, so it cannot hog the process
 _OPEN_DAYS_KEPT = 40
 
 
-class TableFiles(NamedTuple):
-    rates: Path | None
-    adjustments: Path | None
-
-
-class Tables(NamedTuple):
+class ReadTables(NamedTuple):
     files: TableFiles
-    rates: Rates
-    adjustments: list[Adjustment]
+    found: Tables
     notes: list[str]  # what was assumed in reading them
 
 
@@ -40,7 +36,7 @@ class Tables(NamedTuple):
 class Books:
     """All but the open days. It stays the same object until any of it changes."""
 
-    tables: Tables
+    tables: ReadTables
     today: date
     listing: Listing
     upgrades: dict[int, date]
@@ -56,7 +52,16 @@ class Inputs:
         self._good_until = 0.0
         self._books: Books | None = None
         self._tables = lru_cache(1)(lambda states: _read_tables(files))
-        self._so_far = lru_cache(_OPEN_DAYS_KEPT)(lambda day, fingerprint: billable(day_index().live(day).statement()))
+        self._notices = lru_cache(1)(lambda state: read_notices(files.notices, Reading()) if files.notices else [])
+        self._so_far = lru_cache(_OPEN_DAYS_KEPT)(lambda day, fingerprint: self._billable(day))
+
+    def milestones(self, month: date) -> list[Milestone]:
+        """While the notices cannot be read, the dates that they may move are left out."""
+        try:
+            notices = self._notices(_state(self._files.notices))
+        except Refused:
+            return [each for each in milestones(month) if each.kind not in MOVED_BY_NOTICE]
+        return milestones(month, noticed_close_out(notices, month))
 
     def books(self) -> Books:
         """For one thread at a time."""
@@ -81,7 +86,10 @@ class Inputs:
     def so_far(self, day: date, fingerprint: str) -> Billable:
         return self._so_far(day, fingerprint)
 
-    def _look(self, tables: Tables, old: Books | None) -> Books:
+    def _billable(self, day: date) -> Billable:
+        return billable(self._day_index().live(day).statement(), lambda: self._day_index().live(day).source())
+
+    def _look(self, tables: ReadTables, old: Books | None) -> Books:
         archive = self._day_index().store.archive
         archived = (
             old.archived if old and old.archived.archive.location == archive.location else ArchivedHistory(archive)
@@ -100,13 +108,10 @@ def _state(path: Path | None) -> tuple[int, ...] | None:
     return found and (found.st_ino, found.st_ctime_ns, found.st_size)
 
 
-def _read_tables(files: TableFiles) -> Tables:
+def _read_tables(files: TableFiles) -> ReadTables:
     """A table that cannot be read stops every invoice, as it stops the command: any total may depend on it."""
-    reading, setting = Reading(), "MAKEWHOLE_RATES"
+    reading = Reading()
     try:
-        rates = read_rates(files.rates, reading) if files.rates else {}
-        setting = "MAKEWHOLE_ADJUSTMENTS"
-        adjustments = read_adjustments(files.adjustments, reading) if files.adjustments else []
-    except Refused as error:
-        raise Unavailable(f"{setting}: {error}") from None
-    return Tables(files, rates, adjustments, reading.notes)
+        return ReadTables(files, read_tables(files, reading), reading.notes)
+    except BadTable as error:
+        raise Unavailable(f"MAKEWHOLE_{error.table.upper()}: {error}") from None

@@ -15,8 +15,9 @@ from console.views.downloads import Format, attachment
 from console.views.invoice_cache import Drawn, Listed
 from settlement.errors import NotFound
 from settlement.events.values import shown
+from settlement.invoices.payments.documents import account_document
 from settlement.invoices.records import BilledDay, Invoice, Invoices, Item, invoices_document, month_name
-from settlement.invoices.schedule import adjusted_months
+from settlement.invoices.schedule import adjusted_months, interest_invoice
 from settlement.invoices.warnings import warnings_of
 from settlement.model.phrases import listed
 from streams.exports.flat_tables import INVOICES, invoice_rows
@@ -28,16 +29,21 @@ def visible(drawn: Drawn, caller: Caller, customer: str | None = None) -> Drawn:
     """Warnings and totals are made from what this leaves, so they cannot speak of anyone else."""
     found = drawn.invoices
     if not caller.sees_all:  # a fault names files, and may name any party
-        found = replace(found.only(caller.customers), unreadable=dict.fromkeys(found.unreadable, "it cannot be read"))
+        unreadable = dict.fromkeys(found.unreadable, "it cannot be read")
+        unshared = list(dict.fromkeys(each._replace(description="shared by billing units") for each in found.unshared))
+        found = replace(found.only(caller.customers), unreadable=unreadable, unshared=unshared)
     if customer is not None and not (found := found.only({customer})).invoices:
-        raise NotFound(f"{shown(customer)} has nothing on the invoices of {month_name(found.month)}")
+        raise NotFound(f"{shown(customer)} has nothing on {found.title}")
     return drawn._replace(invoices=found)
 
 
 def months(found: Listed, caller: Caller) -> list[date]:
-    """The latest first. One that is there only for another's adjustment is not listed."""
-    own = (each for each in found.books.tables.adjustments if caller.sees_all or each.customer in caller.customers)
-    return sorted(found.schedule.keys() | adjusted_months(own), reverse=True)
+    """The latest first. One that is there only for another's adjustment or payment is not listed."""
+    tables = found.books.tables.found
+    adjustments = (each for each in tables.adjustments if caller.sees_all or each.customer in caller.customers)
+    payments = (each for each in tables.payments or () if caller.sees_all or each.customer in caller.customers)
+    with_interest = {month for each in payments if (month := interest_invoice(each))}
+    return sorted(found.schedule.keys() | adjusted_months(adjustments, tables.notices) | with_interest, reverse=True)
 
 
 def listed_invoice(found: Listed, month: date) -> documents.ListedInvoice:
@@ -93,7 +99,8 @@ def days_behind(
 
 def download(found: Invoices, customer: str | None, format: Format) -> Response:
     whose = "-" + re.sub(r"[^A-Za-z0-9_-]+", "_", customer)[:60] if customer else ""  # it goes in a header
-    name = f"invoices-{month_name(found.month)}{whose}{'-draft' if found.status == 'draft' else ''}.{format}"
+    what = "advisory-close-out" if found.close_out else "invoices"
+    name = f"{what}-{month_name(found.month)}{whose}{'-draft' if found.status == 'draft' else ''}.{format}"
     return attachment(name, format, "Invoices", INVOICES, invoice_rows(found))
 
 
@@ -102,7 +109,7 @@ def _remarks(drawn: Drawn, caller: Caller) -> dict[str, Any]:
     warnings = list(warnings_of(found, drawn.as_of))
     notes = list(drawn.tables.notes) if caller.sees_all else []
     if lacks := sorted({item.lacks for each in found.invoices for item in each.items if item.lacks}):
-        effect = "totals leave it out" if found.status == "draft" else "nor is a total that includes it"
+        effect = "nor is a total that includes it" if found.is_payable else "totals leave it out"
         way_out = f"add it to {files.rates}" if files.rates else "set MAKEWHOLE_RATES to a table of them"
         cause = f"there is {listed(lacks)}" + (f"; {way_out}" if caller.sees_all else "")
         warnings.insert(0, f"interest is not known, and {effect}: {cause}")
@@ -117,15 +124,17 @@ def _totals(drawn: Drawn, invoice: Invoice) -> documents.CustomerTotals:
         return [item for item in invoice.items if item.kind in kinds]
 
     total = drawn.invoices.total(invoice)
+    account = invoice.account and account_document(invoice.total, invoice.account)
     return documents.CustomerTotals(
         customer=invoice.customer,
         initial=_sum(item for item in of_kind("charge") if item.run == "initial"),
         resettled=_sum(item for item in of_kind("charge") if item.run != "initial"),
-        adjustments=_sum(of_kind("adjustment", "reversal")) if drawn.tables.files.adjustments else None,
-        interest=None if any(item.lacks for item in invoice.items) else _sum(of_kind("interest")),
+        adjustments=_sum(of_kind("adjustment", "reversal", "ero_dues")) if drawn.tables.files.adjustments else None,
+        interest=None if any(item.lacks for item in invoice.items) else _sum(of_kind("interest", "late_interest")),
         total=None if total is None else money(total),
         due=drawn.invoices.due(invoice),
         held=money(sum(each.cents for each in invoice.held)) if invoice.held else None,
+        account=msgspec.convert(account, documents.InvoiceAccount) if account else msgspec.UNSET,
     )
 
 

@@ -8,7 +8,7 @@ from settlement.clock import day_of
 from settlement.errors import Refused
 from settlement.invoices.holds import Version
 from settlement.invoices.versions import Closed, DamagedVersion, Dated, Undated
-from tariff.billing.calendar import DAY, deadlines, invoice_date, next_invoice
+from tariff.billing.calendar import DAY, invoice_date, next_invoice
 from tariff.revisions import Correction
 
 Work = Callable[[tuple[Dated, ...]], Version]  # given a day's versions up to the one that is wanted
@@ -52,7 +52,10 @@ class History:
 
     def has(self, correction: Correction, month: date) -> bool:
         """Whether a month's invoice follows a rule. One dated on the day of the upgrade may have gone out before it."""
-        return invoice_date(month) > self._upgrades.get(correction.revision, date.min)
+        return self.had_on(correction, invoice_date(month))
+
+    def had_on(self, correction: Correction, day: date) -> bool:
+        return day > self._upgrades.get(correction.revision, date.min)
 
     def was_issued(self, dated: date) -> bool:
         if self._may_have_opened and (doubt := self._doubt(dated)):
@@ -120,11 +123,12 @@ class DayHistory:
     def latest(self, before: date) -> Dated | None:
         return next((each for each in reversed(self.versions) if each.booked < before), None)
 
-    def allowed(self, before: date) -> Dated | None:
-        """The latest version that close-out does not shut out. An order lets in all that came before it."""
-        close_out = deadlines(self.day.replace(day=1)).close_out
-        known = (each for each in reversed(self.versions) if each.booked < before)
-        return next((each for each in known if each.closed.ordered or each.booked < close_out), None)
+    def allowed(self, before: date, last_booked: date, last_received: date) -> Dated | None:
+        """The latest version that neither date shuts out. An order lets in all that came before it."""
+        for each in (each for each in reversed(self.versions) if each.booked < before):
+            if each.closed.ordered or (each.booked <= last_booked and each.received <= last_received):
+                return each
+        return None
 
     def worked(self, dated: Dated) -> Version:
         return self._work(tuple(self.versions[: self.versions.index(dated) + 1]))

@@ -6,34 +6,41 @@ from datetime import date
 from typing import Any, Literal, NamedTuple
 
 from settlement.invoices.amounts import Billable
+from settlement.invoices.payments.accounts import Account
+from settlement.invoices.payments.documents import account_document
+from settlement.invoices.tables import Adjustment, Payment
 from settlement.model.results import Quality
-from tariff.billing.calendar import days_of, deadlines, due_date
-from tariff.exact import money
+from tariff.billing.calendar import CloseOut, days_of, due_date
+from tariff.exact import Number, decimal, money
 
 Run = Literal["initial", "true_up", "close_out", "ordered"]
-Status = Literal["draft", "issued", "reconstructed"]
+Status = Literal["draft", "issued", "reconstructed", "advisory"]
+ItemKind = Literal["charge", "adjustment", "reversal", "interest", "late_interest", "ero_dues"]
 
 UNMETERED = "a day-ahead reduction has no reading"  # the one reason for a hold that no order lifts
-
-
-class Adjustment(NamedTuple):
-    """An item from outside settlement (Manual 1.2.2)."""
-
-    month: date  # the invoice that it goes on
-    customer: str
-    cents: int
-    description: str
-    corrects: date | None = None  # it pays a correction to this service month early, and is reversed later
+# Each of these two is followed by its date.
+SUSPENDED = "it came after the last day of updates for the true-up"
+AFTER_ADVISORY = "it came after the advisory close-out was posted"
 
 
 class Item(NamedTuple):
     month: date  # of service
     run: Run
-    kind: Literal["charge", "adjustment", "reversal", "interest"]
+    kind: ItemKind
     name: str  # the charge, or a description
     cents: int | None  # None for interest, until the rate is known
-    invoiced: int = 0  # of that charge and month, on earlier invoices
+    invoiced: int = 0  # of that charge or shared adjustment and month, on earlier invoices
     lacks: str | None = None  # the rate for want of which it has no amount
+    mwh: Number | None = None  # the customer's billing units, if it is a share by those
+    interest_from: date | None = None  # in place of the month's first due date
+
+
+class Unshared(NamedTuple):
+    """An adjustment that an invoice could not share, or share again."""
+
+    month: date
+    description: str
+    why: str
 
 
 class Held(NamedTuple):
@@ -66,6 +73,7 @@ class Coverage(NamedTuple):
     quality: Quality | None  # None if no day has changed since its last invoice
     billed: dict[date, BilledDay]  # this and the next are empty too, if none has
     billed_before: dict[date, BilledDay]
+    deadlines: dict[str, date]
 
     @property
     def missing(self) -> list[date]:
@@ -77,6 +85,7 @@ class Invoice:
     customer: str
     items: list[Item] = field(default_factory=list)
     held: list[Held] = field(default_factory=list)
+    account: Account | None = None  # once it is issued, if its payments are tracked
 
     @property
     def total(self) -> int:
@@ -95,19 +104,33 @@ class Invoices:
     unreversed: list[Adjustment]  # early payments that it would take back, had their corrections been invoiced
     # Damaged days that no amount rests on, but of which it might have listed something held.
     unreadable: dict[date, str]
+    unshared: list[Unshared] = field(default_factory=list)
+    unmatched: list[Payment] = field(default_factory=list)  # by customers who have no invoice here
+    untracked: bool = False  # there is a table of payments, but it begins with a later invoice
+    close_out: CloseOut | None = None  # if this is the advisory invoice of `month`'s close-out
+
+    @property
+    def title(self) -> str:
+        return f"the {'advisory close-out' if self.close_out else 'invoices'} of {month_name(self.month)}"
+
+    @property
+    def is_payable(self) -> bool:
+        return self.status in ("issued", "reconstructed")
 
     def total(self, invoice: Invoice) -> int | None:
-        """A draft leaves out interest whose rate is not known yet. Any other has no total without it."""
-        return None if self.status != "draft" and any(item.lacks for item in invoice.items) else invoice.total
+        """Until it is payable, it leaves out interest whose rate is not known. Then it has no total without it."""
+        return None if self.is_payable and any(item.lacks for item in invoice.items) else invoice.total
 
     def due(self, invoice: Invoice) -> date | None:
-        return due_date(self.dated, invoice.total < 0) if self.total(invoice) else None
+        billed = self.close_out.on if self.close_out else self.dated
+        return due_date(billed, invoice.total < 0) if self.total(invoice) else None
 
     def only(self, customers: Container[str]) -> "Invoices":
         return replace(
             self,
             invoices=[each for each in self.invoices if each.customer in customers],
             unreversed=[each for each in self.unreversed if each.customer in customers],
+            unmatched=[each for each in self.unmatched if each.customer in customers],
         )
 
 
@@ -123,9 +146,10 @@ def _item_document(item: Item) -> dict[str, Any]:
         "kind": item.kind,
         "charge": item.name if charge else None,
         "description": None if charge else item.name,
-        "invoiced_before": money(item.invoiced) if charge else None,
+        "invoiced_before": money(item.invoiced) if charge or item.mwh is not None else None,
         "amount": None if item.cents is None else money(item.cents),
         **({"lacks": item.lacks} if item.lacks else {}),
+        **({} if item.mwh is None else {"billing_units_mwh": decimal(item.mwh)}),
     }
 
 
@@ -136,7 +160,17 @@ def _coverage_document(each: Coverage) -> dict[str, Any]:
         "quality": None if each.quality is None else each.quality.label,
         "versions": {str(day): version for day, version in each.versions.items()},
         "missing_days": [str(day) for day in each.missing],
-        "deadlines": {name: str(day) for name, day in deadlines(each.month)._asdict().items()},
+        "deadlines": {name: str(day) for name, day in each.deadlines.items()},
+    }
+
+
+def _close_out_document(close_out: CloseOut) -> dict[str, Any]:
+    return {
+        "extraordinary_circumstance": close_out.extraordinary and str(close_out.extraordinary),
+        "postings": [str(day) for day in close_out.postings],
+        "review_ends": str(close_out.review_ends),
+        "invoice": month_name(close_out.invoice),
+        "date": str(close_out.on),
     }
 
 
@@ -148,6 +182,7 @@ def invoices_document(found: Invoices) -> dict[str, Any]:
         "status": found.status,
         "service_months": [_coverage_document(each) for each in found.coverage],
         **unreadable,
+        **({"close_out": _close_out_document(found.close_out)} if found.close_out else {}),
         "invoices": [
             {
                 "customer": invoice.customer,
@@ -159,6 +194,7 @@ def invoices_document(found: Invoices) -> dict[str, Any]:
                     | {"charge": h.charge, "amount": money(h.cents)}
                     for h in invoice.held
                 ],
+                **({"account": account_document(invoice.total, invoice.account)} if invoice.account else {}),
             }
             for invoice in found.invoices
         ],

@@ -248,7 +248,7 @@ def test_an_operator_goes_from_the_month_to_a_forfeit_and_to_a_days_lines(page, 
     expect(row(page, 12)).to_contain_text("does not match its checksum")
     expect(page.locator("tfoot")).to_contain_text(re.compile(r"\$16,500.00.*\$13,400.00.*\$16,500.00"))
     expect(card(page, "Deadlines").locator("tr:has([aria-current])")).to_have_text(
-        re.compile("Initial invoice.*Aug 8, 2024.*in 12 days")
+        re.compile("Last challenge before the initial invoice.*Aug 1, 2024.*in 5 days")
     )
     expect(card(page, "Deadlines")).to_contain_text("the feed's own day, Jul 27, 2024")
     expect(page.get_by_role("link", name="Invoices for July 2024")).to_have_attribute(

@@ -9,6 +9,7 @@ from settlement.clock import hours_of
 from settlement.invoices.consolidated import invoices
 from settlement.invoices.history import History
 from settlement.invoices.records import invoices_document
+from settlement.invoices.tables import Tables
 from settlement.invoices.versions import Closed
 from settlement.statements.in_memory import InMemoryDay
 from tariff.exact import Number
@@ -34,19 +35,27 @@ def view_with(corrections):
     return InMemoryDay(D(DAY), Rulebook().on(D(DAY)), book, {})
 
 
-def history(*later, first="2024-06-11"):
+def noon(day):
+    return hours_of(D(day))[12]
+
+
+def history(*later, first="2024-06-11", received=None, opened=None, upgrades=()):
     """Each later version is its correction, the day of its close, and perhaps `received` and `ordered`."""
     versions, so_far = [], ()
-    for number, (correction, closed, *options) in enumerate([(None, first), *later], 1):
+    for number, (correction, closed, *options) in enumerate([(None, first, *filter(None, [received])), *later], 1):
         so_far += (correction,) if correction else ()
-        received = next((D(option) for option in options if option != "ordered"), None)
-        view, noon = view_with(so_far), hours_of(D(closed))[12]
-        versions.append(Closed(D(DAY), number, noon, received, "ordered" in options, lambda view=view: view))
-    return History([D(DAY)], lambda day: versions, versions[0].closed_at)
+        came, view = next((D(option) for option in options if option != "ordered"), None), view_with(so_far)
+        versions.append(Closed(D(DAY), number, noon(closed), came, "ordered" in options, lambda view=view: view))
+    return History([D(DAY)], lambda day: versions, noon(opened or first), dict(upgrades))
 
 
-def issued(books, month, today="2026-06-01", rates=RATES, adjustments=()):
-    return invoices_document(invoices(books, D(f"{month}-01"), D(today), rates, adjustments))
+def issued(books, month, today="2026-06-01", rates=RATES, adjustments=(), **tables):
+    return invoices_document(invoices(books, D(f"{month}-01"), D(today), Tables(rates, adjustments, **tables)))
+
+
+def invoice_of(document, customer):
+    (found,) = (each for each in document["invoices"] if each["customer"] == customer)
+    return found
 
 
 def items(document, customer, kinds=("charge", "adjustment", "reversal")):

@@ -3,27 +3,18 @@
 from collections.abc import Callable
 from datetime import date
 
-from settlement.errors import Refused
 from settlement.invoices.history import History
 from settlement.invoices.months import Bill, ServiceMonth, scheduled_runs
-from settlement.invoices.records import Adjustment, Run, month_name
-from tariff.billing.calendar import add_months
+from settlement.invoices.records import Run
+from settlement.invoices.tables import Adjustment
+from tariff.billing.calendar import CloseOut, add_months
 from tariff.revisions import Correction
 
 
-def earliest_reversal(adjustment: Adjustment) -> date | None:
-    """The invoice that takes it back if its correction goes on the very next run of the month that it corrects."""
-    if adjustment.corrects is None:
-        return None
-    later = [month for month in scheduled_runs(adjustment.corrects) if month > adjustment.month]
-    if adjustment.corrects > adjustment.month or not later:
-        raise Refused(f"no true-up of {month_name(adjustment.corrects)} is open to this adjustment")
-    return _next_run(adjustment, later[0])
-
-
-def _next_run(adjustment: Adjustment, corrected_on: date) -> date:
-    """Its own month's next. Past that month's close-out, it goes with the correction, or that would be paid twice."""
-    return min((month for month in scheduled_runs(adjustment.month) if month >= corrected_on), default=corrected_on)
+def first_correcting_run(adjustment: Adjustment, corrected: date, close_out: CloseOut) -> date | None:
+    """The very next run of the month that it corrects, if it has one."""
+    later = (month for month in scheduled_runs(corrected, close_out) if corrected <= adjustment.month < month)
+    return min(later, default=None)
 
 
 class Reversals:
@@ -34,19 +25,19 @@ class Reversals:
 
     def run_of(self, adjustment: Adjustment) -> Run | None:
         """The run under which this invoice could take an adjustment back, if no earlier one has."""
-        earliest = earliest_reversal(adjustment)
+        earliest = self._earliest(adjustment)
         if earliest is None or adjustment.corrects is None or self._month < earliest:
             return None
-        runs = scheduled_runs(adjustment.month)
+        runs = self._own_runs(adjustment)
         if not self._history.has(Correction.REVERSAL_AFTER_CORRECTION, earliest):
-            return runs[earliest] if earliest == self._month else None
+            return runs.get(earliest, "ordered") if earliest == self._month else None
         if self._month <= max(runs):
             return runs.get(self._month)
         return "ordered" if self._service_month(adjustment.corrects).is_on(self._month) else None
 
     def reversed_on(self, adjustment: Adjustment) -> date | None:
         """None while its correction has not been invoiced."""
-        earliest = earliest_reversal(adjustment)
+        earliest = self._earliest(adjustment)
         if earliest is None or adjustment.corrects is None:
             return None
         if not self._history.has(Correction.REVERSAL_AFTER_CORRECTION, earliest):
@@ -55,8 +46,22 @@ class Reversals:
         month = adjustment.month
         while (month := add_months(month, 1)) <= self._month:
             if corrected.is_on(month) and _corrects(corrected.bill(month), adjustment):
-                return _next_run(adjustment, month)
+                return self._next_run(adjustment, month)
         return None
+
+    def _earliest(self, adjustment: Adjustment) -> date | None:
+        """The invoice that takes it back if its correction is invoiced as soon as it can be."""
+        if (corrected := adjustment.corrects) is None:
+            return None
+        first = first_correcting_run(adjustment, corrected, self._service_month(corrected).close_out)
+        return first and self._next_run(adjustment, first)
+
+    def _next_run(self, adjustment: Adjustment, corrected_on: date) -> date:
+        """Its own month's next. Past that month's close-out, it goes with the correction, or that is paid twice."""
+        return min((month for month in self._own_runs(adjustment) if month >= corrected_on), default=corrected_on)
+
+    def _own_runs(self, adjustment: Adjustment) -> dict[date, Run]:
+        return scheduled_runs(adjustment.month, self._service_month(adjustment.month).close_out)
 
 
 def _corrects(bill: Bill, adjustment: Adjustment) -> bool:

@@ -154,7 +154,7 @@ def test_an_unmetered_award_is_paid_at_first_and_taken_back_with_its_guarantee()
     assert (charged(close_out), withheld(close_out)) == ({}, ASSUMED)
 
 
-@pytest.mark.parametrize(("closed", "month"), [("2024-11-07", "2024-10"), ("2024-11-08", "2025-03")])
+@pytest.mark.parametrize(("closed", "month"), [("2024-11-01", "2024-10"), ("2024-11-08", "2025-03")])
 def test_the_reading_releases_what_it_verifies(closed, month):
     """6 of 10 MW: $210, a guarantee of 750 x 0.6 - 210, and an imbalance of 4 x 60, of which the LSE pays 4 x 35."""
     history = books(([AWARD], "2024-06-11"), (reduced(6, day=DAY), closed))

@@ -6,7 +6,7 @@ June 2024 is trued up on the invoice of 2024-10 and closed out on that of 2025-0
 import pytest
 
 from settlement.invoices.consolidated import invoices
-from settlement.invoices.records import Adjustment
+from settlement.invoices.tables import Adjustment, Tables
 from tariff.billing.calendar import add_months
 from tests.support.invoiced import JUNE, RATES, D, history, issued, items
 
@@ -25,9 +25,9 @@ def reversals(books, early):
     ("versions", "early", "expected"),
     [
         ([], PRICE, {}),
-        ([("price", "2024-11-07")], PRICE, {"2024-12": "750.00"}),
-        ([("price", "2024-11-08")], PRICE, {"2025-04": "750.00"}),  # it missed the true-up
-        ([("price", "2024-11-07"), ("load", "2024-12-01")], PRICE, {"2024-12": "750.00"}),
+        ([("price", "2024-11-01")], PRICE, {"2024-12": "750.00"}),
+        ([("price", "2024-11-04")], PRICE, {"2025-04": "750.00"}),  # it missed the true-up
+        ([("price", "2024-11-01"), ("load", "2024-12-01")], PRICE, {"2024-12": "750.00"}),
         ([("price", "2024-07-01")], PRICE, {}),  # invoiced before the adjustment, so not what that paid early
         ([("price", "2025-04-08")], PRICE, {}),  # held, after close-out
         ([("price", "2025-04-20", "ordered")], PRICE, {"2025-04": "750.00"}),
@@ -44,5 +44,7 @@ def test_the_reversal_follows_the_correction(versions, early, expected):
 
 def test_each_run_that_passes_an_adjustment_over_says_so():
     months = [add_months(JUNE, n) for n in range(14)]
-    passed = [month for month in months if invoices(history(), month, D("2026-06-01"), RATES, [PRICE]).unreversed]
+    passed = [
+        month for month in months if invoices(history(), month, D("2026-06-01"), Tables(RATES, [PRICE])).unreversed
+    ]
     assert passed == [D("2024-12-01"), D("2025-04-01")]

@@ -8,7 +8,7 @@ import pytest
 from settlement.clock import hours_of
 from settlement.errors import Refused
 from settlement.invoices.history import History
-from settlement.invoices.records import Adjustment
+from settlement.invoices.tables import Adjustment
 from settlement.invoices.versions import Closed
 from settlement.statements.in_memory import InMemoryDay
 from streams.sources.base import Reading
