@@ -60,4 +60,5 @@ def commitment(market: Market, change: Change) -> Commitment:
         above_minimum_mw = float(unit.resource.uol_mw) - max(unit.offers[0].lower, 0)
         quarters = ceil(above_minimum_mw / unit.ramp_mw_per_min * MINUTE / QUARTER_HOUR)
         seconds = QUARTER_HOUR * min(max(quarters, 1), _LONGEST_STOP_QUARTERS)
-    return Commitment(resource=unit.name, start=Instant(start), end=Instant(start + seconds), running=change.running)
+    end, now = Instant(start + seconds), Instant(market.at)
+    return Commitment(resource=unit.name, start=Instant(start), end=end, running=change.running, known_from=now)

@@ -116,8 +116,8 @@ def _limit(unit: Unit, offer: Offer) -> float:
 def _fixed_schedules(facts: RunFacts, cleared: Cleared) -> Iterator[SelfSchedule]:
     for n, unit in enumerate(cleared.market.units):
         if cleared.running[_NEXT_RUN, n] and _is_scheduled_by_rtc(facts, unit, _NEXT_RUN):
-            mw = megawatts(cleared.mw.item(_NEXT_RUN, n))
-            yield SelfSchedule(resource=unit.name, operating_mw=mw, **span_of(cleared, _NEXT_RUN))
+            mw, now = megawatts(cleared.mw.item(_NEXT_RUN, n)), Instant(facts.at)
+            yield SelfSchedule(resource=unit.name, operating_mw=mw, known_from=now, **span_of(cleared, _NEXT_RUN))
 
 
 def _import_schedules(cleared: Cleared) -> Iterator[ImportInterval]:

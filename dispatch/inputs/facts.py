@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from settlement.clock import HOUR, TimeSpan, hour_of
+from settlement.clock import HOUR, TimeSpan, clock_time, hour_of
 from settlement.events.base import Fact
 from settlement.events.dispatch import Period, StoredEnergy
+from settlement.events.resources import Bid
 from settlement.facts.merging import Book, FactSet
 from tariff.parameters import Parameters
 
@@ -26,8 +27,9 @@ class RunFacts:
         for (scope, hour), filed in book.sets.items():
             if scope == "dispatch" and hour < until:
                 for fact in filed.winners.values():
-                    if not fact.void and _last_instant(fact) >= since and fact.when < until:
+                    if not fact.void and _last_instant(fact) >= since and fact.when < until and self._is_known(fact):
                         self._named[type(fact)].setdefault(fact.party, []).append(fact)
+        self._last_bid_hour = self._find_last_bid_hour()
 
     def named(self, kind: type[F]) -> dict[str, list[F]]:
         """By the first part of their key, in the order of their names."""
@@ -39,6 +41,28 @@ class RunFacts:
     def hourly(self, instant: int) -> FactSet:
         """The bids, schedules, base points and import schedules of an instant's hour."""
         return self.book.facts("party", hour_of(instant))
+
+    def bid_hour(self, instant: int) -> int:
+        """Its own hour or, past the end of everyone's bids, the last that has any."""
+        return min(hour_of(instant), self._last_bid_hour)
+
+    def hourly_fact(self, kind: type[F], name: str, instant: int) -> F | None:
+        """A schedule. Past the end of the bids, its absence does not mean that the whole market shuts down."""
+        own, last = hour_of(instant), self.bid_hour(instant)
+        return self.hourly(own).get(kind, name, own) or self.hourly(last).get(kind, name, last)
+
+    def _find_last_bid_hour(self) -> int:
+        hours = range(hour_of(self.at), self.steps[-1].end, HOUR)
+        for hour in reversed(hours):
+            if any(isinstance(fact, Bid) and not fact.void for fact in self.hourly(hour).winners.values()):
+                if hour != hours[-1]:
+                    ended = clock_time(hour + HOUR)
+                    self.notes.append(f"no resource has a bid from {ended}, so the last bids and schedules are kept")
+                return hour
+        return hours[-1]
+
+    def _is_known(self, fact: Fact) -> bool:
+        return not isinstance(fact, Period) or (fact.known_from or 0) <= self.at
 
 
 def _last_instant(fact: Fact) -> int:

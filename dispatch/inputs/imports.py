@@ -32,23 +32,40 @@ def read_imports(facts: RunFacts, units: list[Unit], *, schedules_them: bool) ->
 
 
 def _offer(facts: RunFacts, name: str, step: TimeSpan, schedules_them: bool) -> ImportOffer:
-    schedule = facts.hourly(step.start).get(ImportSchedule, name, hour_of(step.start))
+    schedule = facts.hourly_fact(ImportSchedule, name, step.start)
     if schedule is None:
         return _NONE
     bid = schedule.da_bid if schedule.rt_bid is None else schedule.rt_bid
     price = float(bid or 0)
-    if (posted := _posted_mw(facts, name, step)) is not None:
-        return ImportOffer(posted, posted, price)
+    posted = _posted_mw(facts, name, step)
     if not schedules_them:
-        advised = _advised_mw(facts, name, step)
-        mw = float(schedule.da_mw) if advised is None else advised
+        mw = _expected_mw(facts, schedule, step, posted)
         return ImportOffer(mw, mw, price)
+    if posted is not None:
+        return ImportOffer(posted, posted, price)
     requested = float(schedule.da_mw if schedule.profile_mw is None else schedule.profile_mw)
     day_ahead = ImportOffer(float(schedule.da_mw), float(schedule.da_mw), price)
+    if schedule.hour != hour_of(step.start):  # it is only kept from an earlier hour, so nothing may be posted
+        return day_ahead
     offer = ImportOffer(0, requested, price) if bid is not None else ImportOffer(requested, requested, price)
     if schedule.ptid in facts.rules.quarter_hour_buses:
         return _each_quarter_hour(facts.at, step, offer) or day_ahead
     return _each_hour(facts.at, step, offer) or day_ahead
+
+
+def _expected_mw(facts: RunFacts, schedule: ImportSchedule, step: TimeSpan, posted: float | None) -> float:
+    """Where RTC has so far only advised, a posted schedule is a later run's, which RTD cannot have known."""
+    if posted is not None and step.start < _scheduled_until(facts, schedule.ptid):
+        return posted
+    advised = _advised_mw(facts, schedule.transaction, step)
+    return next(mw for mw in (advised, posted, float(schedule.da_mw)) if mw is not None)
+
+
+def _scheduled_until(facts: RunFacts, ptid: int) -> int:
+    last_run = facts.at - facts.at % QUARTER_HOUR
+    if ptid in facts.rules.quarter_hour_buses:
+        return last_run + 2 * QUARTER_HOUR
+    return hour_of(last_run - QUARTER_HOUR) + 2 * HOUR
 
 
 def _each_quarter_hour(at: int, step: TimeSpan, offer: ImportOffer) -> ImportOffer | None:
@@ -72,7 +89,7 @@ def _posted_mw(facts: RunFacts, name: str, step: TimeSpan) -> float | None:
 
 
 def _advised_mw(facts: RunFacts, name: str, step: TimeSpan) -> float | None:
-    filed = facts.book.facts("advisory", hour_of(step.start)).winners.values()
-    own = (each for each in filed if isinstance(each, AdvisoryImport) and each.transaction == name and not each.void)
+    filed = facts.book.facts("advisory", hour_of(step.start)).parties()
+    own: list[AdvisoryImport] = filed.get(name, {}).get(AdvisoryImport, [])
     covering = [each for each in own if each.start <= step.start < each.end and each.issued <= facts.at]
     return float(max(covering, key=lambda each: each.issued).mw) if covering else None

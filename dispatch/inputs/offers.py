@@ -72,7 +72,7 @@ def operating_point(facts: RunFacts, resource: Resource, step: TimeSpan) -> floa
 
 
 def schedule_of(facts: RunFacts, resource: Resource, instant: int) -> Schedule | None:
-    return facts.hourly(instant).get(Schedule, resource.resource, hour_of(instant))
+    return facts.hourly_fact(Schedule, resource.resource, instant)
 
 
 def _flexible(facts: RunFacts, resource: Resource, bid: Bid, step: TimeSpan, limits: Offer) -> Offer:

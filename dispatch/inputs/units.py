@@ -95,8 +95,9 @@ class _UnitReader:
             self.noted["min_run_h is taken as 1, or as 2 if it is above 1 (MST 4.4.1.4)"].append(name)
 
     def _bid(self, name: str, step: TimeSpan) -> Bid | None:
-        hourly = self.facts.hourly(step.start)
-        return mitigated(hourly, real_time_bid(hourly, name, hour_of(step.start)), "rt")
+        hour = self.facts.bid_hour(step.start)
+        hourly = self.facts.hourly(hour)
+        return mitigated(hourly, real_time_bid(hourly, name, hour), "rt")
 
     def _offers(self, resource: Resource, bids: list[Bid | None], output: float, is_running: bool) -> list[Offer]:
         if is_running and bids[0] and None in bids:

@@ -10,12 +10,13 @@ from tariff.exact import MW, Number, Price
 Required = Literal["regulation", "spin10", "total10", "total30"]
 
 
-class Period(Fact):
+class Period(Fact, kw_only=True):
     """It holds from `start` to `end`. Where two overlap, the one that starts later counts."""
 
     SCOPE = "dispatch"
     start: Instant
     end: Instant
+    known_from: Instant | None = None  # an earlier run does not read it, so a whole day's file replays any RTD
 
     def __post_init__(self) -> None:
         self.require_span(self.start, self.end, limits.PERIOD_S)
