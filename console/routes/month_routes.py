@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from console.routes.invoice_routes import Cache
 from console.routes.routing import Asking, Month, Paged, Service, Services, answer, gives
 from console.tokens import Caller
 from console.views import month_documents, months
@@ -27,10 +28,12 @@ def _seen(service: Service, caller: Caller, days: list[date]) -> list[months.See
 
 
 @api.get("/{month}", **gives(month_documents.Month))
-def month_summary(service: Services, caller: Asking, month: Month) -> Response:
+def month_summary(service: Services, invoices: Cache, caller: Asking, month: Month) -> Response:
     """Each day's status, version and uplift by charge; their totals; what was forfeited; and the deadlines."""
     days, situation = _seen(service, caller, days_of(month)), service.watch.pulse.situation
-    deadlines = months.deadlines(month, day_of(int(time())), situation.today if situation else None)
+    deadlines = months.deadlines(
+        invoices.milestones(month), day_of(int(time())), situation.today if situation else None
+    )
     with_data = [*service.watch.day_index.store.archive.days(), *(situation.stamps.days() if situation else ())]
     return answer(months.month(days, caller, deadlines, with_data))
 

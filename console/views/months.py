@@ -15,7 +15,7 @@ from settlement.model.results import Problem, Quality
 from state.tables.days.day_digest import NOTHING, Figure, PartyDigest, added
 from state.tables.days.month_days import KnownDay
 from streams.records.outputs import quality_name
-from tariff.billing.calendar import milestones
+from tariff.billing.calendar import Milestone
 from tariff.exact import money
 
 _UNREADABLE = "its figures cannot be read just now"  # the cause names files and servers
@@ -181,12 +181,11 @@ def forfeit(lost: Lost) -> documents.Forfeit:
     )
 
 
-def deadlines(service_month: date, today: date, feed_day: date | None) -> documents.Deadlines:
+def deadlines(dates: Sequence[Milestone], today: date, feed_day: date | None) -> documents.Deadlines:
     """While any is still to come they are real, and a feed that is behind must not make one seem further off.
 
     Once all have passed, a feed that has not got that far is a replay, and its own day says which would be next.
     """
-    dates = milestones(service_month)
     clock: documents.Clock = "calendar"
     if feed_day and feed_day <= dates[-1].on < today:
         clock, today = "feed", feed_day

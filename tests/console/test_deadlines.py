@@ -5,13 +5,14 @@ from datetime import date
 import pytest
 
 from console.views.months import deadlines
+from tariff.billing.calendar import milestones
 
 D = date.fromisoformat
 JUNE = D("2024-06-01")
 
 
 def test_a_months_dates_are_in_order_and_name_their_invoices():
-    assert [(each.kind, str(each.day), each.invoice) for each in deadlines(JUNE, JUNE, None).items] == [
+    assert [(each.kind, str(each.day), each.invoice) for each in deadlines(milestones(JUNE), JUNE, None).items] == [
         ("first_meter_challenge", "2024-07-01", None),
         ("first_meter_data", "2024-07-02", None),
         ("initial_invoice", "2024-07-09", "2024-06"),  # July 4 is a holiday
@@ -41,7 +42,7 @@ def test_a_months_dates_are_in_order_and_name_their_invoices():
 
 
 def test_a_month_before_2009_has_two_true_ups():
-    items = deadlines(D("2008-06-01"), JUNE, None).items
+    items = deadlines(milestones(D("2008-06-01")), JUNE, None).items
     assert [each.invoice for each in items if each.kind == "true_up"] == ["2008-10", "2008-12"]
     assert [each.day for each in items if each.kind == "advisory_second_true_up"] == [D("2008-12-08")]  # from July 9
 
@@ -59,6 +60,6 @@ def test_a_month_before_2009_has_two_true_ups():
     ],
 )
 def test_the_calendar_judges_until_all_have_passed_and_then_a_replays_own_day(today, feed_day, clock, following):
-    found = deadlines(JUNE, D(today), feed_day and D(feed_day))
+    found = deadlines(milestones(JUNE), D(today), feed_day and D(feed_day))
     assert (found.clock, found.next and (found.next.kind, found.next.days_left)) == (clock, following)
     assert str(found.judged_on) == (feed_day if clock == "feed" else today)

@@ -152,16 +152,23 @@ function Losers({ month }) {
   <//>`;
 }
 
+// The dates that decide an amount, or end a right to challenge.
+const MAIN_DATES = ["initial_invoice", "payment_to_iso", "payment_by_iso", "meter_challenge", "meter_revision", "true_up_challenge", "true_up",
+  "load_challenge", "load_revision", "challenge", "extraordinary_circumstance", "advisory_close_out", "close_out_review", "close_out"];
+
 function Deadlines({ deadlines: { clock, judged_on, next, items } }) {
+  const [all, showAll] = useState(false);
   const isNext = (row) => row.day === next?.day;
+  const rows = items.filter((row) => all || isNext(row) || MAIN_DATES.includes(row.kind));
   const columns = [
     ["What", (row) => html`<span aria-current=${isNext(row) ? "true" : undefined} title=${row.section}>
       ${row.invoice ? html`<a href=${link("invoices", { month: row.invoice })}>${row.title}</a>` : row.title}</span>`, "prose"],
     ["Date", (row) => dated(row.day), "number"],
     ["When", (row) => (isNext(row) ? html`<b>${fromNow(row)}</b>` : fromNow(row)), "number note"],
   ];
-  return html`<${Card} title="Deadlines" note="Manual 1.2 to 1.4, 3.3" kind="tight">
-    <${Table} headless columns=${columns} rows=${items} />
+  return html`<${Card} title="Deadlines" note="Manual 1.2 to 1.4, 3.3" kind="tight"
+    more=${html`<button aria-expanded=${all} onClick=${() => showAll(!all)}>${all ? "Fewer" : `All ${items.length}`}</button>`}>
+    <${Table} headless columns=${columns} rows=${rows} />
     <p class="note">${clock === "feed"
       ? `Counted from the feed's own day, ${dated(judged_on)}, as in a replay. By the calendar, all of these have passed.`
       : `Counted from today, ${dated(judged_on)}, in New York.`}</p>

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from makewhole.commands.analysis.invoicing import AdjustmentsFile, RatesFile, invoices_of
+from makewhole.commands.analysis.invoicing import AdjustmentsFile, NoticesFile, PaymentsFile, RatesFile, invoices_of
 from makewhole.file_options import FileOptions, takes_file_options
 from makewhole.options import Archive, Edition, MaybeFiles, ParameterFile, Redis, parse_day, parse_month
 from makewhole.terminal import progress, say
@@ -37,6 +37,8 @@ def export(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if there is one.")] = False,
     rates: RatesFile = None,
     adjustments: AdjustmentsFile = None,
+    payments: PaymentsFile = None,
+    notices: NoticesFile = None,
     edition: Edition = None,
     parameters: ParameterFile = None,
     redis: Redis = None,
@@ -57,7 +59,7 @@ def export(
     days = look_in(files, file_options, edition, parameters, redis, archive)
     if what is Subject.invoices:
         months = [add_months(first, n) for n in range((last.year - first.year) * 12 + last.month - first.month + 1)]
-        found = list(invoices_of(days, months, rates, adjustments, None))
+        found = list(invoices_of(days, months, rates, adjustments, None, payments, notices))
         columns, rows = tables.INVOICES, chain.from_iterable(map(tables.invoice_rows, found))
     elif known := [day for day in days.days() if first <= day <= last]:
         columns = tables.INTERVALS if what is Subject.intervals else tables.STATEMENTS

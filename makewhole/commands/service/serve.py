@@ -59,7 +59,7 @@ def serve(
 
         return await close_day(watch.day_index.store, settings.broker(), day, CloseOptions(force=force))
 
-    tables = TableFiles(settings.rates, settings.adjustments)
+    tables = TableFiles(settings.rates, settings.adjustments, settings.payments, settings.notices)
     app = create_app(watch, tokens, close, settings.topic_prefix, settings.resource_metrics, tables)
     listener = server.listen(host, port, tokens)
     logging.getLogger(__name__).info(
