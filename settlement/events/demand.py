@@ -96,11 +96,12 @@ class DemandCall(Fact):
 
     `local` means for its subzone's reliability, and `late` that it had not reduced by the time in the notice.
     `nomination` is a special case resource's minimum payment in $/MWh. `day_ahead_mw` is its capacity scheduled
-    day-ahead for reserves, regulation or energy, for each hour from the first.
+    day-ahead for reserves, regulation or energy, for each hour from the first. `reference` tells one of a day's calls
+    from another.
     """
 
     SCOPE = "billing"
-    KEY = ("resource", "day")
+    KEY = ("resource", "reference", "day")
     resource: Name
     day: Hour
     program: Literal["edrp", "scr"]
@@ -111,6 +112,7 @@ class DemandCall(Fact):
     test: bool = False
     nomination: Price | None = None
     day_ahead_mw: Annotated[tuple[MW, ...], Meta(max_length=25)] = ()
+    reference: Name | None = None
 
     def __post_init__(self) -> None:
         require_midnight("day", self.day)

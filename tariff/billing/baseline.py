@@ -11,6 +11,7 @@ Usage = Callable[[date, Sequence[int]], list[Number] | None]
 
 LOOKBACK_DAYS = 60  # App. D sets no limit to the search for ten days
 SEED_DAYS = 30
+WEATHER_HOURS_BACK = (4, 3)  # from the first hour of the event
 
 
 class ShortHistory(LookupError):
@@ -66,7 +67,7 @@ def average_day(basis: Sequence[date], hours: Sequence[int], usage: Usage) -> li
 
 def weather_factor(day: date, first_hour: int, basis: Sequence[date], usage: Usage) -> Number:
     """Usage over baseline in the two hours that start four hours before the event, held within 20%."""
-    hours = (first_hour - 4, first_hour - 3)
+    hours = [first_hour - back for back in WEATHER_HOURS_BACK]
     used = usage(day, hours)
     if used is None:
         raise ShortHistory(f"no load for the weather adjustment's hours on {day}")

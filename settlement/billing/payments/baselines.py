@@ -39,15 +39,18 @@ class Site:
         found = [self.reading(int((midnight + timedelta(hours=hour)).timestamp())) for hour in clock_hours]
         return None if None in found else [each for each in found if each is not None]
 
-    def baseline(self, hours: Sequence[int], adjusted: bool) -> list[Number]:
-        """An event belongs to the day on which it begins, so its clock hours run on past 23."""
+    def baseline(self, hours: Sequence[int], weather_from: int | None) -> list[Number]:
+        """An event belongs to the day on which it begins, so its clock hours run on past 23.
+
+        The weather adjustment, if it has one, counts back from the hour `weather_from` of that day.
+        """
         day = day_of(hours[0])
         clock = [local(hour).hour + 24 * (day_of(hour) - day).days for hour in hours]
         if day.weekday() >= 5:
             basis = baseline.weekend_basis(day, clock, self.usage)
         else:
             basis = baseline.weekday_basis(day, clock, self.usage, self._peak(day), self)
-        factor = baseline.weather_factor(day, clock[0], basis, self.usage) if adjusted else 1
+        factor = baseline.weather_factor(day, local(weather_from).hour, basis, self.usage) if weather_from else 1
         return [mwh * factor for mwh in baseline.average_day(basis, clock, self.usage)]
 
     def _peak(self, day: date) -> Number:
@@ -64,8 +67,9 @@ class Site:
     def _read(self, day: date) -> None:
         start = hours_of(day).start
         facts = self.draft.billing(start)
-        award, call = facts.get(DemandAward, self.resource, start), facts.get(DemandCall, self.resource, start)
-        if (award and any(each.mw for each in award.hours)) or (call and not call.test):
+        award = facts.get(DemandAward, self.resource, start)
+        calls = facts.parties().get(self.resource, {}).get(DemandCall, ())
+        if (award and any(each.mw for each in award.hours)) or any(not call.test for call in calls):
             self._event_days.add(day)
         if load := facts.get(SiteLoad, self.name, start):
             self._event_days |= load.event_days
@@ -73,14 +77,16 @@ class Site:
             for back, mwh in enumerate(reversed(load.history), 1):
                 if mwh is not None:
                     self._readings.setdefault(start - back * HOUR, mwh)
-        self.facts += [fact for fact in (award, call, load) if fact]
+        self.facts += [fact for fact in (award, *calls, load) if fact]
 
 
 class Reductions:
     """What one resource achieved over one event, which is a run of hours."""
 
-    def __init__(self, draft: Draft, enrollment: Enrollment, program: str, hours: Sequence[int]) -> None:
-        self.draft, self.name, self.hours = draft, enrollment.resource, hours
+    def __init__(
+        self, draft: Draft, enrollment: Enrollment, program: str, hours: Sequence[int], weather_from: int | None = None
+    ) -> None:
+        self.draft, self.name, self.hours, self._weather_from = draft, enrollment.resource, hours, weather_from
         self._subject = f"{self.name} {program}"
         self._sites = {Site(draft, self.name, site): method for site, method in sorted(enrollment.sites.items())}
         self._baselines: list[Number] | Missing | None = None
@@ -109,10 +115,10 @@ class Reductions:
     def _composite(self) -> list[Number]:
         """The sum of the sites' own, non-coincident, baselines."""
         if self._baselines is None:
-            rows = []
+            rows, weather_from = [], self._weather_from or self.hours[0]
             for site, method in self._sites.items():
                 try:
-                    rows.append(site.baseline(self.hours, method == "weather_adjusted"))
+                    rows.append(site.baseline(self.hours, weather_from if method == "weather_adjusted" else None))
                 except baseline.ShortHistory as short:
                     self._baselines = Missing("missing_history", f"site {site.name} has no baseline: {short}")
                     break

@@ -29,6 +29,7 @@ def pay(tally: StepTally, resource: str, called: Sequence[CalledHour]) -> None:
     account = tally.account(resource, "bpcg_scr", None, max(each.quality for each in hours))
 
     # 9.2 The formula: the minimum payment nomination less the LBMP revenue, over those hours, floored at zero.
+    # The floor is taken once for the dispatch day, whatever the number of calls (MST 4.10.8).
     for each in hours:
         assert each.call.nomination is not None  # the event requires it
         amount = (each.call.nomination - each.lbmp) * each.mwh

@@ -8,6 +8,14 @@ from settlement.billing.payments import bpcg_demand_reduction, bpcg_scr
 from settlement.billing.payments.baselines import Reductions
 from settlement.billing.payments.bpcg_demand_reduction import DeliveredHour
 from settlement.billing.payments.bpcg_scr import CalledHour, cause_of
+from settlement.billing.payments.calls import (
+    asked_hours,
+    call_of_hour,
+    day_ahead_mw,
+    overlaps,
+    paid_hours,
+    weather_counts_from,
+)
 from settlement.billing.step_tally import StepTally
 from settlement.clock import HOUR, hour_of, hours_of
 from settlement.events.demand import AwardedHour, DemandAward, DemandCall, Enrollment
@@ -29,7 +37,7 @@ def pay_demand_response(draft: Draft) -> None:
     calls = draft.billing(start).of(DemandCall)
     if enrolled:  # yesterday's call may be paid past midnight
         yesterday = draft.billing(hours_of(draft.day - DAY).start).of(DemandCall)
-        calls += [call for call in yesterday if _paid_hours(call)[-1] >= start]
+        calls += [call for call in yesterday if paid_hours(call)[-1] >= start]
     markets = cache(partial(MarketHour, draft.source))
     for name in sorted(awards.keys() | {call.resource for call in calls}):
         if name not in enrolled:
@@ -50,12 +58,6 @@ def _joins(draft: Draft, enrollment: Enrollment) -> bool:
         return True
     draft.problem(enrollment.resource, "conflict", "its enrollment and its other events differ in supplier or subzone")
     return False
-
-
-def _paid_hours(call: DemandCall) -> range:
-    first = hour_of(call.start)
-    asked = len(range(first, call.end, HOUR))
-    return range(first, first + formulas.paid_hours(asked, call.program, call.late, call.test) * HOUR, HOUR)
 
 
 def _runs(hours: Sequence[AwardedHour]) -> list[list[AwardedHour]]:
@@ -128,31 +130,39 @@ class Provider:
             account.add(_APP_B, f"the shortfall of {self.name}", "-short * da", -short * da, short=short, da=da)
 
     def settle_calls(self, calls: Sequence[DemandCall]) -> None:
-        """Today's call comes first, and takes any hour that yesterday's would also pay."""
-        free, called, complete = set(hours_of(self.draft.day)), [], True
+        """Today's, and those of yesterday that are paid past midnight. They share one guarantee (MST 4.10.8)."""
+        whole, called, complete = hours_of(self.draft.day), [], True
+        takers = {hour: call_of_hour(calls, hour) for hour in whole} if calls else {}
         for call in calls:
-            hours = [hour for hour in _paid_hours(call) if hour in free]
-            free -= set(hours)
-            event = _paid_hours(call) if self.draft.rules.has(Correction.WEATHER_BEFORE_THE_CALL) else hours
-            reductions = Reductions(self.draft, self.enrollment, call.program, event)
+            hours = [hour for hour, taker in takers.items() if taker is call]
+            same_day = [each for each in calls if each.day == call.day]
+            reductions = self._reductions(call, hours, same_day)
             for hour in hours:
                 try:
-                    called.append(self._pay_call(call, hour, reductions))
+                    called.append(self._pay_call(call, hour, reductions, same_day))
                 except Missing as missing:
                     self._lacks(DemandCall.TYPE, call.program, hour, missing)
                     complete = False
+        for hour in overlaps([call for call in calls if call.day == whole.start]).intersection(whole):
+            self.draft.problem(self.name, "overlapping_calls", "two of its calls overlap; each hour is paid once", hour)
         if complete:
             bpcg_scr.pay(self.tally, self.name, called)
 
-    def _pay_call(self, call: DemandCall, hour: int, reductions: Reductions) -> CalledHour:
+    def _reductions(self, call: DemandCall, hours: Sequence[int], same_day: Sequence[DemandCall]) -> Reductions:
+        if not self.draft.rules.has(Correction.WEATHER_BEFORE_THE_CALL):
+            return Reductions(self.draft, self.enrollment, call.program, hours)
+        weather_from = weather_counts_from(call, same_day)
+        return Reductions(self.draft, self.enrollment, call.program, paid_hours(call), weather_from)
+
+    def _pay_call(
+        self, call: DemandCall, hour: int, reductions: Reductions, same_day: Sequence[DemandCall]
+    ) -> CalledHour:
         if (found := reductions.of(hour)) is None:
             raise Missing("missing_reduction", "no demand_reduction or site_load verifies its response")
         reduced, measured = found
         place = (hour - hour_of(call.start)) // HOUR
-        sold = sum((each.mw for each in self.scheduled if each.hour == hour), ZERO)
-        if place < len(call.day_ahead_mw):
-            sold += call.day_ahead_mw[place]
-        mwh, quality = max(reduced - sold, ZERO), max(measured, self.quality, self.draft.quality_of(call))
+        sold = sum((each.mw for each in self.scheduled if each.hour == hour), day_ahead_mw(same_day, hour))
+        mwh, quality = max(reduced - sold, ZERO), max(measured, self.quality, self.draft.quality_of(*same_day))
         if not mwh:
             return CalledHour(call, hour, ZERO, ZERO, quality)
         ptid = self.enrollment.ptid if self.enrollment.zone_ptid is None else self.enrollment.zone_ptid
@@ -161,7 +171,7 @@ class Provider:
         account = self.tally.account(self.name, call.program, hour, quality).about(Topic.REDUCTION_CALLED)
         account.arose(cause_of(call), mwh)
         values = {"reduced": reduced, "day_ahead": sold, "lbmp": lbmp}
-        if call.program == "edrp" and place < formulas.floor_hours(len(range(hour_of(call.start), call.end, HOUR))):
+        if call.program == "edrp" and place < formulas.floor_hours(len(asked_hours(call))):
             floor, formula = self.draft.rules.edrp_floor_price, "(reduced - day_ahead) * max(floor, lbmp)"
             text = "the reduction, at no less than the floor price"
             account.add("Manual 4.5", text, formula, mwh * max(floor, lbmp), floor=floor, **values)

@@ -155,3 +155,13 @@ def test_a_second_follower_a_newer_format_and_a_damaged_file_are_refused(ledger,
     (tmp_path / "damaged.sqlite").write_text(json.dumps(["no database"] * 100))
     with pytest.raises(Refused, match="cannot be used: file is not a database"):
         Ledger(tmp_path / "damaged.sqlite")
+
+
+def test_a_call_without_a_reference_keeps_the_series_that_older_ledgers_gave_it(ledger):
+    first = {"type": "demand_call", "resource": "DR", "day": at("00:00"), "program": "edrp"}
+    first |= {"start": at("10:00"), "end": at("11:00")}
+    second = first | {"reference": "2", "start": at("16:00"), "end": at("17:00")}
+    cells, _ = contents_of(first, second).tabulated()
+    assert {cell.series.key for cell in cells} == {'{"resource":"DR"}', '{"reference":"2","resource":"DR"}'}
+    assert len(sent(ledger, first, second)) == 2
+    assert sent(ledger, first, second | {"local": True}) == [second | {"local": True, "rev": 1}]
