@@ -5,11 +5,14 @@ from datetime import date
 from typing import Literal
 
 from tariff.bids import Curve, bid_cost, paired_prices, top_mw
-from tariff.exact import MW, ZERO, Dollars, Price
+from tariff.exact import MW, ZERO, Dollars, Number, Price
 from tariff.parameters import Parameters
 
 SYNCHRONIZED: tuple[Literal["spin10", "sync30"], ...] = ("spin10", "sync30")
+# Manual 5.1.5. These are no parameters, since every later day must find the same failures that their own day did.
 FAILURE_WINDOW_DAYS = 30
+RESPONSE_S = 600
+LEVEL_TOLERANCE, LEAST_OF_CAPABILITY = Number(5, 100), Number(95, 100)
 CLEARS_AT = {"spin10": "spin10", "nonsync10": "nonsync10", "sync30": "reserve30", "nonsync30": "reserve30"}
 
 
@@ -54,6 +57,16 @@ def voltage_support_hourly(annual: Dollars, hours_in_month: int) -> Dollars:
 def quick_start(capacity: MW, reserve30_mw: MW, nonsync10: Price, reserve30: Price, rules: Parameters) -> Dollars:
     share = rules.quick_start_nonsync_share
     return capacity * (share * nonsync10 + (1 - share) * reserve30) - reserve30_mw * reserve30
+
+
+def meets_level(actual_mvar: Number, requested_mvar: Number) -> bool:
+    """Within 5% of the level requested, either way (Manual 5.1.5)."""
+    return abs(actual_mvar - requested_mvar) <= LEVEL_TOLERANCE * abs(requested_mvar)
+
+
+def meets_maximum(given_mvar: Number, capability_mvar: Number) -> bool:
+    """At 95% or more of its demonstrated capability. Both are measured in the direction requested (Manual 5.1.5)."""
+    return given_mvar >= LEAST_OF_CAPABILITY * capability_mvar
 
 
 def withheld_months(kind: str, earlier_in_window: int) -> int:

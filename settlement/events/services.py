@@ -8,7 +8,19 @@ from msgspec import Meta, field
 from settlement.events import limits
 from settlement.events.base import Fact
 from settlement.events.values import Instant, Name
-from tariff.exact import ZERO, Dollars
+from tariff.ancillary import RESPONSE_S
+from tariff.exact import ZERO, Dollars, Number
+
+FailureKind = Literal["steady_state", "contingency", "regulator"]
+RecentPayments = Annotated[tuple[Dollars, ...], Meta(max_length=3)]
+
+
+def _require_penalty_terms(fact: "VoltageFailure | VoltageRequest") -> None:
+    fact.require_not_negative("replacement_cost")
+    if any(amount < 0 for amount in fact.recent_payments):
+        raise ValueError("recent_payments: must not be negative")
+    if fact.replacement_cost and fact.kind != "steady_state":
+        raise ValueError("replacement_cost: is owed only for a steady_state failure")
 
 
 class VoltageFailure(Fact):
@@ -22,16 +34,53 @@ class VoltageFailure(Fact):
     KEY = ("resource", "at")
     resource: Name
     at: Instant
-    kind: Literal["steady_state", "contingency", "regulator"]
-    recent_payments: Annotated[tuple[Dollars, ...], Meta(max_length=3)] = ()
+    kind: FailureKind
+    recent_payments: RecentPayments = ()
     replacement_cost: Dollars = ZERO
 
     def __post_init__(self) -> None:
-        self.require_not_negative("replacement_cost")
-        if any(amount < 0 for amount in self.recent_payments):
-            raise ValueError("recent_payments: must not be negative")
-        if self.replacement_cost and self.kind != "steady_state":
-            raise ValueError("replacement_cost: is owed only for a steady_state failure")
+        _require_penalty_terms(self)
+
+
+class VoltageRequest(Fact):
+    """A request for reactive power, with `actual_mvar` ten minutes later. One not met is a failure (Manual 5.1.5).
+
+    It asks for `requested_mvar` or for a `maximum`. MVAr are positive when produced (lag) and negative when absorbed
+    (lead). `capability_mvar` is the size of what it has demonstrated in the direction asked; for lag it defaults to the
+    registration's. `kind`, `recent_payments` and `replacement_cost` are those of the failure, should it be one.
+    """
+
+    SCOPE = "standing"
+    KEY = ("resource", "at")
+    resource: Name
+    at: Instant
+    actual_mvar: Number
+    requested_mvar: Number | None = None
+    maximum: Literal["lag", "lead"] | None = None
+    capability_mvar: Number | None = None
+    kind: Literal["steady_state", "contingency"] = "steady_state"
+    recent_payments: RecentPayments = ()
+    replacement_cost: Dollars = ZERO
+
+    def __post_init__(self) -> None:
+        _require_penalty_terms(self)
+        if self.void:
+            return
+        if (self.requested_mvar is None) == (self.maximum is None):
+            raise ValueError("requested_mvar: give either this or `maximum`, and not both")
+        if self.capability_mvar is not None and self.capability_mvar <= 0:
+            raise ValueError("capability_mvar: must be above zero, for lead as for lag")
+        if self.maximum == "lead" and self.capability_mvar is None:
+            raise ValueError("capability_mvar: a request for maximum lead needs it; only that of lag is registered")
+
+    @property
+    def due(self) -> int:
+        """When its response is judged."""
+        return self.at + RESPONSE_S
+
+    @property
+    def leads(self) -> bool:
+        return self.maximum == "lead" or (self.requested_mvar or ZERO) < 0
 
 
 class VoltageReinstatement(Fact):

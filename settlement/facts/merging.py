@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Protocol, TypeVar
 
 from msgspec import structs
@@ -14,12 +14,13 @@ from settlement.events.base import Fact, Key, Scope
 from settlement.events.codec import encode
 from settlement.events.prices import Span
 from settlement.events.resources import Resource
-from settlement.events.services import BlackStartTest, VoltageFailure
+from settlement.events.services import BlackStartTest, VoltageFailure, VoltageRequest
 from settlement.facts.batch import Batch
 from settlement.facts.scan_table import EMPTY, ScanTable, merged
+from settlement.facts.voltage_requests import Failure, failures_among
 
 F = TypeVar("F", bound=Fact)
-_VIEWS = ("_by_type", "_by_party", "_registrations")
+_VIEWS = ("_by_type", "_by_party", "_registrations", "voltage_failures")
 
 
 class FactSet:
@@ -93,8 +94,18 @@ class FactSet:
     def penalty_days(self) -> set[date]:
         """A failure of voltage support or of a black start test costs money on its day, whatever else that holds."""
         tested = {test.on for test in self.of(BlackStartTest) if not test.passed}
-        failed = {day_of(failure.at) for failure in self.of(VoltageFailure)}
+        failed = {day_of(failure.at) for own in self.voltage_failures.values() for failure in own}
         return failed | {day for day in tested if limits.FIRST_YEAR <= day.year <= limits.LAST_YEAR}
+
+    @cached_property
+    def voltage_failures(self) -> Mapping[str, list[Failure]]:
+        """By resource, in order: those reported and those found, whether or not they are excused."""
+        found = {}
+        for name, own in self._by_party.items():
+            reports, requests = own.get(VoltageFailure, ()), own.get(VoltageRequest, ())
+            if reports or requests:
+                found[name] = failures_among(reports, requests, partial(self.registered, name))
+        return found
 
     @cached_property
     def _by_type(self) -> dict[type[Fact], list[Any]]:

@@ -6,28 +6,29 @@ from typing import NamedTuple
 
 from settlement.clock import HOUR, day_of, hour_of
 from settlement.events.resources import Basepoint
-from settlement.events.services import VoltageFailure, VoltageReinstatement
+from settlement.events.services import VoltageFailure, VoltageReinstatement, VoltageRequest
 from settlement.facts.merging import FactSet, Source
+from settlement.facts.voltage_requests import Failure
 from tariff.ancillary import FAILURE_WINDOW_DAYS, disqualifies, withheld_months
 from tariff.parameters import Parameters
 from tariff.revisions import Correction
 
-VOLTAGE_RECORD = (VoltageFailure.TYPE, VoltageReinstatement.TYPE)
+VOLTAGE_RECORD = (VoltageFailure.TYPE, VoltageRequest.TYPE, VoltageReinstatement.TYPE)
 _EXCUSES = frozenset({"forced_outage", "derated", "out_of_service"})
 
 
 class Penalized(NamedTuple):
-    failure: VoltageFailure
+    failure: Failure
     day: date
     months: int  # of payments withheld
     disqualifies: bool
 
 
-def failures_of(standing: FactSet, resource: str) -> list[VoltageFailure]:
-    return sorted(standing.parties().get(resource, {}).get(VoltageFailure, ()), key=lambda failure: failure.at)
+def failures_of(standing: FactSet, resource: str) -> list[Failure]:
+    return standing.voltage_failures.get(resource, [])
 
 
-def bearing_on(standing: FactSet, resource: str, day: date) -> list[VoltageFailure]:
+def bearing_on(standing: FactSet, resource: str, day: date) -> list[Failure]:
     """The failures, excused or not, that may cost it something on a day. Others' excuses need not be looked up."""
     if not (failures := failures_of(standing, resource)):
         return []
@@ -41,12 +42,12 @@ def bearing_on(standing: FactSet, resource: str, day: date) -> list[VoltageFailu
     return []
 
 
-def excuses(basepoint: Basepoint, failure: VoltageFailure) -> bool:
+def excuses(basepoint: Basepoint, failure: Failure) -> bool:
     """A forced outage, a derate or a maintenance outage does."""
     return basepoint.start <= failure.at < basepoint.end and not basepoint.flags.isdisjoint(_EXCUSES)
 
 
-def excuses_for(source: Source, failure: VoltageFailure, rules: Parameters) -> list[Basepoint]:
+def excuses_for(source: Source, failure: Failure, rules: Parameters) -> list[Basepoint]:
     if not rules.has(Correction.OUTAGE_EXCUSES_FAILURE):
         return []
     found = []
@@ -61,7 +62,7 @@ def penalized(source: Source, standing: FactSet, resource: str, day: date, rules
     return list(_counted(each for each in bearing_on(standing, resource, day) if not excuses_for(source, each, rules)))
 
 
-def _counted(failures: Iterable[VoltageFailure]) -> Iterator[Penalized]:
+def _counted(failures: Iterable[Failure]) -> Iterator[Penalized]:
     earlier: list[tuple[str, date]] = []
     for failure in failures:
         day = day_of(failure.at)
