@@ -12,7 +12,7 @@ from msgspec.structs import astuple
 
 from settlement.clock import TimeSpan
 from settlement.model.charges import Cause
-from settlement.model.results import Carry, HourResult, Line, Marks, Party, Problem, Quality, SreBid, Starts
+from settlement.model.results import Carry, HourResult, Line, Marks, OtherDays, Party, Problem, Quality, SreBid, Starts
 from tariff.exact import ZERO, Number
 
 _FLAGS: tuple[str, ...] = Marks.__struct_fields__  # each is stored under its own name
@@ -45,6 +45,7 @@ class StoredHour(Struct, array_like=True, omit_defaults=True, gc=False):
     problems: list[Problem] = field(default_factory=list)
     alerts: list[Problem] = field(default_factory=list)
     excused: list[int] = field(default_factory=list)
+    other_days: OtherDays | None = None
 
 
 def to_stored(result: HourResult) -> StoredHour:
@@ -77,6 +78,7 @@ def to_stored(result: HourResult) -> StoredHour:
         result.problems,
         result.alerts,
         result.excused,
+        result.other_days,
     )
 
 
@@ -124,6 +126,7 @@ def from_stored(stored: StoredHour) -> HourResult:
         problems=stored.problems,
         alerts=stored.alerts,
         excused=stored.excused,
+        other_days=stored.other_days,
     )
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from settlement.clock import HOUR, day_of
+from settlement.engine.across_midnight import follow_commitment
 from settlement.engine.resource_hour import settle_resource
 from settlement.engine.resource_intervals import Memo
 from settlement.engine.transaction_hour import settle_transaction
@@ -16,7 +17,7 @@ from settlement.events.base import Key
 from settlement.events.resources import Basepoint, Resource
 from settlement.events.transactions import ImportInterval, ImportSchedule, VirtualSupply
 from settlement.facts.market_hour import MarketHour
-from settlement.facts.merging import FactSet, Source
+from settlement.facts.merging import Book, FactSet, Source
 from settlement.facts.scan_table import WHO, ScanTable
 from settlement.facts.voltage_failures import excuses, failures_of, penalized
 from settlement.intervals.scan_sums import ScanSums, Window, measure, table_for
@@ -28,6 +29,7 @@ from settlement.rules.damap import BID_RULE_REACH_H
 from settlement.rules.doubtful_readings import ImpossibleScans, possible_scans
 from settlement.rules.tally import Tally
 from tariff.parameters import Parameters
+from tariff.revisions import Correction
 
 _TRANSACTIONS = frozenset({ImportSchedule, ImportInterval, VirtualSupply})
 _START = attrgetter("start")
@@ -61,6 +63,7 @@ def settle_hour(
         memo = None if memos is None else memos.setdefault(name, Memo())
         try:
             rows = shared.settle(tally, carries.get(name), memo)
+            shared.follow_commitment(tally, carries.get(name))
             settled.results[name] = tally.finish()
         except PASSING:
             raise
@@ -110,6 +113,20 @@ class _SharedHour:
         elif is_transaction:
             settle_transaction(tally, self.nearby[self.hour], carry, self.market, self.rules)
         return rows
+
+    def follow_commitment(self, tally: Tally, carry: Carry | None) -> None:
+        if tally.result.settled_as == "generator" and self.rules.has(Correction.SRE_ACROSS_MIDNIGHT):
+            settle_later = partial(self._settle_later, tally.party)
+            follow_commitment(tally, carry, self.nearby[self.hour + HOUR], self.source, settle_later)
+
+    def _settle_later(self, party: str, hour: int, carry: Carry | None) -> HourResult | None:
+        """For what it shows of the party's running alone, so it is given no prices."""
+        later = _SharedHour(self.source, hour, self.rules, MarketHour(Book(), hour), partial(eq, party))
+        if party not in later.resources:
+            return None
+        tally = Tally(party, hour, Party("unregistered"), None)
+        later.settle(tally, carry, None)
+        return tally.result
 
     def _settle_resource(
         self, tally: Tally, resource: Resource, carry: Carry | None, memo: Memo | None

@@ -47,6 +47,8 @@ WARNINGS = frozenset(
         "sparse_scans",
         "later_rules",
         "billing_period",
+        "exemption_cap",
+        "overlapping_calls",
     }
 )
 
@@ -118,12 +120,49 @@ class Tails(NamedTuple):
 NO_TAILS = Tails(0, 0, 0, 0)
 
 
+class SreBid(NamedTuple):
+    """What a commitment by Supplemental Resource Evaluation (SRE) that begins in the hour says of its start."""
+
+    end: int
+    startup_cost: Number
+    min_run_h: Number | None
+
+
+class CommittedHour(NamedTuple):
+    """All that the start-up provisos of an SRE read of an hour (Att. C 4.2)."""
+
+    hour: int
+    scheduled: bool = False
+    dispatched: bool = False
+    idle_s: int = 0
+    sre: SreBid | None = None
+
+    @property
+    def ran_day_ahead(self) -> bool:
+        return self.scheduled and self.dispatched
+
+
+class OpenPeriod(NamedTuple):
+    """A real-time commitment period that has not ended."""
+
+    has_start: bool  # one that this day has to price
+    hours: tuple[CommittedHour, ...]  # from the hour before its first SRE
+
+
+class OtherDays(NamedTuple):
+    """The hours of a commitment period that lie beyond midnight. The day's first or last hour keeps them."""
+
+    hours: tuple[CommittedHour, ...]
+    read_until: int = 0  # the end of the later hours that may decide it
+
+
 class Carry(Struct, array_like=True, frozen=True, gc=False):
     """What one interval hands to the next, across hours and midnight."""
 
     end: int
     plu: MW
     tails: Tails
+    period: OpenPeriod | None = None  # only from hour to hour
 
 
 class Party(Struct, array_like=True, frozen=True, gc=False):
@@ -131,14 +170,6 @@ class Party(Struct, array_like=True, frozen=True, gc=False):
     supplier: str | None = None
     zone: str | None = None
     subzone: str | None = None
-
-
-class SreBid(NamedTuple):
-    """What a commitment by Supplemental Resource Evaluation (SRE) that begins in the hour says of its start."""
-
-    end: int
-    startup_cost: Number
-    min_run_h: Number | None
 
 
 class Starts(Struct, gc=False):
@@ -194,6 +225,7 @@ class HourResult(Struct, gc=False):
     problems: list[Problem] = field(default_factory=list)
     alerts: list[Problem] = field(default_factory=list)
     excused: list[int] = field(default_factory=list)  # when failures of voltage support fell in its outages
+    other_days: OtherDays | None = None
 
 
 PartyHours = Mapping[int, HourResult]  # one party's day, in order

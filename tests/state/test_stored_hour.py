@@ -8,12 +8,28 @@ import pyarrow.parquet as pq
 import pytest
 
 from settlement.clock import TimeSpan
-from settlement.model.results import Carry, HourResult, Line, Marks, Party, Problem, Quality, SreBid, Starts, Tails
+from settlement.model.results import (
+    Carry,
+    CommittedHour,
+    HourResult,
+    Line,
+    Marks,
+    OpenPeriod,
+    OtherDays,
+    Party,
+    Problem,
+    Quality,
+    SreBid,
+    Starts,
+    Tails,
+)
 from state import packing
 from tariff.exact import Number
 
 STORED = Path(__file__).parents[1] / "stored"
 
+SRE_HOUR = CommittedHour(0, True, True, 60, SreBid(9000, Number(700), Number(3, 2)))
+SRE_HOUR_AS_STORED = [0, True, True, 60, [9000, "700", "3/2"]]
 EVERY_FIELD = HourResult(
     who=Party("generator", "ACME", "N.Y.C.", "NYC"),
     settled_as="generator",
@@ -27,12 +43,18 @@ EVERY_FIELD = HourResult(
     marks=Marks(**dict.fromkeys(Marks.__struct_fields__, True)),
     covered=[TimeSpan(3600, 7200)],
     quality=Quality.INCOMPLETE,
-    carry=Carry(7200, Number(94), Tails(any_pickup=4, pickup_in_zone=3, supplemental=2, max_gen_in_zone=1)),
+    carry=Carry(
+        7200,
+        Number(94),
+        Tails(any_pickup=4, pickup_in_zone=3, supplemental=2, max_gen_in_zone=1),
+        OpenPeriod(True, (SRE_HOUR,)),
+    ),
     starts=Starts(1, Number(900), "forecast_load", 2, Number(800), "local", True, SreBid(9000, Number(700), None)),
     unsettled=["bpcg_da"],
     problems=[Problem("UNIT", "gap", "a gap", 3600, 3900)],
     alerts=[Problem("UNIT", "forfeited", "a bar", 3600, 7200, 5)],
     excused=[4000],
+    other_days=OtherDays((SRE_HOUR,), 10800),
 )
 AS_STORED = [
     ["generator", "ACME", "N.Y.C.", "NYC"],
@@ -46,18 +68,27 @@ AS_STORED = [
     ],
     [[3600, 7200]],
     2,
-    [7200, "94", [4, 3, 2, 1]],
+    [7200, "94", [4, 3, 2, 1], [True, [SRE_HOUR_AS_STORED]]],
     [1, "900", 2, "800", [9000, "700", None]],
     {"bpcg_rt": {"pickup": "1/3"}},
     ["bpcg_da"],
     [["UNIT", "gap", "a gap", 3600, 3900, 0]],
     [["UNIT", "forfeited", "a bar", 3600, 7200, 5]],
     [4000],
+    [[SRE_HOUR_AS_STORED], 10800],
 ]
 
 
 def plain(blob):
     return msgspec.msgpack.decode(bytes(cramjam.zstd.decompress(blob)))
+
+
+def with_later_fields(stored):
+    """The first release had no `excused`. None had `other_days`, or a carry's `period`."""
+    stored += [[], None][len(stored) - len(AS_STORED) :]
+    if carry := stored[6]:
+        carry.append(None)
+    return stored
 
 
 def test_every_field_is_stored_under_its_old_word_and_read_back():
@@ -72,12 +103,11 @@ def test_the_example_sets_every_field_so_that_a_new_one_cannot_go_unstored(kind)
     assert [name for name in kind.__struct_fields__ if getattr(example, name) == getattr(empty, name)] == []
 
 
-@pytest.mark.parametrize("release", ["redis-1-archive-1", "redis-2-archive-2", "rules-1"])
+@pytest.mark.parametrize("release", ["redis-1-archive-1", "redis-2-archive-2", "rules-1", "rules-2"])
 def test_what_a_release_stored_loses_nothing_by_being_read(release):
     files = (STORED / release).rglob("hours.parquet")
     blobs = [blob for file in files for blob in pq.read_table(file)["results"].to_pylist()]
     assert blobs
     for blob in blobs:
-        # The first release had no last field, `excused`.
-        expected = {party: own if len(own) == len(AS_STORED) else [*own, []] for party, own in plain(blob).items()}
+        expected = {party: with_later_fields(own) for party, own in plain(blob).items()}
         assert plain(packing.pack_results(packing.unpack_hour(blob))) == expected

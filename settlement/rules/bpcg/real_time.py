@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from settlement.clock import HOUR, clock_time
+from settlement.clock import HOUR, clock_time, day_of
 from settlement.events.resources import Bid, SreCommitment
 from settlement.facts.market_hour import Missing
 from settlement.intervals.interval import Interval, is_authorized
 from settlement.intervals.terms import SELF_COMMITTED, Terms, mitigated_startup, needed
-from settlement.model.results import PartyHours, SreBid
+from settlement.model.results import CommittedHour, HourResult, PartyHours, SreBid
 from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bidding import real_time_mode
@@ -23,7 +23,6 @@ from settlement.rules.bpcg.guarantee import (
     StartupCost,
     barred,
     floored,
-    marks_of,
     note_self_commitment,
     summed,
 )
@@ -288,40 +287,67 @@ def _startup_costs(hours: PartyHours, trace: Trace | None) -> dict[int, StartupC
     return costs
 
 
-def _sre_bids(hours: PartyHours) -> dict[int, _StartupBid]:
+def has_start_to_price(result: HourResult) -> bool:
+    """A start made or missed, whose bid an SRE could replace."""
+    starts = result.starts
+    if not starts or starts.real_time_bid is None or starts.real_time_bid_is_zero:
+        return False
+    return starts.real_time != starts.day_ahead
+
+
+def committed_hour(hour: int, result: HourResult) -> CommittedHour:
+    sre = result.starts.sre if result.starts else None
+    return CommittedHour(hour, result.marks.scheduled, result.marks.dispatched, result.idle_s, sre)
+
+
+class _Timeline(dict[int, CommittedHour]):
+    """The day's hours, with those of other days that its first and last have kept."""
+
+    def __init__(self, hours: PartyHours) -> None:
+        for hour, result in hours.items():
+            self[hour] = committed_hour(hour, result)
+            self.update((each.hour, each) for each in (result.other_days.hours if result.other_days else ()))
+
+    def __missing__(self, hour: int) -> CommittedHour:
+        return CommittedHour(hour)
+
+
+def _sre_bids(own: PartyHours) -> dict[int, _StartupBid]:
     """The start-up bid for each hour of a commitment period that holds an SRE."""
-    bids: dict[int, _StartupBid] = {}
-    for first, result in hours.items():
-        if not (result.starts and result.starts.sre):
+    if not any(result.other_days or (result.starts and result.starts.sre) for result in own.values()):
+        return {}
+    hours, bids = _Timeline(own), dict[int, _StartupBid]()
+    # Of a period's SREs the last counts, but one of the next day only if there is no other.
+    for first in sorted(hours, key=lambda hour: (hour <= max(own), hour)):
+        if not (sre := hours[first].sre):
             continue
-        sre = result.starts.sre
         schedule = range(first, min(sre.end, max(hours) + HOUR), HOUR)
-        neighbours = marks_of(hours, first - HOUR), marks_of(hours, schedule[-1] + HOUR)
-        if any(marks.scheduled and marks.dispatched for marks in neighbours):  # proviso (iii)
+        if hours[first - HOUR].ran_day_ahead or hours[schedule[-1] + HOUR].ran_day_ahead:  # proviso (iii)
             bid = _ADJOINS_DAY_AHEAD
         else:  # provisos (ii) and (iv)
             text = "the start-up bid that answered the SRE request, for the share of it that was run"
+            if day_of(first) != day_of(schedule[-1]):
+                text += ", on both sides of midnight"
             bid = _StartupBid(sre.startup_cost, _share_run(hours, schedule, sre.min_run_h), text)
         bids |= dict.fromkeys(_commitment_period(hours, schedule), bid)
     return bids
 
 
-def _commitment_period(hours: PartyHours, schedule: range) -> range:
+def _commitment_period(hours: _Timeline, schedule: range) -> range:
     """An SRE's hours, and the dispatched ones that adjoin them without a break."""
     first, last = schedule[0], schedule[-1]
-    while marks_of(hours, first - HOUR).dispatched:
+    while hours[first - HOUR].dispatched:
         first -= HOUR
-    while marks_of(hours, last + HOUR).dispatched:
+    while hours[last + HOUR].dispatched:
         last += HOUR
     return range(first, last + HOUR, HOUR)
 
 
-def _share_run(hours: PartyHours, schedule: range, min_run_h: Number | None) -> Number:
+def _share_run(hours: _Timeline, schedule: range, min_run_h: Number | None) -> Number:
     """Proviso (iv): the time run, over the lesser of the SRE schedule and the minimum run time."""
     ran_s = 0
     for hour in schedule:
-        idle_s = hours[hour].idle_s if hour in hours else 0
-        ran_s += max(min(HOUR - idle_s, schedule.stop - hour), 0)  # it may end within the hour
+        ran_s += max(min(HOUR - hours[hour].idle_s, schedule.stop - hour), 0)  # it may end within the hour
     required_s = Number(schedule.stop - schedule.start)
     if min_run_h:
         required_s = min(required_s, min_run_h * HOUR)
