@@ -24,7 +24,16 @@ from tariff.revisions import CURRENT
 
 INTERVAL_COLUMNS = tuple(name for name in INTERVALS if name not in ("day", "version"))
 _SHOWN_PROBLEMS = 12
-_DOUBTS = ("impossible_scan", "impossible_meter", "impossible_dispatch", "sparse_scans", "later_rules", *FAULTS)
+_DOUBTS = (
+    "impossible_scan",
+    "impossible_meter",
+    "impossible_dispatch",
+    "sparse_scans",
+    "later_rules",
+    "exemption_cap",
+    "overlapping_calls",
+    *FAULTS,
+)
 _EVERY_LINE_UP_TO = 60
 
 

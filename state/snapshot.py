@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from settlement.clock import HOUR, hours_of
+from settlement.engine.across_midnight import parties_read_ahead
 from settlement.errors import Damaged
 from settlement.events.base import Scope
 from settlement.events.codec import encode
 from settlement.events.resources import Basepoint
-from settlement.events.services import VoltageFailure
 from settlement.facts.scan_table import joined
 from settlement.facts.voltage_failures import bearing_on, excuses_for
 from settlement.intervals.scan_sums import reaches
@@ -89,6 +89,7 @@ class Snapshot:
         _add_facts(facts, live.logs, _also_read_by(live, reach))
         _add_excuses(facts, live)
         _add_later_billing(facts, live)
+        _add_later_hours(scans, facts, live)
         return scans, facts
 
     def _write(self, token: str, live: LiveDay, statement: Statement, stamps: Stamps) -> None:
@@ -159,7 +160,7 @@ def _add_excuses(file: "Writer", live: LiveDay) -> None:
 
     source, by_hour = live.source(), defaultdict[int, list[Basepoint]](list)
     standing = source.facts("standing", 0)
-    for name in sorted({failure.resource for failure in standing.of(VoltageFailure)}):
+    for name in sorted(standing.voltage_failures):
         for failure in bearing_on(standing, name, live.day):
             for basepoint in excuses_for(source, failure, live.rules):
                 by_hour[basepoint.filed_hour].append(basepoint)
@@ -175,6 +176,20 @@ def _add_later_billing(file: "Writer", live: LiveDay) -> None:
     for hour, facts in sorted(live.later_billing.items()):
         if facts.winners:
             file.add(f"billing:{hour}", facts_table("billing", hour, [encode(list(facts))]))
+
+
+def _add_later_hours(scans: "Writer", facts: "Writer", live: LiveDay) -> None:
+    """How a generator ran on later days, where an SRE makes that decide a start-up bid of this one."""
+    from state.archive.parquet import facts_table, scans_table
+
+    for hour, parties in parties_read_ahead(live.hours(), live.day).items():
+        sources = {party: live.source(party) for party in sorted(parties)}
+        if f"party:{hour}" not in facts.row_groups:
+            own = [fact for party, each in sources.items() for fact in each.facts("party", hour) if fact.party == party]
+            facts.add(f"party:{hour}", facts_table("party", hour, [encode(own)] if own else []))
+        if str(hour) not in scans.row_groups:
+            tables = [source.scans(hour).of(party) for party, source in sources.items()]
+            scans.add(str(hour), scans_table(hour, joined(tables)))
 
 
 def _also_read_by(live: LiveDay, reach: Iterable[int]) -> Iterator[tuple[Scope, int]]:

@@ -25,6 +25,7 @@ from state.snapshot import Snapshot
 from state.tables.arrivals import Arrivals
 from state.tables.claims import Claims
 from state.tables.days.day_index import DayIndex
+from state.tables.days.later_hours import mark_readers_of_later_hours
 from state.tables.days.live import LiveDay, Stamps
 from state.tables.faults import PUBLISHING, RESTORING, Faults
 from state.tables.logs import Logs
@@ -101,11 +102,11 @@ async def _close(
                 logs = Logs(store)
                 with suppress(Refused):  # if the prices are needed, they fail again, after checks that say more
                     await asyncio.to_thread(logs.read_ahead, hours_of(day))
-                await barrier.settled(hours_of(day).stop)
+                await _settled(store, barrier, day)
                 report("writing the statement")
                 statement, token, fingerprint = await asyncio.to_thread(_stage, logs, day, options, snapshot)
             # 3. Check that nothing changed meanwhile, and claim the version's number.
-            await barrier.settled(hours_of(day).stop)
+            await _settled(store, barrier, day)
             if token is None:
                 if fingerprint == await asyncio.to_thread(lambda: _own_fingerprint(DayIndex(store).stamps(day), day)):
                     return Closed(statement, False)
@@ -117,6 +118,12 @@ async def _close(
                 if await asyncio.to_thread(_is_installed, store, statement, token):
                     return Closed(statement, True)
     raise Refused(f"{day} kept changing while it was being closed; try again when its feed is quiet")
+
+
+async def _settled(store: Store, barrier: Barrier, day: date) -> None:
+    await barrier.settled(hours_of(day).stop)
+    if await asyncio.to_thread(mark_readers_of_later_hours, store, day):
+        await barrier.settled(hours_of(day).stop)
 
 
 async def finish_closes(store: Store, sender: Sender, known: Mapping[str, Statement] = {}) -> None:

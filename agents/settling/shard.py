@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from agents.settling import risks
 from agents.settling.readable import LatestIntervals, uplift_rows
+from agents.settling.sre_readers import hours_reading
 from settlement.analysis.at_risk.records import DayRisk
 from settlement.clock import HOUR, day_of, hours_of
 from settlement.engine.day import settle_party_day
@@ -208,6 +209,8 @@ class Shard:
             commit.performance = self._latest_intervals().rows_after(hour, changed_rows)
             if self._hands_on(hour, settled.carries()):
                 commit.marks.append(mark(hour + HOUR))
+            readers = hours_reading(hour, settled.results, changed, day.hours, carries, self._results_in)
+            commit.marks += map(mark, readers)
             if _excused(day.hours[hour]) != _excused(settled.results):
                 self._mark_days_from(day.day, commit)
             day.hours[hour], known.rows = settled.results, settled.intervals

@@ -1,6 +1,6 @@
 """Which facts bear on a statement line. Explanations list them, and a diff looks among them for what changed."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -22,7 +22,7 @@ _BIDS = {"bid da", "bid rt"}
 _MITIGATED = {"mitigated_bid da", "mitigated_bid rt"}
 _METERED = _DISPATCH | _BIDS | {"meter", "lbmp rt"}
 _SERVICES = {"ancillary_price da", "ancillary_price rt"}
-_VOLTAGE = {"resource", "voltage_failure", "voltage_reinstatement"}
+_VOLTAGE = {"resource", "voltage_failure", "voltage_request", "voltage_reinstatement"}
 _GUARANTEED = _METERED | _MITIGATED | _SERVICES | _VOLTAGE | {"reference_bid", "sre_commitment"}
 _IMPORT = {"import_schedule", "import_interval", "lbmp rt"}
 
@@ -74,6 +74,7 @@ _BILLED: dict[str, set[str]] = {
     "ferc_fee_physical": _LOAD | _INJECTED | _FERC_FEE,
     "ferc_fee_non_physical": _FERC_FEE | {"non_physical_activity", "virtual_supply"},
 }
+_OF_AN_SRE = {"sre_commitment", "schedule", "basepoint", "meter", "mitigated_bid rt"}
 _NAMED_BY = ("resource", "transaction", "customer")
 
 
@@ -110,6 +111,7 @@ class Inputs:
     served: set[str] = field(default_factory=set)  # an LSE's demand response resources, whose facts are not its own
     standing: list[Fact] = field(default_factory=list)  # its registration and enrollment on that day
     sold: set[date] = field(default_factory=set)  # neighbouring days on which its bids are another supplier's
+    later: set[int] = field(default_factory=set)  # hours of later days, in which an SRE decides a start-up bid
 
     def __post_init__(self) -> None:
         self.names = OWN_CHARGES.get(self.charge) or _BILLED.get(self.charge, _SHARED)
@@ -133,6 +135,12 @@ class Inputs:
                 self.places |= {fact.ptid for facts in own.values() for fact in facts if hasattr(fact, "ptid")}
         return self
 
+    def follow_sre(self, read_ahead: Mapping[int, Collection[str]]) -> "Inputs":
+        """`read_ahead` has the parties that the day's results read in each hour of later days."""
+        if self.charge == "bpcg_rt":
+            self.later |= {hour for hour, parties in read_ahead.items() if self.party in parties}
+        return self
+
     def _note_enrollment(self, each: Enrollment) -> None:
         if self.party in (each.resource, each.lse):
             self.places |= {each.ptid, each.ptid if each.zone_ptid is None else each.zone_ptid}
@@ -151,7 +159,7 @@ class Inputs:
     def filed_under(self, source: Source) -> Iterator[tuple[Scope, int]]:
         first, last = self.hours.start, self.hours.stop
         yield "standing", 0
-        yield from (("party", hour) for hour in self._hours_of_bids())
+        yield from (("party", hour) for hour in sorted(self.later.union(self._hours_of_bids())))
         if self.places:
             yield from (("price", h) for h in sorted({*source.reaching(first), *range(first - HOUR, last + 1, HOUR)}))
         if self.charge in OWN_CHARGES:
@@ -180,6 +188,8 @@ class Inputs:
         if fact.SCOPE == "party":
             if day_of(fact.filed_hour) in self.sold:
                 return False
+            if fact.filed_hour in self.later and input_name(fact) in _OF_AN_SRE:
+                return True
             neighbours = fact.TYPE in ("bid", "mitigated_bid") or (fact.TYPE, self.charge) == ("schedule", "damap")
             return fact.filed_hour in (self._hours_of_bids() if neighbours else self.hours)
         if (pool := getattr(fact, "pool", None)) and not self.charge.startswith(pool):

@@ -1,7 +1,7 @@
 """Two views of one day side by side: the lines that moved, the changed facts that each reads, and their shares."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -26,7 +26,8 @@ from settlement.analysis.splitting.split import MOST_WORK, Split, Splits, split
 from settlement.billing.recovery.billing_periods import withdrawal_hours
 from settlement.billing.recovery.pools import PoolKey, recovering_charge
 from settlement.clock import HOUR, hours_of, stamp
-from settlement.events.base import Fact, Scope
+from settlement.engine.across_midnight import parties_read_ahead
+from settlement.events.base import Fact, Key, Scope
 from settlement.events.prices import AncillaryPrice, Lbmp
 from settlement.facts.merging import Book, Source
 from settlement.facts.overlay import Remembered
@@ -110,6 +111,9 @@ class _Changes:
         self._index: defaultdict[tuple[str, Any], list[int]] = defaultdict(list)
         self._places = Book(), Book()  # the facts that say where a party is priced
         self._inputs: dict[tuple[str, str], Inputs] = {}
+        self._later = parties_read_ahead(before.hours(), after.day)  # for an SRE that crosses midnight
+        for hour, own in parties_read_ahead(after.hours(), after.day).items():
+            self._later.setdefault(hour, set()).update(own)
         old, new = before.source(), after.source()
         self.earlier = Remembered(old)  # the facts that the changes are changes to
         self._period = withdrawal_hours(new, after.day)
@@ -150,7 +154,7 @@ class _Changes:
 
     def _inputs_of(self, line: Moved) -> Inputs:
         if (whole := self._inputs.get((line.party, line.charge))) is None:
-            whole = inputs_of(self._day, self._rules, line.party, line.charge, None)
+            whole = inputs_of(self._day, self._rules, line.party, line.charge, None).follow_sre(self._later)
             for book in self._places:
                 whole.locate(book)
             self._inputs[line.party, line.charge] = whole
@@ -172,10 +176,17 @@ class _Changes:
                 if not old and hour not in billed_before:
                     self.earlier.sets[scope, hour] = later
                 continue
-            pairs = ((old.get(key), new.get(key)) for key in old.keys() | new.keys())
-            changed = [ChangedFact(_standing(was), _standing(now)) for was, now in pairs if was != now]
-            for change in sorted(filter(any, changed), key=lambda change: fact_order(change.either)):
-                self._found(change, owner_of(change.either), *_readers(change.either))
+            self._compare(old, new, old.keys() | new.keys())
+        for hour, parties in self._later.items():
+            if hour >= hours_of(self._day).stop + BID_RULE_REACH_H * HOUR:
+                old, new = (source.facts("party", hour).winners for source in (self.earlier, after))
+                self._compare(old, new, {key for key in old.keys() | new.keys() if key[1] in parties})
+
+    def _compare(self, old: Mapping[Key, Fact], new: Mapping[Key, Fact], keys: set[Key]) -> None:
+        pairs = ((old.get(key), new.get(key)) for key in keys)
+        changed = [ChangedFact(_standing(was), _standing(now)) for was, now in pairs if was != now]
+        for change in sorted(filter(any, changed), key=lambda change: fact_order(change.either)):
+            self._found(change, owner_of(change.either), *_readers(change.either))
 
     def _compare_scans(self, before: Source, after: Source) -> None:
         whole = hours_of(self._day)
@@ -184,6 +195,7 @@ class _Changes:
             hour: reaching_out(before, edge)[hour] | reaching_out(after, edge)[hour]
             for hour, edge in ((whole.start - HOUR, whole.start), (whole.stop, whole[-1]))
         }
+        beyond |= {hour: parties | beyond.get(hour, set()) for hour, parties in self._later.items()}
         for hour in sorted([*whole, *(hour for hour, readers in beyond.items() if readers)]):
             later = after.scans(hour)
             counts = changed_scans(before.scans(hour).standing()[0], later.standing()[0])
@@ -208,7 +220,9 @@ def _carries_into_hours(view: DayView) -> dict[tuple[str, int], Carry]:
     """By party and hour."""
     carries = {(party, hours_of(view.day).start): carry for party, carry in view.carries().items()}
     for hour, results in view.hours().items():
-        carries |= {(party, hour + HOUR): result.carry for party, result in results.items() if result.carry}
+        # Within the day, a commitment period only repeats what the hours' own facts say.
+        own = ((party, result.carry) for party, result in results.items() if result.carry)
+        carries |= {(party, hour + HOUR): Carry(carry.end, carry.plu, carry.tails) for party, carry in own}
     return carries
 
 
@@ -243,7 +257,7 @@ def _reads(inputs: Inputs, change: Change) -> bool:
         return change.hour is None or change.hour in inputs.hours
     if isinstance(change, ChangedCarry):
         return "scan" in inputs.names and change.hour == inputs.hours.start
-    return change.hour in inputs.hours and "scan" in inputs.names
+    return (change.hour in inputs.hours or change.hour in inputs.later) and "scan" in inputs.names
 
 
 def changed_scans(before: ScanTable, after: ScanTable) -> Counter[str]:

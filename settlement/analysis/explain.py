@@ -18,6 +18,7 @@ from settlement.analysis.explaining.readings import OtherReading, Rereading
 from settlement.analysis.explaining.working import OwnFacts, Working, line_hour, work
 from settlement.analysis.symbols import SYMBOLS
 from settlement.clock import hours_of, stamp
+from settlement.engine.across_midnight import parties_read_ahead
 from settlement.errors import NotFound, Refused
 from settlement.events.base import Fact
 from settlement.events.codec import encode
@@ -112,6 +113,8 @@ def explain(
     _check(statement, party, charge, hour, also_known)
     source = OwnFacts(view.source(party), party)
     inputs = inputs_of(day, view.rules, party, charge, hour).locate(source)
+    if charge == "bpcg_rt":  # the hours are not read without need
+        inputs.follow_sre(parties_read_ahead(view.hours(), day))
     working = work(view, source, view.rules, charge, hour)
     lines = [x for x in statement.lines if x.party == party and x.charge == charge and hour in (None, x.hour)]
     if hour is not None and not lines and CHARGES[charge].period != "hourly":

@@ -10,8 +10,9 @@ from settlement.engine.hour import describe_conflict
 from settlement.events.base import Key, Scope
 from settlement.events.billing import FercFee, FercTotals, FercYear
 from settlement.events.resources import Resource
-from settlement.events.services import VoltageFailure
+from settlement.events.services import VoltageFailure, VoltageRequest
 from settlement.facts.merging import FactSet
+from settlement.statements.exemption_caps import report_exemption_caps
 from tariff.revisions import Correction
 
 _MARKET_SCOPES: tuple[Scope, ...] = ("price", "billing")
@@ -20,6 +21,7 @@ _MARKET_SCOPES: tuple[Scope, ...] = ("price", "billing")
 def report_market_problems(draft: Draft) -> None:
     _report_conflicts(draft)
     _report_silent_resources(draft)
+    report_exemption_caps(draft)
 
 
 def _report_conflicts(draft: Draft) -> None:
@@ -48,7 +50,7 @@ def _may_be_read(key: Key, registry: FactSet, day: date) -> bool:
     if key[0] == FercYear.TYPE:
         sides = registry.winners[key], *registry.rivals[key]
         return any(isinstance(side, FercYear) and side.bears_on(day) for side in sides)
-    if key[0] == VoltageFailure.TYPE:
+    if key[0] in (VoltageFailure.TYPE, VoltageRequest.TYPE):
         resource, failed = registry.registered(key[1], day), day_of(key[-1])
         return failed == day or (failed < day and resource is not None and resource.voltage_support is not None)
     return bool(key[-1] <= day)

@@ -142,7 +142,7 @@ def describe_change(change: Change, day: date | None = None) -> str:
     if isinstance(change, ChangedScans):
         return f"{change.scans:,} scans of {change.resource} in the hour from {when(change.hour)}"
     if isinstance(change, ChangedCarry):
-        return f"the PLU or pickup tail that {change.resource} carries into {when(change.hour)}"
+        return f"the PLU, pickup tail or SRE commitment that {change.resource} carries into {when(change.hour)}"
     if isinstance(change, ChangedPool):
         where = f"{change.subzone or 'statewide'}, {when(change.hour)}"
         return f"the {change.name} pool ({where}): {dollars(change.before)} -> {dollars(change.after)}"

@@ -69,6 +69,10 @@ def _under_todays_rules(folder: "Folder") -> list[str]:
 
     archived, today = folder.statement(), under_revision(folder, CURRENT).statement()
     made = f"made by revision {archived.rules_revision} of the rules; today's (revision {CURRENT})"
+    awaited = {each for each in today.problems if each.kind == "unfinished_sre"}.difference(archived.problems)
+    if awaited:
+        lacks = "they also read hours of later days, which this version does not hold"
+        return [f"{made} may restate it: {lacks}; `makewhole diff {folder.day}` shows what would move"]
     if lines := _moved(archived, today, "today"):
         return [f"{made} would restate {len(lines):,} of its lines:", *(f"  {line}" for line in lines)]
     if today.says_the_same_as(archived):

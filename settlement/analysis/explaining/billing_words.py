@@ -1,5 +1,6 @@
 """The words for demand response, the yearly services and cost recovery. They name no party."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from settlement.analysis.explaining.causes import Cause, Wording, counted, duration, percent, quantity
@@ -95,6 +96,11 @@ def _opportunity_cost_withheld(c: Cause) -> str:
     return f"it has been disqualified since {c.gist.subject}, so {taken}"
 
 
+def _with_reason(clause: Callable[[Cause], str]) -> Callable[[Cause], str]:
+    """For a failure that was found from a request, how that was not met."""
+    return lambda c: f"{clause(c)}: {c.gist.detail}" if c.gist.detail else clause(c)
+
+
 def _months_withheld(c: Cause) -> str:
     months = counted(c.total("months"), "month")
     if c.has("rate"):
@@ -173,14 +179,18 @@ WORDS: dict[Topic, Wording] = {
     Topic.INITIATION_COST: Wording(_initiation_cost, "the initiation cost"),
     Topic.NOMINATION: Wording(_nomination, mw="mwh"),
     Topic.VOLTAGE_SUPPORT: Wording(_voltage_support),
-    Topic.DISQUALIFIED: Wording(lambda c: f"it has been disqualified since {c.gist.subject}"),
-    Topic.FAILURE_EXCUSED: Wording(lambda _: "its failure came during an outage or a derate, which excuses it"),
+    Topic.DISQUALIFIED: Wording(_with_reason(lambda c: f"it has been disqualified since {c.gist.subject}")),
+    Topic.FAILURE_EXCUSED: Wording(
+        _with_reason(lambda _: "its failure came during an outage or a derate, which excuses it")
+    ),
     Topic.OPPORTUNITY_COST_WITHHELD: Wording(_opportunity_cost_withheld, "lost opportunity cost"),
     Topic.REPLACEMENT_COST: Wording(
-        lambda c: f"after {c.gist.subject}, the ISO spent {dollars(c.total('cost'))} on replacement support",
+        _with_reason(
+            lambda c: f"after {c.gist.subject}, the ISO spent {dollars(c.total('cost'))} on replacement support"
+        ),
         "replacement support",
     ),
-    Topic.MONTHS_WITHHELD: Wording(_months_withheld, "the payment forfeited for {subject}"),
+    Topic.MONTHS_WITHHELD: Wording(_with_reason(_months_withheld), "the payment forfeited for {subject}"),
     Topic.BLACK_START: Wording(_black_start),
     Topic.TEST_FAILED: Wording(lambda c: f"it failed a test on {c.gist.subject}, and has not passed one since"),
     Topic.PAYMENTS_FORFEITED: Wording(

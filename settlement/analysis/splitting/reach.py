@@ -52,6 +52,8 @@ class Reaches:
         for carry in correction.carries:
             yield carry.hour, {carry.resource}
         for scans in correction.scans:
+            if scans.hour >= self._hours.stop:  # the last hour reads it, if an SRE crosses midnight
+                yield self._hours[-1], {scans.resource}
             yield scans.hour, {scans.resource}
             for other in (scans.hour - HOUR, scans.hour + HOUR):
                 if other in self._hours:
@@ -75,6 +77,8 @@ class Reaches:
         may_excuse = isinstance(fact, Basepoint) and failures_of(self._source.facts("standing", 0), fact.resource)
         if fact.SCOPE == "standing" or may_excuse:
             return self._hours
+        if fact.filed_hour >= self._hours.stop:  # the last hour reads it, if an SRE crosses midnight
+            return range(min(nearby_hours(fact.filed_hour).start, self._hours[-1]), self._hours.stop, HOUR)
         if isinstance(fact, Basepoint | ImportInterval | Meter):
             return range(fact.filed_hour, fact.filed_hour + HOUR, HOUR)
         return nearby_hours(fact.filed_hour)
