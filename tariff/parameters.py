@@ -23,7 +23,6 @@ _NOT_ON_STATEMENTS = (
     "real_time_bids_close_minutes",
     "shortage_prices",
     "minimum_generation_level_mw",
-    "quarter_hour_buses",
     "proxy_bus_zones",
 )
 
@@ -65,10 +64,10 @@ class Parameters(msgspec.Struct, frozen=True):
     con_edison_black_start: dict[str, Number]
     ferc_fee_shares: dict[Literal["injection", "withdrawal", "virtual", "tcc"], Number]
     composite_zones: dict[str, str]
+    quarter_hour_buses: list[Annotated[int, msgspec.Meta(ge=0)]]
     proxy_buses: dict[str, ProxyBus]
     shortage_prices: dict[Shortage, Number]
     minimum_generation_level_mw: Number
-    quarter_hour_buses: tuple[Annotated[int, msgspec.Meta(ge=0)], ...]
     proxy_bus_zones: dict[Annotated[str, msgspec.Meta(pattern="^[0-9]+$")], str]
     revision: int  # of our rules; no file of parameters can set it
 

@@ -75,6 +75,7 @@ _BILLED: dict[str, set[str]] = {
     "ferc_fee_non_physical": _FERC_FEE | {"non_physical_activity", "virtual_supply"},
 }
 _OF_AN_SRE = {"sre_commitment", "schedule", "basepoint", "meter", "mitigated_bid rt"}
+_PAID_UNLESS_OFFERING = {"purpa", "district_steam", "run_of_river"}  # their bids decide how energy is paid
 _NAMED_BY = ("resource", "transaction", "customer")
 
 
@@ -122,6 +123,8 @@ class Inputs:
         if resource := registry.registered(self.party, self.day):
             self.standing.append(resource)
             self.places |= {resource.ptid, resource.zone}
+            if self.charge == "balancing_energy" and resource.traits & _PAID_UNLESS_OFFERING:
+                self.names = self.names | _BIDS
             for day in (self.day - timedelta(1), self.day + timedelta(1)):
                 if (then := registry.registered(self.party, day)) and then.supplier != resource.supplier:
                     self.sold.add(day)

@@ -40,6 +40,10 @@ class Line(Struct, array_like=True, omit_defaults=True, gc=False):
 WARNINGS = frozenset(
     {
         "bid_rule",
+        "unflagged_minimum",
+        "no_reference_bid",
+        "export_constrained",
+        "failed_wheel",
         "unknown_oom_type",
         "silent",
         "unallocated",

@@ -14,6 +14,7 @@ from tariff.revisions import FIRST
 
 Intervals = Mapping[str, list[IntervalRow]]
 _NO_NEWS = ("silent", "later_rules", "uncovered", "exemption_cap")  # these say nothing of the day's own figures
+_SINCE_REVISION_3 = ("bid_rule", "unflagged_minimum", "no_reference_bid", "export_constrained")  # it warns of more
 
 
 class Pool(Struct, array_like=True, gc=False):
@@ -56,7 +57,8 @@ class Statement(Struct, kw_only=True):
 
     def says_the_same_as(self, other: "Statement") -> bool:
         """Neither a resource registered since, nor a revision of the rules that moves nothing, restates a day."""
-        ours, theirs = ([p for p in each.problems if p.kind not in _NO_NEWS] for each in (self, other))
+        no_news = _NO_NEWS if self.rules_revision == other.rules_revision else (*_NO_NEWS, *_SINCE_REVISION_3)
+        ours, theirs = ([p for p in each.problems if p.kind not in no_news] for each in (self, other))
         content = ("lines", "pools", "parties")
         determined = self.determinants.keys() | other.determinants.keys()
         if self.rules_revision != other.rules_revision:  # a later one may work out more

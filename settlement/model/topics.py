@@ -32,6 +32,7 @@ class Topic(Enum):
     QUICK_START = auto()
     QUICK_START_RAN = auto()
     FAILED_CHECKOUT = auto()
+    NOT_A_MARKET_SALE = auto()
 
     # DAMAP
     ON_SCHEDULE = auto()

@@ -62,13 +62,9 @@ def test_a_table_is_overridden_entry_by_entry_and_a_record_reads_back():
 
 def test_what_only_dispatch_reads_is_on_no_statement():
     text = "shortage_prices.energy = 1\nminimum_generation_level_mw = 1\n"
-    text += "quarter_hour_buses = [1]\nproxy_bus_zones.1 = 'WEST'"
+    text += "proxy_bus_zones.1 = 'WEST'"
     rules = Rulebook(text).on(date(2024, 7, 15))
-    assert (rules.shortage_prices["energy"], rules.shortage_prices["spin10"], rules.quarter_hour_buses) == (
-        1,
-        775,
-        (1,),
-    )
+    assert (rules.shortage_prices["energy"], rules.shortage_prices["spin10"]) == (1, 775)
     assert rules.record() == parameters_from().record()
 
 

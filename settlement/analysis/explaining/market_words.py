@@ -68,6 +68,10 @@ def _import_deviation(c: Cause) -> str:
     return f"its real-time schedule was {off_schedule(c, 'DA')}, at {c.a_price('real-time price', 'LBMP')}"
 
 
+def _not_a_market_sale(c: Cause) -> str:
+    return f"it was {c.gist.subject}, not a sale to the LBMP market, {c.lasting}"
+
+
 def _no_deviation(c: Cause) -> str:
     return f"its settled output matched its day-ahead schedule of {c.mw_range('EH')} {c.lasting}"
 
@@ -290,6 +294,7 @@ WORDS: dict[Topic, Wording] = {
     Topic.VIRTUAL_BUY_BACK: Wording(_virtual_buy_back, "virtual supply", "MW"),
     Topic.ENERGY_DEVIATION: Wording(_energy_deviation, "output {side} schedule", "MW"),
     Topic.IMPORT_DEVIATION: Wording(_import_deviation, "flow {side} schedule", lambda v: v["RT"] - v["DA"]),
+    Topic.NOT_A_MARKET_SALE: Wording(_not_a_market_sale),
     Topic.NO_DEVIATION: Wording(_no_deviation),
     Topic.FAILED_CHECKOUT: Wording(_failed_checkout, mw=lambda v: v["RTC"] - v["RTD"], is_clipped=True),
     Topic.DAY_AHEAD_SERVICE: Wording(_day_ahead_service, "{product}", "MW"),
