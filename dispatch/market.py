@@ -4,6 +4,7 @@ The solver works in binary floating point, so megawatts and prices are floats he
 posted, and no money is worked from them until then.
 """
 
+from math import inf
 from typing import Literal
 
 from msgspec import Struct, field
@@ -31,7 +32,7 @@ class Offer(Struct, frozen=True):
     regulation_mw: float = 0
     gives_reserves: bool = False
     services_mw: float | None = None  # its upper limit for services, if it offers no energy up to there
-    is_cut: bool = False  # by an outage or a derate, which waits for no ramp
+    available_mw: float = inf  # an outage or a derate takes away what is above this, and waits for no ramp
     uol_mw: MW | None = None  # where it is not the resource's own
     flags: frozenset[Flag] = frozenset()
 

@@ -72,7 +72,7 @@ def advice(cleared: Cleared, first_step: int, issued: int) -> Iterator[Fact]:
     for step in range(first_step, len(market.steps)):
         head: dict[str, Any] = span_of(cleared, step) | {"issued": Instant(issued)}
         for n, unit in enumerate(market.units):
-            if unit.offers[step].bid or unit.offers[step].is_cut or unit.is_scheduled[step]:
+            if unit.offers[step].bid or not unit.offers[step].available_mw or unit.is_scheduled[step]:
                 yield AdvisoryBasepoint(**_order(cleared, step, n), **head)
         for one, mw in zip(market.imports, cleared.imports[step].tolist(), strict=True):
             yield AdvisoryImport(transaction=one.transaction, mw=megawatts(mw), **head)

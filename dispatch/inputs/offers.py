@@ -1,6 +1,7 @@
 """What a bid lets the ISO do with a resource in one step (MST 4.4.1.2)."""
 
 from datetime import timedelta
+from math import inf
 
 from msgspec.structs import replace
 
@@ -26,20 +27,20 @@ def offer_of(facts: RunFacts, resource: Resource, bid: Bid, step: TimeSpan, outp
     reports = during(facts.of(Availability, resource.resource), step)
     available = min((report.available_mw for report in reports), default=None)
     flags: frozenset[Flag] = frozenset()
-    is_cut = available is not None and available < limit
-    if available is not None and is_cut:
-        limit = available
+    emergency = limit if limit < resource.uol_mw else max(limit, resource.emergency_uol_mw or limit)
+    if available is not None:
         if "wind" not in resource.traits:
             if not available:
-                return Offer(is_cut=True, uol_mw=available, flags=frozenset({"forced_outage"}))
-            flags = frozenset({"derated"})
-    is_reduced = is_cut or limit < resource.uol_mw
+                return Offer(available_mw=0, uol_mw=available, flags=frozenset({"forced_outage"}))
+            if available < limit or available == limit < resource.uol_mw:
+                flags = frozenset({"derated"})
+        limit, emergency = min(limit, available), min(emergency, available)
     limits = Offer(
         bid,
         upper=float(limit),
-        emergency_upper=float(limit if is_reduced else max(limit, resource.emergency_uol_mw or limit)),
+        emergency_upper=float(emergency),
         regulation_mw=float(limit if bid.regulation_mw is None else max(bid.regulation_mw, MW(0))),
-        is_cut=is_cut,
+        available_mw=inf if available is None else float(available),
         uol_mw=None if limit == resource.uol_mw else limit,
         flags=flags,
     )

@@ -35,7 +35,7 @@ class Fleet:
         self.stands_by = self._each(_stands_by) * self.is_quick * np.maximum(self.upper, 0)
 
         self.rise: Floats = self.ramp * seconds / MINUTE
-        self.fall: Floats = np.where(self._each(lambda offer: offer.is_cut) > 0, inf, self.rise)
+        self.fall: Floats = self.rise.copy()
         # A quick unit is at its scheduled level by the time that it is committed for (MST 4.4.1.4).
         reach = np.maximum(abs(self.lower), abs(self.upper))
         self.on_start: Floats = np.where(self.is_quick, reach, np.maximum(abs(self.lower) - self.rise, 0))
@@ -64,7 +64,10 @@ class Fleet:
         """
         is_held = np.zeros(self.running.shape, bool)
         lowest, highest, was_running = self.output_mw, self.output_mw, self.was_running
+        available = self._each(lambda offer: offer.available_mw)
         for n in range(len(self.running)):
+            most = np.where(self.is_free[n - 1], np.maximum(highest, self.upper[n - 1]), highest) if n else highest
+            self.fall[n] = np.maximum(self.rise[n], most - available[n])
             leap = np.where(was_running, 0, self.on_start[n])
             lowest, highest = lowest - self.fall[n] - leap, highest + self.rise[n] + leap
             cannot_stop = ~self.running[n] & was_running & ((lowest > self.on_stop[n]) | (highest < -self.on_stop[n]))
