@@ -238,3 +238,10 @@ def test_imports_flow_as_rtc_scheduled_them_and_get_a_price():
 def test_missing_input_is_refused_by_name(facts, message):
     with pytest.raises(Refused, match=message):
         rtd(*facts)
+
+
+@pytest.mark.parametrize(("now", "mw"), [(0, 100), (30, 100), (95, 105)])
+def test_a_slow_unit_that_is_starting_leaps_only_to_its_minimum(now, mw):
+    slow = unit("S", 300, price=10, ramp=2, now=now, bid={"min_gen_mw": 100})
+    order = period("commitment", "S", running=True, start=at(13, 55))
+    assert rtd(slow, unit("B", 300, now=100), order, load(250)).mw["S"] == mw
