@@ -8,6 +8,7 @@ from dispatch.inputs.units import some_of
 from dispatch.market import TEN_MINUTES, Unit
 from dispatch.model.clearing import Cleared, clear, clear_for_pricing
 from dispatch.postings import Run, advice, binding_basepoints, binding_prices, priced_by
+from dispatch.superseding import resuming
 from settlement.events.base import Fact
 from settlement.facts.merging import Book
 from tariff.parameters import Parameters
@@ -17,7 +18,7 @@ def run_rtd(book: Book, at: int, rules: Parameters) -> Run:
     """It starts and stops nothing (MST 4.4.2.1)."""
     market = read_market(RunFacts(book, rtd_steps(at), rules))
     cleared = with_ten_minute_pricing(clear(market), rules)
-    events: list[Fact] = [*binding_basepoints(cleared), *binding_prices(cleared)]
+    events: list[Fact] = [*resuming(book, market.steps[0]), *binding_basepoints(cleared), *binding_prices(cleared)]
     return Run(events, list(advice(cleared, 1, at)), cleared.shortages, cleared.cost, market.notes)
 
 

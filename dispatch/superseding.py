@@ -27,6 +27,14 @@ def superseding(book: Book, events: Sequence[Fact], interval: TimeSpan) -> Itera
             yield replace(event, rev=held.rev if is_same else held.rev + 1)
 
 
+def resuming(book: Book, interval: TimeSpan) -> Iterator[Fact]:
+    """Corrections that end RTD-CAM's interval, if RTD takes over before it is out (MST 4.4.3.1.5)."""
+    at = interval.start
+    posted = (each for hour in (hour_of(at) - HOUR, hour_of(at)) for each in book.facts("party", hour).of(Basepoint))
+    if any(each.start < at < each.end and "cam" in each.flags for each in posted):
+        yield from _cut_short(book, interval)
+
+
 def _cut_short(book: Book, interval: TimeSpan) -> Iterator[Fact]:
     at = Instant(interval.start)
     for hour in (hour_of(at) - HOUR, hour_of(at)):

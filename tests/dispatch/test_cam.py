@@ -5,7 +5,7 @@ import pytest
 from dispatch.modes import CamMode
 from settlement.errors import Refused
 from tests.support.dispatching import interface, load, requirement, rtc, rtd, scan, turbine, unit
-from tests.support.market import at, book_of
+from tests.support.market import at, book_of, settle
 
 CHEAP, DEAR = unit("A", 200, ramp=3, now=50), unit("B", price=50, ramp=2, now=50)
 
@@ -97,3 +97,13 @@ def test_it_ends_the_running_interval_or_replaces_one_that_starts_with_it():
     expected = book_of(event | {"end": at(14, 2), "rev": 1} for event in posted)
     assert [each.winners for each in corrections.sets.values()] == [each.winners for each in expected.sets.values()]
     assert {event["rev"] for event in rtd(*market, posted, cam="large_reserve").of("basepoint")} == {1}
+
+
+@pytest.mark.parametrize("mode", ["large_reserve", "resequencing"])
+def test_rtd_ends_the_interval_that_it_takes_over_from(mode):
+    market = [*CHEAP, *DEAR, load(110)]
+    cam = rtd(market, cam=mode, when=at(14, 2))
+    run = rtd(market, cam.events, when=at(14, 5))
+    spans = [(event["start"], event["end"]) for event in run.of("basepoint", resource="A")]
+    assert spans == [(at(14, 2), at(14, 5)), (at(14, 5), at(14, 10))]
+    assert "overlap" not in {problem.kind for problem in settle(market + cam.events + run.events).problems}
