@@ -17,7 +17,7 @@ class Bills:
     """Those of the invoice that `month` names, by what was known before `cutoff`."""
 
     def __init__(self, history: History, month: date, cutoff: date, notices: Sequence[Notice]) -> None:
-        self._month = month
+        self._month, self._cutoff = month, cutoff
         self._invoices: dict[str, Invoice] = {}
         self._coverage: list[Coverage] = []
         self._unreversed: list[Adjustment] = []
@@ -55,12 +55,14 @@ class Bills:
 
     def add_adjustment(self, each: Adjustment) -> None:
         """After its month, since a draft's share is by the open days too."""
+        if each.ero_received and each.ero_received >= self._cutoff:
+            return
         served = self._service_month(each.month)
-        first = ero_invoice(each.month, served.close_out) if each.is_ero_dues else each.month
-        is_shared_again = each.shared_by and not each.is_ero_dues and served.is_on(self._month)
+        first = ero_invoice(each.month, served.close_out) if each.ero_received else each.month
+        is_shared_again = each.shared_by and not each.ero_received and served.is_on(self._month)
         if first == self._month or is_shared_again:
             item = Item(each.month, served.runs[self._month], "adjustment", each.description, each.cents)
-            item = item._replace(kind="ero_dues" if each.is_ero_dues else item.kind, interest_from=each.interest_from)
+            item = item._replace(kind="ero_dues" if each.ero_received else item.kind, interest_from=each.interest_from)
             if each.shared_by:
                 self._share(
                     each, each.shared_by, item, None if first == self._month else served.run_before(self._month)

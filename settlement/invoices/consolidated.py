@@ -123,13 +123,12 @@ class _Books:
             return found
         if not any(month <= found.month for month, _ in self._payments):
             return replace(found, untracked=True)
+        notices = self._tables.notices
         for invoice in found.invoices:
-            if (total := found.total(invoice)) is not None:
-                key = found.month, invoice.customer
-                noticed = min(
-                    (each.on for each in self._tables.notices if (each.month, each.customer) == key), default=None
-                )
-                payments = self._payments.get(key, [])
+            key, total = (found.month, invoice.customer), found.total(invoice)
+            payments = self._payments.get(key, [])
+            if total is not None and (total or payments):
+                noticed = min((each.on for each in notices if (each.month, each.customer) == key), default=None)
                 invoice.account = account_of(total, found.dated, payments, self._tables.rates, self._today, noticed)
         billed = {invoice.customer for invoice in found.invoices}
         own = (each for each in self._tables.payments if each.month == found.month and each.on <= self._today)

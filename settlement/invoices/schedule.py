@@ -35,7 +35,7 @@ def adjusted_months(adjustments: Iterable[Adjustment], notices: Sequence[Notice]
         if each.corrects:
             found |= scheduled_runs(each.month, close_out).keys()
         else:
-            found.add(ero_invoice(each.month, close_out) if each.is_ero_dues else each.month)
+            found.add(ero_invoice(each.month, close_out) if each.ero_received else each.month)
     return found
 
 

@@ -28,7 +28,7 @@ class Adjustment(NamedTuple):
     corrects: date | None = None  # it pays a correction to this service month early, and is reversed later
     shared_by: Sharing | None = None
     interest_from: date | None = None  # the date of payment that a ruling or a settlement names (1.3.1)
-    is_ero_dues: bool = False
+    ero_received: date | None = None  # it recovers the dues of NERC or NPCC, whose invoice came on this day
 
 
 class Payment(NamedTuple):

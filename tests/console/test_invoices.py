@@ -7,7 +7,7 @@ Its June is billed on the invoice of 2024-06, trued up with interest on that of 
 import json
 import re
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -35,6 +35,7 @@ class Books:
     tokens: dict
     operator: httpx.Client
     participant: httpx.Client
+    service: Service
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +51,7 @@ def books(kafka, tmp_path_factory):
     with Service(kafka, home, rates=home / "rates.csv", adjustments=home / "adjustments.csv") as service:
         url = service.start_console()
         with web(url, tokens["operator"]) as operator, web(url, tokens["participant"]) as participant:
-            yield Books(home, url, tokens, operator, participant)
+            yield Books(home, url, tokens, operator, participant, service)
 
 
 @pytest.fixture
@@ -239,3 +240,53 @@ def test_a_participant_sees_their_own_and_a_missing_rate_as_missing(page, books,
     expect(page.locator(".remarks")).to_contain_text("no interest rate for 2024-Q4")
     page.goto(f"{books.url}/#/invoices?month=2024-10&customer=GENCO_1")
     expect(page.locator("main")).to_contain_text("has nothing on the invoices of 2024-10")
+
+
+TRACKED = {
+    "payments": "month,customer,date,amount,reference\n2024-06,LSE_A,2024-08-15,1250,<b>W-1</b>\n"
+    "2024-06,LSE_C,2024-07-16,5,\n2024-06,LSE_B,2026-03-02,1,\n",
+    "notices": "month,date,notice,customer\n2024-06,2025-02-03,extraordinary_circumstance,\n"
+    "2024-06,2024-07-18,default,LSE_B\n",
+    "adjustments": "month,customer,amount,description,shared_by\n2024-06,,-1000,Software error,load\n"
+    "2024-07,,1,LSE_B won,load\n",
+}
+
+
+@pytest.fixture(scope="module")
+def tracked(books):
+    """A second console, with payments, notices and shared adjustments. LSE_A owes $3,300 for June, and LSE_B $1,100."""
+    tables = {name: books.home / f"tracked-{name}.txt" for name in TRACKED}
+    for name, path in tables.items():
+        path.write_text(TRACKED[name])
+    url = books.service.start_console(**tables)
+    with web(url, books.tokens["operator"]) as operator, web(url, books.tokens["participant"]) as participant:
+        env = clean_env(home=books.home, rates=books.home / "rates.csv", **tables)
+        yield replace(books, url=url, operator=operator, participant=participant), env
+
+
+def test_payments_and_the_advisory_are_served_as_printed_and_to_their_own_customer(tracked):
+    books, env = tracked
+    found = assert_same_as_the_command(books.operator, env, "2024-06", as_of="2024-08-21")
+    accounts = {each["customer"]: each["account"] for each in found["invoices"]}
+    assert (accounts["LSE_A"]["outstanding"], accounts["LSE_B"]["cure_by"]) == ("-2050.00", "2024-07-22")
+    file = books.participant.get("/api/v1/invoices/2024-06/download?as_of=2024-08-21").text
+    assert ",2024-08-15,-1250.00,,-8.20" in file and ",-2050.00,-16.13" in file  # 36 days on $2,050
+    assert get(books.participant, "/2024-06", advisory=True)["close_out"]["date"] == "2025-07-09"
+    for path in ("/2024-06", "/2024-06/summary", "/2024-06/download", "/2024-07", "/2024-06?advisory=true"):
+        assert SECRETS.search(books.operator.get(f"/api/v1/invoices{path}").text)
+        assert not SECRETS.search(books.participant.get(f"/api/v1/invoices{path}").text)
+    months = [{each["month"] for each in get(client, "")["items"]} for client in (books.operator, books.participant)]
+    assert months[0] - months[1] == {"2024-07", "2026-02"}  # an amount that nobody shares, and another's interest
+    assert months[1] & {"2025-03", "2025-06"} == {"2025-06"}  # the close-out has moved
+    assert books.participant.get("/api/v1/months/2024-06").json()["deadlines"]["items"][-1]["day"] == "2025-07-09"
+
+
+def test_the_page_leads_from_a_late_payment_to_its_interest_and_to_the_advisory(page, tracked):
+    sign_in(page, tracked[0], "participant", "?month=2024-06&customer=LSE_A&as_of=2024-09-10")
+    expect(card(page, "Payments")).to_contain_text(re.compile(r"56 days overdue.*<b>W-1</b>.*30 days late.*\$8.20"))
+    expect(card(page, "June 2024")).to_contain_text("Shared by 720 MWh")
+    page.get_by_role("link", name="the invoice of August 2024").click()
+    expect(card(page, "Late payment of June 2024")).to_contain_text("Interest on $1,250 paid late")
+    page.goto(f"{tracked[0].url}/#/invoices?month=2024-06")
+    page.get_by_role("link", name="Advisory close-out").click()
+    expect(page.locator(".review")).to_contain_text(re.compile("declared on Feb 3, 2025.*ends on Jul 7, 2025"))

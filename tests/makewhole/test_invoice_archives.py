@@ -295,3 +295,17 @@ def test_the_command_says_what_is_held_and_what_is_damaged(root, today, tmp_path
     cut(root / DAY / "v3" / "details.json")
     assert f"{DAY}/v3/details.json does not match its checksum" in run("2024-10", status=1).stderr
     assert f"no amount here rests on {DAY}" in run("2024-09").stderr
+
+
+def test_the_command_prints_payments_the_advisory_and_the_calendar(root, tmp_path):
+    (payments := tmp_path / "p.csv").write_text("month,customer,date,amount\n2024-06,LSE_A,2024-08-15,1250\n")
+    (notices := tmp_path / "n.csv").write_text("month,date,notice\n2024-06,2025-03-20,advisory_close_out\n")
+    env = clean_env(home=tmp_path / "home", archive=root, rates=TABLES[0], payments=payments, notices=notices)
+
+    def run(*flags):
+        return " ".join(command("invoice", "2024-06", *flags, env=env).stdout.split())
+
+    # It owes $2,550. Interest for 30 days is 8.20 on what it paid, and 8.52 on the rest.
+    assert "LSE_A -1,250.00 -1,300.00 -16.72 30 days overdue" in run("--customer", "LSE_A", "--as-of", "2024-08-15")
+    assert "replaces that of 2025-02-10. Its review ends on 2025-04-14" in run("--advisory")
+    assert run("--calendar").endswith("2025-05-08 Close-out invoice Manual 1.4")

@@ -80,7 +80,7 @@ const Figures = ({ figures }) => html`<dl class="figures">${figures.map(([title,
 function Review({ of: { extraordinary_circumstance: declared, postings, review_ends, invoice, date } }) {
   const { as_of, customer } = useShared().route.params;
   return html`<p class="review">${declared && `An extraordinary circumstance was declared on ${dated(declared)}. `}
-    ${postings.length > 1 && `It replaces that of ${dated(postings.at(-2))}. `}Its review ends on <b>${dated(review_ends)}</b>. It is billed on${" "}
+    ${postings.length > 1 && `This advisory replaces that of ${dated(postings.at(-2))}. `}Its review ends on <b>${dated(review_ends)}</b>. It is billed on${" "}
     <a href=${link("invoices", { month: invoice, as_of, customer })}>the invoice of ${dated(date)}</a>.</p>`;
 }
 

@@ -137,7 +137,7 @@ def _review(close_out: "CloseOut") -> str:
     if close_out.extraordinary:
         said.append(f"An extraordinary circumstance was declared on {close_out.extraordinary}.")
     if len(close_out.postings) > 1:
-        said.append(f"It replaces that of {close_out.postings[-2]}.")
+        said.append(f"This advisory replaces that of {close_out.postings[-2]}.")
     billed = f"It is not payable until the invoice of {close_out.invoice:%Y-%m}, dated {close_out.on}."
     return " ".join([*said, f"Its review ends on {close_out.review_ends}.", billed])
 

@@ -127,7 +127,7 @@ def _adjustment(table: Table, cells: list[str], notices: Sequence[Notice]) -> Ad
         corrects=_optional(table, cells, "corrects", month),
         shared_by=Sharing(kinds, _optional(table, cells, "subzone", table.party)) if kinds else None,
         interest_from=_optional(table, cells, "interest_from", table.day),
-        is_ero_dues=received is not None,
+        ero_received=received,
     )
     if found.corrects and not first_correcting_run(found, found.corrects, noticed_close_out(notices, found.corrects)):
         raise BadCell(f"corrects: no true-up of {month_name(found.corrects)} is open to this adjustment")

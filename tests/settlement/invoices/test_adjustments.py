@@ -127,9 +127,10 @@ def test_ero_dues_go_with_the_next_month_to_be_closed_out(received, notices, mon
 
 
 def test_ero_dues_are_shared_once_and_bear_no_interest():
-    dues = COST._replace(is_ero_dues=True)
+    dues = COST._replace(ero_received=D("2025-03-20"))
     assert shares(history(("load", "2024-08-01")), dues, "ero_dues") == {"2025-03": ["-734.69", "-265.31"]}
     assert invoice_of(issued(history(), "2025-03", adjustments=[dues]), "LSE_A")["total"] == "-750.00"
+    assert issued(history(), "2025-03", "2025-03-19", adjustments=[dues])["invoices"] == []
 
 
 def test_a_ruling_names_the_day_from_which_its_amount_bears_interest():

@@ -34,7 +34,7 @@ def test_the_tables_are_read_together(tmp_path):
     assert found.notices[1] == Notice(JUNE, D("2025-04-10"), "advisory_close_out")
     assert found.adjustments == [
         Adjustment(JUNE, None, -500, "x", None, Sharing(frozenset({"load", "export"}), "WEST-1"), D("2024-01-02")),
-        Adjustment(D("2024-07-01"), None, -700, "Q1", shared_by=Sharing(EVERY_KIND), is_ero_dues=True),
+        Adjustment(D("2024-07-01"), None, -700, "Q1", shared_by=Sharing(EVERY_KIND), ero_received=D("2025-03-20")),
         Adjustment(D("2025-03-01"), "A", 100, "y", JUNE),  # June is open only since its close-out has moved
     ]
 
