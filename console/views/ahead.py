@@ -123,14 +123,15 @@ def _forfeited(each: Expected) -> int:
 
 
 def _coverage(each: Expected) -> Coverage:
-    if all(amount is None for amount in each.amounts.values()):
+    if not each.covered_s:
         return "none"
     return "whole" if each.covered_s == HOUR and not each.lacks else "part"
 
 
 def _sum(own: Sequence[Expected], kinds: Sequence[Kind]) -> str | None:
-    known = [amount for each in own for kind in kinds if (amount := each.amounts[kind]) is not None]
-    return money(sum(known)) if known else None
+    """None if nothing is known of one of the kinds, since the other alone would pass for the total."""
+    known = [[amount for each in own if (amount := each.amounts[kind]) is not None] for kind in kinds]
+    return money(sum(map(sum, known))) if all(known) else None
 
 
 def _time(instant: int | None) -> str | None:

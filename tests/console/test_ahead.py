@@ -10,7 +10,8 @@ from playwright.sync_api import expect
 from agents.runtime.faust_adapter import Fetch
 from agents.settling.rounds import Settler
 from agents.storing.storer import Storer
-from console.tokens import Tokens
+from console.tokens import LOCAL, Caller, Tokens
+from console.views import ahead as views
 from state.checkpoint import Checkpoints
 from state.restore import restore
 from state.tables import advice
@@ -18,10 +19,10 @@ from state.tables.days import ahead
 from state.tables.days.ahead import AheadReader
 from state.tables.keys import ADVICE, ADVICE_RUNS, COUNTS
 from state.tables.worker_status import WorkerStatus
-from tests.support.advised import advised_mw, advised_price, instant, up_to_now
+from tests.support.advised import advised, advised_mw, advised_price, instant, up_to_now
 from tests.support.browser import card
 from tests.support.console import ODD
-from tests.support.market import UNIT, at, bid, run
+from tests.support.market import UNIT, at, bid, resource, run
 from tests.support.paths import ROOT
 from tests.support.settling import add, assert_as_from_scratch, work
 from tests.support.stack import Service, fetch
@@ -113,6 +114,23 @@ def test_order_and_repeats_do_not_matter_and_it_follows_the_feed_until_it_lapses
     assert (reader.whole().issued, damap(reader)) == (None, {})
     feed(store, [advised_price(1, hour=17)])
     assert runs(store) == {instant(at(16, 55))}
+
+
+def test_an_amount_that_cannot_be_worked_leaves_no_total(store):
+    award = {"type": "import_schedule", "transaction": "T", "hour": at(14), "ptid": 1, "supplier": "S", "rt_bid": 9}
+    feed(store, [*up_to_now(), award, advised("import", transaction="T", mw=5)])
+    own = views.visible(AheadReader(store).whole(), LOCAL)
+    rows = [(row.name, row.bpcg, row.total, row.coverage) for row in map(views.resource, own)]
+    assert rows == [("T", None, None, "none"), (UNIT, None, None, "none")]
+    assert (views.totals(own).total, views.totals(own).none) == (None, 2)
+
+
+def test_a_unit_that_changes_hands_at_midnight_is_shown_to_neither_owner_alone(store):
+    sold = resource(supplier="BUYER", **{"from": "2024-07-16"})
+    feed(store, [*up_to_now(hour=23), sold, *run(23, minutes=[0]), advised_mw(100, 5, 65, 0, 23)])
+    next_hour = AheadReader(store).whole()
+    for customers, count in (({"SUPPLIER_1"}, 0), ({"BUYER"}, 0), ({"SUPPLIER_1", "BUYER"}, 1)):
+        assert len(views.visible(next_hour, Caller("us", "participant", frozenset(customers)))) == count
 
 
 def test_it_is_bounded_and_keeps_the_runs_nearest_to_the_feed(store, monkeypatch):

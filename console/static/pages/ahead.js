@@ -108,6 +108,9 @@ function NoAdvice({ data }) {
     <//>`;
 }
 
+// Nearly every unit that makes a profit is at a floor, so only its own page says so.
+const withoutFloors = (row) => ({ ...row, reasons: row.reasons.filter((each) => each.cause !== "floor") });
+
 function All() {
   const { route, status } = useShared();
   const list = useApi(apiUrl("ahead", { offset: route.params.offset, limit: PAGE }), status.revision, PAUSE_MS);
@@ -119,7 +122,7 @@ function All() {
     ["Resource", (row) => html`<a href=${link("ahead", { name: row.name })}>${row.name}</a> <span class="note">${row.zone ?? row.kind}</span>`, "name"],
     ...KINDS.map((kind) => [GROUPS[kind].title, (row) => html`<${Change} value=${row[kind]} />`, "number"]),
     ["Covered", (row) => html`<${Covered} row=${row} />`, "number"],
-    ["Bars, floors and missing input", (row) => html`<${Remarks} row=${row} most=${2} />`, "prose grows"],
+    ["Bars, start-ups and missing input", (row) => html`<${Remarks} row=${withoutFloors(row)} most=${2} />`, "prose grows"],
   ];
   return html`<div class="title">
       <h1>Next hour, ${span(data.start, data.end)}</h1><${Advisory} />
@@ -135,7 +138,7 @@ function All() {
           <div><dt>Would be forfeited</dt><dd><span class="amount ${+totals.forfeited ? "" : "zero"}">${dollars(totals.forfeited, false)}</span></dd></div>
         </dl>
       </section>
-      <${Card} title="By resource" note="The largest change first. A name opens its intervals." kind="advised">
+      <${Card} title="By resource" note="The largest change first. A name opens its intervals and floors." kind="advised">
         ${data.unknown.length > 0 && html`<p class="warning unknown">Advice is set aside for names with no registration or import schedule, such as ${data.unknown.slice(0, 5).join(", ")}.</p>`}
         <${Paged} list=${list} param="offset" columns=${columns} name=${(row) => row.name} empty="No resource has advice or a schedule for this hour." />
       <//>

@@ -220,10 +220,8 @@ class Comparison:
             elif added > 0 and resource and "wind" in resource.traits:
                 found.reasons.append(Reason("damap", "bar", f"there is no DAMAP, since {Wind('').reason}"))
             elif _differ(added, change):
-                message = (
-                    f"the hour from {time_of_day(hour)} gains {dollars(added)} from these intervals, but its DAMAP"
-                )
-                message += f" is floored at zero or barred, so it changes by {dollars_of_cents(change)}"
+                message = f"these intervals add {dollars(added)} to the hour from {time_of_day(hour)}"
+                message += f", but its DAMAP cannot go below zero, and changes by {dollars_of_cents(change)}"
                 found.reasons.append(Reason("damap", "floor", message))
             if added and _has_gaps({hour: before} if before else {}, hour, self._coming.start, "damap"):
                 message = "the hour so far lacks input, so its floor is judged on what is known"

@@ -52,22 +52,25 @@ class AheadReader:
             if not (token := last_advice(self.store)) or not feed_time:
                 self._forget()
                 return NextHour(feed_time)
-            inputs, kept = (token, feed_time, Stamps.read(self.store)), self._kept
-            if not kept or (kept.inputs != inputs and began > kept.good_until):
-                found = self._work(feed_time)
-                self._kept = kept = _Kept(inputs, monotonic() + _REUSE * (monotonic() - began), found)
-            elif kept.inputs != inputs:
+            stamps, (now, coming), kept = self._stamps(), self._now(feed_time), self._kept
+            inputs = token, coming, stamps
+            if kept and kept.inputs == inputs:
+                return kept.next_hour._replace(now=now)
+            if kept and began < kept.good_until:
                 self.served_old_until = kept.good_until
-            return kept.next_hour
+                return kept.next_hour
+            found = self._work(now, self._advice.read(coming))
+            self._kept = _Kept(inputs, monotonic() + _REUSE * (monotonic() - began), found)
+            return found
 
     def of(self, party: str) -> NextHour:
         """For one party alone, worked afresh, with the rules' remarks."""
         with self._lock:
             if not (feed_time := self._feed_time()) or not last_advice(self.store):
                 return NextHour(feed_time)
-            now, advice = self._now_and_advice(feed_time)
-            if advice.latest_issue is None:
-                return NextHour(now, advice.coming)
+            now, coming = self._now(feed_time)
+            if (advice := self._advice.read(coming)).latest_issue is None:
+                return NextHour(now, coming)
             slots = [self.store.slot_of(party)]
             found = self._ahead(advice).with_remarks(self._source(slots), partial(self._results.hours, slots), party)
             return NextHour(now, advice.coming, advice.latest_issue, [found] if found else [])
@@ -77,8 +80,15 @@ class AheadReader:
         self._memos: defaultdict[Slot, Memos] = defaultdict(dict)
         self._kept = None
 
-    def _work(self, feed_time: int) -> NextHour:
-        now, advice = self._now_and_advice(feed_time)
+    def _stamps(self) -> object:
+        """Scans come every six seconds. They count once they are settled, which is within a minute."""
+        stamps = Stamps.read(self.store)
+        changed = [
+            {n: token for n, token in own.items() if not n.startswith("scans:")} for own in stamps.changed.values()
+        ]
+        return changed, stamps.rules
+
+    def _work(self, now: int, advice: Advice) -> NextHour:
         if advice.latest_issue is None:
             return NextHour(now, advice.coming)
         ahead, expected, unknown = self._ahead(advice), list[Expected](), set[str]()
@@ -101,10 +111,10 @@ class AheadReader:
     def _feed_time(self) -> int | None:
         return latest_time(WorkerStatus(self.store).feed_times())
 
-    def _now_and_advice(self, feed_time: int) -> tuple[int, Advice]:
+    def _now(self, feed_time: int) -> tuple[int, ComingHour]:
         """A base point comes before its interval has run, so the latest scan says better what time it is."""
         for hour in (hour_of(feed_time), hour_of(feed_time) - HOUR):
             last = max(self._logs.read(slot, "scans", hour).last_scan() for slot in self.store.shard_slots)
             if last >= 0 and hour + last >= feed_time - SCANS_TRAIL_S:
-                return hour + last, self._advice.read(ComingHour.after(hour + last + 1))
-        return feed_time, self._advice.read(ComingHour.after(feed_time))
+                return hour + last, ComingHour.after(hour + last + 1)
+        return feed_time, ComingHour.after(feed_time)
