@@ -7,6 +7,8 @@ from typing import Protocol
 from tariff.exact import MW, ZERO, Dollars, Price
 
 Steps = Sequence[tuple[MW, Price]]
+MOST_STEPS = 11  # MST 2.46 of 2010, 4.4.1.2.4
+NO_RAISE_MINUTES = 135  # before its hour, for a minimum run qualified gas turbine (MST 4.4.1.2.1)
 
 
 class Curve(Protocol):
@@ -65,6 +67,20 @@ def paired_prices(one: Curve, other: Curve, start: MW, end: MW) -> Iterator[tupl
         corners = {one.min_gen_mw, other.min_gen_mw, *(top for top, _ in (*one.steps, *other.steps))}
         for low, high in pairwise(sorted({start, end, *(mw for mw in corners if start < mw < end)})):
             yield high - low, price_above(one, low), price_above(other, low)
+
+
+def net_output(gross: MW, host_load: MW, injection_limit: MW | None) -> MW:
+    """What is left for the grid of a behind-the-meter resource's output."""
+    net = max(gross - host_load, ZERO)
+    return net if injection_limit is None else min(net, injection_limit)
+
+
+def net_steps(steps: Steps, host_load: MW, injection_limit: MW | None) -> tuple[tuple[MW, Price], ...]:
+    """The segments above the host load and within the limit (MST 4.4.1.2.1). If none is, the last price ends at 0."""
+    prices: dict[MW, Price] = {}
+    for top, price in [step for step in steps if step[0] > host_load] or steps[-1:]:
+        prices.setdefault(net_output(top, host_load, injection_limit), price)
+    return tuple(prices.items())
 
 
 def economic_operating_point(curve: Curve, lbmp: Price, basepoint: MW) -> MW:

@@ -30,6 +30,11 @@ class Correction(Enum):
     SUBZONE_LOAD_BY_INTERVAL = 3, "sub-zonal load is worked by RTD interval (Manual 3.2.2.1)"
     EXEMPTION_CAPS = 3, "registrations that pass the caps on exempt units are warned of (Manual 5.2.4)"
     SRE_ACROSS_MIDNIGHT = 3, "the start-up provisos of an SRE reach across midnight (Att. C 4.2)"
+    OFFER_ENDS_EXEMPTION = 3, "an exempt unit that bids regulation or reserves has its output capped (Manual 4.1.2)"
+    DEFINED_BID_RULES = 3, "a bid of over eleven steps, or storage's minimum generation, is warned of (OATT 1.13)"
+    UNFLAGGED_MINIMUM = 3, "DAMAP beside a raised self-committed minimum is warned of (MST 25.2.2.1, 25.2.2.2)"
+    NO_REFERENCE_BID = 3, "a large regulation adjustment with no reference bid is warned of (Manual, App. I)"
+    CONSTRAINED_AT_OTHER_BUS = 3, "export_constrained is warned of at a bus where it cannot apply (Att. C 6.1)"
 
     # These are an invoice's. It takes the revision that was in force on its date.
     REVERSAL_AFTER_CORRECTION = 2, "an early payment is reversed only once its correction is invoiced (Manual 1.2.2)"

@@ -9,7 +9,7 @@ from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import FactSet
 from settlement.intervals.transaction_terms import TransactionTerms
 from settlement.model.results import NO_TAILS, Carry, Party, Quality
-from settlement.rules import import_curtailment, transactions
+from settlement.rules import bidding, import_curtailment, transactions
 from settlement.rules.bpcg import day_ahead_import, real_time_import
 from settlement.rules.tally import Tally
 from tariff.exact import ZERO
@@ -60,12 +60,14 @@ def _settle_import(
     if (award.da_mw and not filled) or len(sound) < len(intervals):
         tally.result.quality = Quality.INCOMPLETE
 
-    energy = partial(transactions.hourly_energy, tally, terms, "da", award.da_mw, "the day-ahead schedule")
-    tally.attempt("da_energy", energy)
+    tally.attempt("da_energy", partial(transactions.day_ahead, tally, terms, award))
     tally.attempt("bpcg_da_import", partial(day_ahead_import.hourly_term, terms, award, tally.trace))
     for interval in sound:
         _settle_import_interval(tally, terms, award, interval)
     import_curtailment.pay_hour(tally)
+    bidding.warn_of_a_varying_import_bid(tally, terms, award, sound)
+    real_time_import.warn_of_a_misplaced_constraint(tally, terms, award, sound)
+    transactions.warn_of_a_failed_wheel(tally, award, sound)
 
 
 def _settle_import_interval(
@@ -77,5 +79,7 @@ def _settle_import_interval(
     curtailment = partial(import_curtailment.contribution, terms, award, interval, trace)
     tally.attempt("import_curtailment", curtailment, interval, "curtailment")
     tally.attempt("financial_impact", partial(transactions.financial_impact, terms, interval, trace), interval)
+    if award.kind == "wheel":  # its `withdrawal` already gives the billing units of both its ends
+        return
     billed_mw = interval.rtc_mw if terms.rules.has(Correction.IMPORT_UNITS_FROM_RTC) else interval.rtd_mw
     tally.result.mwh += billed_mw * (interval.end - interval.start) / HOUR

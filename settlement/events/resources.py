@@ -9,6 +9,7 @@ from msgspec import Meta, Struct, field
 from settlement.events import limits
 from settlement.events.base import Fact
 from settlement.events.values import Count, Hour, Instant, Name, Ptid
+from tariff.bids import NO_RAISE_MINUTES
 from tariff.exact import MW, ZERO, Dollars, Number, Price
 
 Market = Literal["da", "rt"]
@@ -28,6 +29,9 @@ Trait = Literal[
     "capacity_limited",
     "synchronous_condenser",
     "in_operation_1999",
+    "behind_the_meter",
+    "aggregation",
+    "storage_aggregation",
 ]
 Flag = Literal[
     "cam",
@@ -78,6 +82,7 @@ class Resource(Fact):
     traits: frozenset[Trait] = frozenset()
     voltage_support: VoltageSupport | None = None
     from_subzone: Name | None = None  # a tie's positive flow leaves this subzone for `subzone`
+    injection_limit_mw: MW | None = None  # of a behind-the-meter resource
     # Only RTC and RTD read the rest.
     start_minutes: Number | None = None
     min_run_h: Number | None = None
@@ -87,7 +92,9 @@ class Resource(Fact):
 
     def __post_init__(self) -> None:
         self.require_not_negative("uol_mw", "ramp_mw_per_min", "start_minutes", "min_run_h")
-        self.require_not_negative("emergency_uol_mw", "emergency_ramp_mw_per_min", "storage_mwh")
+        self.require_not_negative("emergency_uol_mw", "emergency_ramp_mw_per_min", "storage_mwh", "injection_limit_mw")
+        if self.injection_limit_mw is not None and "behind_the_meter" not in self.traits:
+            raise ValueError("injection_limit_mw: needs the trait behind_the_meter")
 
 
 def _require_curve(steps: Steps) -> None:
@@ -114,9 +121,32 @@ class Bid(Fact):
     movement_price: Price = ZERO
     reserve_prices: dict[Product, Price] = field(default_factory=dict)
     uol_mw: MW | None = None
+    host_load_mw: MW | None = None  # the forecast behind the meter, which `steps` and `min_gen_mw` include
 
     def __post_init__(self) -> None:
         _require_curve(self.steps)
+        self.require_not_negative("host_load_mw")
+
+
+class PriorBid(Fact):
+    """A minimum run qualified gas turbine's real-time bid, as it stood within 135 minutes of its hour.
+
+    From then on it may not be raised (MST 4.4.1.2.1). An absent part is not compared.
+    """
+
+    SCOPE = "party"
+    KEY = ("resource", "hour")
+    resource: Name
+    hour: Hour
+    stood_at: Instant
+    min_gen_price: Price | None = None
+    startup_cost: Dollars | None = None
+    steps: Steps | None = None
+
+    def __post_init__(self) -> None:
+        _require_curve(self.steps or ())
+        if not 0 <= self.hour - self.stood_at <= NO_RAISE_MINUTES * 60 and not self.void:
+            raise ValueError(f"stood_at: must be within the {NO_RAISE_MINUTES} minutes before the hour")
 
 
 class MitigatedBid(Fact):

@@ -1,5 +1,7 @@
 """Facts about one transaction: an import, or virtual supply."""
 
+from typing import Literal
+
 from settlement.events import limits
 from settlement.events.base import Fact
 from settlement.events.values import Hour, Instant, Name, Ptid
@@ -7,7 +9,10 @@ from tariff.exact import MW, ZERO, Price
 
 
 class ImportSchedule(Fact):
-    """An import's hour. An absent bid is missing, not zero."""
+    """An import's hour. An absent bid is missing, not zero.
+
+    `kind` is `lbmp` for a sale to the LBMP market, `bilateral` for a bilateral import, or `wheel` for a wheel through.
+    """
 
     SCOPE = "party"
     KEY = ("transaction", "hour")
@@ -20,6 +25,7 @@ class ImportSchedule(Fact):
     rt_bid: Price | None = None
     profile_mw: MW | None = None
     export_constrained: bool = False
+    kind: Literal["lbmp", "bilateral", "wheel"] = "lbmp"
 
     def __post_init__(self) -> None:
         self.require_not_negative("da_mw", "profile_mw")
@@ -28,7 +34,10 @@ class ImportSchedule(Fact):
 
 
 class ImportInterval(Fact):
-    """An import's RTD interval. `failed_checkout` means that it failed within the supplier's control."""
+    """An import's RTD interval. `failed_checkout` means that it failed within the supplier's control.
+
+    `rt_bid` and `profile_mw` are the hour's, unless they are given for a bid that varies by the quarter hour.
+    """
 
     SCOPE = "party"
     KEY = ("transaction", "start")
@@ -40,9 +49,12 @@ class ImportInterval(Fact):
     curtailed: bool = False
     failed_checkout: bool = False
     rtc_price: Price | None = None
+    rt_bid: Price | None = None
+    profile_mw: MW | None = None
 
     def __post_init__(self) -> None:
         self.require_span(self.start, self.end, limits.INTERVAL_S)
+        self.require_not_negative("profile_mw")
 
 
 class VirtualSupply(Fact):

@@ -127,11 +127,20 @@ class Interval:
         traits = self.terms.resource.traits
         if "grouped" in traits and "group_startup" in self.basepoint.flags:
             return True
-        return ("wind" in traits or "run_of_river" in traits) and not self.provides_services
+        if "wind" in traits:
+            return not self.provides_services
+        return "run_of_river" in traits and not self.available_for_services
 
     @property
     def provides_services(self) -> bool:
         return self.regulating or any(self.basepoint.reserves_mw.values())
+
+    @property
+    def available_for_services(self) -> bool:
+        """By its schedule or its bid. An exempt unit's output is then capped (Manual 4.1.2.1, 4.1.2.3)."""
+        if self.provides_services:
+            return True
+        return self.terms.rules.has(Correction.OFFER_ENDS_EXEMPTION) and self.terms.offers_services
 
     @property
     def lbmp(self) -> Price:

@@ -12,7 +12,8 @@ from settlement.events.values import Hour
 from settlement.facts.market_hour import MARKET_NAMES, MarketHour, Missing, ServicePrices, missing_lbmp
 from settlement.facts.merging import FactSet
 from settlement.model.charges import Cause
-from tariff.exact import MW, Dollars
+from tariff.bids import net_output, net_steps
+from tariff.exact import MW, ZERO, Dollars
 from tariff.parameters import Parameters
 
 FLEXIBLE = ("iso_flexible", "self_flexible")
@@ -56,6 +57,14 @@ class Terms:
         return self.da_lbmp
 
     @property
+    def offers_services(self) -> bool:
+        """Whether the hour is bid as available for regulation or reserves, which are bid only day-ahead."""
+        rt, da = self.rt_bid, self.da_bid
+        if rt is None or rt.mode not in FLEXIBLE:
+            return False
+        return (rt.regulation_mw or ZERO) > 0 or bool(da and da.reserve_prices)
+
+    @property
     def day_ahead_cause(self) -> Cause:
         return self.schedule.commitment or "dispatch"
 
@@ -73,6 +82,7 @@ def terms_of(
     da_bid, rt_bid = facts.get(Bid, name, "da", hour), real_time_bid(facts, name, hour)
     own = mitigated(facts, rt_bid, "rt")
     upcoming = mitigated(following, real_time_bid(following, name, hour + HOUR), "rt")
+    guaranteed = mitigated(facts, da_bid, "da"), own, upcoming or own
     has_services = bool(award.regulation_mw or any(award.reserves_mw.values()))
     return Terms(
         resource,
@@ -80,9 +90,9 @@ def terms_of(
         rules,
         award,
         award.energy_mw - award.pumping_mw,
-        da_bid,
-        rt_bid,
-        GuaranteedBids(mitigated(facts, da_bid, "da"), own, upcoming or own),
+        da_bid and net_bid(da_bid, resource),
+        rt_bid and net_bid(rt_bid, resource),
+        GuaranteedBids(*(bid and net_bid(bid, resource) for bid in guaranteed)),
         facts.get(ReferenceBid, name, hour),
         market.lbmp("da", resource.ptid, hour, hour + HOUR),
         market.services("da", resource.zone, hour, hour + HOUR),
@@ -104,6 +114,24 @@ def real_time_bid(facts: FactSet, resource: str, hour: int) -> Bid | None:
         return bid
     bid = facts.get(Bid, resource, "da", hour)
     return replace(bid, mode="self_fixed") if bid and bid.mode == "iso_fixed" else bid
+
+
+def net_bid(bid: Bid, resource: Resource) -> Bid:
+    """What the ISO considers of a bid: the part above the host load, within the injection limit (MST 4.4.1.2.1).
+
+    Its megawatts are then those injected. Mitigate it first. A bid with neither figure is given back as it is.
+    """
+    host_load, limit = bid.host_load_mw or ZERO, resource.injection_limit_mw
+    if not host_load and limit is None:
+        return bid
+    upper = resource.uol_mw if bid.uol_mw is None else bid.uol_mw
+    return replace(
+        bid,
+        min_gen_mw=net_output(bid.min_gen_mw, host_load, limit),
+        steps=net_steps(bid.steps, host_load, limit),
+        uol_mw=limit if limit is not None and limit < upper else bid.uol_mw,
+        host_load_mw=None,
+    )
 
 
 def mitigated(facts: FactSet, bid: Bid | None, market: Market) -> Bid | None:

@@ -3,18 +3,19 @@
 from functools import partial
 
 from settlement.clock import HOUR
-from settlement.events.resources import Basepoint, QuickStart, VoltageSupport
+from settlement.events.resources import Basepoint, Bid, QuickStart, VoltageSupport
 from settlement.facts.market_hour import Missing
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import FLEXIBLE, Terms
+from settlement.model.phrases import price as price_in_words
 from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.tally import Tally
 from settlement.rules.whole_hour import WholeHour
 from tariff import ancillary, merit
 from tariff.ancillary import CLEARS_AT
-from tariff.bids import bid_cost
-from tariff.exact import ONE, ZERO, Dollars, Number
+from tariff.bids import bid_cost, paired_prices
+from tariff.exact import MW, ONE, ZERO, Dollars, Number
 from tariff.parameters import Parameters
 from tariff.performance import performance_factor
 from tariff.revisions import Correction
@@ -22,6 +23,7 @@ from tariff.revisions import Correction
 SECTION = "Manual App. I"
 _EXEMPT_UNLESS_FLEXIBLE = frozenset({"wind", "intermittent", "run_of_river", "purpa", "district_steam"})
 _LIMITED = frozenset({"energy_limited", "capacity_limited"})
+_UNCAPPED = "regulation_adjustment.uncapped"  # added up beside the charge: payments that a reference bid might cut
 
 
 def day_ahead_regulation(terms: Terms, _: dict[str, Dollars], trace: Trace | None) -> Dollars:
@@ -85,15 +87,32 @@ def regulation_adjustment(i: Interval) -> Dollars:
         return ZERO
     cost = ancillary.adjustment_cost(bid, i.terms.reference, low, high, i.lbmp, upward, i.terms.rules)
     rate = ancillary.regulation_adjustment(cost, low, high, i.lbmp, upward)
+    if rate > 0 and i.terms.reference is None and _is_far_from_lbmp(i, bid, low, high, upward):
+        i.rates[_UNCAPPED] = rate
     if i.trace:
         text = f"AGC moved it {'above' if upward else 'below'} its RTD base point"
         if cost != bid_cost(bid, low, high):
             text += "; the bid is held near its reference level"
+        elif _UNCAPPED in i.rates:
+            text += "; with no reference bid, the bid is not capped"
         formula = "bid_cost - LBMP * (high - low)" if upward else "LBMP * (high - low) - bid_cost"
         i.trace.about(Topic.MOVED_BY_AGC, "above" if upward else "below").rate(
             "regulation_adjustment", SECTION, text, formula, rate, bid_cost=cost, LBMP=i.lbmp, high=high, low=low
         )
     return rate
+
+
+def _is_far_from_lbmp(i: Interval, bid: Bid, low: MW, high: MW, upward: bool) -> bool:
+    """So far that a reference bid at the LBMP would have capped it."""
+    gaps = (price - i.lbmp if upward else i.lbmp - price for _, price, _ in paired_prices(bid, bid, low, high))
+    return max(gaps) > i.terms.rules.reference_bid_margin
+
+
+def warn_of_no_reference_bid(tally: Tally, terms: Terms) -> None:
+    if tally.amounts.pop(_UNCAPPED, ZERO) and terms.rules.has(Correction.NO_REFERENCE_BID):
+        margin = price_in_words(terms.rules.reference_bid_margin)
+        paid = f"its regulation adjustment is paid on a bid more than {margin}/MWh from the LBMP"
+        tally.problem("no_reference_bid", f"{paid}, with no reference_bid to cap it ({SECTION})")
 
 
 def _undergeneration_exemption(i: Interval) -> str | None:

@@ -5,12 +5,14 @@ The engine asks for each interval's `contribution`, in dollars an hour, adds tho
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from msgspec.structs import replace
+
 from settlement.clock import HOUR, clock_time
 from settlement.events.resources import Basepoint, Bid, Product, Resource, Schedule
 from settlement.facts.market_hour import Missing
 from settlement.facts.merging import FactSet
 from settlement.intervals.interval import Interval
-from settlement.intervals.terms import FLEXIBLE, Terms, mitigated
+from settlement.intervals.terms import FLEXIBLE, SELF_COMMITTED, Terms, mitigated, net_bid
 from settlement.model.bars import (
     Bar,
     BidBar,
@@ -21,6 +23,7 @@ from settlement.model.bars import (
     Stretch,
     Wind,
 )
+from settlement.model.phrases import megawatts
 from settlement.model.topics import Gist, Topic
 from settlement.model.trace import Trace
 from settlement.rules.bidding import real_time_mode
@@ -32,6 +35,7 @@ from tariff.bids import Curve, bid_cost, paired_prices
 from tariff.editions import cite
 from tariff.exact import MW, ONE, ZERO, Dollars, Number, Price, decimal
 from tariff.parameters import Parameters
+from tariff.revisions import Correction
 
 # 25.2.1 Eligibility, interval by interval
 
@@ -107,7 +111,9 @@ def _raised_bids(resource: Resource, facts: FactSet, hour: int) -> Iterator[BidB
     as_bid = facts.get(Bid, name, "da", hour)
     if not (rt and award and as_bid and (da := mitigated(facts, as_bid, "da"))):
         return
-    if stretches := _raised_stretches(da, rt, award.energy_mw):
+    if rt.host_load_mw != da.host_load_mw:  # a new forecast of host load is not a raised bid
+        rt = replace(rt, host_load_mw=da.host_load_mw)
+    if stretches := _raised_stretches(net_bid(da, resource), net_bid(rt, resource), award.energy_mw):
         yield EnergyBidRaised(hour, stretches, is_mitigated=da.steps != as_bid.steps)
     scheduled = award.energy_mw > 0 or award.regulation_mw > 0
     if "rtc_available" in resource.traits and scheduled and rt.startup_cost > da.startup_cost:
@@ -122,6 +128,24 @@ def _raised_stretches(da_bid: Curve, rt_bid: Curve, das: MW) -> tuple[Stretch, .
             raised.append(Stretch(low, low + width, da, rt))
         low += width
     return tuple(raised)
+
+
+def _warn_of_an_unflagged_minimum(tally: Tally, terms: Terms) -> None:
+    """Only `raised_min` bars an hour. A self-committed bid can suggest that it was left out (MST 4.4.1.2.3)."""
+    da, rt, award, rules = terms.da_bid, terms.rt_bid, terms.schedule, terms.rules
+    if rules.edition == "2010" or terms.minimum_raised or not rules.has(Correction.UNFLAGGED_MINIMUM):
+        return
+    if terms.resource.kind != "generator" or not (da and rt and rt.mode in SELF_COMMITTED):
+        return
+    if rt.min_gen_mw <= max(da.min_gen_mw, award.energy_mw - award.regulation_mw):
+        return
+    section, above = "25.2.2.1", f"its schedule of {megawatts(award.energy_mw)}"
+    if rt.min_gen_mw <= award.energy_mw:
+        section, above = "25.2.2.2", f"{above} less {megawatts(award.regulation_mw)} of regulation"
+    raised = f"its self-committed minimum rose from {megawatts(da.min_gen_mw)} to {megawatts(rt.min_gen_mw)}"
+    doubt = f"{raised}, above {above}"
+    remedy = "if the ISO raised its minimum, send raised_min on the base points, which bars the hour"
+    tally.problem("unflagged_minimum", f"DAMAP is paid, though {doubt}; {remedy} (MST {section})")
 
 
 def _doubt_about_bids(terms: Terms, nearby: Mapping[int, FactSet]) -> Missing | None:
@@ -169,6 +193,8 @@ def pay_hour(tally: Tally, hour: WholeHour) -> None:
         if forgone:
             text = "the lagging intervals would have added to the hour"
             trace.about(Topic.LOST_BY_LAGGING).remark("damap", cite("25.4", edition), text, forgone)
+    if paid:
+        _warn_of_an_unflagged_minimum(tally, terms)
     if paid and (doubt := _doubt_about_bids(terms, hour.nearby)):
         tally.lacks("damap", doubt, None)
     if forgone and "wind" not in terms.resource.traits:

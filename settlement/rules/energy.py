@@ -11,6 +11,7 @@ from tariff import energy, merit
 from tariff.exact import MW, ZERO, Dollars
 
 SECTION = "Manual App. B"
+EXEMPT_UNLESS_OFFERING = frozenset({"purpa", "district_steam", "run_of_river"})
 
 
 def components(rates: dict[str, Dollars], charge: str, mw: MW, price: Lbmp) -> Dollars:
@@ -51,7 +52,7 @@ def _why_paid_for_all_output(i: Interval) -> str | None:
         return "all of whose overgeneration is compensable"
     if resource.kind == "storage" or ("pumped_storage" in resource.traits and not i.regulating):
         return "for storage"
-    if ("purpa" in resource.traits or "district_steam" in resource.traits) and not i.provides_services:
+    if ("purpa" in resource.traits or "district_steam" in resource.traits) and not i.available_for_services:
         return "for a PURPA or district steam unit"
     return None
 
@@ -63,6 +64,8 @@ def balancing(i: Interval) -> Dollars:
         basis, why = energy.energy_basis(i.actual, i.agc, i.rtd, i.band, basepoint.oom_type, i.regulating)
         if basis < i.actual and i.actual > scheduled and i.lbmp < 0:
             basis, why = i.actual, "since the LBMP is negative"
+        elif i.trace and i.terms.resource.traits & EXEMPT_UNLESS_OFFERING and not i.provides_services:
+            why += ", since its bid offers regulation or reserves (Manual 4.1.2.1, 4.1.2.3)"
     # Contracts settle outside the market, so only a change in them moves money here.
     contracts = ZERO
     if basepoint.bilateral_mw is not None:

@@ -6,10 +6,11 @@ The engine asks for each interval's `contribution`, in dollars an hour, adds tho
 from typing import NamedTuple
 
 from settlement.events.transactions import ImportInterval, ImportSchedule
-from settlement.intervals.transaction_terms import TransactionTerms, decremental_bid
+from settlement.intervals.transaction_terms import TransactionTerms, day_ahead_bid, energy_profile, interval_bid
 from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.tally import Tally
+from settlement.rules.transactions import note_not_a_sale
 from tariff.editions import cite
 from tariff.exact import MW, ZERO, Dollars, Number, Price
 
@@ -22,16 +23,15 @@ class _Refusal(NamedTuple):
     figures: dict[str, Number]
 
 
-def _why_ineligible(terms: TransactionTerms, award: ImportSchedule) -> _Refusal | None:
+def _why_ineligible(terms: TransactionTerms, award: ImportSchedule, interval: ImportInterval) -> _Refusal | None:
     if terms.rules.edition == "2010":
         return None
-    bus = terms.rules.proxy_buses.get(str(terms.ptid))
-    if bus and bus.cts:
+    if (bus := terms.bus) and bus.cts:
         return _Refusal(Topic.CURTAILED_AT_CTS_BUS, f"{bus.name} is a CTS enabled proxy bus", {})
-    if award.profile_mw is not None and award.profile_mw < award.da_mw:
+    if (profile := energy_profile(award, interval)) < award.da_mw:
         reason = "its real-time energy profile is below its day-ahead schedule"
-        return _Refusal(Topic.PROFILE_BELOW_SCHEDULE, reason, {"profile": award.profile_mw})
-    bid, default = decremental_bid(award, "rt"), terms.rules.default_decremental_bid
+        return _Refusal(Topic.PROFILE_BELOW_SCHEDULE, reason, {"profile": profile})
+    bid, default = interval_bid(award, interval), terms.rules.default_decremental_bid
     if bid > default:
         reason = "its real-time decremental bid is above the default"
         return _Refusal(Topic.BID_ABOVE_DEFAULT, reason, {"rt_bid": bid, "default": default})
@@ -53,21 +53,24 @@ def contribution(
     scheduled = award.da_mw if edition == "restated" else interval.rtc_mw
     if not interval.curtailed or scheduled == interval.rtd_mw:
         return ZERO
-    if refusal := _why_ineligible(terms, award):
+    if award.kind == "wheel":  # it is not an Import
+        note_not_a_sale(trace, award, "import_curtailment", "OATT 1.9")
+        return ZERO
+    if refusal := _why_ineligible(terms, award, interval):
         if trace:
             at = trace.about(
                 refusal.topic, refusal.reason, scheduled=scheduled, RTDen=interval.rtd_mw, **refusal.figures
             )
             at.remark("import_curtailment", "MST 25.6.1", f"not eligible, since {refusal.reason}")
         return ZERO
-    bid = decremental_bid(award, "da" if edition == "restated" else "rt")
+    bid = day_ahead_bid(award) if edition == "restated" else interval_bid(award, interval)
     lbmp = terms.lbmp("rt", interval).price
     rate, formula = _lost_margin(lbmp, bid, scheduled, interval.rtd_mw), "(LBMP - max(DecBid, 0)) * (scheduled - RTDen)"
     if edition == "2010":
         rate, formula = max(rate, ZERO), f"max({formula}, 0)"
     if trace:
         values = {"LBMP": lbmp, "DecBid": bid, "scheduled": scheduled, "RTDen": interval.rtd_mw}
-        at = trace.about(Topic.CURTAILED, rt_bid=decremental_bid(award, "rt"))
+        at = trace.about(Topic.CURTAILED, rt_bid=interval_bid(award, interval))
         at.rate("import_curtailment", cite("25.6.2", edition), "curtailed by the ISO", formula, rate, **values)
     return rate
 

@@ -9,6 +9,7 @@ from settlement.model.trace import Trace
 from settlement.statements.in_memory import settle_days
 from tariff.exact import cents, money
 from tariff.parameters import Rulebook
+from tariff.revisions import CURRENT
 from tests.support.market import UNIT, at, bid, book_of, prices, resource, run, schedule
 
 
@@ -57,6 +58,18 @@ def checked_working(book, settled, rulebook, party):
     stated = {(x.charge, x.hour): x.cents for x in settled.statement.lines if x.party == party}
     assert lines.items() <= stated.items()
     return trace.steps
+
+
+def statement_under(events, revision=CURRENT, edition=None):
+    book = book_of(events)
+    return next(settle_days(book, book.days(), Rulebook("", edition, revision=revision))).statement
+
+
+def warnings_of(events, kind, **rules):
+    """The messages of one kind of problem, which must not block the close."""
+    found = [problem for problem in statement_under(events, **rules).problems if problem.kind == kind]
+    assert not any(problem.blocks_close for problem in found)
+    return [problem.message for problem in found]
 
 
 def unit_hour(hour=14, da=150, mw=100, lbmp=60, *, unit=None, offer=None, award=None, **fields):
