@@ -21,7 +21,7 @@ JUNE, OCTOBER = date(2024, 6, 1), date(2024, 10, 1)
 @pytest.fixture
 def drawing(tmp_path, monkeypatch):
     """A cache whose work waits for `gate`, and the months that it has drawn up."""
-    shutil.unpack_archive(ROOT / "tests/stored/invoices-1/archive.tar.xz", tmp_path, filter="data")
+    shutil.unpack_archive(ROOT / "tests/stored/invoices-1/archive.tar.xz", tmp_path)
     day_index, gate, months = SimpleNamespace(store=SimpleNamespace(archive=Archive(str(tmp_path)))), Event(), []
 
     def gated(history, month, *args, **options):

@@ -42,7 +42,7 @@ class Books:
 def books(kafka, tmp_path_factory):
     """No worker has run, so no day has arrived: invoices need only the archive."""
     home = tmp_path_factory.mktemp("invoices")
-    shutil.unpack_archive(STORED / "archive.tar.xz", home / "archive", filter="data")
+    shutil.unpack_archive(STORED / "archive.tar.xz", home / "archive")
     shutil.copy(STORED / "rates.csv", home)
     odd = ODD.replace('"', '""')
     (home / "adjustments.csv").write_text((STORED / "adjustments.csv").read_text() + f'2023-01,"{odd}",5.00,"{odd}",\n')

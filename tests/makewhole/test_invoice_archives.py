@@ -45,7 +45,7 @@ def today(monkeypatch):
 def root(tmp_path, today, monkeypatch):
     monkeypatch.setenv("MAKEWHOLE_HOME", str(tmp_path / "home"))
     monkeypatch.delenv("MAKEWHOLE_REDIS", raising=False)
-    shutil.unpack_archive(STORED / "archive.tar.xz", tmp_path / "archive", filter="data")
+    shutil.unpack_archive(STORED / "archive.tar.xz", tmp_path / "archive")
     return tmp_path / "archive"
 
 
