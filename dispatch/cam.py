@@ -11,7 +11,7 @@ from dispatch.inputs.facts import RunFacts
 from dispatch.inputs.system import read_market, unknown_zone
 from dispatch.market import TEN_MINUTES, Market, Offer, Unit
 from dispatch.model.clearing import Cleared, clear
-from dispatch.modes import CamMode
+from dispatch.modes import CamMode, SearchLimits
 from dispatch.postings import Run, advice, binding_basepoints, binding_prices, priced_by, span_of
 from dispatch.rtd import with_ten_minute_pricing
 from dispatch.superseding import superseding
@@ -22,7 +22,7 @@ from settlement.events.prices import Pickup
 from settlement.facts.merging import Book
 from tariff.parameters import Parameters
 
-_TIME_LIMIT_S = 10
+_LIMITS = SearchLimits(nodes=200)  # and not seconds, so that the same facts always give the same pickup
 
 
 _PICKUPS: dict[CamMode, Literal["small_reserve", "large_reserve", "max_gen"]] = {
@@ -107,15 +107,15 @@ def _clear_up_to_emergency_limits(market: Market) -> Cleared:
         is_raised = offer.gives_reserves and offer.emergency_upper > unit.resource.uol_mw
         return replace(offer, upper=offer.emergency_upper) if is_raised else offer
 
-    cleared = clear(market, _TIME_LIMIT_S)
+    cleared = clear(market, _LIMITS)
     if cleared.is_short_now("energy", "interface"):
-        return clear(_with_offers(market, raised), _TIME_LIMIT_S)
+        return clear(_with_offers(market, raised), _LIMITS)
     return cleared
 
 
 def _priced_without_orders(cleared: Cleared, unordered: Market) -> Cleared:
     """A pickup may order more than the load. That surplus is meant, so it must not set the price (assumed)."""
-    return priced_by(cleared, clear(unordered, _TIME_LIMIT_S)) if cleared.is_short_now("surplus") else cleared
+    return priced_by(cleared, clear(unordered, _LIMITS)) if cleared.is_short_now("surplus") else cleared
 
 
 def _without_regulation(market: Market) -> Market:

@@ -11,7 +11,7 @@ from dispatch.inputs.offers import offered_range, operating_point, schedule_of
 from dispatch.inputs.system import read_market
 from dispatch.market import TEN_MINUTES, Market, Offer, Unit
 from dispatch.model.clearing import Cleared, clear
-from dispatch.modes import RTC_TIME_LIMIT_S
+from dispatch.modes import RTC_TIME_LIMIT_S, SearchLimits
 from dispatch.postings import Run, advice, dollars, megawatts, span_of
 from settlement.clock import stamp
 from settlement.errors import Refused
@@ -23,15 +23,16 @@ from settlement.facts.merging import Book
 from tariff.parameters import Parameters
 
 _NEXT_RUN, _RUN_AFTER_NEXT = 1, 2  # the steps that begin as those are posted
+_IN_TIME = SearchLimits(RTC_TIME_LIMIT_S)
 
 
-def run_rtc(book: Book, at: int, rules: Parameters, time_limit_s: float = RTC_TIME_LIMIT_S) -> Run:
+def run_rtc(book: Book, at: int, rules: Parameters, limits: SearchLimits = _IN_TIME) -> Run:
     if at % QUARTER_HOUR:
         raise Refused(f"RTC is posted on the quarter hour, and {stamp(at)} is not on one (MST 4.4.1.4)")
     facts = RunFacts(book, rtc_steps(at), rules)
     market = read_market(facts, for_rtc=True)
     units = [_with_fixed_bid_scheduled(facts, _following_its_plan(facts, unit)) for unit in market.units]
-    cleared = clear(freed(replace(market, units=units), _is_free), time_limit_s)
+    cleared = clear(freed(replace(market, units=units), _is_free), limits)
 
     issued = at - 1  # so that RTD's advice from the same moment, which is finer, counts over it
     binding = [commitment(market, change) for change in changes(cleared) if _is_binding(change)]

@@ -1,7 +1,6 @@
 """Solving a market: first which units run, then their schedules, and the prices from the shadow prices."""
 
 from collections.abc import Iterator
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from dispatch.model import constraints
 from dispatch.model.fleet import Fleet
 from dispatch.model.linear import Floats, Mask, Optimum, Places
 from dispatch.model.variables import Model
+from dispatch.modes import THOROUGH, SearchLimits
 
 _SHORT_MW = 0.05  # less would be posted as nothing
 
@@ -66,13 +66,13 @@ class _PricedRows(NamedTuple):
     needs: Places
 
 
-def clear(market: Market, time_limit_s: float = inf) -> Cleared:
+def clear(market: Market, limits: SearchLimits = THOROUGH) -> Cleared:
     """Prices come from the linear program that is left once the commitment is fixed."""
     if not any(status.is_free for unit in market.units for status in unit.statuses):
         return _dispatched(Model(market))
     model = Model(market)
     _constrain(model)
-    found = model.program.solve(time_limit_s)
+    found = model.program.solve(limits)
     if found is None:
         return replace(_dispatched(Model(market, model.fleet.running)), search=Search(None, True))
     cleared = _dispatched(Model(market, found.values[model.running] > 0.5))

@@ -8,11 +8,22 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dispatch.modes import THOROUGH, SearchLimits
 from settlement.errors import Refused
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Places = NDArray[np.int64]  # of variables or of rows, in any shape
+
+_OPTIONS: dict[str, float] = {
+    "output_flag": False,
+    "threads": 1,
+    # The relaxation is nearly whole, so these cost several times what the search itself does.
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Term(NamedTuple):
@@ -62,20 +73,21 @@ class Program:
         kept = (row >= 0) & (times != 0)
         self._entries.append((row[kept], column[kept], times[kept].astype(np.float64)))
 
-    def solve(self, time_limit_s: float = inf) -> Optimum | None:
-        """None if the time ran out before any answer was found."""
+    def solve(self, limits: SearchLimits = THOROUGH) -> Optimum | None:
+        """None if a limit came before any answer was found."""
         highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        options = {"output_flag": False, "threads": 1, "time_limit": float(time_limit_s)}
-        for name, value in options.items():
+        ends = {"time_limit": float(limits.seconds), "mip_rel_gap": limits.gap, "mip_max_nodes": limits.nodes}
+        for name, value in (_OPTIONS | ends).items():
             highs.setOptionValue(name, value)
         model, has_whole = self._model()
         highs.passModel(model)
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         is_timed_out = status == highspy.HighsModelStatus.kTimeLimit
-        if is_timed_out and info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        is_cut_short = is_timed_out or status == highspy.HighsModelStatus.kSolutionLimit
+        if is_cut_short and info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
-        if status != highspy.HighsModelStatus.kOptimal and not is_timed_out:
+        if status != highspy.HighsModelStatus.kOptimal and not is_cut_short:
             found = highs.modelStatusToString(status).lower()
             raise Refused(f"the solver found no answer ({found}); look for a megawatt figure or price far out of scale")
         solution, gap = highs.getSolution(), info.mip_gap if has_whole else 0

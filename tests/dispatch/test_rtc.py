@@ -2,6 +2,7 @@
 
 import pytest
 
+from dispatch.modes import SearchLimits
 from settlement.errors import Refused
 from tests.support.dispatching import HOURS, load, period, requirement, rtc, rtd, scan, turbine, unit
 from tests.support.market import at, schedule
@@ -137,8 +138,19 @@ def test_every_run_schedules_the_next_quarter_hour_at_a_variably_scheduled_bus()
 
 def test_with_no_time_to_search_it_keeps_what_runs_and_says_so():
     turbines = [turbine(f"GT_{n}", 10 + n, 80 - n) for n in range(8)]
-    run = rtc(BASE, DEAR, *turbines, load(170), time_limit_s=1e-9)
+    run = rtc(BASE, DEAR, *turbines, load(170), limits=SearchLimits(seconds=1e-9))
     assert (run.events, run.run.search, run.advised("B")) == ([], (None, True), [70] * 10)
+
+
+def test_a_gap_or_a_count_of_nodes_ends_the_search_with_no_clock():
+    turbines = [turbine(f"GT_{n}", 11 + 3 * n, 80 - n, 100 + 37 * n % 90) for n in range(12)]
+    market = BASE, DEAR, *turbines, load(187), requirement("spin10", 95)
+    best = rtc(*market).run
+    for limits in (SearchLimits(gap=0.5), SearchLimits(nodes=1)):
+        run = rtc(*market, limits=limits).run
+        assert not run.search.is_timed_out
+        assert run.cost * (1 - run.search.gap) - 1 <= best.cost <= run.cost + 1
+    assert best.search.gap <= 1e-4 < rtc(*market, limits=SearchLimits(gap=0.5)).run.search.gap
 
 
 def test_it_runs_only_on_the_quarter_hour():

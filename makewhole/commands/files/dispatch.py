@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dispatch.modes import RTC_TIME_LIMIT_S, CamMode
+from dispatch.modes import RTC_TIME_LIMIT_S, CamMode, SearchLimits
 from makewhole.file_options import FileOptions, takes_file_options
 from makewhole.options import Files, ParameterFile, RunFormat, read_rulebook
 from makewhole.reading import load_book
@@ -96,5 +96,5 @@ def rtc(
         raise Refused("--time-limit: must be a positive number of seconds")
     rules, book = read_rulebook(None, parameters).on(day_of(at)), load_book(files, file_options)
     with progress("Committing"):
-        run = run_rtc(book, at, rules, time_limit)
+        run = run_rtc(book, at, rules, SearchLimits(time_limit))
     print_run("RTC", at, run, book, style)
