@@ -15,7 +15,6 @@ from state.tables.days.live import LiveDay, Stamps
 from state.tables.keys import MARKET
 from state.tables.results import Results
 from tests.support import market as m
-from tests.support.seeds import seeds
 from tests.support.settling import add, assert_as_from_scratch, work
 from tests.support.sre import day_ahead, off, running, sre, tripped
 from tests.support.stack import Service
@@ -61,7 +60,9 @@ def test_later_hours_reach_a_day_that_has_left_redis_and_its_folder_holds_them(s
     assert_as_from_scratch(store, so_far)
 
 
-@pytest.mark.parametrize("seed", seeds(40, usual=2))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=[pytest.mark.soak, pytest.mark.long]) for n in range(1, 40))]
+)
 def test_any_order_of_corrections_gives_what_settle_does(store, seed):
     chance, settler, so_far = random.Random(seed), Settler(store), []
     first = chance.randrange(22, 28)
