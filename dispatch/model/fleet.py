@@ -38,7 +38,8 @@ class Fleet:
         self.fall: Floats = self.rise.copy()
         # A quick unit is at its scheduled level by the time that it is committed for (MST 4.4.1.4).
         reach = np.maximum(abs(self.lower), abs(self.upper))
-        to_minimum = abs(np.vstack([self.lower[:1] - self.output_mw, self.lower[1:]]))  # it may be part of the way
+        starts_from = np.vstack([self.output_mw, np.zeros_like(self.lower[1:])])  # it may be part of the way
+        to_minimum = abs(np.clip(starts_from, self.lower, self.upper) - starts_from)
         self.on_start: Floats = np.where(self.is_quick, reach, np.maximum(to_minimum - self.rise, 0))
         before = np.vstack([abs(self.output_mw), reach[:-1]])
         minimum = self._each(lambda offer: max(offer.bid.min_gen_mw, 0) if offer.bid else inf)

@@ -245,3 +245,9 @@ def test_a_slow_unit_that_is_starting_leaps_only_to_its_minimum(now, mw):
     slow = unit("S", 300, price=10, ramp=2, now=now, bid={"min_gen_mw": 100})
     order = period("commitment", "S", running=True, start=at(13, 55))
     assert rtd(slow, unit("B", 300, now=100), order, load(250)).mw["S"] == mw
+
+
+def test_a_slow_unit_whose_minimum_is_below_zero_starts_at_its_ramp_rate():
+    slow = unit("S", 300, price=10, ramp=2, bid={"min_gen_mw": -100})
+    order = period("commitment", "S", running=True, start=at(14, 15))
+    assert rtd(slow, unit("B", 300, now=250), order, load(250)).advised("S")[:2] == [0, 30]
