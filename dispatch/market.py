@@ -10,7 +10,7 @@ from typing import Literal
 from msgspec import Struct, field
 
 from settlement.clock import HOUR, TimeSpan
-from settlement.events.dispatch import Required
+from settlement.events.dispatch import ImportBid, Required
 from settlement.events.resources import Bid, Flag, Resource
 from tariff.exact import MW
 
@@ -79,6 +79,7 @@ class ImportOffer(Struct, frozen=True):
     price: float
     is_binding: bool = False  # this run's schedule for the step is posted
     follows_last: bool = False  # it cannot differ from the step before
+    own_bid: ImportBid | None = None  # for this quarter hour
 
 
 class Import(Struct, frozen=True):

@@ -136,6 +136,8 @@ def _import_schedules(cleared: Cleared) -> Iterator[ImportInterval]:
                     rtc_mw=mw,
                     rtd_mw=mw,
                     rtc_price=price,
+                    rt_bid=offer.own_bid.rt_bid if offer.own_bid else None,
+                    profile_mw=offer.own_bid.profile_mw if offer.own_bid else None,
                 )
 
 

@@ -3,11 +3,12 @@
 from msgspec.structs import replace
 
 from dispatch.horizon import QUARTER_HOUR
-from dispatch.inputs.facts import RunFacts
+from dispatch.inputs.facts import RunFacts, in_force
 from dispatch.inputs.units import some_of
 from dispatch.market import Import, ImportOffer, Unit
 from settlement.clock import HOUR, TimeSpan, hour_of
 from settlement.events.advisory import AdvisoryImport
+from settlement.events.dispatch import ImportBid
 from settlement.events.transactions import ImportInterval, ImportSchedule
 
 _NONE = ImportOffer(0, 0, 0)
@@ -16,7 +17,8 @@ _NONE = ImportOffer(0, 0, 0)
 def read_imports(facts: RunFacts, units: list[Unit], *, schedules_them: bool) -> list[Import]:
     """RTD takes them as given, since no proxy bus is dynamically scheduled (MST 4.4.2.2, 4.4.4)."""
     hours = sorted({hour_of(step.start) for step in facts.steps})
-    buses = {each.transaction: each.ptid for hour in hours[::-1] for each in facts.hourly(hour).of(ImportSchedule)}
+    schedules = (each for hour in reversed(hours) for each in facts.hourly(hour).of(ImportSchedule))
+    buses = {each.transaction: each.ptid for each in schedules if each.kind != "wheel"}  # a wheel serves no load here
     zones = {unit.resource.ptid: unit.resource.zone for unit in units}
     imports, assumed = [], []
     for name, ptid in sorted(buses.items()):
@@ -26,6 +28,8 @@ def read_imports(facts: RunFacts, units: list[Unit], *, schedules_them: bool) ->
             assumed.append(name)
     if assumed:
         facts.notes.append(f"no import_interval for the first step, so its flow is assumed: {some_of(assumed)}")
+    if hourly := [name for name in facts.named(ImportBid) if buses.get(name) not in facts.rules.quarter_hour_buses]:
+        facts.notes.append(f"import_bid is ignored, with no import_schedule at a quarter-hour bus: {some_of(hourly)}")
     if unplaced := [each.transaction for each in imports if each.zone is None]:
         facts.notes.append(f"not in proxy_bus_zones, so taken to enter outside every interface: {some_of(unplaced)}")
     return imports
@@ -49,6 +53,8 @@ def _offer(facts: RunFacts, name: str, step: TimeSpan, schedules_them: bool) -> 
         return day_ahead
     offer = ImportOffer(0, requested, price) if bid is not None else ImportOffer(requested, requested, price)
     if schedule.ptid in facts.rules.quarter_hour_buses:
+        if own := in_force(facts.of(ImportBid, name), step.start):
+            offer = ImportOffer(0, float(own.profile_mw), float(own.rt_bid), own_bid=own)
         return _each_quarter_hour(facts.at, step, offer) or day_ahead
     return _each_hour(facts.at, step, offer) or day_ahead
 

@@ -12,7 +12,7 @@ from settlement.clock import HOUR, TimeSpan, day_of, hour_of, stamp
 from settlement.errors import Refused
 from settlement.events.dispatch import AdvisoryCommitment, Availability, Commitment, SelfSchedule, StoredEnergy
 from settlement.events.resources import Basepoint, Bid, Resource
-from settlement.intervals.terms import mitigated, real_time_bid
+from settlement.intervals.terms import mitigated, net_bid, real_time_bid
 from settlement.model.phrases import listed
 
 _NAMED = 5
@@ -56,7 +56,7 @@ class _UnitReader:
         facts, name = self.facts, resource.resource
         self._note_doubts(resource, state)
         output = state.mw if state else 0
-        bids = [self._bid(name, step) for step in facts.steps]
+        bids = [self._bid(resource, step) for step in facts.steps]
         is_running = _is_running(resource, bids[0], output)
         order = self._order(name, facts.steps[0])
         if is_running and bids[0] is None and (order is None or order.running):
@@ -94,10 +94,11 @@ class _UnitReader:
         if resource.min_run_h not in (None, 1, 2):
             self.noted["min_run_h is taken as 1, or as 2 if it is above 1 (MST 4.4.1.4)"].append(name)
 
-    def _bid(self, name: str, step: TimeSpan) -> Bid | None:
+    def _bid(self, resource: Resource, step: TimeSpan) -> Bid | None:
         hour = self.facts.bid_hour(step.start)
         hourly = self.facts.hourly(hour)
-        return mitigated(hourly, real_time_bid(hourly, name, hour), "rt")
+        bid = mitigated(hourly, real_time_bid(hourly, resource.resource, hour), "rt")
+        return bid and net_bid(bid, resource)
 
     def _offers(self, resource: Resource, bids: list[Bid | None], output: float, is_running: bool) -> list[Offer]:
         if is_running and bids[0] and None in bids:

@@ -99,6 +99,19 @@ class SelfSchedule(Period):
     operating_mw: MW
 
 
+class ImportBid(Period):
+    """An import's bid for some quarter hours, in place of the hour's, at a variably scheduled bus (MST 4.4.1.2.2)."""
+
+    KEY = ("transaction", "start")
+    transaction: Name
+    rt_bid: Price
+    profile_mw: MW
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require_not_negative("profile_mw")
+
+
 class StoredEnergy(Fact):
     """The energy that a limited energy storage resource holds at one instant."""
 

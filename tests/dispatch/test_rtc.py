@@ -136,6 +136,19 @@ def test_every_run_schedules_the_next_quarter_hour_at_a_variably_scheduled_bus()
     assert {event["rtc_price"] for event in run.events} == {30}
 
 
+def test_a_quarter_hours_own_bid_counts_only_at_a_variably_scheduled_bus():
+    own = {"type": "import_bid", "transaction": "T", "start": at(15), "end": at(15, 15), "rt_bid": 5, "profile_mw": 70}
+    run = rtc(*PEAK, deal(QUEBEC), own, when=at(14, 45))
+    assert {(event["rtc_mw"], event["rt_bid"], event["profile_mw"]) for event in run.events} == {(70, 5, 70)}
+    hourly = rtc(*PEAK, deal(ONTARIO), own, when=at(14, 45))
+    assert (flows(hourly)[0], hourly.run.notes[-1][:21]) == (("15:00", 30), "import_bid is ignored")
+
+
+def test_a_wheel_through_serves_no_load():
+    run = rtc(*PEAK, [each | {"kind": "wheel"} for each in deal(QUEBEC, bid=0)], when=at(14, 45))
+    assert (run.events, run.advised("A")[:2], run.advised("B")[:2]) == ([], [90, 100], [0, 30])
+
+
 def test_with_no_time_to_search_it_keeps_what_runs_and_says_so():
     turbines = [turbine(f"GT_{n}", 10 + n, 80 - n) for n in range(8)]
     run = rtc(BASE, DEAR, *turbines, load(170), limits=SearchLimits(seconds=1e-9))

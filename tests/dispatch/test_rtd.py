@@ -157,6 +157,12 @@ def test_wind_is_dispatched_up_to_its_forecast_even_from_nothing():
     assert (run.mw, run.flags("WIND"), "starts" in run.basepoint("WIND")) == ({"A": 70, "WIND": 30}, set(), False)
 
 
+def test_behind_the_meter_only_what_is_above_the_host_load_is_offered():
+    bid = {"mode": "self_flexible", "steps": [[30, 5], [60, 10], [100, 15]], "host_load_mw": 40}
+    host = unit("H", now=10, bid=bid, traits=["behind_the_meter"], injection_limit_mw=45)
+    assert (rtd(CHEAP, host, load(15)).lbmp(), rtd(CHEAP, host, load(100)).mw) == (10, {"A": 55, "H": 45})
+
+
 def test_a_pump_is_load():
     pump = unit("P", now=-40, traits=["pumped_storage"], bid={"mode": "self_fixed"})
     assert rtd(CHEAP, pump, schedule(14, "P", pumping_mw=40), load(50)).mw == {"A": 90, "P": -40}
