@@ -40,7 +40,7 @@ class Series(NamedTuple):
     @property
     def is_advice(self) -> bool:
         """Each run makes series of its own, which the next is expected to leave out."""
-        return self.type in FACT_TYPES and FACT_TYPES[self.type].SCOPE == "advisory"
+        return self.type in FACT_TYPES and "issued" in FACT_TYPES[self.type].KEY
 
     @property
     def name(self) -> str:
