@@ -173,6 +173,7 @@ def test_the_pages_show_it_apart_and_a_participant_only_its_own(service, store, 
     ]
     expect(card(page, "By resource").locator("tbody tr")).to_have_text([re.compile(row, re.S) for row in rows])
     expect(card(page, "By resource")).to_contain_text("such as RIVAL_X")
+    expect(page.locator(".title .standing")).to_have_css("border-style", "dotted")  # a provisional label is dashed
     page.get_by_role("link", name=ODD).click()
     expect(card(page, "Intervals").locator("tbody tr")).to_have_count(6)
     assert page.locator("main img").count() == 0

@@ -6,7 +6,7 @@ import { GROUPS, clock, count, dollars, duration, figure, longDay, sentence, spa
 
 const PAUSE_MS = 2000;
 const KINDS = ["damap", "bpcg"];
-const Advisory = () => html`<span class="standing advisory">Advisory</span>`;
+const Advisory = () => html`<span class="standing ahead">Advisory</span>`;
 
 // A change, so it has a sign. It opens no explanation, since no statement has its line.
 function Change({ value, cents = true }) {

@@ -137,5 +137,6 @@ class _Unit:
         if self._has_started:
             return 0
         if self._is_off and advised.mw > 0:
-            return max(each.starts for each in self._advice if each.start <= start < each.end)
+            begun = (each for each in self._advice if each.start <= start)
+            return max(each.starts for each in begun if start < each.end or each.issued == advised.issued)
         return advised.starts if start == advised.start else 0

@@ -121,6 +121,8 @@ def test_a_start_counts_once_though_runs_put_it_at_different_times():
     assert (amounts(found)[1], reasons(found)) == ("3687.50", [("bpcg", "start_up", 0)])
     silent = [advised_mw(50, 45, 60, 0)]  # a later run that does not repeat it
     assert sum(each.starts for each in expected(off + rtc + silent).intervals) == 1
+    put_off = [advised_mw(50, 0, 15, -15, starts=1), advised_mw(50, 15, 60, -15), advised_mw(0, 0, 30)]
+    assert [each.starts for each in expected(off + put_off).intervals] == [0] * 6 + [1] + [0] * 5
 
 
 def test_a_bar_says_why_the_figure_is_zero():
