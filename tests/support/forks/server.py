@@ -22,7 +22,15 @@ from pathlib import Path
 
 PACKAGES = ("tariff", "settlement", "dispatch", "streams", "state", "simulator", "agents", "console", "makewhole")
 # The product imports these only once it needs them.
-LIBRARIES = ("encodings.idna", "holidays.countries", "numpy.ma", "rich.table", "uvicorn.protocols.http.auto")
+LIBRARIES = (
+    "encodings.idna",
+    "holidays.countries.united_states",
+    "numpy.ma",
+    "pandas",  # PyArrow looks for it, which would cost more than most commands do
+    "pyarrow.pandas_compat",
+    "rich.table",
+    "uvicorn.protocols.http.auto",
+)
 
 
 def stand_in_for_python(folder):
