@@ -25,7 +25,10 @@ from tests.support.servers.deployed import (
 from tests.support.stack import eventually, fetch, web
 
 DAY, RESOURCES = "2024-07-15", 32  # so that one regulates as the day ends, or no zone would have an index
-BROKERS = [pytest.param("local", marks=pytest.mark.soak), pytest.param("apache", marks=pytest.mark.kafka)]
+BROKERS = [
+    pytest.param("local", marks=[pytest.mark.soak, pytest.mark.long]),
+    pytest.param("apache", marks=pytest.mark.kafka),
+]
 PANELS = {panel["title"]: [target["expr"] for target in panel.get("targets", [])] for panel in DASHBOARD["panels"]}
 
 
