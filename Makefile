@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+REQUIREMENTS := --quiet --constraint constraints.txt --editable '.[local,dev]'
 # Tests spend much of their time waiting for servers, so more run at once than two cores would suggest.
 SPREAD ?= -n 5
 SOAKS ?= soak
@@ -11,11 +12,17 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo test test-quick test-soak test-kafka chaos bench test-wheel lint pins
 
+# With UV_VERSION, that release of uv installs in place of pip. It is quicker, but does not read pip's settings.
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[local,dev]'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+ifdef UV_VERSION
+	$(BIN)/pip install --quiet uv==$(UV_VERSION)
+	$(BIN)/uv pip install --python $(BIN)/python $(REQUIREMENTS)
+else
+	$(BIN)/pip install $(REQUIREMENTS)
+endif
 	$(BIN)/python -m compileall -q $(dir $(wildcard */__init__.py))
 	touch $@
 
@@ -61,4 +68,4 @@ lint: install
 
 # Records the versions that are installed now.
 pins:
-	$(BIN)/pip freeze --exclude-editable | sort -f > constraints.txt
+	$(BIN)/pip freeze --exclude-editable --exclude uv | sort -f > constraints.txt
