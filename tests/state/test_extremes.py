@@ -169,6 +169,8 @@ def through_every_step(service, events):
     restore(store)
     assert Intake(store).apply(batch.facts, batch.scans(), scan_stamps=batch.scan_stamps)
     for scope, hour in book.sets:
+        if scope in ("advisory", "dispatch"):  # no statement reads these, so they go in no log
+            continue
         slot = store.shard_slots[0] if scope == "party" else MARKET
         assert Logs(store).read(slot, scope, hour).facts.winners.keys() == book.facts(scope, hour).winners.keys()
     work(store, Settler(store))
