@@ -13,10 +13,10 @@ from dispatch.market import TEN_MINUTES, Market, Offer, Unit
 from dispatch.model.clearing import Cleared, clear
 from dispatch.modes import RTC_TIME_LIMIT_S, SearchLimits
 from dispatch.postings import Run, advice, dollars, megawatts, span_of
-from settlement.clock import stamp
+from settlement.clock import TimeSpan, stamp
 from settlement.errors import Refused
 from settlement.events.base import Fact
-from settlement.events.dispatch import AdvisoryCommitment, SelfSchedule
+from settlement.events.dispatch import AdvisoryCommitment, Commitment, SelfSchedule
 from settlement.events.transactions import ImportInterval
 from settlement.events.values import Instant
 from settlement.facts.merging import Book
@@ -62,15 +62,20 @@ def _following_its_plan(facts: RunFacts, unit: Unit) -> Unit:
     if unit.resource.kind != "generator" or "wind" in unit.resource.traits:
         return unit
     statuses, running = list(unit.statuses), unit.statuses[0].running
-    was_planned = _is_planned(facts, unit, 0)
+    # A change of plan that comes while an order holds takes effect once the order ends.
+    orders = during(facts.of(Commitment, unit.name), facts.steps[0])
+    since = min(orders[-1].start, facts.at) if orders else facts.at
+    was_planned = _is_planned(facts, unit, 0, TimeSpan(since, since + QUARTER_HOUR))
     for step, status in enumerate(unit.statuses[1:], 1):
-        planned, offer = _is_planned(facts, unit, step), unit.offers[step]
+        planned, offer = _is_planned(facts, unit, step, facts.steps[step]), unit.offers[step]
         if status.is_ordered or (unit.is_quick and unit.is_committed_by_iso(step)):
             running = status.running if status.is_ordered or step < _lead(unit) else running
         elif planned != was_planned or (planned and _needs_no_start(offer)):
             running = planned
         running = running and offer.bid is not None
-        statuses[step], was_planned = replace(status, running=running), planned
+        statuses[step] = replace(status, running=running)
+        if not (status.is_ordered and statuses[step] == statuses[step - 1]):
+            was_planned = planned
     return replace(unit, statuses=statuses)
 
 
@@ -79,8 +84,8 @@ def _needs_no_start(offer: Offer) -> bool:
     return offer.bid is not None and offer.bid.min_gen_mw <= 0 and not offer.bid.startup_cost
 
 
-def _is_planned(facts: RunFacts, unit: Unit, step: int) -> bool:
-    span, bid = facts.steps[step], unit.offers[step].bid
+def _is_planned(facts: RunFacts, unit: Unit, step: int, span: TimeSpan) -> bool:
+    bid = unit.offers[step].bid
     if bid is None:
         return False
     point = operating_point(facts, unit.resource, span)

@@ -79,6 +79,11 @@ def clear(market: Market, limits: SearchLimits = THOROUGH) -> Cleared:
     return replace(cleared, search=Search(found.gap, found.is_timed_out))
 
 
+def clear_relaxed(market: Market) -> Cleared:
+    """The free units may be partly committed. Over a whole day, that is far quicker than a search."""
+    return _dispatched(Model(market, relaxed=True))
+
+
 def clear_for_pricing(market: Market) -> Cleared:
     """The free units may be partly committed, so that their start-up bids reach the price (MST 4.4.2.4)."""
     model = Model(market, relaxed=True)

@@ -79,9 +79,15 @@ class Program:
         ends = {"time_limit": float(limits.seconds), "mip_rel_gap": limits.gap, "mip_max_nodes": limits.nodes}
         for name, value in (_OPTIONS | ends).items():
             highs.setOptionValue(name, value)
-        model, has_whole = self._model()
+        model, whole = self._model()
         highs.passModel(model)
         highs.run()
+        needs_search = len(whole) > 0 and not _is_solved_whole(highs, whole)  # most relaxations are whole already
+        if needs_search:
+            highs.setOptionValue("time_limit", max(limits.seconds - highs.getRunTime(), 0.0))
+            highs.clearSolver()
+            highs.changeColsIntegrality(len(whole), whole, np.full(len(whole), highspy.HighsVarType.kInteger))
+            highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         is_timed_out = status == highspy.HighsModelStatus.kTimeLimit
         is_cut_short = is_timed_out or status == highspy.HighsModelStatus.kSolutionLimit
@@ -90,11 +96,12 @@ class Program:
         if status != highspy.HighsModelStatus.kOptimal and not is_cut_short:
             found = highs.modelStatusToString(status).lower()
             raise Refused(f"the solver found no answer ({found}); look for a megawatt figure or price far out of scale")
-        solution, gap = highs.getSolution(), info.mip_gap if has_whole else 0
+        solution, gap = highs.getSolution(), info.mip_gap if needs_search else 0
         values, shadow_prices = np.array(solution.col_value), np.array(solution.row_dual)
         return Optimum(values, shadow_prices, info.objective_function_value, gap, is_timed_out)
 
-    def _model(self) -> tuple[Any, bool]:
+    def _model(self) -> tuple[Any, Places]:
+        """As a linear program, and the variables that must be whole."""
         lower, upper, cost, whole = map(np.concatenate, zip(*self._columns, strict=True))
         rows, columns, times = map(np.concatenate, zip(*self._entries, strict=True))
         order = np.argsort(columns, kind="stable")
@@ -104,10 +111,14 @@ class Program:
         model.row_lower_, model.row_upper_ = map(np.concatenate, zip(*self._bounds, strict=True))
         model.a_matrix_.start_ = np.searchsorted(columns[order], np.arange(self._column_count + 1)).tolist()
         model.a_matrix_.index_, model.a_matrix_.value_ = rows[order].tolist(), times[order].tolist()
-        if has_whole := bool(whole.any()):
-            kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
-            model.integrality_ = [kinds[each] for each in whole.tolist()]
-        return model, has_whole
+        return model, np.flatnonzero(whole)
+
+
+def _is_solved_whole(highs: Any, whole: Places) -> bool:
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return False
+    values = np.array(highs.getSolution().col_value)[whole]
+    return bool(abs(values - values.round()).max() < 1e-7)
 
 
 def _flat(values: NDArray[Any]) -> Floats:

@@ -86,6 +86,15 @@ def test_a_slow_unit_starts_and_stops_with_its_day_ahead_schedule():
     assert stopping.commitments() == [("SLOW", False, "16:00", "16:30")]
 
 
+def test_a_slow_unit_whose_schedule_ends_within_its_minimum_run_stops_after_that():
+    slow = unit("SLOW", price=60, ramp=2, bid={"min_gen_mw": 40, "min_gen_price": 60}, min_run_h=2)
+    market = unit("A", 200, now=90), slow, schedule(15, "SLOW", energy_mw=40), load(90, end=at(20))
+    order = rtc(*market, when=at(14, 45)).events
+    running = *market, order, scan("SLOW", 40, at(15, 15))
+    assert rtc(*running, when=at(15, 15)).advised("SLOW") == [40] * 7 + [0] * 3
+    assert rtc(*running, when=at(16, 45)).commitments() == [("SLOW", False, "17:00", "17:30")]
+
+
 def test_a_self_committed_unit_runs_when_it_asks_to_and_is_never_stopped_for_economy():
     own = turbine(bid={"mode": "self_fixed", "min_gen_mw": 0, "startup_cost": 1})
     asked = period("self_schedule", "GT", operating_mw=50, start=at(14, 15))
