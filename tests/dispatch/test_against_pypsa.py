@@ -67,13 +67,14 @@ def test_rtd_has_pypsas_cost_and_prices(minute, seeds):
     assert sum(same) > 0.9 * len(same)
 
 
+@pytest.mark.soak
+@pytest.mark.long
 @pytest.mark.parametrize(
-    ("minute", "seeds"),
-    [(30, (3, 5, 18)), *(pytest.param(n % 4 * 15, range(20 + 3 * n, 23 + 3 * n), marks=SOAK) for n in range(16))],
+    ("minute", "seeds"), [(30, (3, 5, 18)), *((n % 4 * 15, range(20 + 3 * n, 23 + 3 * n)) for n in range(16))]
 )
 def test_rtc_has_pypsas_cost(minute, seeds):
     """A few markets at a time, since one search for the commitments of many is far slower than one for each. In the
-    usual ones, lead times and a minimum run bind."""
+    first three, lead times and a minimum run bind."""
     now = instant(at(14, minute))
     peer, runs = islands(rtc_steps(now), commits=True), {}
     for seed in seeds:
