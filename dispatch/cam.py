@@ -12,7 +12,7 @@ from dispatch.inputs.system import read_market, unknown_zone
 from dispatch.market import TEN_MINUTES, Market, Offer, Unit
 from dispatch.model.clearing import Cleared, clear
 from dispatch.modes import CamMode, SearchLimits
-from dispatch.postings import Run, advice, binding_basepoints, binding_prices, priced_by, span_of
+from dispatch.postings import Run, advice, binding_basepoints, binding_prices, priced_by, run_of, span_of
 from dispatch.rtd import with_ten_minute_pricing
 from dispatch.superseding import superseding
 from settlement.clock import TimeSpan
@@ -43,14 +43,17 @@ def run_cam(book: Book, at: int, rules: Parameters, mode: CamMode, zones: Collec
         case CamMode.max_gen:
             cleared = _maximum_generation_pickup(market, zones)
         case CamMode.asap_commit_as_needed:
-            cleared = _commit_as_needed(market)
-        case CamMode.asap_no_commitments | CamMode.resequencing:  # MST 4.4.3.1.3 and 4.4.3.1.5
+            cleared = _commit_as_needed(_with_only_generators_moving(market))
+        case CamMode.asap_no_commitments:
+            cleared = _clear_up_to_emergency_limits(_with_only_generators_moving(market))
+            cleared = with_ten_minute_pricing(cleared, rules)
+        case CamMode.resequencing:  # MST 4.4.3.1.5
             cleared = with_ten_minute_pricing(_clear_up_to_emergency_limits(market), rules)
     events: list[Fact] = [*binding_basepoints(cleared, ["cam"]), *binding_prices(cleared)]
     if mode in _PICKUPS:
         events.append(Pickup(kind=_PICKUPS[mode], zones=frozenset(zones), **span_of(cleared, 0)))
     events = [*superseding(book, events, market.steps[0]), *_commitments(cleared)]
-    return Run(events, list(advice(cleared, 1, at)), cleared.shortages, cleared.cost, market.notes, cleared.search)
+    return run_of(cleared, events, list(advice(cleared, 1, at)))
 
 
 def _steps(mode: CamMode, at: int) -> list[TimeSpan]:
@@ -92,6 +95,19 @@ def _maximum_generation_pickup(market: Market, zones: Collection[str]) -> Cleare
     market = freed(_without_regulation(market), lambda unit, step: _can_start(unit, step) and not is_targeted(unit))
     ordered = replace(market, units=[directed(unit) for unit in market.units])
     return _priced_without_orders(_clear_up_to_emergency_limits(ordered), market)
+
+
+def _with_only_generators_moving(market: Market) -> Market:
+    """Base points ASAP leave a demand resource where it is, with its reserves (MST 4.4.3.1.3)."""
+
+    def held(unit: Unit, offer: Offer) -> Offer:
+        if unit.resource.kind != "demand":
+            return offer
+        mw = min(max(unit.output_mw, offer.lower), offer.upper)
+        limit = offer.upper if offer.services_mw is None else offer.services_mw
+        return replace(offer, lower=mw, upper=mw, emergency_upper=mw, regulation_mw=0, services_mw=limit)
+
+    return _with_offers(market, held)
 
 
 def _commit_as_needed(market: Market) -> Cleared:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from msgspec import Struct, field
+from msgspec import Struct
 from msgspec.structs import replace
 
 from dispatch.market import Shortage, Unit
@@ -20,6 +20,15 @@ from tariff.exact import MW, ZERO, Number, Price
 _NEAR_MW = 1e-3
 
 
+class PostedZone(Struct, frozen=True):
+    """A load zone in the first step (MST 4.4.2.3, 4.4.2.7). It has no price point here, so it is no event."""
+
+    zone: str
+    load_mw: MW
+    lbmp: Price
+    congestion: Price
+
+
 class Run(Struct, frozen=True):
     """What one run posts. `events` are binding."""
 
@@ -27,8 +36,17 @@ class Run(Struct, frozen=True):
     advisory: list[Fact]
     shortages: list[Shortage]
     cost: float
-    notes: list[str] = field(default_factory=list)
-    search: Search | None = None
+    zones: list[PostedZone]
+    notes: list[str]
+    search: Search | None
+
+
+def run_of(cleared: Cleared, events: list[Fact], advisory: list[Fact]) -> Run:
+    zones = []
+    for zone, loads in cleared.market.loads.items():
+        parts = _energy_parts(cleared.prices[0][zone])
+        zones.append(PostedZone(zone, megawatts(loads[0]), parts["price"], parts["congestion"]))
+    return Run(events, advisory, cleared.shortages, cleared.cost, zones, cleared.market.notes, cleared.search)
 
 
 def megawatts(value: float) -> MW:

@@ -9,11 +9,12 @@ from dispatch.horizon import QUARTER_HOUR, RTD_S, even_steps, rtc_steps
 from dispatch.inputs.facts import RunFacts, during
 from dispatch.inputs.offers import offered_range, operating_point, schedule_of
 from dispatch.inputs.system import read_market
+from dispatch.inputs.units import some_of
 from dispatch.market import TEN_MINUTES, Market, Offer, Unit
 from dispatch.model.clearing import Cleared, clear
 from dispatch.modes import RTC_TIME_LIMIT_S, SearchLimits
-from dispatch.postings import Run, advice, dollars, megawatts, span_of
-from settlement.clock import TimeSpan, stamp
+from dispatch.postings import Run, advice, dollars, megawatts, run_of, span_of
+from settlement.clock import TimeSpan, clock_time, stamp
 from settlement.errors import Refused
 from settlement.events.base import Fact
 from settlement.events.dispatch import AdvisoryCommitment, Commitment, SelfSchedule
@@ -39,7 +40,8 @@ def run_rtc(book: Book, at: int, rules: Parameters, limits: SearchLimits = _IN_T
     guidance = [_guidance(market, change, issued) for change in changes(cleared) if not _is_binding(change)]
     events: list[Fact] = [*binding, *_fixed_schedules(facts, cleared), *_import_schedules(cleared)]
     advisory = [*guidance, *advice(cleared, 0, issued)]
-    return Run(events, advisory, cleared.shortages, cleared.cost, market.notes, cleared.search)
+    market.notes.extend(_imports_to_reduce(cleared))
+    return run_of(cleared, events, advisory)
 
 
 def _lead(unit: Unit) -> int:
@@ -144,6 +146,17 @@ def _import_schedules(cleared: Cleared) -> Iterator[ImportInterval]:
                     rt_bid=offer.own_bid.rt_bid if offer.own_bid else None,
                     profile_mw=offer.own_bid.profile_mw if offer.own_bid else None,
                 )
+
+
+def _imports_to_reduce(cleared: Cleared) -> Iterator[str]:
+    """An alert, where imports that it cannot change add to output above the load (MST 4.4.1.3)."""
+    market = cleared.market
+    for surplus in (each for each in cleared.shortages if each.what == "surplus"):
+        step = market.steps.index(surplus.span)
+        if names := [one.transaction for one in market.imports if one.offers[step].lower > 0]:
+            when = clock_time(surplus.span.start)
+            yield f"imports may need to be reduced from {when}, and RTC does not curtail them: {some_of(names)}"
+            return
 
 
 def _guidance(market: Market, change: Change, issued: int) -> AdvisoryCommitment:

@@ -7,7 +7,7 @@ from dispatch.inputs.system import read_market
 from dispatch.inputs.units import some_of
 from dispatch.market import TEN_MINUTES, Unit
 from dispatch.model.clearing import Cleared, clear, clear_for_pricing
-from dispatch.postings import Run, advice, binding_basepoints, binding_prices, priced_by
+from dispatch.postings import Run, advice, binding_basepoints, binding_prices, priced_by, run_of
 from dispatch.superseding import resuming
 from settlement.events.base import Fact
 from settlement.facts.merging import Book
@@ -19,7 +19,7 @@ def run_rtd(book: Book, at: int, rules: Parameters) -> Run:
     market = read_market(RunFacts(book, rtd_steps(at), rules))
     cleared = with_ten_minute_pricing(clear(market), rules)
     events: list[Fact] = [*resuming(book, market.steps[0]), *binding_basepoints(cleared), *binding_prices(cleared)]
-    return Run(events, list(advice(cleared, 1, at)), cleared.shortages, cleared.cost, market.notes)
+    return run_of(cleared, events, list(advice(cleared, 1, at)))
 
 
 def with_ten_minute_pricing(cleared: Cleared, rules: Parameters) -> Cleared:

@@ -52,7 +52,7 @@ def _offer(facts: RunFacts, name: str, step: TimeSpan, schedules_them: bool) -> 
     if schedule.hour != hour_of(step.start):  # it is only kept from an earlier hour, so nothing may be posted
         return day_ahead
     offer = ImportOffer(0, requested, price) if bid is not None else ImportOffer(requested, requested, price)
-    if schedule.ptid in facts.rules.quarter_hour_buses:
+    if _may_vary(facts, schedule):
         if own := in_force(facts.of(ImportBid, name), step.start):
             offer = ImportOffer(0, float(own.profile_mw), float(own.rt_bid), own_bid=own)
         return _each_quarter_hour(facts.at, step, offer) or day_ahead
@@ -61,15 +61,22 @@ def _offer(facts: RunFacts, name: str, step: TimeSpan, schedules_them: bool) -> 
 
 def _expected_mw(facts: RunFacts, schedule: ImportSchedule, step: TimeSpan, posted: float | None) -> float:
     """Where RTC has so far only advised, a posted schedule is a later run's, which RTD cannot have known."""
-    if posted is not None and step.start < _scheduled_until(facts, schedule.ptid):
+    if posted is not None and step.start < _scheduled_until(facts, schedule):
         return posted
     advised = _advised_mw(facts, schedule.transaction, step)
     return next(mw for mw in (advised, posted, float(schedule.da_mw)) if mw is not None)
 
 
-def _scheduled_until(facts: RunFacts, ptid: int) -> int:
+def _may_vary(facts: RunFacts, schedule: ImportSchedule) -> bool:
+    """By the quarter hour: if its bidder permits that, or its bus is CTS enabled (MST 4.4.1.2.2)."""
+    bus = facts.rules.proxy_buses.get(str(schedule.ptid))
+    is_permitted = not schedule.keep_level or (bus is not None and bus.cts)
+    return schedule.ptid in facts.rules.quarter_hour_buses and is_permitted
+
+
+def _scheduled_until(facts: RunFacts, schedule: ImportSchedule) -> int:
     last_run = facts.at - facts.at % QUARTER_HOUR
-    if ptid in facts.rules.quarter_hour_buses:
+    if _may_vary(facts, schedule):
         return last_run + 2 * QUARTER_HOUR
     return hour_of(last_run - QUARTER_HOUR) + 2 * HOUR
 

@@ -80,6 +80,7 @@ class Fleet:
             self.lower[n, too_high] = self.upper[n, too_high] = lowest[too_high]
             self.lower[n, too_low] = self.upper[n, too_low] = highest[too_low]
             is_held[n] = too_high | too_low
+            self.is_free[: n + 1, too_high] = False  # it would be held there after a stop and a new start too
             was_running = self.running[n]
             lowest = np.where(was_running, np.maximum(lowest, self.lower[n]), 0)
             highest = np.where(was_running, np.minimum(highest, self.upper[n]), 0)

@@ -26,6 +26,7 @@ class ImportSchedule(Fact):
     profile_mw: MW | None = None
     export_constrained: bool = False
     kind: Literal["lbmp", "bilateral", "wheel"] = "lbmp"
+    keep_level: bool = False  # RTC may not vary it within the hour, unless its bus is CTS enabled (MST 4.4.1.2.2)
 
     def __post_init__(self) -> None:
         self.require_not_negative("da_mw", "profile_mw")

@@ -56,6 +56,13 @@ def test_commit_as_needed_starts_nothing_for_economy():
     assert rtd(CHEAP, turbine(mw=5, price=1, startup=0), load(60), cam="asap_commit_as_needed").mw == {"A": 60}
 
 
+@pytest.mark.parametrize(
+    ("mode", "mw"), [("asap_no_commitments", 0), ("asap_commit_as_needed", 0), ("resequencing", 10)]
+)
+def test_base_points_asap_move_only_generators(mode, mw):
+    assert rtd(CHEAP, unit("D", 10, 75, kind="demand"), load(80), cam=mode).mw == {"A": 65, "D": mw}
+
+
 def test_a_start_is_passed_to_the_next_runs():
     market = unit("A", 100, now=90), turbine(), load(90), load(130, start=at(14), end=at(14, 10))
     pickup = rtd(*market, cam="large_reserve")

@@ -153,6 +153,24 @@ def test_a_quarter_hours_own_bid_counts_only_at_a_variably_scheduled_bus():
     assert (flows(hourly)[0], hourly.run.notes[-1][:21]) == (("15:00", 30), "import_bid is ignored")
 
 
+@pytest.mark.parametrize(("ptid", "intervals"), [(QUEBEC, 12), (24065, 3)])
+def test_a_bidder_may_decline_to_be_varied_except_at_a_cts_bus(ptid, intervals):
+    level = [each | {"keep_level": True} for each in deal(ptid)]
+    assert len(rtc(*PEAK, level, when=at(14, 45)).of("import_interval")) == intervals
+
+
+def test_it_warns_that_imports_may_need_reducing_but_curtails_none():
+    run = rtc(BASE, deal(ONTARIO), load(90), load(4, start=at(14, 30)))
+    assert "imports may need to be reduced from 14:30 EDT, and RTC does not curtail them: T" in run.run.notes
+    assert (run.events, advised(run)[2]) == ([], 10)
+
+
+def test_a_unit_above_its_limit_is_not_stopped_and_started_to_stay_there():
+    high = unit("HIGH", price=90, ramp=1, now=100, start_minutes=10, bid={"uol_mw": 20})
+    order = period("commitment", "HIGH", running=True, start=at(14, 45), end=at(15, 45))
+    assert rtc(unit("A", 200, now=50), high, order, load(150)).advised("HIGH")[:5] == [85, 70, 55, 40, 25]
+
+
 def test_a_wheel_through_serves_no_load():
     run = rtc(*PEAK, [each | {"kind": "wheel"} for each in deal(QUEBEC, bid=0)], when=at(14, 45))
     assert (run.events, run.advised("A")[:2], run.advised("B")[:2]) == ([], [90, 100], [0, 30])

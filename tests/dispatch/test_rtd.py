@@ -24,6 +24,11 @@ def test_an_interface_binds():
     assert (run.lbmp("N.Y.C."), run.lbmp("N.Y.C.", "congestion")) == (60, -40)
 
 
+def test_a_zone_with_only_load_is_priced_too():
+    run = rtd(unit("W", 300, now=100), load(150, "N.Y.C."), interface(120))
+    assert [(each.zone, each.load_mw, each.lbmp) for each in run.run.zones] == [("N.Y.C.", 150, 4020), ("WEST", 0, 20)]
+
+
 def test_it_ramps_ahead():
     loads = load(100, end=at(14, 5)), load(160, start=at(14, 5))
     run = rtd(unit("A", now=90), unit("B", price=50, ramp=4, now=10), *loads)

@@ -48,7 +48,7 @@ def print_run(program: str, at: int, run: Run, book: Book, style: RunFormat) -> 
     else:
         document: dict[str, Any] = {"program": program, "at": stamp(at), "events": run.events, "advisory": run.advisory}
         document |= {"shortages": [_shortage_document(each) for each in run.shortages], "notes": notes}
-        document |= {"cost": round(run.cost)}
+        document |= {"zones": run.zones, "cost": round(run.cost)}
         if run.search:
             gap = run.search.gap
             document |= {"gap": None if gap is None else round(gap, 6), "time_limit_reached": run.search.is_timed_out}
@@ -102,7 +102,7 @@ def _print_tables(program: str, at: int, run: Run) -> None:
     posted = FactSet(event for event in run.events if event.when >= at)
     for pickup in posted.of(Pickup):
         print(f"  A {pickup.kind} pickup in {phrases.listed(sorted(pickup.zones)) or 'every zone'}\n")
-    tables = (_basepoints(posted), _lbmps(posted), _services(posted), _commitments(run), _schedules(posted))
+    tables = (_basepoints(posted), _lbmps(posted), _zones(run, posted), _commitments(run), _schedules(posted))
     for header, rows, right in tables:
         if rows:
             print_table(header, rows, right)
@@ -145,10 +145,12 @@ def _lbmps(posted: FactSet) -> _Table:
     return _Table(("PTID", "LBMP", "Congestion"), rows, range(1, 3))
 
 
-def _services(posted: FactSet) -> _Table:
+def _zones(run: Run, posted: FactSet) -> _Table:
     names = ("regulation", "spin10", "nonsync10", "reserve30")
-    rows = [(each.zone, *(_price(getattr(each, name)) for name in names)) for each in posted.of(AncillaryPrice)]
-    return _Table(("Zone", *names), rows, range(1, 5))
+    services = {each.zone: [_price(getattr(each, name)) for name in names] for each in posted.of(AncillaryPrice)}
+    priced = (each for each in run.zones if each.zone in services)
+    rows = [(each.zone, decimal(each.load_mw), _price(each.lbmp), *services[each.zone]) for each in priced]
+    return _Table(("Zone", "Load", "LBMP", *names), rows, range(1, 7))
 
 
 def _commitments(run: Run) -> _Table:
