@@ -60,9 +60,9 @@ def test_later_hours_reach_a_day_that_has_left_redis_and_its_folder_holds_them(s
     assert_as_from_scratch(store, so_far)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=[pytest.mark.soak, pytest.mark.long]) for n in range(1, 40))]
-)
+@pytest.mark.soak
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(40))
 def test_any_order_of_corrections_gives_what_settle_does(store, seed):
     chance, settler, so_far = random.Random(seed), Settler(store), []
     first = chance.randrange(22, 28)
