@@ -32,6 +32,8 @@ Trait = Literal[
     "behind_the_meter",
     "aggregation",
     "storage_aggregation",
+    "withdrawal_eligible",
+    "der_aggregation",
 ]
 Flag = Literal[
     "cam",
