@@ -60,14 +60,14 @@ def test_a_types_row_names_its_key_and_every_field(name):
 def test_the_documented_key_is_enough_to_void_a_fact(name):
     kinds = {field.encode_name: field.type for field in inspect.type_info(FACT_TYPES[name]).fields}
     values = dict.fromkeys(("hour", "day", "start", "at", "issued"), "2024-07-01T00:00:00-04:00") | {"ptid": 1}
-    values |= dict.fromkeys(("from", "on", "month"), "2024-07-01")
+    values |= dict.fromkeys(("from", "on", "month"), "2024-07-01") | {"fiscal_year": 2024}
     key = {part: values.get(part) or next(names(kinds[part]), "X") for part in quoted(ROWS[name][0])}
     (fact,), refusals = decode(json.dumps({"type": name, "rev": 1, "void": True} | key).encode())
     assert (refusals, fact.void, fact.key[0], FactSet([fact]).of(FACT_TYPES[name])) == ([], True, name, [])
 
 
 def test_the_examples_do_what_the_pages_say():
-    (meters, scans), (participant,) = examples(EVENTS), examples(BILLING)
+    (meters, scans), (ferc_fee, participant) = examples(EVENTS), examples(BILLING)
     standing = [[str(m.mwh) for facts in book_of(meters[:n]).sets.values() for m in facts.of(Meter)] for n in (1, 2, 3)]
     assert standing == [["199/2"], ["401/4"], []]
     book = book_of(scans)
@@ -78,6 +78,7 @@ def test_the_examples_do_what_the_pages_say():
         "1455.00",
         set(),
     )
+    assert [decode(json.dumps(event).encode())[1] for event in ferc_fee] == [[], []]
 
 
 def test_the_tariff_table_has_every_charge_and_names_real_files():
