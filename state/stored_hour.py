@@ -12,7 +12,19 @@ from msgspec.structs import astuple
 
 from settlement.clock import TimeSpan
 from settlement.model.charges import Cause
-from settlement.model.results import Carry, HourResult, Line, Marks, OtherDays, Party, Problem, Quality, SreBid, Starts
+from settlement.model.results import (
+    Carry,
+    HourResult,
+    Line,
+    Marks,
+    OtherDays,
+    Party,
+    Problem,
+    Quality,
+    SreBid,
+    Starts,
+    StartTest,
+)
 from tariff.exact import ZERO, Number
 
 _FLAGS: tuple[str, ...] = Marks.__struct_fields__  # each is stored under its own name
@@ -46,6 +58,7 @@ class StoredHour(Struct, array_like=True, omit_defaults=True, gc=False):
     alerts: list[Problem] = field(default_factory=list)
     excused: list[int] = field(default_factory=list)
     other_days: OtherDays | None = None
+    start_tests: tuple[StartTest, ...] = ()
 
 
 def to_stored(result: HourResult) -> StoredHour:
@@ -79,6 +92,7 @@ def to_stored(result: HourResult) -> StoredHour:
         result.alerts,
         result.excused,
         result.other_days,
+        result.start_tests,
     )
 
 
@@ -127,6 +141,7 @@ def from_stored(stored: StoredHour) -> HourResult:
         alerts=stored.alerts,
         excused=stored.excused,
         other_days=stored.other_days,
+        start_tests=stored.start_tests,
     )
 
 

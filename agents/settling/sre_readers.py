@@ -1,8 +1,8 @@
-"""Finds the earlier days that must be settled again because an SRE makes them read a later hour."""
+"""Finds the earlier days that must be settled again because an SRE or a late start makes them read a later hour."""
 
 from collections.abc import Callable, Iterable, Mapping
 
-from settlement.clock import HOUR
+from settlement.clock import HOUR, day_of, hours_of
 from settlement.engine.across_midnight import as_read_ahead, is_measured, last_hours_before
 from settlement.model.results import Carry, HourResult
 
@@ -20,6 +20,8 @@ def hours_reading(
     """`day` still holds the hour's old results, and `carries` are those into it."""
     found = set()
     for party in changed:
+        if (carry := carries.get(party)) and carry.start_tests and hour == hours_of(day_of(hour)).start:
+            found.add(hour - HOUR)
         was, now = day[hour].get(party), new.get(party)
         if not _may_read_otherwise(hour, was, now):
             continue

@@ -64,6 +64,7 @@ _BILLED: dict[str, set[str]] = {
     **dict.fromkeys(("demand_imbalance", "demand_imbalance_lse"), _AWARDED | {"lbmp rt"}),
     **dict.fromkeys(("edrp", "scr", "bpcg_scr"), _CALLED),
     **dict.fromkeys(("residual_charge", "residual_station_power", "residual_credit"), _RESIDUAL),
+    **dict.fromkeys(("facilities_station_power", "facilities_credit"), _SHARED | {"facilities_cost"}),
     "voltage_support": _VOLTAGE | {"basepoint"},
     "voltage_support_withheld": _VOLTAGE,
     "black_start": _BLACK_START,

@@ -66,7 +66,7 @@ def _measure_output(
     meter: Meter | None,
 ) -> Metered | None:
     """Sets the hour's MWh and quality. Gives what scales telemetry, once the hour has all its scans and its meter."""
-    injects = terms.resource.kind != "demand"
+    injects = terms.resource.kind != "demand" or "der_aggregation" in terms.resource.traits  # OATT 1.9
     integrated = integrated_mwh(basepoints, sums) if injects or meter else ZERO
     if injects:
         tally.result.mwh = meter.mwh if meter else integrated

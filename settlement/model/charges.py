@@ -60,6 +60,8 @@ CHARGES: dict[str, Charge] = {
     "residual_charge": Charge("Share of residual costs", "hourly", "Schedule 1 (2010) 2.B.4.a"),
     "residual_station_power": Charge("Residual costs on station power", "daily", "Schedule 1 (2010) 2.B.4.a"),
     "residual_credit": Charge("Residual costs station power credit", "daily", "Schedule 1 (2010) 2.B.4.a"),
+    "facilities_station_power": Charge("Facilities charge on station power", "daily", "Schedule 1 (2010) 2.B.3.b"),
+    "facilities_credit": Charge("Facilities station power credit", "daily", "Schedule 1 (2010) 2.B.3.c"),
     "dispute_resolution": Charge("Dispute resolution payment or charge", "daily", "OATT 6.1.13"),
     "penalty_credit": Charge("Credit for financial penalties", "daily", "OATT 6.1.14"),
     "ferc_fee_physical": Charge("FERC fee on physical activity", "daily", "OATT 6.1.15.1"),

@@ -5,7 +5,7 @@ The array-like ones are stored as they stand, so add fields only last. state/sto
 
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
 
@@ -53,6 +53,7 @@ WARNINGS = frozenset(
         "billing_period",
         "exemption_cap",
         "overlapping_calls",
+        "unjudged_start",
     }
 )
 
@@ -160,6 +161,18 @@ class OtherDays(NamedTuple):
     read_until: int = 0  # the end of the later hours that may decide it
 
 
+class StartTest(NamedTuple):
+    """Whether an economic start produced energy in time, as far as it has been watched (Att. C 4.2, proviso (i))."""
+
+    at: int
+    deadline: int
+    watched_until: int  # the end of the last interval that was read
+    must_produce: bool  # it has a minimum generation, or a base point above zero
+    last_idle: int = 0  # the latest scan, up to the deadline
+    has_hole: bool = False  # some of the time has no interval, or one without scans
+    verdict: Literal["open", "in_time", "late", "unseen"] = "open"
+
+
 class Carry(Struct, array_like=True, frozen=True, gc=False):
     """What one interval hands to the next, across hours and midnight."""
 
@@ -167,6 +180,7 @@ class Carry(Struct, array_like=True, frozen=True, gc=False):
     plu: MW
     tails: Tails
     period: OpenPeriod | None = None  # only from hour to hour
+    start_tests: tuple[StartTest, ...] = ()  # likewise: those that are still open
 
 
 class Party(Struct, array_like=True, frozen=True, gc=False):
@@ -230,6 +244,7 @@ class HourResult(Struct, gc=False):
     alerts: list[Problem] = field(default_factory=list)
     excused: list[int] = field(default_factory=list)  # when failures of voltage support fell in its outages
     other_days: OtherDays | None = None
+    start_tests: tuple[StartTest, ...] = ()  # of its own starts, and of those that the hour before left open
 
 
 PartyHours = Mapping[int, HourResult]  # one party's day, in order

@@ -21,6 +21,7 @@ from settlement.model.results import (
     Quality,
     SreBid,
     Starts,
+    StartTest,
     Tails,
 )
 from state import packing
@@ -30,6 +31,8 @@ STORED = Path(__file__).parents[1] / "stored"
 
 SRE_HOUR = CommittedHour(0, True, True, 60, SreBid(9000, Number(700), Number(3, 2)))
 SRE_HOUR_AS_STORED = [0, True, True, 60, [9000, "700", "3/2"]]
+START = StartTest(6600, 7800, 7200, True, 7194, True)
+START_AS_STORED = [6600, 7800, 7200, True, 7194, True, "open"]
 EVERY_FIELD = HourResult(
     who=Party("generator", "ACME", "N.Y.C.", "NYC"),
     settled_as="generator",
@@ -48,6 +51,7 @@ EVERY_FIELD = HourResult(
         Number(94),
         Tails(any_pickup=4, pickup_in_zone=3, supplemental=2, max_gen_in_zone=1),
         OpenPeriod(True, (SRE_HOUR,)),
+        (START,),
     ),
     starts=Starts(1, Number(900), "forecast_load", 2, Number(800), "local", True, SreBid(9000, Number(700), None)),
     unsettled=["bpcg_da"],
@@ -55,6 +59,7 @@ EVERY_FIELD = HourResult(
     alerts=[Problem("UNIT", "forfeited", "a bar", 3600, 7200, 5)],
     excused=[4000],
     other_days=OtherDays((SRE_HOUR,), 10800),
+    start_tests=(START,),
 )
 AS_STORED = [
     ["generator", "ACME", "N.Y.C.", "NYC"],
@@ -68,7 +73,7 @@ AS_STORED = [
     ],
     [[3600, 7200]],
     2,
-    [7200, "94", [4, 3, 2, 1], [True, [SRE_HOUR_AS_STORED]]],
+    [7200, "94", [4, 3, 2, 1], [True, [SRE_HOUR_AS_STORED]], [START_AS_STORED]],
     [1, "900", 2, "800", [9000, "700", None]],
     {"bpcg_rt": {"pickup": "1/3"}},
     ["bpcg_da"],
@@ -76,6 +81,7 @@ AS_STORED = [
     [["UNIT", "forfeited", "a bar", 3600, 7200, 5]],
     [4000],
     [[SRE_HOUR_AS_STORED], 10800],
+    [START_AS_STORED],
 ]
 
 
@@ -84,10 +90,10 @@ def plain(blob):
 
 
 def with_later_fields(stored):
-    """The first release had no `excused`. None had `other_days`, or a carry's `period`."""
-    stored += [[], None][len(stored) - len(AS_STORED) :]
+    """The first release had no `excused`. None had `other_days`, `start_tests`, or a carry's `period`."""
+    stored += [[], None, []][len(stored) - len(AS_STORED) :]
     if carry := stored[6]:
-        carry.append(None)
+        carry += [None, []]
     return stored
 
 

@@ -15,6 +15,7 @@ _POOLS = {
     "scr": "SCR and CSP costs",
     "import_curtailment": "import curtailment guarantees",
     "residual": "residual costs",
+    "facilities": "bills for facilities",
     "financial_impact": "financial impact charges",
 }
 _ACTIVITIES = {"injection": "injections", "withdrawal": "withdrawals", "virtual": "virtual trades", "tcc": "TCCs"}

@@ -28,6 +28,7 @@ _NOUNS = {
     "market_total": "market totals",
     "market_cost": "market costs",
     "residual_cost": "residual costs",
+    "facilities_cost": "bills for facilities",
     "real_time_purchase": "real-time purchases",
     "non_physical_activity": "non-physical activity",
     "ferc_fee": "FERC fee",

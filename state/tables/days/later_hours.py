@@ -1,4 +1,4 @@
-"""Keeps a close from finalizing a day on an old reading of the next, where an SRE may reach across midnight."""
+"""Keeps a close from finalizing a day on an old reading of the next, where a start or an SRE may cross midnight."""
 
 from contextlib import suppress
 from datetime import date
@@ -18,7 +18,9 @@ def mark_readers_of_later_hours(store: Store, day: date) -> bool:
     for slot, work in results.waiting_work(store.shard_slots).items():
         if any(hour >= last for hour in work.marks):
             with suppress(Damaged):  # making the statement will say so
-                if any(each.other_days for each in results.hours([slot], day, [last])[last].values()):
+                if any(
+                    each.other_days or each.start_tests for each in results.hours([slot], day, [last])[last].values()
+                ):
                     marked[slot] = [last]
     results.mark(marked, "full")
     return bool(marked)
