@@ -101,8 +101,12 @@ class Advice:
     def subjects(self, kind: type[Advisory]) -> set[str]:
         return {subject for own, subject in self._by_subject if own is kind}
 
+    @property
+    def has_disputes(self) -> bool:
+        return bool(self._disputed)
+
     def is_disputed(self, advised: Advisory) -> bool:
-        return bool(self._disputed) and advised.key in self._disputed
+        return advised.key in self._disputed
 
     def _current(self, facts: Iterable[Fact]) -> Iterator[Advisory]:
         """What was over before it was issued is no advice. A mistyped `issued` would otherwise outrank every run."""

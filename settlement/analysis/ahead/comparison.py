@@ -22,7 +22,7 @@ from settlement.facts.merging import Source
 from settlement.intervals.transaction_terms import TransactionTerms
 from settlement.model.bars import Wind
 from settlement.model.charges import spoken_name
-from settlement.model.faults import PASSING, fault
+from settlement.model.faults import FAULT, PASSING, UNREADABLE, fault
 from settlement.model.phrases import dollars, dollars_of_cents, megawatts, time_of_day
 from settlement.model.results import HourResult, Party, PartyHours, Problem, coalesced
 from settlement.model.trace import Trace
@@ -62,6 +62,7 @@ class _Worked(NamedTuple):
     missing: Mapping[str, Missing]
     output_mw: float | None = None
     starts: int = 0
+    zone: str | None = None  # whose ancillary prices it reads
 
 
 class Comparison:
@@ -109,9 +110,12 @@ class Comparison:
         found.covered_s = sum(span.end - span.start for span in uncovered(coming, [*left_out, *missed]))
         ordered = [span for each in self._after.worked.values() for span in _covered(each.results.get(party))]
         what = "advisory base point" if resource else "advisory schedule"
-        for span in uncovered(coming, ordered):
+        for span in uncovered(coming, [*ordered, *course.laid]):
             self._lack(found, "missing_advice", f"no {what}", span)
         found.lacks = coalesced(found.lacks)
+        if any(lack.kind in (FAULT, UNREADABLE) for lack in found.lacks):
+            found.covered_s = 0  # a spoilt hour has no lines, which would pass for losing what it has earned
+            return
 
         for kind in KINDS:
             if any(getattr(interval, kind) is not None for interval in found.intervals):
@@ -127,8 +131,8 @@ class Comparison:
                 memo = self._after.memos[hour][party]
                 assert memo.terms
                 settled, span = memo.intervals[row.start], TimeSpan(row.start, row.end)
-                order, ptid = settled.basepoint, memo.terms.resource.ptid
-                yield _Worked(span, ptid, order.mw, settled.rates, settled.missing, row.output_mw, order.starts)
+                order, ptid, zone = settled.basepoint, memo.terms.resource.ptid, memo.terms.resource.zone
+                yield _Worked(span, ptid, order.mw, settled.rates, settled.missing, row.output_mw, order.starts, zone)
 
     def _import_intervals(self, party: str, hour: int) -> Iterator[_Worked]:
         """The engine keeps no rows for an import, so its rule is asked again."""
@@ -158,8 +162,10 @@ class Comparison:
                 self._lack(found, missing.kind, _in_advisory_words(missing), span)
         lbmp, advised = market.lbmp("rt", worked.ptid, *span), course.advised.get(span.start)
         lbmps = market.advised_lbmps(worked.ptid, span) if lbmp else []
-        if any(self._advice.is_disputed(each) for each in (advised, *lbmps) if each):
-            self._lack(found, "conflict", _IN_CONFLICT, span)
+        if self._advice.has_disputes:
+            services = market.advised_services(worked.zone, span) if worked.zone else []
+            if any(self._advice.is_disputed(each) for each in (advised, *lbmps, *services) if each):
+                self._lack(found, "conflict", _IN_CONFLICT, span)
         return ExpectedInterval(
             *span,
             worked.mw,

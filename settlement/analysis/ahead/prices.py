@@ -32,6 +32,11 @@ class AdvisedMarket(MarketHour):
         """Those that a span's LBMP rests on."""
         return [each.advised for each in self._filling(ptid, "price", span, super().spans("rt", ptid, *span))]
 
+    def advised_services(self, zone: str, span: TimeSpan) -> list[AdvisoryAncillaryPrice]:
+        """Those that a span's ancillary prices rest on."""
+        posted = super().spans("rt", zone, *span)
+        return [each.advised for price in _SERVICES for each in self._filling(zone, price, span, posted)]
+
     def _filling(self, place: int | str, price: str, span: TimeSpan, posted: list[Span]) -> list[Stretch[Any]]:
         """A run may give only some of a zone's prices, so each price is looked for by itself."""
         if (place, price) not in self._counting:

@@ -100,6 +100,7 @@ class _Group:
         return (
             any(map(_is_scheduled, self._own(name, Schedule, self._coming.hours)))
             or any(each.end > since and _is_scheduled(each) for each in self._own(name, Basepoint, self._hours))
+            or any(each.da_mw for each in self._own(name, ImportSchedule, self._coming.hours))
             or any(each.end > since and each.rtd_mw for each in self._own(name, ImportInterval, self._hours))
         )
 

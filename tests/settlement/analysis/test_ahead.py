@@ -231,3 +231,35 @@ def test_the_statement_moves_by_what_was_expected_if_the_advice_comes_true(seed)
     for charge in ("damap", "bpcg_rt"):
         moved = round(100 * (float(amount(then, charge)) - float(amount(provisional, charge))))
         assert found.charges.get(charge, 0) == moved
+
+
+def test_a_conflict_between_advisory_ancillary_prices_is_told():
+    award = schedule(14, energy_mw=100, regulation_mw=10, rev=1)
+    rivals = [advised("ancillary_price", 0, 30, zone="WEST", regulation=price) for price in (15, 95)]
+    found = expected([*up_to_now(), award, *HELD, *rivals, advised("ancillary_price", 30, zone="WEST", regulation=15)])
+    assert [(each.kind, stamp(each.start), stamp(each.end)) for each in found.lacks] == [
+        ("conflict", at(14), at(14, 30))
+    ]
+
+
+def test_a_scheduled_import_with_no_advice_is_listed_as_not_covered():
+    award = {"type": "import_schedule", "transaction": "T", "hour": at(14), "ptid": PTID, "supplier": "S"}
+    found = expected([award | {"da_mw": 10}, advised_price(25)], party="T")
+    assert (amounts(found), lacks(found)) == ((None, None), ["no advisory schedule 14:00-15:00"])
+    assert not outlook([award, advised_price(25)]).expected
+
+
+def test_advice_that_cannot_be_settled_is_not_called_missing():
+    award = {"type": "import_schedule", "transaction": "T", "hour": at(14), "ptid": PTID, "supplier": "S", "rt_bid": 35}
+    advice = [advised("import", 30, 90, transaction="T", mw=40), advised_price(25, 30, 90)]
+    found = expected([award, *advice], at(14, 30), party="T")
+    assert ([each.kind for each in found.lacks], found.covered_s) == (["missing_schedule"], 1800)
+
+
+def test_an_hour_that_advice_spoils_is_not_taken_to_lose_its_damap():
+    so_far = [*up_to_now(), *prices(14), *run(14, minutes=range(0, 30, 5))]
+    absurd = advised_mw(100, 30, 60, 25, reserves_mw={"spin10": 9e9})
+    advice = [absurd, advised_mw(100, 60, 90, 25), advised_price(60, 60, 90, 25)]
+    spin = prices(14)[3] | {"spin10": 9e9, "rev": 1}
+    found = expected([*so_far, spin, *advice], at(14, 30))
+    assert (amounts(found), found.covered_s, [each.kind for each in found.lacks]) == ((None, None), 0, ["fault"])
