@@ -230,3 +230,17 @@ def test_a_whole_number_may_have_an_exponent_if_no_digit_was_lost(tmp_path):
     table = "market,ptid,start,end,price\nda,{},2024-07-15 14:00,2024-07-15 15:00,9\n"
     assert facts(written(tmp_path, "a.csv", table.format("6.1752E+04")))[0]["ptid"] == 61752
     assert "is not a whole number" in refusal(written(tmp_path, "a.csv", table.format("6.18E+04")))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("voids.csv", "month,rev,void\n2024-07-01,1,true\n", "ferc_fee"),
+        ("ferc_totals.csv", "month,rev,void\n2024-07-01,1,true\n", "ferc_totals"),
+        ("voids.csv", "transaction,start,rev,void\nT,2024-07-15 14:00,1,true\n", "import_interval"),
+        ("import_bids.csv", "transaction,start,rev,void\nT,2024-07-15 14:00,1,true\n", "import_bid"),
+    ],
+)
+def test_a_table_of_voids_keeps_its_type_when_a_later_type_has_the_same_key(tmp_path, name, text, kind):
+    (tmp_path / name).write_text(text)
+    assert [each["type"] for each in facts(tmp_path / name)] == [kind]

@@ -17,6 +17,8 @@ from streams.sources.tables.table import Table, plain
 
 # Of types that share their columns, these come first, so that a bid that lacks its mode is not a mitigated one.
 _USUAL = ("resource", "bid", "schedule", "basepoint", "scan", "lbmp", "ancillary_price", "meter", "withdrawal")
+# These came after a type with the same key, whose table of voids must still be read without a name or a type column.
+_YIELDING = ("ferc_totals", "import_bid", "advisory_import")
 _ALIASES = {
     **dict.fromkeys(("unit", "generator", "resource_id", "resource_name"), "resource"),
     **dict.fromkeys(("unit_id", "unit_name", "generator_name", "gen_name"), "resource"),
@@ -157,6 +159,10 @@ class Fields:
         kinds = [kind for kind in kinds if kind in fitting] or kinds
         if self._hint.contradicts(kinds[0]) and self._hint.firm and not _is_named(kinds[0], table):
             kinds = [kind for kind in self._hint.types if kind in fitting] or kinds
+        if len(kinds) > 1 and len(earlier := [kind for kind in kinds if kind not in _YIELDING]) == 1:
+            rest = " or ".join(kind for kind in kinds if kind in _YIELDING)
+            table.note(f"was read as {earlier[0]} events; for {rest} events, add a type column")
+            kinds = earlier
         if len(kinds) > 1:
             raise Refused(f"{self._header}: these columns fit {' or '.join(kinds[:4])}; add a type column to say which")
         kind = kinds[0]
