@@ -79,7 +79,11 @@ class Bills:
     def _share(self, each: Adjustment, sharing: Sharing, whole: Item, last_run: date | None) -> None:
         served = self._service_month(each.month)
         before, now = (shares_on(served, run, each.cents, sharing) for run in (last_run, self._month))
-        if now.lacks:
-            self._unshared.append(Unshared(each.month, each.description, now.lacks))
-        for customer, invoiced, (cents, mwh) in moved(before, now):
+        changes = list(moved(before, now))
+        if now.lacks:  # dues are billed only once, so they take an earlier run's units
+            self._unshared.append(Unshared(each.month, each.description, now.lacks, is_billed=bool(changes)))
+        elif now.gap:
+            why = f"{now.gap} has hours with no withdrawals"
+            self._unshared.append(Unshared(each.month, each.description, why, is_billed=True))
+        for customer, invoiced, (cents, mwh) in changes:
             self.of(customer).items.append(whole._replace(cents=cents - invoiced, invoiced=invoiced, mwh=mwh))

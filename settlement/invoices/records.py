@@ -36,11 +36,12 @@ class Item(NamedTuple):
 
 
 class Unshared(NamedTuple):
-    """An adjustment that an invoice could not share, or share again."""
+    """An adjustment that an invoice could not share, or not by all of its month's units."""
 
     month: date
     description: str
     why: str
+    is_billed: bool = False  # by the units that there are
 
 
 class Held(NamedTuple):

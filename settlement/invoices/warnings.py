@@ -27,8 +27,9 @@ def warnings_of(found: Invoices, today: date) -> Iterator[str]:
     for early in found.unreversed:
         what = f"the adjustment of {early.month:%Y-%m} for {early.customer} ({early.description})"
         yield f"{what} is not reversed, since its correction has not been invoiced"
-    for month, description, why in found.unshared:
-        yield f"the adjustment of {month:%Y-%m} ({description}) is not shared on this invoice, since {why}"
+    for month, description, why, is_billed in found.unshared:
+        how = "is shared by the units known so far" if is_billed else "is not shared on this invoice"
+        yield f"the adjustment of {month:%Y-%m} ({description}) {how}, since {why}"
     yield from _of_payments(found)
     for day, fault in sorted(found.unreadable.items()):
         yield f"no amount here rests on {day}, but anything held of it is not listed: {fault}"

@@ -9,7 +9,7 @@ from settlement.events.billing import LoadForecast, MarketCost
 from settlement.facts.merging import Source
 from settlement.invoices.tables import Sharing
 from settlement.model.statement import Statement
-from tariff.exact import ZERO, Number
+from tariff.exact import Number
 
 
 class BillingUnits(NamedTuple):
@@ -17,6 +17,8 @@ class BillingUnits(NamedTuple):
 
     own: dict[str, Number]  # by customer
     others: Number | None  # of the customers who are not here; None if there are some, and their total is not known
+    has_market_figures: bool  # without any, the day by itself is taken as the whole market's
+    has_gap: bool  # an hour has no withdrawals at all
 
 
 class DayUnits:
@@ -41,7 +43,7 @@ class DayUnits:
                 if mwh := self._allocated.get(f"{each.customer} {each.subzone} {stamp(hour)}"):
                     withdrawals.add(each.customer, each.subzone, "load", hour, Number(mwh))
         units = withdrawals.units(sharing.kinds, sharing.subzone, hours)
-        if not withdrawals.has_totals and not any(each.of(MarketCost) for each in facts.values()):
-            return BillingUnits(units.own, ZERO)
-        market = withdrawals.market(sharing.kinds, sharing.subzone, hours)
-        return BillingUnits(units.own, None if market is None or market < units.total else market - units.total)
+        has_figures = withdrawals.has_totals or any(each.of(MarketCost) for each in facts.values())
+        market = withdrawals.market(sharing.kinds, sharing.subzone, hours) if has_figures else units.total
+        others = None if market is None or market < units.total else market - units.total
+        return BillingUnits(units.own, others, has_figures, has_gap=bool(withdrawals.empty_hours()))

@@ -19,6 +19,7 @@ class Share(NamedTuple):
 class Shares(NamedTuple):
     by_customer: dict[str, Share]
     lacks: str | None = None  # why this run could not share it, so that the shares are the last run's
+    gap: date | None = None  # the first day with an hour that has no withdrawals, and so counted for nothing
 
 
 class Moved(NamedTuple):
@@ -32,9 +33,10 @@ def shares_on(served: ServiceMonth, month: date | None, cents: int, sharing: Sha
     if month is None:
         return Shares({})
     weights: defaultdict[str, Number] = defaultdict(lambda: ZERO)
-    lacks = None
-    for day, units in served.billing_units(month, sharing):
-        if units.others is None:
+    lacks, days = None, dict(served.billing_units(month, sharing))
+    has_others = any(units.others for units in days.values())  # then no day of the month is the whole market's
+    for day, units in days.items():
+        if units.others is None or (has_others and not units.has_market_figures):
             lacks = lacks or f"{day} has only some customers' withdrawals, and lacks a market_total that covers them"
         for customer, mwh in (units.own | {OTHERS: units.others or ZERO}).items():
             weights[customer] += mwh
@@ -42,7 +44,8 @@ def shares_on(served: ServiceMonth, month: date | None, cents: int, sharing: Sha
         earlier = shares_on(served, served.run_before(month), cents, sharing)
         return Shares(earlier.by_customer, lacks or "the month has no such billing units")
     cut = apportion(cents, weights)
-    return Shares({customer: Share(cut[customer], weights[customer]) for customer in cut if customer != OTHERS})
+    shares = {customer: Share(cut[customer], weights[customer]) for customer in cut if customer != OTHERS}
+    return Shares(shares, gap=min((day for day, units in days.items() if units.has_gap), default=None))
 
 
 def moved(before: Shares, now: Shares) -> Iterator[Moved]:

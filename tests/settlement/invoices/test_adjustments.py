@@ -12,6 +12,7 @@ from settlement.invoices.history import History
 from settlement.invoices.months import ServiceMonth
 from settlement.invoices.tables import Adjustment, Notice, Sharing, Tables
 from settlement.invoices.versions import Closed
+from settlement.invoices.warnings import warnings_of
 from settlement.statements.in_memory import InMemoryDay
 from tariff.billing.calendar import add_months
 from tariff.billing.recovery import EVERY_KIND
@@ -105,6 +106,38 @@ def test_with_the_markets_totals_only_ones_own_part_is_billed_and_none_is_guesse
     assert shares(books) == {"2024-06": ["-100.00"], "2025-03": ["-100.00"]}
     (unshared,) = invoices(books, D("2024-10-01"), D("2026-01-01"), Tables(RATES, [COST])).unshared
     assert "2024-06-10 has only some customers' withdrawals" in unshared.why
+
+
+def warnings(books, month="2024-06", adjustment=COST):
+    found = invoices(books, D(f"{month}-01"), D("2026-01-01"), Tables(RATES, [adjustment]))
+    return [each.partition("(Settlement) ")[2] for each in warnings_of(found, D("2026-01-01")) if "adjustment" in each]
+
+
+@pytest.mark.parametrize(("market", "billed"), [(300, {}), (30, {"2024-06": ["-1000.00"]})])
+def test_a_day_without_totals_is_not_the_whole_market_if_another_day_shows_others(market, billed):
+    """LSE_A has a tenth of the market, and would pay 1,440 / 7,920 of the cost."""
+    days = [D(DAY), D("2024-06-11")]
+    book = book_of([*(each for day in days for each in withdrawals("LSE_A", 30, day=str(day))), *totals(market)])
+    views = {day: InMemoryDay(day, Rulebook().on(day), book, {}) for day in days}
+    closed = {day: [Closed(day, 1, noon("2024-06-12"), None, False, lambda day=day: views[day])] for day in days}
+    books = History(days, closed.get, noon("2024-06-12"))
+    assert shares(books) == billed
+    assert ["since 2024-06-11 has only some" in each for each in warnings(books)] == ([] if billed else [True])
+
+
+def test_hours_with_no_withdrawals_are_warned_of_until_they_come():
+    whole = withdrawals("LSE_A", 30, day=DAY) + withdrawals("LSE_B", 10, day=DAY)
+    gap = [each for each in whole if each["hour"] != at(3, day=DAY)]
+    books = books_of((gap, "2024-06-11"), (whole, "2024-09-01"))
+    assert warnings(books) == ["is shared by the units known so far, since 2024-06-10 has hours with no withdrawals"]
+    assert warnings(books, "2024-10") == []
+
+
+def test_dues_that_are_billed_by_an_earlier_runs_units_are_not_called_unshared():
+    own, dues = withdrawals("LSE_A", 30, day=DAY), COST._replace(ero_received=D("2025-03-20"))
+    books = books_of((own + totals(300), "2024-06-11"), (own + totals(150, range(23)), "2024-12-01"))
+    assert shares(books, dues, "ero_dues") == {"2025-03": ["-100.00"]}
+    assert warnings(books, "2025-03", dues)[0].startswith("is shared by the units known so far")
 
 
 def test_with_no_units_it_waits_for_them():
