@@ -36,6 +36,8 @@ class _Counted(NamedTuple):
     units: Units
     market: Number | None  # by `market_total`, if each hour that is counted has one
     awaited: date | None  # the first later day that lacks some
+    has_others: bool  # another day's `market_total` is more than the withdrawals here
+    disputed: date | None  # the first other day whose withdrawals or totals are in conflict
 
 
 def period_of(amount: Dispute | Penalty) -> Period:
@@ -79,6 +81,8 @@ def share_period_amounts(tally: StepTally) -> None:
             what += " so far"
             lacks = f"its billing period runs through {period.last}, and lacks withdrawals, first on {counted.awaited}"
             _warn(draft, each, f"is shared by the withdrawals so far: {lacks}; close this day again once they are in")
+        if counted.disputed and draft.rules.has(Correction.DISPUTE_OVER_WHOLE_PERIOD):
+            _warn(draft, each, f"is shared by withdrawals that are in conflict, first on {counted.disputed}")
         share(tally, key, section, cost, counted.units, total, draft.quality_of(each), f"{what},")
 
 
@@ -97,7 +101,8 @@ def _total(draft: Draft, amount: Dispute | Penalty, period: Period, counted: _Co
         else:
             taken = f"has a total_mwh that is taken as the market's through {period.last}"
             _warn(draft, amount, f"{taken}; send `through` with the last day that it covers")
-    if total is None and draft.partial:
+    has_others = counted.has_others and draft.rules.has(Correction.DISPUTE_OVER_WHOLE_PERIOD)
+    if total is None and (draft.partial or has_others):
         message = "needs total_mwh, since the withdrawals are not the whole market's"
     elif total is not None and total < units.total:
         message = f"has a total_mwh below the {decimal(units.total)} MWh withdrawn here"
@@ -128,4 +133,7 @@ def _count(draft: Draft, period: Period, kinds: frozenset[str]) -> _Counted | No
     quality = max(rest.quality, now.quality, Quality.ESTIMATED if lacking else Quality.COMPLETE)
     of_rest, of_today = others.market(kinds, None, hours), today.market(kinds, None, whole)
     market = None if of_rest is None or of_today is None else of_rest + of_today
-    return _Counted(Units(own, quality), market, day_of(min(lacking)) if lacking else None)
+    by_hour = {hour: others.units(kinds, None, (hour,)) for hour in hours}
+    has_others = any((others.market(kinds, None, (hour,)) or ZERO) > each.total for hour, each in by_hour.items())
+    disputed = next((day_of(hour) for hour, each in by_hour.items() if each.quality == Quality.INCOMPLETE), None)
+    return _Counted(Units(own, quality), market, day_of(min(lacking)) if lacking else None, has_others, disputed)

@@ -58,6 +58,14 @@ def test_a_later_hour_counts_only_once_every_lse_that_forecast_it_is_metered():
 def test_a_conflict_on_a_later_day_puts_the_shares_in_doubt():
     billed = Billed([dispute(), *SO_FAR, *LATER, *withdrawals("C", 6, hours=[3], day=LAST)], day=DAY)
     assert billed.quality("dispute_resolution") == "incomplete"
+    assert warnings(billed) == [f"dispute R is shared by withdrawals that are in conflict, first on {LAST}"]
+
+
+@pytest.mark.parametrize(("market", "blockers"), [(6, set()), (600, {"missing_total"})])
+def test_the_amount_is_held_if_another_day_shows_that_these_are_not_all_the_customers(market, blockers):
+    total = {"type": "market_total", "hour": at(3, day=LAST), "load_mwh": market}
+    billed = Billed([dispute(), *SO_FAR, *LATER, total], day=DAY)
+    assert (billed.blockers, billed["dispute_resolution"].get("C") == "-500.00") == (blockers, not blockers)
 
 
 @pytest.mark.parametrize(
