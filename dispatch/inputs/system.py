@@ -27,6 +27,9 @@ def read_market(facts: RunFacts, *, for_rtc: bool = False) -> Market:
     regions |= {f"the {each.product} requirement of {each.region or 'some zones'}": each.zones for each in needs}
     for place, zones in regions.items():
         _check_zones(facts, place, zones, loads.keys())
+    named = supplied.union(*regions.values())
+    if limits and (unplaced := sorted(loads.keys() - named)):  # it may be a misspelling of one that is behind a limit
+        facts.notes.append(f"load with no resource is taken to be outside every interface: {some_of(unplaced)}")
     prices: dict[str, float] = {what: float(price) for what, price in facts.rules.shortage_prices.items()}
     prices["surplus"] = min(prices["energy"], prices["interface"]) * _SURPLUS_SHARE
     return Market(facts.steps, units, imports, loads, limits, needs, prices, facts.notes)

@@ -29,6 +29,11 @@ def test_a_zone_with_only_load_is_priced_too():
     assert [(each.zone, each.load_mw, each.lbmp) for each in run.run.zones] == [("N.Y.C.", 150, 4020), ("WEST", 0, 20)]
 
 
+def test_load_in_a_zone_that_nothing_else_names_is_noted():
+    run = rtd(CHEAP, unit("J", now=10, zone="N.Y.C."), load(50, "NYC"), interface(20))
+    assert run.run.notes == ["load with no resource is taken to be outside every interface: NYC"]
+
+
 def test_it_ramps_ahead():
     loads = load(100, end=at(14, 5)), load(160, start=at(14, 5))
     run = rtd(unit("A", now=90), unit("B", price=50, ramp=4, now=10), *loads)
