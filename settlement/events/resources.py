@@ -85,8 +85,8 @@ class Resource(Fact):
     voltage_support: VoltageSupport | None = None
     from_subzone: Name | None = None  # a tie's positive flow leaves this subzone for `subzone`
     injection_limit_mw: MW | None = None  # of a behind-the-meter resource
+    start_minutes: Number | None = None  # for RTC and RTD, and for the test of a late start
     # Only RTC and RTD read the rest.
-    start_minutes: Number | None = None
     min_run_h: Number | None = None
     emergency_uol_mw: MW | None = None
     emergency_ramp_mw_per_min: Number | None = None

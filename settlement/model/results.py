@@ -166,10 +166,10 @@ class StartTest(NamedTuple):
 
     at: int
     deadline: int
-    watched_until: int  # the end of the last interval that was read
+    watched_until: int  # the end of the last stretch of time that was read
     must_produce: bool  # it has a minimum generation, or a base point above zero
     last_idle: int = 0  # the latest scan, up to the deadline
-    has_hole: bool = False  # some of the time has no interval, or one without scans
+    has_hole: bool = False  # an interval's worth of the time has no scans
     verdict: Literal["open", "in_time", "late", "unseen"] = "open"
 
 

@@ -108,10 +108,12 @@ class Answer:
 
     def _left_out(self) -> str:
         """A claim that a rule refused without working out what it was worth."""
-        unpaid_starts = [step for step in self._terms() if step.topic is Topic.REAL_TIME_START and not step.amount]
-        starts = [cause for cause in self._causes(unpaid_starts) if cause.gist.subject]
-        refused = [cause for cause in (*starts, *self._causes(self._on(*_REFUSED))) if cause.sign > 0]
+        refused = [*self._unpaid_starts(), *(cause for cause in self._causes(self._on(*_REFUSED)) if cause.sign > 0)]
         return _said(_longest(refused)) if refused else ""
+
+    def _unpaid_starts(self) -> list[Cause]:
+        steps = [step for step in self._terms() if step.topic is Topic.REAL_TIME_START and not step.amount]
+        return [cause for cause in self._causes(steps) if cause.gist.subject and cause.sign > 0]
 
     # A line with none
 
@@ -163,7 +165,9 @@ class Answer:
         if terms:
             main = _longest(moving or terms)
             is_explained = main.gist.topic is Topic.REAL_TIME_START and main.gist.subject
-            return [_said(main) if is_explained else f"{_said(main)}, which comes to nothing"]
+            if is_explained:
+                return [_said(main)]
+            return [f"{_said(main)}, which comes to nothing", *map(_said, self._unpaid_starts()[:1])]
         others = [*remarks, *(cause for cause in asides if cause.gist.topic not in (Topic.ON_SCHEDULE, *_BARS))]
         if others or (others := self._causes(self._on(*_BARS))):
             main = _longest(others)
