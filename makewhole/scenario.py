@@ -39,6 +39,10 @@ PriceFiles = Annotated[
 BidFiles = Annotated[
     list[Path] | None, typer.Option("--bids", metavar=MANY_FILES, help="Build the fleet from NYISO's masked bid files.")
 ]
+Cleared = Annotated[
+    bool,
+    typer.Option("--cleared", help="Take base points and prices from RTC, RTD and RTD-CAM, for up to 700 resources."),
+]
 
 
 def scenario_from(
@@ -48,10 +52,15 @@ def scenario_from(
     days: int,
     price_files: Sequence[Path] | None,
     bid_files: Sequence[Path] | None,
+    cleared: bool = False,
 ) -> "Scenario":
     from simulator.market import Scenario
 
-    scenario = Scenario(day or DEFAULT_DAY, resources, seed, days)  # checked before any file is read
+    if cleared and price_files:
+        raise Refused("choose --cleared or --prices, not both: a cleared market makes its own prices")
+    if cleared and bid_files:
+        raise Refused("choose --cleared or --bids, not both: masked bids give no start times, ramp rates or zones")
+    scenario = Scenario(day or DEFAULT_DAY, resources, seed, days, cleared=cleared)  # checked before any file is read
     if price_files:
         prices = load_book(price_files)
         scenario = replace(scenario, day=day or _first_day(prices), prices=prices)

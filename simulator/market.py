@@ -39,6 +39,10 @@ _POSTED_S = 13 * HOUR  # before each later day: 11:00
 
 def simulate(scenario: Scenario) -> Iterator[Moment]:
     """The scenario's records in order of delivery. Unusable prices or bids are refused here, before the first."""
+    if scenario.cleared:
+        from simulator.cleared.real_time import ClearedMarket  # only then is the solver loaded
+
+        return ClearedMarket(scenario).moments()
     prices = prices_for(scenario, scenario.day, price_points(scenario)).rt
     if scenario.bids is None:
         return _moments(scenario, invented_fleet(scenario, prices), None)

@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 ScanForm = Literal["scans", "scan_series", "scan"]
 
 MOST_RESOURCES = 50_000
+MOST_CLEARED = 700  # resources; NYISO has about as many
 MOST_DAYS = 366
 FULL_MARKET = 30  # the smallest fleet that has every kind of resource and transaction
 
@@ -31,8 +32,13 @@ class Scenario:
     prices: Source | None = None
     bids: Source | None = None
     scan_form: ScanForm = "scans"
+    cleared: bool = False  # by RTC and RTD
 
     def __post_init__(self) -> None:
+        if self.cleared and not 1 <= self.resources <= MOST_CLEARED:
+            raise Refused(f"resources: a cleared market has from 1 to {MOST_CLEARED:,}, not {self.resources:,}")
+        if self.cleared and (self.prices or self.bids):
+            raise Refused("a cleared market makes its own prices from its own bids")
         for name, value, most in (("resources", self.resources, MOST_RESOURCES), ("days", self.days, MOST_DAYS)):
             if not 1 <= value <= most:
                 raise Refused(f"{name}: must be from 1 to {most:,}, not {value:,}")

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from makewhole.options import Kafka
-from makewhole.scenario import BidFiles, Days, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
+from makewhole.scenario import BidFiles, Cleared, Days, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
 from makewhole.terminal import counted, progress, say
 from settlement.clock import local
 from settlement.errors import Refused
@@ -36,6 +36,7 @@ def simulate(
     days: Days = 1,
     prices: PriceFiles = None,
     bids: BidFiles = None,
+    cleared: Cleared = False,
     scan_form: Annotated[
         ScanForm, typer.Option(help="The type of event that carries the six-second scans.")
     ] = ScanForm.scans,
@@ -51,7 +52,8 @@ def simulate(
 ) -> None:
     """Write or publish a simulated market day.
 
-    A seeded fleet bids, is scheduled and dispatched, and suffers the incidents that cause uplift.
+    A seeded fleet bids, is scheduled and dispatched, and suffers the incidents that cause uplift. With --cleared,
+    only the weather and the failures are scripted, and the programs of `dispatch` answer them.
     """
     from simulator import market
 
@@ -63,7 +65,7 @@ def simulate(
         raise Refused("--speed: must be 0 or a positive number")
     if output and not output.name.lower().endswith((".jsonl", ".jsonl.gz")):
         raise Refused(f"{output}: the name must end in .jsonl or .jsonl.gz")
-    scenario = replace(scenario_from(day, resources, seed, days, prices, bids), scan_form=scan_form.value)
+    scenario = replace(scenario_from(day, resources, seed, days, prices, bids, cleared), scan_form=scan_form.value)
     moments = market.simulate(scenario)
     if publish:
         _publish(moments, kafka, speed)

@@ -13,7 +13,7 @@ import typer
 
 from makewhole.commands.service.stack_options import BrokerOption, ConsolePort, Workers, tariff_settings
 from makewhole.options import Edition, Format, ParameterFile
-from makewhole.scenario import BidFiles, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
+from makewhole.scenario import BidFiles, Cleared, PriceFiles, Resources, Seed, SimulatedDay, scenario_from
 from makewhole.terminal import say
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def demo(
     seed: Seed = 1,
     prices: PriceFiles = None,
     bids: BidFiles = None,
+    cleared: Cleared = False,
     speed: Annotated[
         float,
         typer.Option(min=0, metavar="TIMES", help="How much faster than real time to play; 0 is as fast as possible."),
@@ -47,7 +48,8 @@ def demo(
     from makewhole.settings import Settings
     from makewhole.stack.local import local_stack
 
-    scenario, tariff = scenario_from(day, resources, seed, 1, prices, bids), tariff_settings(edition, parameters)
+    scenario = scenario_from(day, resources, seed, 1, prices, bids, cleared)
+    tariff = tariff_settings(edition, parameters)
     with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="makewhole-demo-") as folder:
         home = Path(folder)
         say("Starting a broker, Redis, workers and the console")
@@ -56,6 +58,8 @@ def demo(
         with local_stack(home, max(workers, 1), tariff | own, port, broker) as stack:
             print(f"ready: console {stack.console}", flush=True)
             playing = f"Playing {scenario.day} for {resources:,} simulated resources"
+            if cleared:
+                playing += ", cleared by RTC and RTD"
             say(f"{playing} at real prices" if prices else playing)
             asyncio.run(_play(settings, stack, scenario, speed))
             print_statements([(settings.day_index().view(scenario.day).statement(), None)], Format.table)

@@ -1,0 +1,1 @@
+"""A market whose schedules and prices come from the programs in `dispatch`. Only physical causes are scripted."""
