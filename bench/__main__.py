@@ -2,16 +2,18 @@
 
 import logging
 from argparse import ArgumentParser
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench import endurance, idle, latency, throughput, warning
+from bench import dispatching, endurance, idle, latency, throughput, warning
 from bench.report import Run
 from bench.rig import apache_kafka
 from makewhole.terminal import say
 
 _ALL = (throughput.day, throughput.singles, throughput.files, latency.latency, idle.idle, throughput.tenfold)
-SCENES = {scene.__name__: scene for scene in (*_ALL, warning.warning, endurance.week, endurance.live)}
+_LATER = (warning.warning, dispatching.dispatch, endurance.week, endurance.live)
+SCENES = {scene.__name__: scene for scene in (*_ALL, *_LATER)}
 
 
 def main() -> None:
@@ -24,7 +26,8 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.scenes) - SCENES.keys():
         parser.error(f"no scene is called {unknown.pop()}")
-    with TemporaryDirectory(prefix="makewhole-bench-") as folder, apache_kafka(Path(folder)) as kafka:
+    with TemporaryDirectory(prefix="makewhole-bench-") as folder, ExitStack() as servers:
+        kafka = "" if args.scenes == ["dispatch"] else servers.enter_context(apache_kafka(Path(folder)))
         run = Run(kafka, Path(folder), args.repeats, args.resources, args.quix)
         for name in args.scenes or SCENES:
             say(name)
