@@ -160,17 +160,17 @@ def _would_go_lower(cleared: Cleared, step: int, n: int) -> bool:
 
 
 def _lbmps(cleared: Cleared, step: int) -> Iterator[dict[str, Any]]:
-    market, prices = cleared.market, cleared.prices[step]
+    market, parts = cleared.market, {zone: _energy_parts(own) for zone, own in cleared.prices[step].items()}
     places: dict[int, str | None] = {each.ptid: each.zone for each in market.imports}
     for unit in market.units:
         ptid, zone = unit.resource.ptid, unit.resource.zone
-        if _energy_parts(prices[places.setdefault(ptid, zone)]) != _energy_parts(prices[zone]):
+        if parts[places.setdefault(ptid, zone)] != parts[zone]:
             raise Refused(
                 f"price point {ptid} is in both {places[ptid]} and {zone}, whose prices differ;"
                 f" give {unit.name} a ptid of its own zone"
             )
     for ptid, place in sorted(places.items()):
-        yield {"ptid": ptid} | _energy_parts(prices[place])
+        yield {"ptid": ptid} | parts[place]
 
 
 def _energy_parts(prices: ZonePrices) -> dict[str, Price]:

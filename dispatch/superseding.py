@@ -30,7 +30,8 @@ def superseding(book: Book, events: Sequence[Fact], interval: TimeSpan) -> Itera
 def resuming(book: Book, interval: TimeSpan) -> Iterator[Fact]:
     """Corrections that end RTD-CAM's interval, if RTD takes over before it is out (MST 4.4.3.1.5)."""
     at = interval.start
-    posted = (each for hour in (hour_of(at) - HOUR, hour_of(at)) for each in book.facts("party", hour).of(Basepoint))
+    filed = (book.facts("party", hour).winners.values() for hour in (hour_of(at) - HOUR, hour_of(at)))
+    posted = (each for facts in filed for each in facts if isinstance(each, Basepoint) and not each.void)
     if any(each.start < at < each.end and "cam" in each.flags for each in posted):
         yield from _cut_short(book, interval)
 
