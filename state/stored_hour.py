@@ -28,7 +28,7 @@ from settlement.model.results import (
 from tariff.exact import ZERO, Number
 
 _FLAGS: tuple[str, ...] = Marks.__struct_fields__  # each is stored under its own name
-_LAST_FLAGS = ("must_cover_hour", "disputed")  # these follow the words for start-ups
+_LAST_FLAGS = ("must_cover_hour", "disputed", "rt_services")  # these follow the words for start-ups
 _KINDS = ("generator", "storage", "demand", "tie", "import")
 _CAUSES: tuple[Cause, ...] = get_args(Cause)
 
@@ -71,6 +71,10 @@ def to_stored(result: HourResult) -> StoredHour:
         sums["idle_s"] = Number(result.idle_s)
     if result.in_service_s:
         sums["in_service_s"] = Number(result.in_service_s)
+    if result.da_energy_mw:
+        sums["da_energy_mw"] = result.da_energy_mw
+    if result.da_services_mw:
+        sums["da_services_mw"] = result.da_services_mw
     stored_starts = None
     if starts := result.starts:
         stored_starts = StoredStarts(
@@ -129,6 +133,8 @@ def from_stored(stored: StoredHour) -> HourResult:
         virtual_mwh=sums.pop("virtual_mwh", ZERO),
         idle_s=int(sums.pop("idle_s", 0)),
         in_service_s=int(sums.pop("in_service_s", 0)),
+        da_energy_mw=sums.pop("da_energy_mw", ZERO),
+        da_services_mw=sums.pop("da_services_mw", ZERO),
         daily_terms=sums,
         causes=stored.causes,
         marks=Marks(*flags),

@@ -35,6 +35,13 @@ class Correction(Enum):
     UNFLAGGED_MINIMUM = 3, "DAMAP beside a raised self-committed minimum is warned of (MST 25.2.2.1, 25.2.2.2)"
     NO_REFERENCE_BID = 3, "a large regulation adjustment with no reference bid is warned of (Manual, App. I)"
     CONSTRAINED_AT_OTHER_BUS = 3, "export_constrained is warned of at a bus where it cannot apply (Att. C 6.1)"
+    SCHEDULE_IN_A_CALL = 3, "a call does not pay again for a demand side resource's schedule (MST 4.4.2.5, 4.4.2.6)"
+    SERVICES_IN_A_CALL = 3, "real-time regulation or reserves in a called hour are warned of (MST 4.4.2.5, 4.4.2.6)"
+    SIGNED_INITIATION = 3, "an hour of negative reduction lowers the curtailment initiation credit (Att. C 8.2)"
+    BASELINE_CHANGED = 3, "a baseline method that changes within a capability period is warned of (Manual, App. D)"
+    NON_GENERATOR_SERVICE = 3, "a non-generator's voltage support is prorated by its time in service (Manual 5.1.3)"
+    CONDENSER_ENERGY = 3, "a condenser is repaid the energy that it consumes, and needs no energy bid (Manual 5.1.3)"
+    PROBATION = 3, "a reinstatement waits for 30 days without a failure of voltage support (Manual 5.1.5)"
 
     # These are an invoice's. It takes the revision that was in force on its date.
     REVERSAL_AFTER_CORRECTION = 2, "an early payment is reversed only once its correction is invoiced (Manual 1.2.2)"

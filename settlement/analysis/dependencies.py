@@ -37,6 +37,7 @@ OWN_CHARGES: dict[str, set[str]] = {
     "regulation_adjustment": _METERED | {"reference_bid"},
     "undergeneration": _DISPATCH | _BIDS | {"ancillary_price rt"},
     "lost_opportunity_cost": _METERED,
+    "voltage_support_energy": _VOLTAGE | {"basepoint", "scan", "meter", "lbmp rt"},
     "quick_start_reserves": _DISPATCH | {"quick_start", "meter", "ancillary_price da"},
     "damap": _METERED | {"mitigated_bid da", "ancillary_price rt"},
     "bpcg_da": _DISPATCH | _VOLTAGE | {"bid da", "mitigated_bid da", "meter", "lbmp da", "ancillary_price da"},
@@ -52,7 +53,7 @@ OWN_CHARGES: dict[str, set[str]] = {
 }
 _MEASURED = {"enrollment", "demand_reduction", "site_load"}
 _AWARDED = _MEASURED | {"demand_award", "lbmp da"}
-_CALLED = _MEASURED | {"demand_award", "demand_call", "lbmp rt"}
+_CALLED = _MEASURED | _DA_AWARD | {"demand_award", "demand_call", "lbmp rt"}
 _BLACK_START = {"resource", "black_start", "black_start_test"}
 _LOAD = {"withdrawal", "load_forecast", "subzone_losses"}
 _INJECTED = {"resource", "meter", "basepoint", "scan", "import_schedule", "import_interval"}

@@ -61,6 +61,7 @@ _NOTHING = {
     "regulation_adjustment": "it did not follow AGC away from its RTD base point at a cost or a profit",
     "undergeneration": "it has no priced output below the penalty limit while not regulating",
     "lost_opportunity_cost": "it lost no margin by being held down for voltage support",
+    "voltage_support_energy": "it paid for no energy as a condenser that was out of merit for voltage support",
     "damap": "no interval took it off a day-ahead schedule at a loss",
     "bpcg_rt": "no interval or start-up beyond its day-ahead schedule left a bid cost uncovered",
     "bpcg_supplemental": "no large reserve or maximum generation pickup left a bid cost uncovered",

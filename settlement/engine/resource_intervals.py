@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from settlement.clock import TimeSpan
-from settlement.engine.rule_lists import REAL_TIME_RULES
+from settlement.engine.rule_lists import real_time_rules
 from settlement.events.resources import Basepoint
 from settlement.facts.market_hour import MarketHour, Missing
 from settlement.intervals.interval import Interval, pickup_tails
@@ -70,13 +70,13 @@ def settle_intervals(
 
 def _without_scans(terms: Terms, basepoint: Basepoint, tails: Tails) -> SettledInterval:
     row = IntervalRow(int(basepoint.start), int(basepoint.end), float(basepoint.mw))
-    missing = dict.fromkeys(REAL_TIME_RULES[terms.resource.kind], _NO_SCAN)
+    missing = dict.fromkeys(real_time_rules(terms, basepoint), _NO_SCAN)
     return SettledInterval(basepoint, row, Carry(row.end, ZERO, tails), {}, missing)
 
 
 def _settle_interval(i: Interval) -> SettledInterval:
     kind = i.terms.resource.kind
-    for charge, rule in REAL_TIME_RULES[kind].items():
+    for charge, rule in real_time_rules(i.terms, i.basepoint).items():
         try:
             if rate := rule(i):
                 i.rates[charge] = rate

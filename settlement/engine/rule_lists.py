@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from settlement.events.resources import Basepoint
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import Terms
 from settlement.model.results import PartyHours
@@ -36,11 +37,12 @@ DAY_AHEAD_RULES: dict[str, dict[str, DayAheadRule]] = {
 }
 
 # For each interval, by charge. Each gives dollars an hour.
+RealTimeRules = dict[str, Callable[[Interval], Dollars]]
 _REAL_TIME_SERVICES = {
     "balancing_regulation": ancillary.balancing_regulation,
     "balancing_reserves": ancillary.balancing_reserves,
 }
-REAL_TIME_RULES: dict[str, dict[str, Callable[[Interval], Dollars]]] = {
+REAL_TIME_RULES: dict[str, RealTimeRules] = {
     "generator": {
         "balancing_energy": energy.balancing,
         **_REAL_TIME_SERVICES,
@@ -56,6 +58,18 @@ REAL_TIME_RULES: dict[str, dict[str, Callable[[Interval], Dollars]]] = {
     "demand": {**_REAL_TIME_SERVICES, "damap": damap.contribution, "bpcg_rt_reserves": real_time_reserves.contribution},
     "tie": {},
 }
+_CONDENSER = {**REAL_TIME_RULES["generator"], "voltage_support_energy": ancillary.voltage_support_energy}
+_ON_AN_ENERGY_BID = ("lost_opportunity_cost", "bpcg_rt", "bpcg_supplemental")
+_CONDENSER_WITHOUT_BID = {charge: rule for charge, rule in _CONDENSER.items() if charge not in _ON_AN_ENERGY_BID}
+
+
+def real_time_rules(terms: Terms, basepoint: Basepoint) -> RealTimeRules:
+    """A condenser that is not dispatched for energy needs no bid (Manual 5.1.4). With one, it is a generator too."""
+    if not ancillary.is_condenser(terms):
+        return REAL_TIME_RULES[terms.resource.kind]
+    needs_no_bid = terms.rt_bid is None and terms.energy_mw <= 0 and basepoint.mw <= 0
+    return _CONDENSER_WITHOUT_BID if needs_no_bid else _CONDENSER
+
 
 # Once the hour's intervals are added up. Each writes to the tally.
 WHOLE_HOUR_RULES: dict[str, tuple[Callable[[Tally, WholeHour], None], ...]] = {
@@ -73,14 +87,22 @@ WHOLE_HOUR_RULES: dict[str, tuple[Callable[[Tally, WholeHour], None], ...]] = {
         ancillary.note_time_in_service,
         ancillary.pay_quick_start,
     ),
-    "storage": (damap.pay_hour, bidding.warn_of_breaches, day_ahead.note_eligibility, real_time.note_eligibility),
+    "storage": (
+        damap.pay_hour,
+        bidding.warn_of_breaches,
+        day_ahead.note_eligibility,
+        real_time.note_eligibility,
+        ancillary.note_time_in_service,
+    ),
     "demand": (
         damap.pay_hour,
         bidding.warn_of_breaches,
         day_ahead_reserves.note_eligibility,
         real_time_reserves.note_eligibility,
+        ancillary.note_demand_side_capacity,
+        ancillary.note_time_in_service,
     ),
-    "tie": (),
+    "tie": (ancillary.note_time_in_service,),
 }
 
 # Once for the day. Storage has none, and so earns no BPCG. An import's hours are in transaction_hour.py.

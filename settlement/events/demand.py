@@ -96,8 +96,8 @@ class DemandCall(Fact):
 
     `local` means for its subzone's reliability, and `late` that it had not reduced by the time in the notice.
     `nomination` is a special case resource's minimum payment in $/MWh. `day_ahead_mw` is its capacity scheduled
-    day-ahead for reserves, regulation or energy, for each hour from the first. `reference` tells one of a day's calls
-    from another.
+    day-ahead for reserves, regulation or energy, other than its `demand_award`, for each hour from the first; a
+    `schedule` under its own name need not be repeated there. `reference` tells one of a day's calls from another.
     """
 
     SCOPE = "billing"

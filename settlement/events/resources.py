@@ -56,15 +56,23 @@ Steps = Annotated[tuple[tuple[MW, Price], ...], Meta(max_length=limits.BID_STEPS
 
 
 class VoltageSupport(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """A qualification to supply voltage support. `rate`, in $/MVAr a year, defaults to the parameter."""
+    """A qualification to supply voltage support. `rate`, in $/MVAr a year, defaults to the parameter.
+
+    `by_hours_energized` is how the Cross-Sound line is paid, with installed capacity or without (Manual 5.1.2, 5.1.3).
+    """
 
     mvar: Number
     installed_capacity: bool = False
     rate: Number | None = None
+    by_hours_energized: bool = False
 
     def __post_init__(self) -> None:
         if self.mvar < 0 or (self.rate or 0) < 0:
             raise ValueError("mvar and rate must not be negative")
+
+    @property
+    def is_prorated(self) -> bool:
+        return self.by_hours_energized or not self.installed_capacity
 
 
 class Resource(Fact):

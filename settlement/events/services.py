@@ -84,7 +84,7 @@ class VoltageRequest(Fact):
 
 
 class VoltageReinstatement(Fact):
-    """The first day on which a disqualified resource is paid for voltage support again (Manual 5.1.5)."""
+    """The day from which a disqualified resource is paid again, once it has 30 without a failure (Manual 5.1.5)."""
 
     SCOPE = "standing"
     KEY = ("resource", "first_day")
@@ -95,7 +95,8 @@ class VoltageReinstatement(Fact):
 class BlackStart(Fact):
     """A registered resource's yearly black start costs in dollars, from a day until the next filing or `through`.
 
-    Under the Consolidated Edison plan, give `con_edison_kv` in place of `equipment_cost` (Manual 5.4).
+    Under the Consolidated Edison plan, give `con_edison_kv` in place of `equipment_cost` (Manual 5.4). That plan pays
+    gas turbines by the site, so those that name one `site` share one sum.
     """
 
     SCOPE = "standing"
@@ -107,6 +108,7 @@ class BlackStart(Fact):
     training_cost: Dollars = ZERO
     testing_cost: Dollars = ZERO
     con_edison_kv: Annotated[int, Meta(ge=1, le=1000)] | None = None
+    site: Name | None = None
 
     def __post_init__(self) -> None:
         self.require_not_negative("equipment_cost", "training_cost", "testing_cost")
@@ -116,6 +118,8 @@ class BlackStart(Fact):
             raise ValueError("through: must not be before `from`")
         if self.con_edison_kv and self.equipment_cost:
             raise ValueError("equipment_cost: the Consolidated Edison plan pays a fixed sum in its place")
+        if self.site is not None and not self.con_edison_kv and not self.void:
+            raise ValueError("site: only the Consolidated Edison plan pays by the site, so it needs con_edison_kv")
 
 
 class BlackStartTest(Fact):

@@ -54,6 +54,8 @@ WARNINGS = frozenset(
         "exemption_cap",
         "overlapping_calls",
         "unjudged_start",
+        "baseline_method",
+        "early_reinstatement",
     }
 )
 
@@ -220,6 +222,7 @@ class Marks(Struct, gc=False):
     output_decides_service: bool = False  # so its voltage support is only as sure as its output
     must_cover_hour: bool = False
     disputed: bool = False  # a conflict, a fault or an impossible order puts all its lines in doubt
+    rt_services: bool = False  # a demand side resource offered or held regulation or reserves in real time
 
 
 class HourResult(Struct, gc=False):
@@ -245,6 +248,8 @@ class HourResult(Struct, gc=False):
     excused: list[int] = field(default_factory=list)  # when failures of voltage support fell in its outages
     other_days: OtherDays | None = None
     start_tests: tuple[StartTest, ...] = ()  # of its own starts, and of those that the hour before left open
+    da_energy_mw: MW = ZERO  # a demand side resource's day-ahead schedule, which a call does not pay for again
+    da_services_mw: MW = ZERO  # the same, for its regulation and reserves together
 
 
 PartyHours = Mapping[int, HourResult]  # one party's day, in order

@@ -3,13 +3,14 @@
 from functools import partial
 
 from settlement.clock import HOUR
-from settlement.events.resources import Basepoint, Bid, QuickStart, VoltageSupport
+from settlement.events.resources import Basepoint, Bid, QuickStart, Resource, VoltageSupport
 from settlement.facts.market_hour import Missing
 from settlement.intervals.interval import Interval
 from settlement.intervals.terms import FLEXIBLE, Terms
 from settlement.model.phrases import price as price_in_words
 from settlement.model.topics import Topic
 from settlement.model.trace import Trace
+from settlement.rules.energy import components
 from settlement.rules.tally import Tally
 from settlement.rules.whole_hour import WholeHour
 from tariff import ancillary, merit
@@ -156,8 +157,52 @@ def undergeneration(i: Interval) -> Dollars:
     return rate
 
 
+def note_demand_side_capacity(tally: Tally, hour: WholeHour) -> None:
+    """What a demand call needs to know of the hour (MST 4.4.2.5, 4.4.2.6)."""
+    award, bid, rules = hour.terms.schedule, hour.terms.rt_bid, hour.terms.rules
+    if rules.has(Correction.SCHEDULE_IN_A_CALL):
+        tally.result.da_energy_mw = max(award.energy_mw, ZERO)
+        tally.result.da_services_mw = sum(award.reserves_mw.values(), award.regulation_mw)
+    if rules.has(Correction.SERVICES_IN_A_CALL):
+        offered = bid is not None and bid.market == "rt" and (bid.regulation_mw or ZERO) > 0
+        held = any(each.regulation_mw or any(each.reserves_mw.values()) for each in hour.basepoints)
+        tally.marks.rt_services = offered or held
+
+
+def is_condenser(terms: Terms) -> bool:
+    if "synchronous_condenser" not in terms.resource.traits:
+        return False
+    return terms.resource.kind == "generator" and terms.rules.has(Correction.CONDENSER_ENERGY)
+
+
+def _is_called_for_voltage(i: Interval) -> bool:
+    return i.basepoint.oom_type in merit.VOLTAGE_SUPPORT and i.terms.resource.voltage_support is not None
+
+
+def voltage_support_energy(i: Interval) -> Dollars:
+    """What a condenser's energy costs it, when it is energized on request (Manual 5.1.3)."""
+    if not _is_called_for_voltage(i) or i.actual >= 0:
+        return ZERO
+    charge, section, consumed = "voltage_support_energy", "Manual 5.1.3", -i.actual
+    if i.terms.disqualified:
+        if i.trace:
+            at = i.trace.about(Topic.CONDENSED_DISQUALIFIED, consumed=consumed)
+            at.remark(charge, "Manual 5.1.5", "not paid: it is disqualified from voltage support")
+        return ZERO
+    if i.lbmp <= 0:
+        return ZERO  # the energy cost it nothing
+    assert i.energy_price
+    rate = components(i.rates, charge, consumed, i.energy_price)
+    if i.trace:
+        text = "the energy consumed to provide voltage support"
+        i.trace.about(Topic.CONDENSED).rate(
+            charge, section, text, "consumed * LBMP", rate, consumed=consumed, LBMP=i.lbmp
+        )
+    return rate
+
+
 def lost_opportunity_cost(i: Interval) -> Dollars:
-    if i.basepoint.oom_type not in merit.VOLTAGE_SUPPORT or i.terms.resource.voltage_support is None:
+    if not _is_called_for_voltage(i):
         return ZERO
     bid, point = i.terms.bid("rt"), max(i.actual, i.agc, i.terms.schedule.energy_mw)
     rate = ancillary.lost_opportunity_cost(bid, i.eop, point, i.lbmp)
@@ -181,15 +226,23 @@ def in_service(terms: Terms, basepoint: Basepoint, has_output: bool) -> bool:
     """For voltage support."""
     if "out_of_service" in basepoint.flags or "forced_outage" in basepoint.flags:
         return False
-    if "synchronous_condenser" in terms.resource.traits or not terms.rules.has(Correction.IN_SERVICE_WHEN_RUNNING):
+    support = terms.resource.voltage_support
+    if "synchronous_condenser" in terms.resource.traits or (support and support.by_hours_energized):
         return True
-    return bool(basepoint.mw) or has_output
+    return bool(basepoint.mw) or has_output or not terms.rules.has(Correction.IN_SERVICE_WHEN_RUNNING)
+
+
+def has_time_in_service(resource: Resource, rules: Parameters) -> bool:
+    return resource.kind == "generator" or rules.has(Correction.NON_GENERATOR_SERVICE)
 
 
 def note_time_in_service(tally: Tally, hour: WholeHour) -> None:
-    """The voltage support payment is prorated by it. An hour with any interval out of merit counts whole."""
-    if not hour.terms.resource.voltage_support:
+    """Voltage support is prorated by it. But for a line, an hour with any interval out of merit counts whole."""
+    resource, support = hour.terms.resource, hour.terms.resource.voltage_support
+    if not support or not has_time_in_service(resource, hour.terms.rules):
         return
+    if resource.kind == "tie" and support.is_prorated:
+        tally.marks.must_cover_day = True  # its meter alone does not show when it was in service
     seconds = 0
     for interval in hour.intervals:
         basepoint = interval.basepoint
@@ -200,7 +253,7 @@ def note_time_in_service(tally: Tally, hour: WholeHour) -> None:
             if interval.row.actual_mw:
                 seconds += basepoint.end - basepoint.start
     out_of_merit = any(interval.basepoint.oom_type for interval in hour.intervals)
-    tally.result.in_service_s = HOUR if out_of_merit else seconds
+    tally.result.in_service_s = HOUR if out_of_merit and not support.by_hours_energized else seconds
 
 
 def pay_quick_start(tally: Tally, hour: WholeHour) -> None:

@@ -27,7 +27,7 @@ from simulator.market import Scenario, simulate
 from tariff.parameters import Rulebook
 from tests.support.forks.launch import run_forked
 from tests.support.market import SHARED
-from tests.support.samples import SAMPLES
+from tests.support.samples import SAMPLES, is_simulated
 from tests.support.stack import MAKEWHOLE
 
 pytestmark = pytest.mark.slow
@@ -110,7 +110,7 @@ def test_the_seed_alone_decides_the_records():
 
 
 def test_a_full_market_reaches_every_charge():
-    assert list(totals(run().statement.lines)) == sorted(CHARGES)
+    assert list(totals(run().statement.lines)) == sorted(filter(is_simulated, CHARGES))
 
 
 def test_a_full_market_sends_every_fact_but_those_of_a_lone_participant_and_the_samples():

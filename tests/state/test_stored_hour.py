@@ -60,16 +60,19 @@ EVERY_FIELD = HourResult(
     excused=[4000],
     other_days=OtherDays((SRE_HOUR,), 10800),
     start_tests=(START,),
+    da_energy_mw=Number(2),
+    da_services_mw=Number(9, 2),
 )
 AS_STORED = [
     ["generator", "ACME", "N.Y.C.", "NYC"],
     [["UNIT", "damap", 3600, 150, 1, {"local": 150}]],
-    {"bpcg_rt": "1/3", "mwh": "5/2", "virtual_mwh": "7", "idle_s": "300", "in_service_s": "3300"},
+    {"bpcg_rt": "1/3", "mwh": "5/2", "virtual_mwh": "7", "idle_s": "300", "in_service_s": "3300"}
+    | {"da_energy_mw": "2", "da_services_mw": "9/2"},
     [
         *("must_cover_day", "generator", "sparse", "metered", "da_synchronized", "rt_synchronized", "scheduled"),
         *("da_self_committed", "dispatched", "directed", "rt_self_committed", "failed_to_run"),
         *("output_decides_service", "starts", "da_cause:forecast_load", "rt_cause:local", "no_startup_bid"),
-        *("must_cover_hour", "disputed"),
+        *("must_cover_hour", "disputed", "rt_services"),
     ],
     [[3600, 7200]],
     2,

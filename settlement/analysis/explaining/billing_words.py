@@ -66,6 +66,11 @@ def _reduction_called(c: Cause) -> str:
     return text
 
 
+def _reduction_already_sold(c: Cause) -> str:
+    sold = f"within the {_mwh(c.total('day_ahead'))} that it had sold day-ahead"
+    return f"when called, it reduced its load by {_mwh(c.total('reduced'))}, {sold}, which is not paid again"
+
+
 def _reduction_cost(c: Cause) -> str:
     cost, revenue = c.total(lambda v: v["minimum"] + v["incremental"]), c.total(lambda v: v["lbmp"] * v["mwh"])
     return f"its reduction of {_mwh(c.total('mwh'))} cost {dollars(cost)} as bid, against revenue of {dollars(revenue)}"
@@ -73,12 +78,15 @@ def _reduction_cost(c: Cause) -> str:
 
 def _initiation_cost(c: Cause) -> str:
     delivered = f"delivered {quantity(c.total('done'))} of the {_mwh(c.total('due'))} scheduled"
+    if c.has("rise"):
+        delivered += f", less {_mwh(c.total('rise'))} by which its load rose in other hours"
     return f"it bid {dollars(c.total('cost'))} to initiate its reduction, and {delivered}"
 
 
 def _nomination(c: Cause) -> str:
     if not c.sign:
-        return f"it reduced its load by 0 MWh in {duration(c.seconds)} of the call"
+        beyond = " beyond what it sold day-ahead" if c.total("day_ahead") else ""
+        return f"it reduced its load by 0 MWh{beyond} in {duration(c.seconds)} of the call"
     nominated = c.a_price("minimum payment nomination", "nomination")
     return f"it reduced its load by {c.priced_mwh} at {nominated}, while the real-time price {c.price_was('lbmp')}"
 
@@ -90,6 +98,11 @@ def _voltage_support(c: Cause) -> str:
     hours = f"{quantity(c.total('hours'))} of the month's {counted(c.total('month_hours'), 'hour')}"
     rate = f"{dollars(c.total('rate'))} per MVAr a year"
     return f"it had {quantity(c.total('mvar'))} MVAr {c.gist.subject} for {hours}, at {rate}"
+
+
+def _on_probation(c: Cause) -> str:
+    waits = f"its reinstatement needs {counted(c.total('days'), 'day')} without a failure"
+    return f"it has been disqualified since {c.gist.subject}, and {waits}, so it is not paid before {c.gist.detail}"
 
 
 def _opportunity_cost_withheld(c: Cause) -> str:
@@ -112,6 +125,10 @@ def _months_withheld(c: Cause) -> str:
 
 def _black_start(c: Cause) -> str:
     annual, days = c.total("annual"), quantity(c.total("days"))
+    if c.has("units"):
+        site = f"its site's {dollars(c.total('site'))} a year is shared by {counted(c.total('units'), 'unit')}"
+        own = f", with its own costs of {dollars(annual)} a year," if annual else ""
+        return f"{site}, and a twelfth of its share{own} is paid over the days of this month"
     if c.gist.subject == "month":
         return f"a twelfth of its {dollars(annual)} a year is paid over the days of this month"
     return f"its filed costs of {dollars(annual)} a year are paid over {days} days"
@@ -176,11 +193,13 @@ WORDS: dict[Topic, Wording] = {
     Topic.PAID_BY_LSE: Wording(_paid_by_lse, "what its LSE pays", "short"),
     Topic.SERVED_REDUCTION_SHORT: Wording(_served_reduction_short, mw="short"),
     Topic.REDUCTION_CALLED: Wording(_reduction_called, mw=lambda v: v["reduced"] - v["day_ahead"]),
+    Topic.REDUCTION_ALREADY_SOLD: Wording(_reduction_already_sold),
     Topic.REDUCTION_COST: Wording(_reduction_cost, "bid cost less revenue"),
     Topic.INITIATION_COST: Wording(_initiation_cost, "the initiation cost"),
     Topic.NOMINATION: Wording(_nomination, mw="mwh"),
     Topic.VOLTAGE_SUPPORT: Wording(_voltage_support),
     Topic.DISQUALIFIED: Wording(_with_reason(lambda c: f"it has been disqualified since {c.gist.subject}")),
+    Topic.ON_PROBATION: Wording(_on_probation),
     Topic.FAILURE_EXCUSED: Wording(
         _with_reason(lambda _: "its failure came during an outage or a derate, which excuses it")
     ),

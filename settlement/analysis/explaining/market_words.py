@@ -129,6 +129,13 @@ def _held_for_voltage(c: Cause) -> str:
     return f"voltage support held it {held}, {_price_and_bid(c, 'LBMP', 'bid_cost')}"
 
 
+def _condensed(c: Cause) -> str:
+    consumed = f"it consumed {c.priced_mw} {c.lasting} to give voltage support on request"
+    if c.gist.topic is Topic.CONDENSED_DISQUALIFIED:
+        return f"{consumed}, but it was disqualified from payment"
+    return f"{consumed}, at {c.a_price('real-time price', 'LBMP')}"
+
+
 def _quick_start(c: Cause) -> str:
     blended = c.a_price("blended reserve price", lambda v: v["share"] * v["P10"] + (1 - v["share"]) * v["P30"])
     offered = f"it offered {c.priced_mw} for quick start {c.lasting}, at {blended}"
@@ -307,6 +314,8 @@ WORDS: dict[Topic, Wording] = {
     Topic.EXEMPT_BELOW_PLU: _BELOW_PLU,
     Topic.NOT_BELOW_PLU: Wording(_not_below_plu),
     Topic.HELD_FOR_VOLTAGE: Wording(_held_for_voltage, mw=lambda v: v["EOP"] - v["point"]),
+    Topic.CONDENSED: Wording(_condensed, mw="consumed"),
+    Topic.CONDENSED_DISQUALIFIED: Wording(_condensed, mw="consumed"),
     Topic.QUICK_START: Wording(_quick_start, mw="C"),
     Topic.QUICK_START_RAN: Wording(_quick_start_ran),
     Topic.ON_SCHEDULE: Wording(_on_schedule),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
+from operator import attrgetter
 
 from settlement.billing.draft import Draft
 from settlement.clock import HOUR, NEW_YORK, day_of, hours_of, local
@@ -12,6 +13,25 @@ from settlement.model.results import Quality
 from tariff.billing import baseline
 from tariff.billing.calendar import DAY
 from tariff.exact import ZERO, Number
+
+
+def _capability_period_start(day: date) -> date:
+    """The latest May 1 or November 1."""
+    starts = date(day.year - 1, 11, 1), date(day.year, 5, 1), date(day.year, 11, 1)
+    return max(start for start in starts if start <= day)
+
+
+def warn_of_changed_methods(draft: Draft, current: Enrollment) -> None:
+    """A change takes effect only with a capability period (App. D, "Selecting a CBL Method")."""
+    began = _capability_period_start(draft.day)
+    own = [each for each in draft.standing.parties()[current.resource][Enrollment] if each.first_day <= draft.day]
+    opening = max((each.first_day for each in own if each.first_day <= began), default=date.min)
+    in_period = sorted((each for each in own if each.first_day >= opening), key=attrgetter("first_day"))
+    for site, method in sorted(current.sites.items()):
+        if (first := next(each.sites[site] for each in in_period if site in each.sites)) != method:
+            change = f"site {site} changed from {first} to {method} within the capability period from {began}"
+            message = f"{change}; the new method is used, but should wait for the next period (Manual, App. D)"
+            draft.problem(current.resource, "baseline_method", message)
 
 
 class Site:
@@ -92,7 +112,7 @@ class Reductions:
         self._baselines: list[Number] | Missing | None = None
 
     def of(self, hour: int) -> tuple[Number, Quality] | None:
-        """Never below zero. None if no meter data has come; Missing if it has, but does not suffice."""
+        """Negative if its load rose. None if no meter data has come; Missing if it has, but does not suffice."""
         draft = self.draft
         if verified := draft.billing(hour).get(DemandReduction, self.name, hour):
             mwh, quality = verified.mwh, draft.quality_of(verified)
@@ -110,7 +130,7 @@ class Reductions:
             if quality:
                 draft.problem(self.name, "conflict", "its baseline rests on events that are in conflict", hour)
         draft.determine("demand_reduction_mwh", self._subject, hour, max(mwh, ZERO))
-        return max(mwh, ZERO), quality
+        return mwh, quality
 
     def _composite(self) -> list[Number]:
         """The sum of the sites' own, non-coincident, baselines."""

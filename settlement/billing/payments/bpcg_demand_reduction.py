@@ -10,11 +10,13 @@ from settlement.model.results import Quality
 from settlement.model.topics import Topic
 from tariff.bids import Steps, bid_cost
 from tariff.exact import MW, ZERO, Dollars, Price
+from tariff.revisions import Correction
 
 
 class DeliveredHour(NamedTuple):
     bid: AwardedHour
     mwh: MW  # the actual reduction, from zero up to the schedule
+    rise_mwh: MW  # of its load above the baseline, where the reduction is negative
     lbmp: Price  # day-ahead
     quality: Quality
 
@@ -42,7 +44,12 @@ def pay(tally: StepTally, award: DemandAward, hours: Sequence[DeliveredHour]) ->
     done, due = sum((hour.mwh for hour in hours), ZERO), sum((hour.bid.mw for hour in hours), ZERO)
     cost, text = award.initiation_cost, "the initiation cost, for the share delivered"
     account.about(Topic.INITIATION_COST)
-    account.add("Att. C 8.2", text, "cost * done / due", cost * done / due, cost=cost, done=done, due=due)
+    # CurInitCost is the one term in which 8.2 does not floor an hour's reduction at zero.
+    if (rise := sum((hour.rise_mwh for hour in hours), ZERO)) and tally.draft.rules.has(Correction.SIGNED_INITIATION):
+        text, amount = f"{text}, net of load above the baseline", cost * (done - rise) / due
+        account.add("Att. C 8.2", text, "cost * (done - rise) / due", amount, cost=cost, done=done, rise=rise, due=due)
+    else:
+        account.add("Att. C 8.2", text, "cost * done / due", cost * done / due, cost=cost, done=done, due=due)
     account.floor("Att. C 8.2")
 
 

@@ -16,6 +16,7 @@ class CalledHour(NamedTuple):
     call: DemandCall
     hour: int
     mwh: MW  # the reduction, less what was scheduled day-ahead, whose nomination 9.2 sets to zero
+    day_ahead_mw: MW
     lbmp: Price  # real-time, in its zone
     quality: Quality
 
@@ -35,7 +36,8 @@ def pay(tally: StepTally, resource: str, called: Sequence[CalledHour]) -> None:
         amount = (each.call.nomination - each.lbmp) * each.mwh
         text = f"the nomination less revenue in the hour from {clock_time(each.hour)}"
         values = {"nomination": each.call.nomination, "lbmp": each.lbmp, "mwh": each.mwh}
-        account.about(Topic.NOMINATION).add("Att. C 9.2", text, "(nomination - lbmp) * mwh", amount, **values)
+        account.about(Topic.NOMINATION, day_ahead=each.day_ahead_mw)
+        account.add("Att. C 9.2", text, "(nomination - lbmp) * mwh", amount, **values)
         account.arose(cause_of(each.call), amount)
     account.floor("Att. C 9.2")
 

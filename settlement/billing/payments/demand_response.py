@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from settlement.billing.draft import Draft
 from settlement.billing.payments import bpcg_demand_reduction, bpcg_scr
-from settlement.billing.payments.baselines import Reductions
+from settlement.billing.payments.baselines import Reductions, warn_of_changed_methods
 from settlement.billing.payments.bpcg_demand_reduction import DeliveredHour
 from settlement.billing.payments.bpcg_scr import CalledHour, cause_of
 from settlement.billing.payments.calls import (
@@ -20,7 +20,7 @@ from settlement.billing.step_tally import StepTally
 from settlement.clock import HOUR, hour_of, hours_of
 from settlement.events.demand import AwardedHour, DemandAward, DemandCall, Enrollment
 from settlement.facts.market_hour import MarketHour, Missing, missing_lbmp
-from settlement.model.results import Party, Quality
+from settlement.model.results import HourResult, Party, Quality
 from settlement.model.topics import Topic
 from tariff.billing import demand_response as formulas
 from tariff.billing.calendar import DAY
@@ -28,6 +28,7 @@ from tariff.exact import MW, ZERO, Number, Price
 from tariff.revisions import Correction
 
 _APP_B, _SCR = "Manual App. B", "MST Sheet 140A"
+_CONVERSION = {"scr": "MST 4.4.2.5", "edrp": "MST 4.4.2.6"}  # of day-ahead capacity, in a call
 
 
 def pay_demand_response(draft: Draft) -> None:
@@ -47,6 +48,8 @@ def pay_demand_response(draft: Draft) -> None:
             provider = Provider(tally, enrolled[name], awards.get(name), markets)
             provider.settle_award()
             provider.settle_calls([call for call in calls if call.resource == name])
+            if draft.rules.has(Correction.BASELINE_CHANGED):
+                warn_of_changed_methods(draft, enrolled[name])
     tally.post()
 
 
@@ -106,13 +109,14 @@ class Provider:
         account.add(_APP_B, f"the reduction scheduled for {self.name}", "mw * lbmp", mw * da, mw=mw, lbmp=da)
 
         found = reductions.of(hour)
-        reduced, measured = found or (mw, Quality.ESTIMATED)
+        signed, measured = found or (mw, Quality.ESTIMATED)
+        reduced = max(signed, ZERO)
         quality, text = max(quality, measured), "the reduction" if found else "no meter data yet, so as scheduled"
         account = self.tally.account(self.name, "demand_incentive", hour, quality)
         actual = min(reduced, mw)
         account.about(Topic.REDUCTION_DELIVERED if found else Topic.REDUCTION_UNMETERED)
         account.add(_APP_B, text, "min(reduced, mw) * lbmp", actual * da, reduced=reduced, mw=mw, lbmp=da)
-        delivered.append(DeliveredHour(scheduled, actual, da, quality))
+        delivered.append(DeliveredHour(scheduled, actual, reduced - signed, da, quality))
         if actual < mw:
             self._imbalance(hour, mw - actual, da, quality)
 
@@ -145,8 +149,29 @@ class Provider:
                     complete = False
         for hour in overlaps([call for call in calls if call.day == whole.start]).intersection(whole):
             self.draft.problem(self.name, "overlapping_calls", "two of its calls overlap; each hour is paid once", hour)
+        self._warn_of_services(calls)
         if complete:
             bpcg_scr.pay(self.tally, self.name, called)
+
+    def _own_hour(self, hour: int) -> HourResult | None:
+        """As a demand side resource, if it is enrolled under that name."""
+        return self.draft.hours.get(hour, {}).get(self.name)
+
+    def _warn_of_services(self, calls: Sequence[DemandCall]) -> None:
+        for hour, program in sorted({(hour, call.program) for call in calls for hour in asked_hours(call)}):
+            if (own := self._own_hour(hour)) and own.marks.rt_services:
+                breach = "it offered or held real-time regulation or reserves in an hour of a call"
+                self.draft.problem(self.name, "bid_rule", f"{breach} ({_CONVERSION[program]})", hour)
+
+    def _sold_day_ahead(self, hour: int, same_day: Sequence[DemandCall]) -> tuple[MW, Quality]:
+        """A schedule's energy and an award are the same sale, as are the rest of a schedule and a call's figure."""
+        awarded = sum((each.mw for each in self.scheduled if each.hour == hour), ZERO)
+        other, quality = day_ahead_mw(same_day, hour), self.draft.quality_of(*same_day)
+        if (own := self._own_hour(hour)) and self.draft.rules.has(Correction.SCHEDULE_IN_A_CALL):
+            other = max(other, own.da_services_mw + max(own.da_energy_mw - awarded, ZERO))
+            if own.marks.disputed:
+                quality = Quality.INCOMPLETE
+        return awarded + other, quality
 
     def _reductions(self, call: DemandCall, hours: Sequence[int], same_day: Sequence[DemandCall]) -> Reductions:
         if not self.draft.rules.has(Correction.WEATHER_BEFORE_THE_CALL):
@@ -161,10 +186,14 @@ class Provider:
             raise Missing("missing_reduction", "no demand_reduction or site_load verifies its response")
         reduced, measured = found
         place = (hour - hour_of(call.start)) // HOUR
-        sold = sum((each.mw for each in self.scheduled if each.hour == hour), day_ahead_mw(same_day, hour))
-        mwh, quality = max(reduced - sold, ZERO), max(measured, self.quality, self.draft.quality_of(*same_day))
+        sold, stated = self._sold_day_ahead(hour, same_day)
+        mwh, quality = max(reduced - sold, ZERO), max(measured, self.quality, stated)
         if not mwh:
-            return CalledHour(call, hour, ZERO, ZERO, quality)
+            if reduced > 0:
+                account = self.tally.account(self.name, call.program, hour, quality)
+                account.about(Topic.REDUCTION_ALREADY_SOLD, reduced=reduced, day_ahead=sold)
+                account.remark(_CONVERSION[call.program], "not paid again: all of it was scheduled day-ahead")
+            return CalledHour(call, hour, ZERO, sold, ZERO, quality)
         ptid = self.enrollment.ptid if self.enrollment.zone_ptid is None else self.enrollment.zone_ptid
         lbmp, priced = self._lbmp("rt", ptid, hour)
         quality = max(quality, priced)
@@ -180,7 +209,7 @@ class Provider:
             account.add(
                 section, "the reduction, at the zonal LBMP", "(reduced - day_ahead) * lbmp", mwh * lbmp, **values
             )
-        return CalledHour(call, hour, mwh, lbmp, quality)
+        return CalledHour(call, hour, mwh, sold, lbmp, quality)
 
     def _lbmp(self, market: str, ptid: int, hour: int) -> tuple[Number, Quality]:
         prices = self.markets(hour)

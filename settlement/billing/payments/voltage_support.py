@@ -1,7 +1,6 @@
 """The voltage support payment, and what is withheld for failures to perform (Manual 5.1, App. I)."""
 
 from collections.abc import Sequence
-from datetime import date
 
 from settlement.billing.draft import Draft
 from settlement.billing.step_tally import Account, StepTally
@@ -11,13 +10,13 @@ from settlement.events.base import Fact
 from settlement.events.resources import Resource, VoltageSupport
 from settlement.events.services import VoltageFailure, VoltageReinstatement, VoltageRequest
 from settlement.facts.market_hour import Missing
-from settlement.facts.voltage_failures import Penalized, excuses_for, failures_of, penalized
+from settlement.facts.voltage_failures import PROBATION_DAYS, Penalized, excuses_for, failures_of, penalized
 from settlement.facts.voltage_requests import Failure
 from settlement.model.faults import FAULTS, fault
 from settlement.model.phrases import time_of_day
 from settlement.model.results import Quality
 from settlement.model.topics import Topic
-from settlement.rules.ancillary import voltage_support_rate
+from settlement.rules.ancillary import has_time_in_service, voltage_support_rate
 from tariff.ancillary import LEAST_OF_CAPABILITY, LEVEL_TOLERANCE, RESPONSE_S, voltage_support_hourly
 from tariff.exact import ZERO, Dollars, Number, cents, decimal
 
@@ -101,7 +100,7 @@ class Supplier:
     def settle(self, failures: Sequence[Penalized]) -> None:
         self.draft.add_party(self.resource)
         if failures and failures[-1].disqualifies:
-            self._bar(failures[-1].day, failures[-1].failure)
+            self._bar(failures[-1])
         else:
             self._pay()
         for each in failures:
@@ -114,23 +113,25 @@ class Supplier:
         hourly = voltage_support_hourly(rate * mvar, len(month))
         hours, quality = self._hours_in_service()
         account = self.tally.account(self.name, "voltage_support", None, max(quality, self.quality))
-        text = "every hour, as installed capacity" if self.support.installed_capacity else "the hours in service"
+        if self.support.is_prorated:
+            state = "energized" if self.support.by_hours_energized else "in service"
+            text = f"the hours {state}"
+        else:
+            state, text = "as installed capacity", "every hour, as installed capacity"
         formula, earned = "rate * mvar / 12 / month_hours * hours", hourly * hours
-        account.about(
-            Topic.VOLTAGE_SUPPORT, "as installed capacity" if self.support.installed_capacity else "in service"
-        )
+        account.about(Topic.VOLTAGE_SUPPORT, state)
         account.add(
             "Manual App. I", text, formula, earned, rate=rate, mvar=mvar, month_hours=Number(len(month)), hours=hours
         )
-        if self.support.installed_capacity:  # only then are the month's earlier days known
+        if not self.support.is_prorated:  # only then are the month's earlier days known
             before = hourly * month.index(hours_of(self.draft.day).start)
             account.cut("Manual App. I", CUMULATIVE, earned, cents(before + earned) - cents(before))
 
     def _hours_in_service(self) -> tuple[Number, Quality]:
         whole = hours_of(self.draft.day)
-        if self.support.installed_capacity:
+        if not self.support.is_prorated:
             return Number(len(whole)), Quality.COMPLETE
-        if self.resource.kind != "generator":
+        if not has_time_in_service(self.resource, self.draft.rules):
             raise Missing("missing_service", "time in service is kept only for generators; register it as one")
         results = [found for hour in whole if (found := self.draft.hours.get(hour, {}).get(self.name))]
         seconds = sum(result.in_service_s for result in results)
@@ -145,10 +146,17 @@ class Supplier:
     def _withheld(self, quality: Quality = Quality.COMPLETE) -> Account:
         return self.tally.account(self.name, "voltage_support_withheld", None, max(quality, self.quality))
 
-    def _bar(self, since: date, failure: Failure) -> None:
+    def _bar(self, bar: Penalized) -> None:
+        since, text = bar.day, f"not paid: disqualified since {bar.day}"
         account = self.tally.account(self.name, "voltage_support", None, self.quality)
-        account.about(Topic.DISQUALIFIED, str(since), _why(failure))
-        account.remark(_FAILURES, _with_why(f"not paid: disqualified since {since}", failure))
+        if bar.waits_until:
+            waits = f"its reinstatement waits until {bar.waits_until}, after {PROBATION_DAYS} days without a failure"
+            self.draft.problem(self.name, "early_reinstatement", f"{waits} ({_FAILURES})")
+            account.about(Topic.ON_PROBATION, str(since), str(bar.waits_until), days=Number(PROBATION_DAYS))
+            account.remark(_FAILURES, f"{text}; {waits}")
+        else:
+            account.about(Topic.DISQUALIFIED, str(since), _why(bar.failure))
+            account.remark(_FAILURES, _with_why(text, bar.failure))
         for line in self.draft.lines:
             if line.charge == "lost_opportunity_cost" and line.party == self.name:
                 paid, text = Number(line.cents, 100), "no lost opportunity cost while disqualified"

@@ -26,6 +26,7 @@ from simulator.market import Scenario, simulate
 from tariff.exact import Number, cents
 from tariff.parameters import Rulebook
 from tests.support.market import UNIT, at, bid, book_of, held_down, schedule, whole_day
+from tests.support.samples import is_simulated
 from tests.support.worked import changed, without
 
 DAY = date(2024, 7, 15)
@@ -86,7 +87,7 @@ def test_every_line_of_a_simulated_day_is_the_sum_of_its_explanation(market, mon
     for name in ("assemble", "_work_hours"):
         monkeypatch.setattr(working, name, once_for_each_party(getattr(working, name)))
     lines = market.statement().lines
-    assert {line.charge for line in lines} == set(CHARGES)
+    assert {line.charge for line in lines} == set(filter(is_simulated, CHARGES))
     for party, charge in sorted({(line.party, line.charge) for line in lines}):
         found, sums = explain(market, party, charge, None), {}
         for step in found.steps:
@@ -104,7 +105,7 @@ def test_one_line_of_each_charge_is_answered_with_figures_alone_and_from_its_own
     statement = market.statement()
     everyone = set(statement.parties) | {line.party for line in statement.lines}
     lines = {line.charge: line for line in statement.lines}
-    assert lines.keys() == CHARGES.keys()
+    assert lines.keys() == set(filter(is_simulated, CHARGES))
     for line in lines.values():
         found = explain(market, line.party, line.charge, line.hour)
         check_answer(found)

@@ -95,9 +95,9 @@ def test_a_failure_that_is_also_reported_counts_once(events, dollars):
 def test_found_and_reported_failures_disqualify_together_and_that_reaches_the_guarantee():
     """An hour's day-ahead shortfall of 500 is net of its $10 of voltage support only while that is paid."""
     hour = [supplier(False), *changed(unit_hour(da=100), "lbmp", {"price": 25}, market="da")]
-    two = [request(day="2024-07-01"), report(0, at=at(9, day="2024-07-02"))]
+    two = [request(day="2024-06-01"), report(0, at=at(9, day="2024-06-02"))]
     restored = {"type": "voltage_reinstatement", "resource": UNIT, "from": DAY}
-    cases = (two, [*two, request(day="2024-07-03")], [*two, request(day="2024-07-03"), restored])
+    cases = (two, [*two, request(day="2024-06-03")], [*two, request(day="2024-06-03"), restored])
     found = [settle([*hour, *events], day=DAY) for events in cases]
     paid = [(amount(each, "voltage_support"), amount(each, "bpcg_da")) for each in found]
     assert paid == [("10.00", "490.00"), ("0.00", "500.00"), ("10.00", "490.00")]

@@ -8,3 +8,8 @@ SAMPLES = {
     for path in sorted(Path(__file__).parent.glob("*.jsonl"))
     for event in map(json.loads, path.read_text().splitlines())
 }
+
+
+def is_simulated(charge):
+    """The seeded simulator has no condenser, and does not send the cost of facilities."""
+    return charge != "voltage_support_energy" and not charge.startswith("facilities_")
