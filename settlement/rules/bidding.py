@@ -43,7 +43,8 @@ def _restricted_kind(resource: Resource) -> str | None:
     """Those that the ISO does not start, and whose bids the definitions therefore restrict."""
     if "behind_the_meter" in resource.traits:
         return "a behind-the-meter resource"
-    return None if resource.traits.isdisjoint(("aggregation", "storage_aggregation")) else "an aggregation"
+    aggregations = ("aggregation", "storage_aggregation", "der_aggregation")
+    return None if resource.traits.isdisjoint(aggregations) else "an aggregation"
 
 
 def _breaches_of_definitions(terms: Terms, bid: Bid) -> Iterator[str]:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from settlement.billing.draft import Draft
 from settlement.billing.step_tally import StepTally
 from settlement.events.billing import FercFee, FercTotals, FercYear, NonPhysicalActivity
+from settlement.events.resources import Resource
 from settlement.model.phrases import dollars
 from settlement.model.results import Quality
 from settlement.model.topics import Topic
@@ -101,6 +102,13 @@ def charge_ferc_fee(draft: Draft) -> None:
     tally.post()
 
 
+def _is_withdrawal_eligible(resource: Resource) -> bool:
+    """The term is a generator's. Limited energy storage pays only on what it injects (OATT 1.9)."""
+    if "pumped_storage" in resource.traits:
+        return True
+    return resource.kind == "generator" and "withdrawal_eligible" in resource.traits
+
+
 def _measured(draft: Draft) -> Measured:
     found: Measured = defaultdict(lambda: (ZERO, Quality.COMPLETE))
 
@@ -108,12 +116,12 @@ def _measured(draft: Draft) -> Measured:
         before, worst = found[party, activity]
         found[party, activity] = before + mwh, max(worst, quality)
 
-    pumps = {each.resource for each in draft.standing.resources(draft.day) if "pumped_storage" in each.traits}
+    eligible = {each.resource for each in draft.standing.resources(draft.day) if _is_withdrawal_eligible(each)}
     for results in draft.hours.values():
         for party, result in results.items():
             if result.who.kind != "tie" and result.mwh:
                 quality = Quality.COMPLETE if result.marks.metered else result.quality
-                add(party, "injection", injection_units(result.mwh, party in pumps), quality)
+                add(party, "injection", injection_units(result.mwh, party in eligible), quality)
             if result.virtual_mwh:
                 add(party, "virtual", result.virtual_mwh, result.quality)
     for problem in draft.problems:

@@ -54,6 +54,7 @@ def test_the_definitions_are_checked_from_revision_3(unit, offer, expected):
         ({"traits": ["aggregation"]}, {"min_gen_mw": 5, "startup_cost": 1}, ["OATT 1.13", "OATT 1.19"]),
         ({"traits": ["aggregation"]}, {"mode": "iso_flexible"}, ["a mode that an aggregation may not"]),
         ({"traits": ["aggregation"], "kind": "demand"}, {"steps": [[10, 75]]}, []),
+        ({"traits": ["der_aggregation"]}, {"mode": "iso_flexible"}, ["a mode that an aggregation may not"]),
         ({"traits": ["storage_aggregation"]}, {"mode": "iso_flexible"}, []),
         ({"traits": ["storage_aggregation"]}, {"mode": "iso_fixed"}, ["is iso_fixed"]),
     ],
