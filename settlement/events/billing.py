@@ -159,6 +159,18 @@ class ResidualComponents(Fact):
             )
 
 
+class FacilitiesCost(Fact):
+    """The sum of one day's bills for facilities, in dollars, which station power shares (Schedule 1 of 2010, 2.B.3)."""
+
+    SCOPE = "billing"
+    KEY = ("day",)
+    day: Hour
+    amount: Dollars
+
+    def __post_init__(self) -> None:
+        require_midnight("day", self.day)
+
+
 class RealTimePurchase(Fact):
     """An eligible customer's net real-time purchase in a zone, virtual supply included; a sale is negative (Att. T)."""
 

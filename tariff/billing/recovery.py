@@ -19,12 +19,15 @@ class Recovery:
     section: str
     kinds: frozenset[str]  # the withdrawals that share the pool
     station_power: bool = False  # station power pays the day's rate, which is credited back to the others
+    rate_over: frozenset[str] | None = None  # the withdrawals that set that rate, where they are not `kinds`
 
 
 HOURLY_POOLS = frozenset({"scr", "damap", "import_curtailment", "residual"})
 LOCAL_POOLS = frozenset({"scr", "damap", "bpcg", "bpcg_scr"})
 
 _RESIDUAL = Recovery("Schedule 1 (2010) 2.B.4.a", _NO_STATION_POWER, True)
+# Paragraph a, by which the others pay for the facilities, is cut off in the sources. Only b and c are settled.
+FACILITIES = Recovery("Schedule 1 (2010) 2.B.3", _LOAD, True, rate_over=EVERY_KIND)
 _ATT_R = Recovery("Att. R, which is not in the sources", frozenset())
 _PERIOD = _NO_CTS | {"station_power"}
 # By edition, then by pool and whether it is local.
@@ -101,5 +104,5 @@ def months_between(earlier: date, later: date) -> int:
 
 
 def injection_units(mwh: Number, withdrawal_eligible: bool) -> Number:
-    """An hour's Injection Billing Units for the FERC fee: pumping counts too, but not charging or station load."""
+    """An hour's Injection Billing Units for the FERC fee. Only a withdrawal-eligible generator's withdrawals count."""
     return abs(mwh) if withdrawal_eligible else max(mwh, ZERO)

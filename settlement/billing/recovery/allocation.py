@@ -13,12 +13,12 @@ from settlement.billing.recovery.residual import Residual, residuals
 from settlement.billing.recovery.sharing import hold, share
 from settlement.billing.step_tally import StepTally
 from settlement.billing.withdrawals import Units
-from settlement.events.billing import MarketCost, RealTimePurchase, ResidualCost
+from settlement.events.billing import FacilitiesCost, MarketCost, RealTimePurchase, ResidualCost
 from settlement.model.charges import CHARGES
 from settlement.model.results import Quality
 from settlement.model.topics import Topic
 from settlement.model.trace import Trace
-from tariff.billing.recovery import HOURLY_POOLS, RECOVERY, Recovery
+from tariff.billing.recovery import FACILITIES, HOURLY_POOLS, RECOVERY, Recovery
 from tariff.exact import Number, cents, decimal, money
 
 _STATION_POWER = ("station_power",)
@@ -80,6 +80,10 @@ class Allocation:
                 self._recover(PoolKey(name, subzone, hour), cost, recovery)
             if recovery.station_power:
                 self._station_power(name, subzone, by_hour, recovery)
+        for bills in self.draft.facts(FacilitiesCost):
+            if amount := cents(bills.amount):
+                cost = Cost(amount, self.draft.quality_of(bills), supplied=True)
+                self._station_power("facilities", None, {None: cost}, FACILITIES)
         self._doubt_unworked_residuals()
         if self.draft.trace and not self.draft.partial:
             self._note_unsettled_pools(self.draft.trace)
@@ -187,8 +191,9 @@ class Allocation:
         # Totals for only some hours still show that there is station power to ask about.
         if not own.own and not any(self.withdrawals.market(_STATION_POWER, subzone, (hour,)) for hour in hours):
             return
-        units, station = self._units(recovery.kinds, subzone, None), self._units(_STATION_POWER, subzone, None)
-        total = self._total(recovery.kinds, subzone, None, units)
+        rate_over = recovery.rate_over or recovery.kinds
+        units, station = self._units(rate_over, subzone, None), self._units(_STATION_POWER, subzone, None)
+        total = self._total(rate_over, subzone, None, units)
         all_station = self._total(_STATION_POWER, subzone, None, station)
         if total is None or all_station is None:
             for customer in station.own:
@@ -211,8 +216,14 @@ class Allocation:
         elsewhere = cents(cost / total * (all_station - station.total))
         if collected := charged - elsewhere:
             section = recovery.section + SUPPLIED if elsewhere else recovery.section
-            what = "what station power paid"
-            share(self.tally, PoolKey(charge, subzone), section, collected, units, total, quality, what)
+            self._credit(PoolKey(charge, subzone), section, collected, recovery.kinds, quality)
+
+    def _credit(self, key: PoolKey, section: str, collected: int, kinds: Collection[str], quality: Quality) -> None:
+        units = self._units(kinds, key.subzone, None)
+        if (total := self._total(kinds, key.subzone, None, units)) is None:
+            hold(self.tally, key, section, collected, units)
+        else:
+            share(self.tally, key, section, collected, units, total, quality, "what station power paid")
 
     def _units(self, kinds: Collection[str], subzone: str | None, hour: int | None) -> Units:
         if hour is not None:
