@@ -46,6 +46,8 @@ class Parameters(msgspec.Struct, frozen=True):
     performance_allowance: Number
     payment_scaling_factor: Number
     pickup_tail_intervals: Annotated[int, msgspec.Meta(ge=0, le=12)]
+    late_start_minutes: Annotated[int, msgspec.Meta(ge=1, le=60)]  # so that a test ends in the next hour
+    late_slow_start_minutes: Annotated[int, msgspec.Meta(ge=1, le=60)]
     fixed_block_share: Number
     exempt_steam_cap_mw: Number
     exempt_intermittent_cap_mw: Number

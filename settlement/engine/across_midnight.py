@@ -1,4 +1,4 @@
-"""Brings the hours of other days to the start-up provisos of an SRE (Att. C 4.2), which the day's guarantee applies.
+"""Brings the hours of other days to the start-up provisos of Att. C 4.2, which the day's guarantee applies.
 
 Earlier hours come in the carry, and the day's first hour keeps them. The day's last hour works later ones from their
 facts, and only for a generator that is still in a commitment period whose start the day has to price.
@@ -29,6 +29,20 @@ class _Sre(NamedTuple):
     @property
     def hour_after(self) -> int:
         return hour_of(self.end - 1) + HOUR
+
+
+def await_starts(tally: Tally, settle_later: SettleLater) -> None:
+    """The day's last hour finishes the tests of a late start that are open at midnight."""
+    result, midnight = tally.result, tally.hour + HOUR
+    if not (result.carry and result.carry.start_tests) or midnight != hours_of(day_of(midnight)).start:
+        return
+    later = settle_later(midnight, result.carry)
+    finished = {test.at: test for test in later.start_tests} if later and not later.marks.disputed else {}
+    result.start_tests = tuple(finished.get(test.at, test) for test in result.start_tests)
+    for test in result.start_tests:
+        if test.deadline >= midnight and (test.verdict == "open" or (test.verdict == "unseen" and test.has_hole)):
+            waits = f"waits for its base points and scans until just after {time_of_day(test.deadline)} on the next day"
+            tally.problem("unfinished_start", f"the bid for its start at {time_of_day(test.at)} {waits}")
 
 
 def follow_commitment(
@@ -127,7 +141,10 @@ def parties_read_ahead(hours: Mapping[int, Mapping[str, HourResult]], day: date)
     """For each hour of later days, in order, the parties whose facts and scans in it the day's results rest on."""
     whole, found = hours_of(day), dict[int, set[str]]()
     for party, result in hours.get(whole[-1], {}).items():
-        for hour in range(whole.stop, result.other_days.read_until if result.other_days else 0, HOUR):
+        until = result.other_days.read_until if result.other_days else 0
+        if result.carry and result.carry.start_tests:
+            until = max(until, whole.stop + 2 * HOUR)  # the next hour's last interval may reach on
+        for hour in range(whole.stop, until, HOUR):
             found.setdefault(hour, set()).add(party)
     return found
 

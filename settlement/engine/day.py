@@ -9,6 +9,7 @@ from settlement.model.charges import CHARGES, UPLIFT, Cause
 from settlement.model.faults import PASSING, TooLarge, can_be_kept, fault, require_can_be_kept
 from settlement.model.results import Line, Party, PartyDay, PartyHours, Problem, Quality, coalesced
 from settlement.model.trace import Trace
+from settlement.rules.bpcg import late_start
 from settlement.rules.bpcg.guarantee import Guarantee
 from settlement.rules.tally import by_cause
 from tariff.exact import ZERO, Number, cents
@@ -47,6 +48,7 @@ def _rolled_up(party: str, day: date, hours: PartyHours, trace: Trace | None) ->
     covered = [span for result in results for span in result.covered]
     problems = [problem for result in results for problem in result.problems]
     problems += _gaps(party, _required(hours, whole), covered)
+    problems += late_start.unjudged(party, hours)
     who = _who(hours)
     if any(result.who.supplier not in (None, who.supplier) for result in results):
         who, message = Party(who.kind), "it names more than one supplier, so it cannot be invoiced"
@@ -124,6 +126,8 @@ def _disputed(hours: PartyHours) -> bool:
 def _quality(guarantee: Guarantee, hours: PartyHours, done: PartyDay) -> Quality:
     if guarantee.charge == "bpcg_rt_reserves" and done.quality == Quality.ESTIMATED:  # it reads no meter
         return Quality.ESTIMATED if any(result.marks.sparse for result in hours.values()) else Quality.COMPLETE
+    if guarantee.charge == "bpcg_rt" and any(problem.kind == "unjudged_start" for problem in done.problems):
+        return max(done.quality, Quality.ESTIMATED)
     if guarantee.charge not in _DAY_AHEAD or guarantee.startups:  # a day-ahead start is prorated by what ran
         return done.quality
     unsettled = any(guarantee.charge in result.unsettled for result in hours.values())

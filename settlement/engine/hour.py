@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from settlement.clock import HOUR, day_of
-from settlement.engine.across_midnight import follow_commitment
+from settlement.engine.across_midnight import await_starts, follow_commitment
 from settlement.engine.resource_hour import settle_resource
 from settlement.engine.resource_intervals import Memo
 from settlement.engine.transaction_hour import settle_transaction
@@ -25,6 +25,7 @@ from settlement.intervals.terms import terms_of
 from settlement.model.faults import PASSING, fault
 from settlement.model.results import Carry, HourResult, IntervalRow, Marks, Party, Quality
 from settlement.model.trace import Trace
+from settlement.rules.bpcg.late_start import watch_starts
 from settlement.rules.damap import BID_RULE_REACH_H
 from settlement.rules.doubtful_readings import ImpossibleScans, possible_scans
 from settlement.rules.tally import Tally
@@ -115,8 +116,11 @@ class _SharedHour:
         return rows
 
     def follow_commitment(self, tally: Tally, carry: Carry | None) -> None:
-        if tally.result.settled_as == "generator" and self.rules.has(Correction.SRE_ACROSS_MIDNIGHT):
-            settle_later = partial(self._settle_later, tally.party)
+        if tally.result.settled_as != "generator":
+            return
+        settle_later = partial(self._settle_later, tally.party)
+        await_starts(tally, settle_later)
+        if self.rules.has(Correction.SRE_ACROSS_MIDNIGHT):
             follow_commitment(tally, carry, self.nearby[self.hour + HOUR], self.source, settle_later)
 
     def _settle_later(self, party: str, hour: int, carry: Carry | None) -> HourResult | None:
@@ -144,7 +148,10 @@ class _SharedHour:
         telemetry = self.telemetry or self._measured({name: resource})
         if impossible := telemetry.impossible.get(name):
             tally.problem("impossible_scan", impossible.message, impossible)
-        return settle_resource(tally, terms, basepoints, telemetry.sums[name], carry, self.market, self.nearby, memo)
+        rows = settle_resource(tally, terms, basepoints, telemetry.sums[name], carry, self.market, self.nearby, memo)
+        if resource.kind == "generator" and (tally.result.starts or (carry and carry.start_tests)):
+            watch_starts(tally, terms, basepoints, telemetry.scans, carry)
+        return rows
 
     def _measured(self, resources: Mapping[str, Resource | None]) -> "_Telemetry":
         windows = [window for resource in resources.values() if resource for window in self._windows(resource)]
@@ -153,7 +160,7 @@ class _SharedHour:
         sums: dict[str, dict[int, ScanSums]] = {name: {} for name in resources}
         for window, row in zip(windows, measure(table, self.hour, windows), strict=True):
             sums[window.resource][window.start] = row
-        return _Telemetry(sums, impossible)
+        return _Telemetry(table, sums, impossible)
 
     def _windows(self, resource: Resource) -> Iterator[Window]:
         name, share = resource.resource, self.rules.control_error_tolerance * 1000
@@ -164,6 +171,7 @@ class _SharedHour:
 
 
 class _Telemetry(NamedTuple):
+    scans: ScanTable
     sums: dict[str, dict[int, ScanSums]]  # by resource, then by the interval's start
     impossible: dict[str, ImpossibleScans]
 

@@ -1,4 +1,4 @@
-"""The stream keeps a day up to date with the later hours that an SRE makes it read, and archives them with it."""
+"""The stream keeps a day up to date with the later hours that an SRE or a start makes it read, and archives them."""
 
 import random
 from datetime import date
@@ -18,6 +18,7 @@ from tests.support import market as m
 from tests.support.settling import add, assert_as_from_scratch, work
 from tests.support.sre import day_ahead, off, running, sre, tripped
 from tests.support.stack import Service
+from tests.support.starting import starting
 
 pytestmark = pytest.mark.server
 DAY = date(2024, 7, 15)
@@ -40,6 +41,12 @@ def guarantee(store):
     return m.amount(statement, "bpcg_rt"), any(each.kind == "unfinished_sre" for each in statement.problems)
 
 
+def assert_verifies_once_evicted(store):
+    assert evict(store, DAY)
+    folder = store.archive.folder(Stamps.read(store, [DAY]).archived[MARKET][DAY])
+    assert settle_day(folder, DAY, folder.rules, folder.carries()).statement == folder.statement()
+
+
 def test_later_hours_reach_a_day_that_has_left_redis_and_its_folder_holds_them(store):
     settler, so_far = Settler(store), []
     steps = [
@@ -54,9 +61,7 @@ def test_later_hours_reach_a_day_that_has_left_redis_and_its_folder_holds_them(s
         work(store, settler)
         so_far += events
         assert guarantee(store) == expected
-        assert evict(store, DAY)
-        folder = store.archive.folder(Stamps.read(store, [DAY]).archived[MARKET][DAY])
-        assert settle_day(folder, DAY, folder.rules, folder.carries()).statement == folder.statement()
+        assert_verifies_once_evicted(store)
     assert_as_from_scratch(store, so_far)
 
 
@@ -101,3 +106,42 @@ def test_a_close_does_not_rest_on_later_hours_that_are_yet_to_be_settled(store):
     assert mark_readers_of_later_hours(store, DAY)
     work(store, settler, rounds=1)
     assert guarantee(store) == ("4500.00", False)
+
+
+def test_the_next_days_scans_decide_a_late_start_even_after_the_day_has_left_redis(store):
+    settler, so_far, evening = Settler(store), [], starting("23:50", hours=1)
+    steps = [
+        (evening, ("3000.00", True)),
+        ([each for each in starting("23:50") if each not in evening], ("0.00", False)),
+        (
+            [each for each in revised(starting("23:50", 900), 1) if each.get("start", "") >= m.at(24)],
+            ("3000.00", False),
+        ),
+    ]
+    for events, expected in steps:
+        add(store, events)
+        work(store, settler)
+        so_far += events
+        statement = LiveDay(store, DAY).statement()
+        waits = any(each.kind == "unfinished_start" for each in statement.problems)
+        assert (m.amount(statement, "bpcg_rt"), waits) == expected
+        assert_verifies_once_evicted(store)
+    assert_as_from_scratch(store, so_far)
+
+
+@pytest.mark.soak
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(30))
+def test_any_order_of_events_judges_a_late_start_as_settle_does(store, seed):
+    chance, settler, so_far = random.Random(seed), Settler(store), []
+    start, minutes = chance.choice(["14:50", "22:40", "23:30", "23:40", "23:55"]), chance.choice([10, 30])
+    for rev in range(3):
+        events = starting(start, chance.choice([600, 1200, 1206, 2700, 3000]), minutes)
+        events = revised(events, rev) if rev else events
+        chance.shuffle(events)
+        for place in range(0, len(events), 6):
+            add(store, events[place : place + 6])
+            work(store, settler, rounds=chance.randrange(3))
+        so_far += events
+        work(store, settler)
+        assert_as_from_scratch(store, so_far)

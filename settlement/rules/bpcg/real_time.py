@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from settlement.clock import HOUR, clock_time, day_of
+from settlement.clock import HOUR, clock_time, day_of, hour_of
 from settlement.events.resources import Bid, SreCommitment
 from settlement.facts.market_hour import Missing
 from settlement.intervals.interval import Interval, is_authorized
@@ -17,7 +17,7 @@ from settlement.model.results import CommittedHour, HourResult, PartyHours, SreB
 from settlement.model.topics import Topic
 from settlement.model.trace import Trace
 from settlement.rules.bidding import real_time_mode
-from settlement.rules.bpcg import nasr
+from settlement.rules.bpcg import late_start, nasr
 from settlement.rules.bpcg.guarantee import (
     Guarantee,
     StartupCost,
@@ -220,14 +220,21 @@ class _StartupBid(NamedTuple):
     dollars: Dollars
     share: Number
     text: str
+    why_zero: str = ""
 
 
-_DEEMED_ZERO = _StartupBid(ZERO, ONE, "the start-up bid is deemed zero: self-committed, or late to start")
-_ADJOINS_DAY_AHEAD = _StartupBid(ZERO, ONE, "the start-up bid is zero: the SRE adjoins a day-ahead commitment")
-_WHY_ZERO = {
-    _DEEMED_ZERO: "it was self-committed or late to start",
-    _ADJOINS_DAY_AHEAD: "the SRE adjoins a day-ahead commitment",
-}
+_DEEMED_ZERO = _StartupBid(
+    ZERO,
+    ONE,
+    "the start-up bid is deemed zero: self-committed, or late to start",
+    "it was self-committed or late to start",
+)
+_ADJOINS_DAY_AHEAD = _StartupBid(
+    ZERO,
+    ONE,
+    "the start-up bid is zero: the SRE adjoins a day-ahead commitment",
+    "the SRE adjoins a day-ahead commitment",
+)
 
 
 def note_starts(tally: Tally, hour: WholeHour) -> None:
@@ -264,12 +271,16 @@ def note_idle_time(tally: Tally, hour: WholeHour) -> None:
 def _startup_costs(hours: PartyHours, trace: Trace | None) -> dict[int, StartupCost]:
     """A cost is negative in an hour whose scheduled start did not happen."""
     sre_bids, costs = _sre_bids(hours), {}
+    late = {hour_of(test.at): test for test in late_start.tests_of_day(hours) if test.verdict == "late"}
     for hour, result in hours.items():
         starts, sre_bid = result.starts, sre_bids.get(hour)
         if not starts or starts.real_time_bid is None or starts.real_time == starts.day_ahead:
             continue
         if starts.real_time_bid_is_zero:
             bid = _DEEMED_ZERO
+        elif hour in late:
+            why = late_start.why_late(late[hour])
+            bid = _StartupBid(ZERO, ONE, f"the start-up bid is deemed zero: {why}", why)
         elif sre_bid and (starts.real_time > starts.day_ahead or sre_bid is _ADJOINS_DAY_AHEAD):
             bid = sre_bid
         else:
@@ -282,7 +293,7 @@ def _startup_costs(hours: PartyHours, trace: Trace | None) -> dict[int, StartupC
             if bid.share != 1:
                 formula += " * share"
                 values["share"] = bid.share
-            at = trace.at(hour).about(Topic.REAL_TIME_START, _WHY_ZERO.get(bid, ""))
+            at = trace.at(hour).about(Topic.REAL_TIME_START, bid.why_zero)
             at.term("bpcg_rt", "Att. C 4.2", bid.text, formula, cost, **values)
     return costs
 
