@@ -32,6 +32,8 @@ _DOUBTS = (
     "later_rules",
     "exemption_cap",
     "overlapping_calls",
+    "baseline_method",
+    "early_reinstatement",
     *FAULTS,
 )
 _EVERY_LINE_UP_TO = 60

@@ -6,7 +6,7 @@ from datetime import date
 from settlement.clock import day_of, hours_of
 from settlement.events.resources import Resource
 from settlement.facts.merging import FactSet
-from settlement.facts.voltage_failures import VOLTAGE_RECORD, bearing_on, failures_of
+from settlement.facts.voltage_failures import VOLTAGE_RECORD, bearing_on, failures_of, reinstatements
 from settlement.model.faults import PASSING
 from state.archive.folder import Folder
 from state.tables.keys import Slot, mark
@@ -67,4 +67,6 @@ def _differing(old: FactSet, new: FactSet, day: date) -> set[str]:
 def _standing(registry: FactSet, name: str, day: date) -> object:
     """An hour also notes which failures its outages excuse, whatever they would cost."""
     noted = [each.at for each in failures_of(registry, name) if 0 <= (day_of(each.at) - day).days <= 1]
-    return registry.registered(name, day), bearing_on(registry, name, day), noted
+    failures = bearing_on(registry, name, day)
+    restored = reinstatements(registry, name, day) if failures else []  # an excuse can decide if one took effect
+    return registry.registered(name, day), failures, restored, noted

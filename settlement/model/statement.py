@@ -14,7 +14,8 @@ from tariff.revisions import FIRST
 
 Intervals = Mapping[str, list[IntervalRow]]
 _NO_NEWS = ("silent", "later_rules", "uncovered", "exemption_cap")  # these say nothing of the day's own figures
-_SINCE_REVISION_3 = ("bid_rule", "unflagged_minimum", "no_reference_bid", "export_constrained")  # it warns of more
+# It warns of more.
+_SINCE_REVISION_3 = ("bid_rule", "unflagged_minimum", "no_reference_bid", "export_constrained", "baseline_method")
 
 
 class Pool(Struct, array_like=True, gc=False):

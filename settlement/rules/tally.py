@@ -23,7 +23,15 @@ class Spanned(Protocol):
 S = TypeVar("S", bound=Spanned)
 _HOURLY = {name: charge for name, charge in CHARGES.items() if charge.period == "hourly"}
 _DAY_AHEAD = frozenset({"da_energy", "da_regulation", "da_reserves"})
-_METERED = frozenset({"balancing_energy", "regulation_adjustment", "lost_opportunity_cost", "quick_start_reserves"})
+_METERED = frozenset(
+    {
+        "balancing_energy",
+        "regulation_adjustment",
+        "lost_opportunity_cost",
+        "voltage_support_energy",
+        "quick_start_reserves",
+    }
+)
 
 
 def by_cause(amount_cents: int, positive_terms: Mapping[Cause, Number] | None) -> dict[str, int]:

@@ -318,7 +318,9 @@ def test_a_disqualification_and_a_reinstatement_reach_the_guarantee(store, archi
     day += [price | {"price": 25} if price["type"] == "lbmp" else price for price in m.prices(14)]
     failure = {"type": "voltage_failure", "resource": m.UNIT, "at": m.at(9, day="2024-05-01"), "kind": "regulator"}
     restored = {"type": "voltage_reinstatement", "resource": m.UNIT, "from": str(DAY)}
-    for events, guarantee in ((day, "490.00"), ([failure], "500.00"), ([restored], "490.00")):
+    june = "2024-06-20"  # within the 30 days before it, but excused
+    excused = [failure | {"at": m.at(9, day=june)}, *m.run(9, day=june, minutes=[0], flags=["derated"])]
+    for events, guarantee in ((day, "490.00"), ([failure, *excused], "500.00"), ([restored], "490.00")):
         add(store, events)
         work(store, settler)
         assert m.amount(LiveDay(store, DAY).statement(), "bpcg_da") == guarantee

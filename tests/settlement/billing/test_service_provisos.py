@@ -108,6 +108,11 @@ def test_a_generator_is_not_repaid_and_needs_a_bid(events, revision):
     assert "missing_bid" in {problem.kind for problem in statement.blockers}
 
 
+def test_a_condensers_energy_is_estimated_until_it_is_metered():
+    assert Worked(condensing()).quality("voltage_support_energy") == "estimated"
+    assert Worked([*condensing(), fact("meter", mwh=-2)]).quality("voltage_support_energy") == "complete"
+
+
 def test_a_condenser_that_bids_energy_also_loses_an_opportunity():
     """Its EOP at $45 is 150 MW: 50 x (45 - 40) + 50 x (45 - 20) + 50 x (45 - 30)."""
     worked = Worked([*condensing(lbmp=45), bid()])
