@@ -94,7 +94,8 @@ class DemandAward(Fact):
 class DemandCall(Fact):
     """The ISO's call on a resource, as emergency demand response or a special case resource, starting on `day`.
 
-    `local` means for its subzone's reliability, and `late` that it had not reduced by the time in the notice.
+    `local` means for a subzone's reliability: that of `for_subzone`, by default its own. `late` means that it had not
+    reduced by the time in the notice.
     `nomination` is a special case resource's minimum payment in $/MWh. `day_ahead_mw` is its capacity scheduled
     day-ahead for reserves, regulation or energy, other than its `demand_award`, for each hour from the first; a
     `schedule` under its own name need not be repeated there. `reference` tells one of a day's calls from another.
@@ -113,6 +114,7 @@ class DemandCall(Fact):
     nomination: Price | None = None
     day_ahead_mw: Annotated[tuple[MW, ...], Meta(max_length=25)] = ()
     reference: Name | None = None
+    for_subzone: Name | None = None
 
     def __post_init__(self) -> None:
         require_midnight("day", self.day)
@@ -125,6 +127,8 @@ class DemandCall(Fact):
             raise ValueError("program: only a special case resource has a nomination or a test")
         if any(mw < 0 for mw in self.day_ahead_mw):
             raise ValueError("day_ahead_mw: must not be negative")
+        if self.for_subzone is not None and not self.local and not self.void:
+            raise ValueError("for_subzone: only a local call serves one subzone")
 
 
 class DemandReduction(Fact):

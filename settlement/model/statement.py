@@ -13,6 +13,7 @@ from tariff.exact import money
 from tariff.revisions import FIRST
 
 Intervals = Mapping[str, list[IntervalRow]]
+SERVED_SUBZONE = "served_subzone"  # a determinant: by resource and hour, the subzone that a local call names
 _NO_NEWS = ("silent", "later_rules", "uncovered", "exemption_cap")  # these say nothing of the day's own figures
 # It warns of more.
 _SINCE_REVISION_3 = ("bid_rule", "unflagged_minimum", "no_reference_bid", "export_constrained", "baseline_method")
@@ -41,7 +42,7 @@ class Statement(Struct, kw_only=True):
     parties: dict[str, Party]
     parameters: dict[str, Any]
     rules_revision: int = FIRST  # those of the first do not say so
-    determinants: dict[str, dict[str, str]] = field(default_factory=dict)  # quantities that are not money, by name
+    determinants: dict[str, dict[str, str]] = field(default_factory=dict)  # what is not money, by name
     version: int | None = None  # None while provisional
     forced: bool = False
     closed_at: int | None = None

@@ -17,10 +17,11 @@ from settlement.billing.payments.calls import (
     weather_counts_from,
 )
 from settlement.billing.step_tally import StepTally
-from settlement.clock import HOUR, hour_of, hours_of
+from settlement.clock import HOUR, hour_of, hours_of, stamp
 from settlement.events.demand import AwardedHour, DemandAward, DemandCall, Enrollment
 from settlement.facts.market_hour import MarketHour, Missing, missing_lbmp
 from settlement.model.results import HourResult, Party, Quality
+from settlement.model.statement import SERVED_SUBZONE
 from settlement.model.topics import Topic
 from tariff.billing import demand_response as formulas
 from tariff.billing.calendar import DAY
@@ -146,6 +147,8 @@ class Provider:
                     called.append(self._pay_call(call, hour, reductions, same_day))
                 except Missing as missing:
                     self._lacks(DemandCall.TYPE, call.program, hour, missing)
+                    if call.for_subzone:
+                        self.draft.unsettled_demand.append((DemandCall.TYPE, call.for_subzone, int(hour)))
                     complete = False
         for hour in overlaps([call for call in calls if call.day == whole.start]).intersection(whole):
             self.draft.problem(self.name, "overlapping_calls", "two of its calls overlap; each hour is paid once", hour)
@@ -199,6 +202,8 @@ class Provider:
         quality = max(quality, priced)
         account = self.tally.account(self.name, call.program, hour, quality).about(Topic.REDUCTION_CALLED)
         account.arose(cause_of(call), mwh)
+        if call.for_subzone:
+            self.draft.determinants.setdefault(SERVED_SUBZONE, {})[f"{self.name} {stamp(hour)}"] = call.for_subzone
         values = {"reduced": reduced, "day_ahead": sold, "lbmp": lbmp}
         if call.program == "edrp" and place < formulas.floor_hours(len(asked_hours(call))):
             floor, formula = self.draft.rules.edrp_floor_price, "(reduced - day_ahead) * max(floor, lbmp)"

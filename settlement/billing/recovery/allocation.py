@@ -120,7 +120,7 @@ class Allocation:
     def _costs(self) -> defaultdict[PoolKey, Cost]:
         draft = self.draft
         found: defaultdict[PoolKey, Cost] = defaultdict(Cost)
-        for key, amount, line in costs(draft.lines, draft.parties, draft.rules.edition):
+        for key, amount, line in costs(draft.lines, draft.parties, draft.rules.edition, draft.determinants):
             cost = found[key]
             cost.cents += amount
             cost.quality = max(cost.quality, line.quality)

@@ -40,7 +40,7 @@ def _comparable(name: str, subzone: str | None, hour: int | None) -> PoolKey:
 def _against_payments(statement: Statement) -> Iterator[str]:
     paid: Counter[PoolKey] = Counter()
     pooled: Counter[PoolKey] = Counter()
-    for key, amount, _ in costs(statement.lines, statement.parties, statement.edition):
+    for key, amount, _ in costs(statement.lines, statement.parties, statement.edition, statement.determinants):
         paid[_comparable(*key)] += amount
     for line in statement.lines:
         if line.charge.endswith("_station_power"):

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from settlement.clock import stamp
 from settlement.model.charges import CHARGES
 from settlement.model.results import Line, Party
+from settlement.model.statement import SERVED_SUBZONE
 from tariff.billing.recovery import HOURLY_POOLS, LOCAL_POOLS
 
 
@@ -25,8 +27,11 @@ _POOL_OF = {name: charge.pool for name, charge in CHARGES.items() if charge.pool
 _CHARGE_OF = {"dispute": "dispute_resolution", "penalty": "penalty_credit", "financial_impact": "penalty_credit"}
 
 
-def costs(lines: Iterable[Line], parties: Mapping[str, Party], edition: str) -> Iterator[tuple[PoolKey, int, Line]]:
+def costs(
+    lines: Iterable[Line], parties: Mapping[str, Party], edition: str, determinants: Mapping[str, Mapping[str, str]]
+) -> Iterator[tuple[PoolKey, int, Line]]:
     """The cents that each line adds to each pool."""
+    served = determinants.get(SERVED_SUBZONE, {})
     for line in lines:
         if not (pool := _POOL_OF.get(line.charge)):
             continue
@@ -36,7 +41,10 @@ def costs(lines: Iterable[Line], parties: Mapping[str, Party], edition: str) -> 
         parts, rest = line.parts or {}, line.cents
         if pool in LOCAL_POOLS and (local := parts.get("local")):
             rest -= local
-            yield PoolKey(pool, parties[line.party].subzone, hour), local, line
+            subzone = parties[line.party].subzone
+            if pool == "scr" and hour:  # its guarantee stays where the resource is (OATT 6.1.9.1, 6.1.12.3)
+                subzone = served.get(f"{line.party} {stamp(hour)}", subzone)
+            yield PoolKey(pool, subzone, hour), local, line
         if pool == "bpcg" and (forecast := parts.get("forecast_load")):
             rest -= forecast
             yield FORECAST_LOAD, forecast, line

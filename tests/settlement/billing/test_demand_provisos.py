@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.answers import summary
-from tests.support.billed import Billed
+from tests.support.billed import Billed, customers, refusal
 from tests.support.demand import award, call, enrolled, priced, reduced
 from tests.support.market import amount, bid, resource, run, schedule
 from tests.support.worked import statement_under, warnings_of
@@ -74,6 +74,21 @@ def test_real_time_services_in_a_called_hour_are_warned_of(events, warned):
     breach = "it offered or held real-time regulation or reserves in an hour of a call (MST 4.4.2.6)"
     assert warnings_of([*called("edrp"), *events], "bid_rule") == [breach] * warned
     assert warnings_of([*called("edrp"), *events], "bid_rule", revision=2) == []
+
+
+@pytest.mark.parametrize("edition", ["restated", "2010"])
+def test_a_local_call_is_charged_where_it_served_and_its_guarantee_where_the_resource_is(edition):
+    billed = Billed([*called(local=True, for_subzone="NYC-1"), *customers()], edition)
+    assert billed["scr_charge"] == {"CITY": "-1000.00"}
+    assert billed["bpcg_scr_charge"] == {"A": "-3000.00", "B": "-1000.00"}
+    assert Billed([*called(local=True), *customers()], edition)["scr_charge"] == {"A": "-750.00", "B": "-250.00"}
+
+
+def test_an_unmetered_call_puts_the_subzone_that_it_served_in_doubt():
+    served = [*called(local=True, for_subzone="NYC-1"), *customers()]
+    other = [enrolled(resource="DR2"), call(resource="DR2", local=True, for_subzone="NYC-1")]
+    assert [Billed(each).quality("scr_charge") for each in (served, served + other)] == ["complete", "incomplete"]
+    assert "for_subzone: only a local call" in refusal(call(for_subzone="NYC-1"))
 
 
 def initiated(second_hour):
