@@ -26,7 +26,7 @@ from state.formats import require_known
 from tariff.parameters import Parameters, parameters_from
 from tariff.revisions import CURRENT, FIRST
 
-FORMAT = 2  # of a folder; docs/storage.md describes it
+FORMAT = 3  # of a folder; docs/storage.md describes it
 MANIFEST, DETAILS = "manifest.json", "details.json"
 
 

@@ -7,7 +7,7 @@ from zlib import crc32
 
 from settlement.events.base import Scope
 
-FORMAT = 3  # of what is in Redis; docs/storage.md describes it
+FORMAT = 4  # of what is in Redis; docs/storage.md describes it
 DEFAULT_SHARDS = 16
 
 LogKind = Scope | Literal["scans"]
