@@ -21,11 +21,11 @@ def paid_hours(call: DemandCall) -> range:
 
 
 def call_of_hour(calls: Sequence[DemandCall], hour: int) -> DemandCall | None:
-    """Today's comes before yesterday's. Then one that asked for the hour, one that is no test, and the latest."""
+    """Today's comes before yesterday's. Then one that is no test, one that asked for the hour, and the latest."""
     reaching = (call for call in calls if hour in paid_hours(call))
     return max(
         reaching,
-        key=lambda call: (call.day, hour in asked_hours(call), not call.test, call.start, call.reference or ""),
+        key=lambda call: (call.day, not call.test, hour in asked_hours(call), call.start, call.reference or ""),
         default=None,
     )
 

@@ -58,10 +58,10 @@ def test_the_guarantee_is_for_the_whole_day():
     assert (billed["scr"], billed["bpcg_scr"]) == ({"DR": "960.00"}, {"DR": "1520.00"})
 
 
-def test_a_test_earns_no_guarantee_for_its_hours_unless_a_call_asked_for_them_too():
+def test_a_test_takes_nothing_from_a_calls_minimum_and_earns_no_guarantee_itself():
     real = call("scr", 10, 12, nomination=300)
-    assert called(real, second("scr", 12, 13, test=True))["bpcg_scr"] == {"DR": "1440.00"}
-    assert called(real, second("scr", 11, 12, test=True))["bpcg_scr"] == {"DR": "1920.00"}
+    assert called(real, second("scr", 12, 13, test=True))["bpcg_scr"] == {"DR": "1920.00"}
+    assert called(real, second("scr", 18, 19, test=True))["bpcg_scr"] == {"DR": "1920.00"}
 
 
 def test_each_call_is_carried_by_its_own_customers():
