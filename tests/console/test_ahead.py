@@ -71,7 +71,7 @@ def test_advice_and_the_inputs_of_dispatch_change_no_other_key_and_reach_no_chec
     assert contents(store) == before  # so no mark, feed time, day, result or readable table
     assert work(store, Settler(store)) == [] and damap(AheadReader(store)) == {UNIT: 155_000}
     assert_as_from_scratch(store, up_to_now())
-    assert 0 < store.redis.one("TTL", ADVICE) <= 9000
+    assert 0 < store.redis.one("TTL", ADVICE) <= 12_600
 
     Checkpoints(store).write("cluster")
     store.redis.one("FLUSHALL")
@@ -110,10 +110,19 @@ def test_order_and_repeats_do_not_matter_and_it_follows_the_feed_until_it_lapses
     assert (reader.whole().coming.start, damap(reader)) == (instant(at(14)), {UNIT: 150_000})
     feed(store, [scans])
     assert (reader.whole().coming.start, damap(reader)) == (instant(at(14, 5)), {UNIT: 137_500})
-    feed(store, run(17, minutes=[0]))
+    feed(store, run(18, minutes=[0]))
     assert (reader.whole().issued, damap(reader)) == (None, {})
-    feed(store, [advised_price(1, hour=17)])
-    assert runs(store) == {instant(at(16, 55))}
+    feed(store, [advised_price(1, hour=18)])
+    assert runs(store) == {instant(at(17, 55))}
+
+
+def test_the_next_hours_imports_do_not_move_the_coming_hour(store):
+    """RTC15 posts them 100 minutes before the last one starts."""
+    last = {"type": "import_interval", "transaction": "T", "start": at(15, 55), "end": at(16), "rtc_mw": 0, "rtd_mw": 0}
+    feed(store, [*up_to_now(), *run(14, minutes=[0, 5, 10]), last])
+    feed(store, [advised_mw(100, 15, 75, -60), advised_price(60, 15, 75, -60)])
+    reader = AheadReader(store)
+    assert (reader.whole().coming.start, damap(reader)) == (instant(at(14, 15)), {UNIT: 150_000})
 
 
 def test_an_amount_that_cannot_be_worked_leaves_no_total(store):

@@ -11,7 +11,7 @@ from settlement.analysis.ahead.advice import Advice, ComingHour
 from settlement.analysis.ahead.records import Expected
 from settlement.analysis.ahead.trials import Ahead, Memos
 from settlement.clock import HOUR, hour_of
-from state.tables.advice import SCANS_TRAIL_S, AdviceReader, last_advice
+from state.tables.advice import AdviceReader, last_advice
 from state.tables.days.live import Stamps
 from state.tables.days.situation import latest_time
 from state.tables.keys import MARKET, Slot
@@ -112,9 +112,9 @@ class AheadReader:
         return latest_time(WorkerStatus(self.store).feed_times())
 
     def _now(self, feed_time: int) -> tuple[int, ComingHour]:
-        """A base point comes before its interval has run, so the latest scan says better what time it is."""
+        """Base points, and the next hour's imports, come before they run. So a scan says better what time it is."""
         for hour in (hour_of(feed_time), hour_of(feed_time) - HOUR):
             last = max(self._logs.read(slot, "scans", hour).last_scan() for slot in self.store.shard_slots)
-            if last >= 0 and hour + last >= feed_time - SCANS_TRAIL_S:
+            if last >= 0:
                 return hour + last, ComingHour.after(hour + last + 1)
         return feed_time, ComingHour.after(feed_time)
