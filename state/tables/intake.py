@@ -27,8 +27,8 @@ from state.tables.keys import MARKET, LogKind, Slot, mark
 from state.tables.server.connection import Command, script
 from state.tables.store import Store
 
-_REAL_TIME = frozenset({Basepoint, ImportInterval})
-_OWN_HOUR_ONLY = _REAL_TIME | {Meter}
+_OWN_HOUR_ONLY = frozenset({Basepoint, ImportInterval, Meter})
+_IMPORTS_LEAD_S = 2 * HOUR  # RTC15 posts the whole of the next hour (MST 4.4.1.4)
 _MARKETS_OWN = ("reach", "feed", "heard", "arrivals")  # a shard's script names them too, and leaves them alone
 
 
@@ -47,6 +47,7 @@ class _Change:
     reach: dict[str, int] = field(default_factory=dict)
     feed: dict[str, int] = field(default_factory=dict)
     stamps: set[int] = field(default_factory=set)  # of real-time data and withdrawals
+    import_stamps: set[int] = field(default_factory=set)  # which may be of the time ahead
 
     def heard(self, instant: int) -> None:
         day = str(day_of(instant - instant % HOUR))
@@ -74,11 +75,13 @@ class Intake:
         self._file_scans(scans, changes)
         token, market = new_token(), changes[MARKET]
         market.stamps.update(scan_stamps)
+        notes: list[Command] = [("ZADD", keys.RESOURCE_FEED, "GT", last, day) for day, last in market.feed.items()]
+        self._hear_imports(market)
 
         # The market goes first: a shard's mark must never be seen before the price that caused it.
         priced = [hour for kind, hour in market.chunks if kind == "price"]
         reads: list[Command] = [("ZMSCORE", keys.REACH, *priced)] if priced else []
-        taken, *reached = self.store.redis.run([self._command(MARKET, market, spans, token), *reads])
+        taken, *reached = self.store.redis.run([self._command(MARKET, market, spans, token), *reads, *notes])
         if not taken:
             return False
         everywhere = {mark(0)} if ("standing", 0) in market.chunks else set()
@@ -134,14 +137,30 @@ class Intake:
             elif kind == "party":
                 types = set(map(type, group))
                 change.marks.update(map(mark, [hour] if types <= _OWN_HOUR_ONLY else nearby_hours(hour)))
-                if types & _REAL_TIME:
-                    stamps = {fact.when for fact in group if type(fact) in _REAL_TIME and not fact.void}
+                if ImportInterval in types:
+                    imports = (fact for fact in group if type(fact) is ImportInterval and not fact.void)
+                    changes[MARKET].import_stamps.update(fact.when for fact in imports)
+                if Basepoint in types:
+                    stamps = {fact.when for fact in group if type(fact) is Basepoint and not fact.void}
                     changes[MARKET].stamps |= stamps
                     if stamps:
                         changes[MARKET].heard(max(stamps))
             elif kind == "billing" and any(type(fact) is Withdrawal and not fact.void for fact in group):
                 change.stamps.add(hour)
         return advice
+
+    def _hear_imports(self, market: _Change) -> None:
+        """An import tells the feed's time, unless it is only scheduled: a little ahead of the scans and base points."""
+        if not market.import_stamps:
+            return
+        span = min(market.import_stamps) - _IMPORTS_LEAD_S, max(market.import_stamps)
+        days = self.store.redis.one("ZRANGEBYSCORE", keys.RESOURCE_FEED, *span)
+        held = self.store.redis.one("ZMSCORE", keys.RESOURCE_FEED, *days) if days else []
+        lasts = [*map(int, held), *market.feed.values()]
+        for stamp in market.import_stamps:
+            if not any(0 < stamp - last <= _IMPORTS_LEAD_S for last in lasts):
+                market.stamps.add(stamp)
+                market.heard(stamp)
 
     def _file_scans(self, scans: Mapping[int, ScanTable], changes: defaultdict[Slot, _Change]) -> None:
         for hour, table in scans.items():

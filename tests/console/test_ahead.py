@@ -116,6 +116,14 @@ def test_order_and_repeats_do_not_matter_and_it_follows_the_feed_until_it_lapses
     assert runs(store) == {instant(at(17, 55))}
 
 
+@pytest.mark.parametrize(("resources", "feed_time"), [(up_to_now(), at(13, 59, 54)), ([], at(15, 55))])
+def test_imports_tell_the_feeds_time_only_where_no_resource_does(store, resources, feed_time):
+    last = {"type": "import_interval", "transaction": "T", "start": at(15, 55), "end": at(16), "rtc_mw": 0, "rtd_mw": 0}
+    feed(store, resources)
+    feed(store, [last])
+    assert max(WorkerStatus(store).feed_times().values()) == instant(feed_time)
+
+
 def test_the_next_hours_imports_do_not_move_the_coming_hour(store):
     """RTC15 posts them 100 minutes before the last one starts."""
     last = {"type": "import_interval", "transaction": "T", "start": at(15, 55), "end": at(16), "rtc_mw": 0, "rtd_mw": 0}
