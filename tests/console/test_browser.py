@@ -25,7 +25,7 @@ def test_today_answers_on_the_first_screen_and_names_stay_text(page, market):
     page.goto(str(market.open.base_url))
     expect(page.locator("#total")).to_have_text("$5,010")
     expect(page.locator(".answers")).to_contain_text(re.compile("WEST.*Economic commitment.*OURS"))
-    expect(page.locator(".standing")).to_have_text("Provisional")
+    expect(page.locator(".title .standing")).to_have_text("Provisional")
     for title in ("Through the day", "Where", "Why", "To whom"):
         expect(card(page, title)).to_be_in_viewport(ratio=1)
     card(page, "To whom").get_by_role("link", name=ODD).click()

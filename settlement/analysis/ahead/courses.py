@@ -92,6 +92,7 @@ class _Unit:
         starts_or_stops = self._resource.kind == "generator" and (self._is_off or not mw)
         if before and not starts_or_stops:
             mw = self._toward(before.rtd_mw, mw, end - max(start, min(before.at, end)))
+        is_past_its_start = advised.starts and start >= advised.start + RTD_S  # RTD flags only a start's first interval
         basepoint = Basepoint(
             resource=advised.resource,
             start=Instant(start),
@@ -101,7 +102,7 @@ class _Unit:
             reserves_mw=advised.reserves_mw,
             uol_mw=advised.uol_mw,
             starts=self._starts(interval),
-            flags=advised.flags,
+            flags=advised.flags - {"startup"} if is_past_its_start else advised.flags,
         )
         self.course.laid.append(basepoint)
         self.course.advised[start] = advised

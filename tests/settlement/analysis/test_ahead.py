@@ -79,6 +79,13 @@ def test_the_running_interval_is_left_to_the_provisional_figures():
     assert (amounts(found)[0], found.covered_s) == ("1500.00", 3600)
 
 
+def test_only_the_first_five_minutes_of_an_advised_start_are_its_start_up_period():
+    """From 14:35 to 15:00 it loses 50 x (40 - 10) an hour, which is 625.00, and its start costs 3,000."""
+    off = without(up_to_now(0, 0), "schedule")
+    advice = [advised_mw(0, 0, 30), advised_mw(50, 30, 60, starts=1, flags=["startup"]), advised_price(10)]
+    assert amounts(expected(off + advice))[1] == "3625.00"
+
+
 def unscheduled(earlier_lbmp):
     """At 50 MW with no schedule, an hour costs it 50 x (40 - LBMP)."""
     events = without(without(up_to_now(50, 0), "schedule"), "lbmp", market="rt")
