@@ -71,7 +71,7 @@ def _last_instant(fact: Fact) -> int:
 
 
 def in_force(periods: Sequence[P], instant: int) -> P | None:
-    return max((each for each in periods if each.start <= instant < each.end), key=_start, default=None)
+    return max((each for each in periods if each.start <= instant < each.end), key=_recency, default=None)
 
 
 def stretches(periods: Sequence[P], step: TimeSpan) -> Iterator[tuple[TimeSpan, P | None]]:
@@ -87,5 +87,6 @@ def during(periods: Sequence[P], step: TimeSpan) -> list[P]:
     return [each for _, each in stretches(periods, step) if each] if periods else []
 
 
-def _start(period: Period) -> int:
-    return period.start
+def _recency(period: Period) -> tuple[int, int]:
+    """Later news replaces all of an earlier plan that it covers, even the parts that have yet to start."""
+    return period.known_from or period.start, period.start

@@ -11,7 +11,7 @@ Required = Literal["regulation", "spin10", "total10", "total30"]
 
 
 class Period(Fact, kw_only=True):
-    """It holds from `start` to `end`. Where two overlap, the one that starts later counts."""
+    """It holds from `start` to `end`. Where two overlap, the one known later counts, or else the later to start."""
 
     SCOPE = "dispatch"
     start: Instant

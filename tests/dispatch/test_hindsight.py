@@ -12,6 +12,14 @@ def test_an_outage_is_not_foreseen_before_it_is_known():
     assert rtd(BASE, DEAR, load(90), trip | {"known_from": at(14, 1)}).advised("A") == [90] * 4
 
 
+def test_later_news_replaces_a_plan_that_has_yet_to_start():
+    planned = period("availability", "A", available_mw=50, start=at(14, 15), known_from=at(13))
+    called_off = period("availability", "A", available_mw=100, start=at(14, 2), known_from=at(14, 2))
+    market = BASE, DEAR, load(90), planned, called_off
+    assert rtd(*market).advised("A") == [90, 50, 50, 50]
+    assert rtd(*market, when=at(14, 5)).advised("A") == [90] * 4
+
+
 def test_a_later_runs_commitment_is_not_foreseen():
     market = BASE, DEAR, turbine(), load(170)
     later = rtc(*market, when=at(14, 15))
