@@ -19,10 +19,11 @@ from tariff.performance import SCAN_S
 _ANSWERED_S = 3 * SCAN_S  # from a loss to its pickup
 # The hours of the day in which each may come, and its size as a share of the contingency that reserves are held for.
 _LOSSES = {CamMode.small_reserve: ((5, 8), 0.5), CamMode.large_reserve: ((15, 18), 1.1)}
-_DERATE_HOURS = 10, 14
+_DERATE_HOURS = 10, 13
 _NOTICE_S = 30 * MINUTE
-_EXPECTED_S = 2 * HOUR
-_DERATE_STEPS = 6  # the operator brings the limit down five minutes at a time
+_EXPECTED_S = 3 * HOUR
+_DERATE_STEPS = 12  # the operator brings the limit down five minutes at a time
+_EARLY_S = 7 * MINUTE  # by then RTC has started the turbines for the lowest limit
 _LEAST_CUT = 0.98
 
 
@@ -43,8 +44,8 @@ class Loss(NamedTuple):
         """What each unit that is hit can still make. Only well-loaded ones are, so that the loss is felt."""
         loading, left, hit = output / fleet.uol, self.mw, {}
         for n in (n for n in self.order if loading[n] >= 0.8 * loading[self.order].max()):
-            trips = output[n] <= 1.2 * left
-            hit[n] = 0.0 if trips else round(max(output[n] - left, output[n] / 3), 1)  # or else it runs back
+            trips = fleet.kind[n] == Kind.COMBINED_CYCLE and output[n] <= 1.2 * left
+            hit[n] = 0.0 if trips else round(max(output[n] - left, output[n] / 3), 1)  # it runs back
             left -= output[n] - hit[n]
             if left < self.mw / 5:
                 break
@@ -83,16 +84,17 @@ def _can_bear(system: System, plan: DayAhead, loss: Loss) -> bool:
 
 
 def derate(system: System, plan: DayAhead, forecasts: Forecasts, random: np.random.Generator) -> list[Notice]:
-    """A storm is expected to hold a line down for two hours, but passes in under one.
+    """A storm is expected to hold a line down for three hours, but passes before the limit is at its lowest.
 
     It is the line that needs the least cut for the zones behind it to want some of their turbines.
     """
+    if not system.fleet.of(*QUICK).any():
+        return []
     start = plan.hours[random.integers(*_DERATE_HOURS)]
     deepest = start + (_DERATE_STEPS - 1) * RTD_S
-    lifted, end = deepest + RTD_S * int(random.integers(2, 4)), start + _EXPECTED_S
+    lifted, end = deepest - _EARLY_S, start + _EXPECTED_S
     least = {each: _least_import(system, each, plan, forecasts, deepest) for each in system.interfaces}
-    has_turbines = {each: bool(_turbines_mw(system, each)) for each in least}
-    line = max(least, key=lambda each: (has_turbines[each], least[each] >= 0, least[each] - each.limit_mw))
+    line = max(least, key=lambda each: (least[each] >= 0, least[each] - each.limit_mw))
     limit = np.clip(least[line], 0, line.limit_mw * _LEAST_CUT)
     limits = np.linspace(line.limit_mw, limit, _DERATE_STEPS + 1)[1:].astype(int).tolist()
     steps = [line._replace(limit_mw=mw).event(start + n * RTD_S, end) for n, mw in enumerate(limits)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from settlement.clock import stamp
 from simulator.feed import Event
-from simulator.scenario import Floats, Ints, Mask, Scenario, rounded
+from simulator.scenario import FULL_MARKET, Floats, Ints, Mask, Scenario, rounded
 from simulator.world.fleet import Fleet, Kind, invented_fleet, profile_figure
 from simulator.world.grid import NEW_YORK_CITY, ONTARIO, PJM, QUEBEC, UPSTATE, ZONES
 from simulator.world.prices import price_points, prices_for
@@ -149,6 +149,9 @@ def _sites(kind: Ints, zone: Ints, random: np.random.Generator) -> Ints:
         units = np.flatnonzero(kind == each)
         draws = (random.permutation(len(units)) + random.random()) / max(len(units), 1)
         zone[units] = np.searchsorted(odds.cumsum()[:-1], draws, side="right")
+    zone[np.flatnonzero(kind == Kind.PEAKER)[:1]] = NEW_YORK_CITY  # so that even a small fleet has one behind each line
+    if len(kind) < FULL_MARKET:
+        zone[np.flatnonzero(kind == Kind.STEAM)[:2]] %= UPSTATE  # and needs those lines
     return zone
 
 
