@@ -34,19 +34,16 @@ class Fleet:
         self.gives_reserves = self._each(lambda offer: offer.gives_reserves) > 0
         self.stands_by = self._each(_stands_by) * self.is_quick * np.maximum(self.upper, 0)
 
+        # How far output can move in each step, and how much further in the step of a start or a stop.
         self.rise: Floats = self.ramp * seconds / MINUTE
         self.fall: Floats = self.rise.copy()
-        # A quick unit is at its scheduled level by the time that it is committed for (MST 4.4.1.4).
-        reach = np.maximum(abs(self.lower), abs(self.upper))
-        starts_from = np.vstack([self.output_mw, np.zeros_like(self.lower[1:])])  # it may be part of the way
-        to_minimum = abs(np.clip(starts_from, self.lower, self.upper) - starts_from)
-        self.on_start: Floats = np.where(self.is_quick, reach, np.maximum(to_minimum - self.rise, 0))
-        before = np.vstack([abs(self.output_mw), reach[:-1]])
+        self.on_start = self._leap_on_start()
         minimum = self._each(lambda offer: max(offer.bid.min_gen_mw, 0) if offer.bid else inf)
         self.on_stop: Floats = np.where(self.is_quick, inf, minimum)
+        offered = self._largest()
         is_held = self._hold_within_reach()
-        before = np.maximum(before, np.vstack([before[:1], abs(self.upper[:-1])]))
-        self.on_stop = np.minimum(self.on_stop, before)
+        most_before = np.vstack([abs(self.output_mw), np.maximum(offered, self._largest())[:-1]])
+        self.on_stop = np.minimum(self.on_stop, most_before)  # the solver needs it finite
 
         self.regulation_mw[is_held] = 0
         self.gives_reserves &= ~is_held
@@ -58,6 +55,17 @@ class Fleet:
 
     def _each(self, figure: Callable[[Offer], object]) -> Floats:
         return np.array([[figure(offer) for offer in unit.offers] for unit in self._units], np.float64).T
+
+    def _largest(self) -> Floats:
+        """The furthest from zero that its limits let it be."""
+        largest: Floats = np.maximum(abs(self.lower), abs(self.upper))
+        return largest
+
+    def _leap_on_start(self) -> Floats:
+        """A quick unit starts at its scheduled level (MST 4.4.1.4), and a slow one at its minimum."""
+        starts_from = np.vstack([self.output_mw, np.zeros_like(self.lower[1:])])  # it may be part of the way
+        to_minimum = abs(np.clip(starts_from, self.lower, self.upper) - starts_from)
+        return np.where(self.is_quick, self._largest(), np.maximum(to_minimum - self.rise, 0))
 
     def _hold_within_reach(self) -> Mask:
         """A unit that cannot yet reach its limits, or stop, moves towards that as fast as it can, and does no more.
