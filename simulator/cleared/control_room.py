@@ -19,7 +19,9 @@ from simulator.feed import Moment
 from tariff.exact import ZERO
 from tariff.parameters import Rulebook
 
-_SEARCH = SearchLimits(gap=2e-3, nodes=20)  # with no clock, so that a seed always gives the same day
+# With no clock, so that a seed always gives the same day. In a large fleet, a turbine is a smaller share of the cost.
+_SMALL_SEARCH, _LARGE_SEARCH = SearchLimits(gap=5e-3, nodes=20), SearchLimits(gap=2e-3, nodes=20)
+_LARGE_FLEET = 100
 _AHEAD_S = HOUR + QUARTER_HOUR  # until the next run of RTC, the coming hour ends within this
 _UNREAD = AdvisoryBasepoint, AdvisoryLbmp, AdvisoryAncillaryPrice  # by the programs
 
@@ -39,7 +41,8 @@ class ControlRoom:
 
     def commit(self, at: int, with_rtd: bool) -> Iterator[Moment]:
         """RTC. Its advice is posted only as far as the uplift ahead needs it, and where RTD's will not replace it."""
-        run = run_rtc(self._facts(), at, self._rulebook.on(day_of(at)), _SEARCH)
+        limits = _SMALL_SEARCH if len(self._names) < _LARGE_FLEET else _LARGE_SEARCH
+        run = run_rtc(self._facts(), at, self._rulebook.on(day_of(at)), limits)
         first = rtd_steps(at)[-1].end if with_rtd else at
         near = (each for each in run.advisory if each.when < at + _AHEAD_S)
         return self._post(at, [*run.events, *(f for f in near if f.when >= first or not isinstance(f, _UNREAD))])
