@@ -10,10 +10,10 @@ import orjson
 from bench.market import DAY
 from bench.report import Run
 from bench.rig import MAKEWHOLE, timed
-from dispatch.horizon import QUARTER_HOUR
 from dispatch.modes import RTC_TIME_LIMIT_S
 from dispatch.rtc import run_rtc
 from dispatch.rtd import run_rtd
+from settlement.clock import QUARTER_HOUR
 from settlement.events.dispatch import Commitment
 from settlement.events.prices import Lbmp
 from settlement.facts.merging import Book

@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec.structs import replace
 
 from dispatch.commitments import changes, commitment, freed
-from dispatch.horizon import RTD_S, even_steps
+from dispatch.horizon import even_steps
 from dispatch.inputs.facts import RunFacts
 from dispatch.inputs.system import read_market, unknown_zone
 from dispatch.market import TEN_MINUTES, Market, Offer, Unit
@@ -15,7 +15,7 @@ from dispatch.modes import CamMode, SearchLimits
 from dispatch.postings import Run, advice, binding_basepoints, binding_prices, priced_by, run_of, span_of
 from dispatch.rtd import with_ten_minute_pricing
 from dispatch.superseding import superseding
-from settlement.clock import TimeSpan
+from settlement.clock import RTD_S, TimeSpan
 from settlement.errors import Refused
 from settlement.events.base import Fact
 from settlement.events.prices import Pickup

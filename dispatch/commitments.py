@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from dispatch.horizon import MINUTE, QUARTER_HOUR
 from dispatch.market import Market, Unit, minimum_run_s
 from dispatch.model.clearing import Cleared
+from settlement.clock import MINUTE, QUARTER_HOUR
 from settlement.events.dispatch import Commitment
 from settlement.events.values import Instant
 

@@ -2,11 +2,8 @@
 
 from itertools import pairwise
 
-from settlement.clock import TimeSpan
+from settlement.clock import QUARTER_HOUR, RTD_S, TimeSpan
 
-MINUTE = 60
-RTD_S = 5 * MINUTE
-QUARTER_HOUR = 15 * MINUTE
 _RTD_ADVISORY_POINTS = 4
 _RTC_POINTS = 10
 

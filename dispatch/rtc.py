@@ -5,22 +5,22 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from dispatch.commitments import Change, changes, commitment, freed
-from dispatch.horizon import QUARTER_HOUR, RTD_S, even_steps, rtc_steps
+from dispatch.horizon import even_steps, rtc_steps
 from dispatch.inputs.facts import RunFacts, during
 from dispatch.inputs.offers import offered_range, operating_point, schedule_of
 from dispatch.inputs.system import read_market
-from dispatch.inputs.units import some_of
 from dispatch.market import TEN_MINUTES, Market, Offer, Unit
 from dispatch.model.clearing import Cleared, clear
 from dispatch.modes import RTC_TIME_LIMIT_S, SearchLimits
 from dispatch.postings import Run, advice, dollars, megawatts, run_of, span_of
-from settlement.clock import TimeSpan, clock_time, stamp
+from settlement.clock import QUARTER_HOUR, RTD_S, TimeSpan, clock_time, stamp
 from settlement.errors import Refused
 from settlement.events.base import Fact
 from settlement.events.dispatch import AdvisoryCommitment, Commitment, SelfSchedule
 from settlement.events.transactions import ImportInterval
 from settlement.events.values import Instant
 from settlement.facts.merging import Book
+from settlement.model.phrases import some_of
 from tariff.parameters import Parameters
 
 _NEXT_RUN, _RUN_AFTER_NEXT = 1, 2  # the steps that begin as those are posted
@@ -36,8 +36,9 @@ def run_rtc(book: Book, at: int, rules: Parameters, limits: SearchLimits = _IN_T
     cleared = clear(freed(replace(market, units=units), _is_free), limits)
 
     issued = at - 1  # so that RTD's advice from the same moment, which is finer, counts over it
-    binding = [commitment(market, change) for change in changes(cleared) if _is_binding(change)]
-    guidance = [_guidance(market, change, issued) for change in changes(cleared) if not _is_binding(change)]
+    decided = list(changes(cleared))
+    binding = [commitment(market, change) for change in decided if _is_binding(change)]
+    guidance = [_guidance(market, change, issued) for change in decided if not _is_binding(change)]
     events: list[Fact] = [*binding, *_fixed_schedules(facts, cleared), *_import_schedules(cleared)]
     advisory = [*guidance, *advice(cleared, 0, issued)]
     market.notes.extend(_imports_to_reduce(cleared))

@@ -4,13 +4,13 @@ from dispatch.commitments import freed
 from dispatch.horizon import rtd_steps
 from dispatch.inputs.facts import RunFacts
 from dispatch.inputs.system import read_market
-from dispatch.inputs.units import some_of
 from dispatch.market import TEN_MINUTES, Unit
 from dispatch.model.clearing import Cleared, clear, clear_for_pricing
 from dispatch.postings import Run, advice, binding_basepoints, binding_prices, priced_by, run_of
 from dispatch.superseding import resuming
 from settlement.events.base import Fact
 from settlement.facts.merging import Book
+from settlement.model.phrases import some_of
 from tariff.parameters import Parameters
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 NEW_YORK = ZoneInfo("America/New_York")
-HOUR = 3600
+MINUTE, QUARTER_HOUR, HOUR = 60, 900, 3600
+RTD_S = 300  # a usual RTD interval
 
 
 class TimeSpan(NamedTuple):

@@ -2,14 +2,13 @@
 
 from msgspec.structs import replace
 
-from dispatch.horizon import QUARTER_HOUR
 from dispatch.inputs.facts import RunFacts, in_force
-from dispatch.inputs.units import some_of
 from dispatch.market import Import, ImportOffer, Unit
-from settlement.clock import HOUR, TimeSpan, hour_of
+from settlement.clock import HOUR, QUARTER_HOUR, TimeSpan, hour_of
 from settlement.events.advisory import AdvisoryImport
 from settlement.events.dispatch import ImportBid
 from settlement.events.transactions import ImportInterval, ImportSchedule
+from settlement.model.phrases import some_of
 
 _NONE = ImportOffer(0, 0, 0)
 

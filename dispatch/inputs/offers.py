@@ -5,10 +5,9 @@ from math import inf
 
 from msgspec.structs import replace
 
-from dispatch.horizon import QUARTER_HOUR, RTD_S
 from dispatch.inputs.facts import RunFacts, during
 from dispatch.market import Offer
-from settlement.clock import HOUR, TimeSpan, day_of, hour_of, hours_of
+from settlement.clock import HOUR, QUARTER_HOUR, RTD_S, TimeSpan, day_of, hour_of, hours_of
 from settlement.events.demand import DemandCall
 from settlement.events.dispatch import Availability, SelfSchedule, StoredEnergy
 from settlement.events.resources import Bid, Flag, Resource, Schedule

@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterator
 
 from dispatch.inputs.facts import RunFacts, during, stretches
 from dispatch.inputs.imports import read_imports
-from dispatch.inputs.units import read_units, some_of
+from dispatch.inputs.units import read_units
 from dispatch.market import ImportLimit, Market, Need
 from settlement.clock import TimeSpan, stamp
 from settlement.errors import Refused
 from settlement.events.dispatch import Interface, Requirement, ZoneLoad
-from settlement.model.phrases import listed
+from settlement.model.phrases import listed, some_of
 
 # Assumed: output above the load is the lesser evil, so that an interface is never overloaded to avoid it.
 _SURPLUS_SHARE = 0.25

@@ -1,26 +1,17 @@
 """The resources of a run: their state, their offers, and what earlier runs have ordered."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
-from dispatch.horizon import QUARTER_HOUR
 from dispatch.inputs.facts import LOOK_BACK_S, RunFacts, during
 from dispatch.inputs.offers import offer_of, schedule_of
 from dispatch.inputs.states import State, latest_states
 from dispatch.market import Offer, Status, Unit, minimum_run_s
-from settlement.clock import HOUR, TimeSpan, day_of, hour_of, stamp
+from settlement.clock import HOUR, QUARTER_HOUR, TimeSpan, day_of, hour_of, stamp
 from settlement.errors import Refused
 from settlement.events.dispatch import AdvisoryCommitment, Availability, Commitment, SelfSchedule, StoredEnergy
 from settlement.events.resources import Basepoint, Bid, Resource
 from settlement.intervals.terms import mitigated, net_bid, real_time_bid
-from settlement.model.phrases import listed
-
-_NAMED = 5
-
-
-def some_of(names: Sequence[str]) -> str:
-    rest = len(names) - _NAMED
-    return listed([*names[:_NAMED], f"{rest:,} more"] if rest > 0 else names)
+from settlement.model.phrases import some_of
 
 
 def read_units(facts: RunFacts, *, follows_guidance: bool) -> list[Unit]:

@@ -5,10 +5,9 @@ from math import inf
 
 import numpy as np
 
-from dispatch.horizon import MINUTE
 from dispatch.market import TEN_MINUTES, Market, Offer, Unit
 from dispatch.model.linear import Floats, Mask
-from settlement.clock import HOUR
+from settlement.clock import HOUR, MINUTE
 from settlement.events.resources import Bid
 
 _NEAR = 1e-9

@@ -5,10 +5,8 @@ from datetime import date
 
 from settlement.invoices.payments.documents import standing_words
 from settlement.invoices.records import SUSPENDED, UNMETERED, Invoices
-from settlement.model.phrases import dollars_of_cents, listed
+from settlement.model.phrases import dollars_of_cents, listed, some_of
 from settlement.model.results import Quality
-
-_NAMED = 5
 
 
 def warnings_of(found: Invoices, today: date) -> Iterator[str]:
@@ -47,8 +45,7 @@ def _of_payments(found: Invoices) -> Iterator[str]:
         yield f"{what} is not applied, since {each.customer} has nothing on the invoices of {found.month:%Y-%m}"
     accounts = {each.customer: each.account for each in found.invoices if each.account}
     if overdue := [name for name, account in accounts.items() if account.standing == "overdue"]:
-        more = [f"{len(overdue) - _NAMED} more"] if len(overdue) > _NAMED else []
-        yield f"payment is overdue for {listed(overdue[:_NAMED] + more)}"
+        yield f"payment is overdue for {some_of(overdue)}"
     for name, account in accounts.items():
         if account.standing == "in_default":
             yield f"{name} is {standing_words(account)}"

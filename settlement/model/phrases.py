@@ -1,9 +1,11 @@
 """Figures as a sentence says them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from settlement.clock import HOUR, clock_time, local
 from tariff.exact import MW, Dollars, Number, cents, decimal
+
+_NAMED = 5
 
 
 def dollars(amount: Dollars) -> str:
@@ -39,3 +41,9 @@ def listed(items: Sequence[str]) -> str:
     if len(items) < 2:
         return "".join(items)
     return f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def some_of(items: Iterable[str]) -> str:
+    """The first few, and how many more."""
+    every = list(items)
+    return listed(every if len(every) <= _NAMED else [*every[:_NAMED], f"{len(every) - _NAMED:,} more"])

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
+from settlement.clock import QUARTER_HOUR
 from settlement.events.resources import Bid, PriorBid, Resource
 from settlement.events.transactions import ImportInterval, ImportSchedule
 from settlement.facts.market_hour import MARKET_NAMES
@@ -16,8 +17,6 @@ from settlement.rules.whole_hour import WholeHour
 from tariff.bids import MOST_STEPS, NO_RAISE_MINUTES, paired_prices, top_mw
 from tariff.exact import decimal
 from tariff.revisions import Correction
-
-_QUARTER_HOUR = 900
 
 
 def warn_of_breaches(tally: Tally, hour: WholeHour) -> None:
@@ -118,7 +117,7 @@ def warn_of_a_varying_import_bid(
         return
     by_hour = by_quarter = False
     for figure in (real_time_price, energy_profile):
-        stated = {(each.start // _QUARTER_HOUR, figure(award, each)) for each in intervals}
+        stated = {(each.start // QUARTER_HOUR, figure(award, each)) for each in intervals}
         stated = {(quarter, value) for quarter, value in stated if value is not None}
         by_hour |= len({value for _, value in stated}) > 1
         by_quarter |= len({quarter for quarter, _ in stated}) < len(stated)

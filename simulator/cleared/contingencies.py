@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.horizon import MINUTE, QUARTER_HOUR, RTD_S
 from dispatch.modes import CamMode
-from settlement.clock import HOUR, stamp
+from settlement.clock import HOUR, MINUTE, QUARTER_HOUR, RTD_S, stamp
 from simulator.cleared.day_ahead import DayAhead
 from simulator.cleared.forecasts import Forecasts
 from simulator.cleared.system import FIRM, QUICK, Interface, System, span

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from dispatch.cam import run_cam
-from dispatch.horizon import QUARTER_HOUR, rtd_steps
+from dispatch.horizon import rtd_steps
 from dispatch.inputs.facts import LOOK_BACK_S
 from dispatch.modes import CamMode, SearchLimits
 from dispatch.rtc import run_rtc
 from dispatch.rtd import run_rtd
-from settlement.clock import HOUR, day_of
+from settlement.clock import HOUR, QUARTER_HOUR, day_of
 from settlement.events.advisory import AdvisoryAncillaryPrice, AdvisoryBasepoint, AdvisoryLbmp
 from settlement.events.base import Fact
 from settlement.events.dispatch import Period

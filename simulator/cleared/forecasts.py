@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from settlement.clock import HOUR, local, stamp
+from settlement.clock import HOUR, RTD_S, local, stamp
 from simulator.cleared.system import LOAD_SHARES, System, span
 from simulator.feed import Event
 from simulator.plan.day_ahead import wind_share
 from simulator.scenario import Floats, Scenario, rounded
 from simulator.world.fleet import Kind
 from simulator.world.grid import ZONES
-from simulator.world.intervals import RTD_S
 
 _LOAD_ERROR, _WIND_ERROR = 0.04, 0.25  # the most by which the day-ahead forecast is out, as a share
 

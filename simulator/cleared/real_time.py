@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
-from dispatch.horizon import QUARTER_HOUR, RTD_S
 from dispatch.modes import CamMode
-from settlement.clock import HOUR, day_of, hours_of
+from settlement.clock import HOUR, QUARTER_HOUR, RTD_S, day_of, hours_of
 from settlement.events.transactions import ImportInterval, ImportSchedule
 from settlement.events.values import Instant
 from simulator.cleared import contingencies

@@ -4,11 +4,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from settlement.clock import HOUR
+from settlement.clock import HOUR, RTD_S
 from simulator.plan.day_ahead import Awards
 from simulator.scenario import FULL_MARKET, Ints, Mask
 from simulator.world.fleet import Fleet, Kind
-from simulator.world.intervals import RTD_S
 from simulator.world.offers import Offers
 from simulator.world.prices import DayPrices
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from settlement.clock import HOUR, stamp
+from settlement.clock import HOUR, RTD_S, stamp
 from simulator.feed import Event
 from simulator.plan.day import MarketDay
 from simulator.plan.day_ahead import operating_point, wind_share
@@ -16,7 +16,6 @@ from simulator.play.postings import add_services, standby
 from simulator.scenario import Floats, Ints, Mask, rounded
 from simulator.world.fleet import Fleet, Kind
 from simulator.world.grid import LONG_ISLAND
-from simulator.world.intervals import RTD_S
 from simulator.world.offers import Offers
 
 _MINIMUM_RUN_S = HOUR

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from settlement.clock import HOUR, stamp
+from settlement.clock import HOUR, RTD_S, stamp
 from simulator.feed import Event
 from simulator.scenario import Floats
 from simulator.world.grid import LONG_ISLAND, ZONES
 
-RTD_S = 300
 PICKUP_S = 600
 # The hours of the day in which each kind may be called.
 _WINDOWS = {"small_reserve": (5, 8), "large_reserve": (13, 15), "max_gen": (17, 18)}

@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from settlement.clock import HOUR, clock_time, hour_of, hours_of
+from settlement.clock import HOUR, RTD_S, clock_time, hour_of, hours_of
 from settlement.errors import Refused
 from settlement.events.prices import Lbmp
 from settlement.facts.market_hour import MarketHour
 from settlement.facts.merging import Source
 from simulator.scenario import Floats
 from simulator.world.grid import PRODUCTS, ZONES
-from simulator.world.intervals import RTD_S
 
 _LONGEST_S = 900
 _product_prices = attrgetter(*PRODUCTS)

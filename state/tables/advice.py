@@ -18,12 +18,12 @@ from state.tables.keys import ADVICE, ADVICE_RUNS, FEED
 from state.tables.server.connection import script
 from state.tables.store import Store
 
-_FEED_LEADS_S = 2 * HOUR  # how far it may be ahead of the scans, since RTC schedules the whole next hour's imports
+FEED_LEADS_S = 2 * HOUR  # how far it may be ahead of the scans, since RTC schedules the whole next hour's imports
 MOST_BYTES = 64 << 20
 MOST_EVENTS = 500_000  # that a reader holds at once
 _CHUNK_EVENTS = 20_000
 _OVERHEAD = 1024  # counted for each chunk, which also bounds their number
-_KEPT_S = LAPSES_S + _FEED_LEADS_S  # of the feed's time after a run, and of the wall clock after the last advice
+_KEPT_S = LAPSES_S + FEED_LEADS_S  # of the feed's time after a run, and of the wall clock after the last advice
 
 
 class _Chunk(NamedTuple):

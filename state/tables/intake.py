@@ -21,14 +21,13 @@ from settlement.intervals.scan_sums import STALE_S
 from state.change_tokens import new_token
 from state.packing import pack_facts, pack_scans
 from state.tables import arrivals, keys
-from state.tables.advice import keep_advice
+from state.tables.advice import FEED_LEADS_S, keep_advice
 from state.tables.fact_cache import FactCache
 from state.tables.keys import MARKET, LogKind, Slot, mark
 from state.tables.server.connection import Command, script
 from state.tables.store import Store
 
 _OWN_HOUR_ONLY = frozenset({Basepoint, ImportInterval, Meter})
-_IMPORTS_LEAD_S = 2 * HOUR  # RTC15 posts the whole of the next hour (MST 4.4.1.4)
 _MARKETS_OWN = ("reach", "feed", "heard", "arrivals")  # a shard's script names them too, and leaves them alone
 
 
@@ -153,12 +152,12 @@ class Intake:
         """An import tells the feed's time, unless it is only scheduled: a little ahead of the scans and base points."""
         if not market.import_stamps:
             return
-        span = min(market.import_stamps) - _IMPORTS_LEAD_S, max(market.import_stamps)
+        span = min(market.import_stamps) - FEED_LEADS_S, max(market.import_stamps)
         days = self.store.redis.one("ZRANGEBYSCORE", keys.RESOURCE_FEED, *span)
         held = self.store.redis.one("ZMSCORE", keys.RESOURCE_FEED, *days) if days else []
         lasts = [*map(int, held), *market.feed.values()]
         for stamp in market.import_stamps:
-            if not any(0 < stamp - last <= _IMPORTS_LEAD_S for last in lasts):
+            if not any(0 < stamp - last <= FEED_LEADS_S for last in lasts):
                 market.stamps.add(stamp)
                 market.heard(stamp)
 

@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from settlement.clock import HOUR, TimeSpan, hour_of
+from settlement.clock import HOUR, RTD_S, TimeSpan, hour_of
 from settlement.events.advisory import Advisory
 from settlement.events.base import Fact
 from settlement.rules.tally import Spanned
 
 A = TypeVar("A", bound=Advisory)
-RTD_S = 300
 LAPSES_S = 90 * 60  # after it is issued. RTC runs four times an hour, and bids close 75 minutes ahead.
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from settlement.analysis.ahead.advice import RTD_S, A, ComingHour, Stretch, stretches, uncovered
+from settlement.analysis.ahead.advice import A, ComingHour, Stretch, stretches, uncovered
+from settlement.clock import RTD_S
 from settlement.events.advisory import Advisory, AdvisoryBasepoint, AdvisoryImport
 from settlement.events.resources import Basepoint, Resource
 from settlement.events.transactions import ImportInterval

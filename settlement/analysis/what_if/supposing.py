@@ -1,7 +1,7 @@
 """What a what-if changes among the facts, and what the user should know of it."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -21,7 +21,7 @@ from settlement.events.resources import Basepoint
 from settlement.facts.merging import Book, FactSet, Source, content_of
 from settlement.facts.overlay import WholeOverlay, scans_over
 from settlement.facts.scan_table import MW, REV, ScanTable
-from settlement.model.phrases import listed
+from settlement.model.phrases import listed, some_of
 from settlement.model.statement import Statement
 
 _SETTLED_SCOPES = ("party", "price", "billing", "standing")
@@ -122,10 +122,10 @@ class Supposition:
         found = [*self._of_strangers(statements), *self._of_other_days({each.day for each in statements})]
         if voids := self._idle_voids:
             day = statements[0].day if statements else None
-            named = _some(f"{fact.TYPE} {subject_of(fact, day)}" for fact in voids)
+            named = some_of(f"{fact.TYPE} {subject_of(fact, day)}" for fact in voids)
             found.append(f"the what-if withdraws what is not there: {named}")
         if self._unread:
-            found.append(f"no statement reads the what-if's events of type {_some(sorted(self._unread))}")
+            found.append(f"no statement reads the what-if's events of type {some_of(sorted(self._unread))}")
         if not (self.facts or self.scans):
             found.append("the what-if changes no fact or scan")
         return found
@@ -149,7 +149,7 @@ class Supposition:
         if others := sorted(days.keys() - shown):
             yield (
                 f"the what-if has {_counted(sum(days[day] for day in others), 'event')} for another day"
-                f" ({_some(map(str, others))}), which is not settled here and counts only where these figures read it"
+                f" ({some_of(map(str, others))}), which is not settled here and counts only where these figures read it"
             )
 
 
@@ -161,8 +161,3 @@ def _zeroed(table: ScanTable, column: int) -> ScanTable:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _some(items: Iterable[str]) -> str:
-    every = list(items)
-    return listed(every if len(every) <= _NAMED else [*every[:_NAMED], f"{len(every) - _NAMED:,} more"])

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from settlement.clock import HOUR, day_of, hour_of, hours_of
+from settlement.clock import HOUR, RTD_S, day_of, hour_of, hours_of
 from settlement.errors import Refused
 from streams.sources.base import Reading, Stamps
 from streams.sources.mis.generator_rows import GeneratorRow, Origin
 from streams.sources.mis.notes import Notes
-from streams.sources.nyiso.rows import LONGEST_USUAL_S, RTD_S
+from streams.sources.nyiso.rows import LONGEST_USUAL_S
 
 
 class Interval(NamedTuple):

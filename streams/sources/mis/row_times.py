@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from settlement.clock import HOUR
+from settlement.clock import HOUR, RTD_S
 from settlement.errors import Refused
 from settlement.events.values import shown
 from streams.sources.base import Record
-from streams.sources.nyiso.rows import RTD_S, Row, place_repeated_hour
+from streams.sources.nyiso.rows import Row, place_repeated_hour
 from streams.sources.tables.cells import BadCell, date_readings
 from streams.sources.tables.table import Table
 

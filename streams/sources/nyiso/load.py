@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from msgspec.json import encode
 
-from settlement.clock import HOUR, TimeSpan, hour_of, stamp
+from settlement.clock import HOUR, RTD_S, TimeSpan, hour_of, stamp
 from settlement.events import limits
 from streams.sources.base import Reading, Record
 from streams.sources.kinds import FileSet
 from streams.sources.nyiso.headings import Headings, Role, is_known
 from streams.sources.nyiso.periods import cover, hours, rows_in, when
-from streams.sources.nyiso.rows import LONGEST_USUAL_S, RTD_S, Cells, Row, Series, exact, first_of
+from streams.sources.nyiso.rows import LONGEST_USUAL_S, Cells, Row, Series, exact, first_of
 from streams.sources.nyiso.zones import zone_named
 from streams.sources.tables.table import Table, TableKind
 from tariff.exact import ZERO, Number, decimal

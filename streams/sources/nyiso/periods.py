@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import Any
 
-from settlement.clock import HOUR, TimeSpan, clock_time, day_of, hours_of
+from settlement.clock import HOUR, RTD_S, TimeSpan, clock_time, day_of, hours_of
 from settlement.errors import Refused
 from settlement.events import limits
 from streams.sources.nyiso.headings import Role
-from streams.sources.nyiso.rows import LONGEST_USUAL_S, RTD_S, Row, Series, first_of
+from streams.sources.nyiso.rows import LONGEST_USUAL_S, Row, Series, first_of
 
 RTC_S = 900
 Periods = dict[int, TimeSpan]  # by time stamp

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import Any
 
-from settlement.clock import HOUR, day_of
+from settlement.clock import HOUR, RTD_S, day_of
 from settlement.errors import Refused
 from settlement.events.values import read_value
 from streams.sources.base import Record
@@ -15,7 +15,6 @@ from streams.sources.nyiso.headings import Headings, Role
 from streams.sources.tables.cells import CLOCK_ONLY, BadCell
 from tariff.exact import Number
 
-RTD_S = 300
 LONGEST_USUAL_S = 900
 _MINUTES_ONLY = re.compile(r"(?<![\d:])\d\d?:\d\d(?![\d:])")
 _OWN_ZONE = re.compile(r":\d\d(\.\d+)? ?([-+]\d|z|utc|e[sd]t)", re.IGNORECASE)
